@@ -1,0 +1,1 @@
+"""idyn's built-in estimators. They reach the framework through entry points, as plugins do."""

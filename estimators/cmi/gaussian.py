@@ -1,0 +1,192 @@
+"""Conditional mutual information of Gaussian variables, and of their Gaussian copula."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from idyn.plugin import Array, CMIEstimator, NullSampler, kernel, parallel_map, standardised
+
+from .settings import ContinuousSettings
+
+#: A variable with less than this share of its variance left counts as determined.
+_DETERMINED = 1e-14
+_PRODUCTS_A_CHUNK = 2_000_000
+
+
+class GaussianSettings(ContinuousSettings):
+    """Settings of `GaussianCMI` and `GaussianCopulaCMI`."""
+
+    noise_level: float = Field(
+        0.0, ge=0, description="Added noise, in standard deviations; none is needed."
+    )
+    analytic_null: bool = Field(
+        False,
+        description="Draw the null from the chi-square law instead of permuting in time. It "
+        "holds for Gaussian data only.",
+    )
+
+
+class GaussianCMI(CMIEstimator):
+    """Exact for jointly Gaussian variables; sees linear dependence only."""
+
+    settings_class = GaussianSettings
+
+    def estimate(self, var1: Any, var2: Any, conditional: Any = None) -> float:
+        x, y, z = self.prepared(var1, var2, conditional)
+        return self.estimate_rows(x, y, z, np.arange(len(x)))
+
+    def prepare(self, series: Array, rng: np.random.Generator) -> Array:
+        if not self.settings.noise_level:
+            return series
+        return standardised(series) + rng.normal(0, self.settings.noise_level, len(series))
+
+    def fewest_rows(self, n_columns: int) -> int:
+        return n_columns + 2
+
+    def estimate_rows(self, var1: Array, var2: Array, conditional: Array, times: Array) -> float:
+        return float(-0.5 * np.log(_canonical(var1, var2, conditional)[2]).sum()) + 0.0
+
+    def local_values(self, var1: Array, var2: Array, conditional: Array, times: Array) -> Array:
+        predicted, actual, unexplained = _canonical(var1, var2, conditional)
+        surprise = actual**2 - (actual - predicted) ** 2 / unexplained[:, None]
+        local = 0.5 * len(var1) * surprise.sum(axis=0)
+        return local - local.mean() - 0.5 * np.log(unexplained).sum()
+
+    def estimate_surrogates(
+        self, candidates: Array, var2: Array, conditional: Array, times: Array, orders: Array
+    ) -> Array:
+        given = _basis(_unit_rows(conditional), np.empty((0, len(var2))))
+        axes = np.vstack([given, _basis(_unit_rows(var2), given)])
+        columns = _unit_rows(candidates)
+        step = max(1, _PRODUCTS_A_CHUNK // (columns.size * max(1, len(axes))))
+        chunks = (orders[start : start + step] for start in range(0, len(orders), step))
+        return np.vstack(parallel_map(lambda o: _permuted(columns, axes, len(given), o), chunks))
+
+    def null_sampler(
+        self, candidates: Array, var2: Array, conditional: Array, trials: Array
+    ) -> NullSampler | None:
+        if not self.settings.analytic_null:
+            return None
+        identity = np.arange(len(var2), dtype=np.int32)[None]
+        observed = self.estimate_surrogates(candidates, var2, conditional, trials, identity)[0]
+        return _ChiSquare(observed, var2.shape[1], len(var2) - conditional.shape[1])
+
+    def notes(self, series: Array, past: Array, present: Array) -> list[str]:
+        if _canonical(past, present, past[:, :0])[2].min(initial=1) > 1e-10:
+            return []
+        return [
+            "The process is deterministic: its past gives its present to within rounding. Its "
+            "true storage is infinite, and the estimate only shows the numerical precision."
+        ]
+
+
+class GaussianCopulaCMI(GaussianCMI):
+    """Ranks to normal scores, then Gaussian (Ince et al. 2017): robust to outliers and scale."""
+
+    def prepare(self, series: Array, rng: np.random.Generator) -> Array:
+        from scipy.special import ndtri
+
+        recorded = ~np.isnan(series)
+        values = super().prepare(series, rng)[recorded]
+        _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+        mean_ranks = np.cumsum(counts) - (counts - 1) / 2
+        scores = np.full(len(series), np.nan)
+        scores[recorded] = ndtri(mean_ranks / (len(values) + 1))[codes]
+        return scores
+
+
+class _ChiSquare(NullSampler):
+    scheme = "chi-square law"
+
+    def __init__(self, observed: Array, freedom: int, n_rows: int) -> None:
+        self.observed, self._freedom = observed, freedom
+        self._scale = 2 * max(1, n_rows - 2 - freedom / 2)  # Bartlett's correction
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return rng.chisquare(self._freedom, (count, len(self.observed))) / self._scale
+
+
+def _canonical(x: Array, y: Array, z: Array) -> tuple[Array, Array, Array]:
+    """y's canonical variates given z: as x predicts them, as they are, and the share x misses."""
+    given = _basis(_unit_rows(z), np.empty((0, len(x))))
+    from_x, from_y = _basis(_unit_rows(x), given), _basis(_unit_rows(y), given)
+    overlap = np.einsum("in,jn->ij", from_y, from_x)
+    rotation = np.linalg.eigh(overlap @ overlap.T)[1].T
+    actual = np.einsum("ij,jn->in", rotation, from_y)
+    predicted = np.einsum("ij,jn->in", rotation @ overlap, from_x)
+    return predicted, actual, np.clip(((actual - predicted) ** 2).sum(axis=1), _DETERMINED, 1)
+
+
+def _unit_rows(columns: Array) -> Array:
+    """Each column as a centred row of length 1, or of zeros if it is constant."""
+    return _to_unit(np.array(columns.T, dtype=np.float64, order="C"))
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def _to_unit(rows: Array) -> Array:
+    for row in rows:
+        origin, total = row[0], 0.0  # so that an offset cancels no digits
+        for i in range(len(row)):
+            row[i] -= origin
+            total += row[i]
+        for i in range(len(row)):
+            row[i] -= total / len(row)
+        length = math.sqrt(_dot(row, row))
+        scale = 1 / length if length > 0 else 0.0
+        for i in range(len(row)):
+            row[i] *= scale
+    return rows
+
+
+@kernel
+def _basis(rows: Array, given: Array) -> Array:
+    """An orthonormal basis of what the unit `rows` add to the orthonormal `given`."""
+    rank = 0
+    for row in rows:
+        for _ in range(2):  # the second pass removes the first's rounding
+            for a in range(len(given) + rank):
+                axis = given[a] if a < len(given) else rows[a - len(given)]
+                shadow = _dot(row, axis)
+                for i in range(len(row)):
+                    row[i] -= shadow * axis[i]
+        left = _dot(row, row)
+        if left > _DETERMINED:
+            scale = 1 / math.sqrt(left)
+            for i in range(len(row)):
+                rows[rank, i] = row[i] * scale
+            rank += 1
+    return rows[:rank]
+
+
+@kernel
+def _permuted(columns: Array, axes: Array, n_given: int, orders: Array) -> Array:
+    """The estimates from each reordered column's shadows on the condition's and var2's axes."""
+    estimates = np.zeros((len(orders), len(columns)))
+    moved = np.empty(columns.shape[1])
+    for s in range(len(orders)):
+        order = orders[s]
+        for c in range(len(columns)):
+            column = columns[c]
+            for i in range(len(moved)):
+                moved[i] = column[np.uint32(order[i])]
+            left, explained = _dot(moved, moved), 0.0
+            for a in range(n_given):
+                left -= _dot(moved, axes[a]) ** 2
+            for a in range(n_given, len(axes)):
+                explained += _dot(moved, axes[a]) ** 2
+            if left > 100 * _DETERMINED:
+                unexplained = 1 - explained / left
+                estimates[s, c] = -0.5 * math.log(
+                    unexplained if unexplained > 100 * _DETERMINED else _DETERMINED
+                )
+    return estimates

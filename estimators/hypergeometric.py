@@ -1,0 +1,48 @@
+"""Hypergeometric draws whose cost follows their spread, not the size of the urn."""
+
+import math
+
+import numpy as np
+
+from idyn.plugin import kernel
+
+
+@kernel
+def hypergeometric(rng: np.random.Generator, good: int, bad: int, drawn: int) -> int:
+    """The number of good balls among `drawn`, by inversion outwards from the mode."""
+    low, high = max(0, drawn - bad), min(drawn, good)
+    if low == high:
+        return low
+    total = good + bad
+    if min(drawn, good) <= 8:  # ball by ball is cheaper than the mode's probability
+        marked, found = max(drawn, good), 0
+        for taken in range(min(drawn, good)):
+            found += rng.random() * (total - taken) < marked - found
+        return found
+    mode = min(high, max(low, int((drawn + 1.0) * (good + 1.0) / (total + 2.0))))
+    p_up = p_down = math.exp(
+        _log_choose(good, mode) + _log_choose(bad, drawn - mode) - _log_choose(total, drawn)
+    )
+    left = rng.random() - p_up
+    up = down = mode
+    while left > 0 and (up < high or down > low) and p_up + p_down > 1e-18:
+        if up < high:
+            p_up *= (good - up) * float(drawn - up) / ((up + 1.0) * (bad - drawn + up + 1.0))
+            up += 1
+            left -= p_up
+            if left <= 0:
+                return up
+        if down > low:
+            p_down *= (
+                down * float(bad - drawn + down) / ((good - down + 1.0) * (drawn - down + 1.0))
+            )
+            down -= 1
+            left -= p_down
+            if left <= 0:
+                return down
+    return mode
+
+
+@kernel
+def _log_choose(n: int, k: int) -> float:
+    return math.lgamma(n + 1.0) - math.lgamma(k + 1.0) - math.lgamma(n - k + 1.0)

@@ -1,0 +1,1 @@
+"""Regression coefficients for the intrinsic timescale."""

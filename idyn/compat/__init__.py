@@ -1,0 +1,1 @@
+"""The names of IDTxl and mrestimator on idyn's code. See docs/migrating.md."""

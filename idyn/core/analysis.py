@@ -1,0 +1,237 @@
+"""The base of all analyses, with the only loop over processes."""
+
+import abc
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from .data import Data
+from .errors import CannotAnalyse, DataError, IdynError, Interrupted, SettingsError, warn
+from .files import PathLike
+from .job import Job, Recording, S, Task
+from .names import Process, Processes
+from .progress import progress, say
+from .record import Record, RecordKey
+from .results import Results
+from .settings import BinningSettings, Settings
+from .spikes import SpikeData
+from .workers import Pool
+
+if TYPE_CHECKING:
+    from .checkpoint import Checkpoint
+
+Res = TypeVar("Res", bound=Results[Any])
+SettingsLike = Mapping[str, Any] | Settings | None
+
+
+class Outcome(NamedTuple):
+    """A task's record, and the error behind its status if the data or the code were at fault."""
+
+    record: Record
+    error: Exception | None = None
+
+
+class Analysis(abc.ABC, Generic[S, Res]):
+    """Runs one measure over the processes of a recording. It keeps no state.
+
+    A subclass sets `results_class` and defines `analyse`. Seeding, threads, clusters, progress,
+    checkpoints, FDR and failures are handled here.
+    """
+
+    results_class: ClassVar[type[Results[Any]]]
+
+    def analyse_network(
+        self,
+        settings: SettingsLike,
+        data: Recording,
+        processes: Processes = "all",
+        *,
+        client: Any = None,
+    ) -> Res:
+        """Analyse the chosen processes, and correct their significance for their number.
+
+        Args:
+            settings: A dict or the analysis' settings; `{}` gives the defaults.
+            data: A `Data` or a `SpikeData`.
+            processes: Names or indices, or "all".
+            client: A `dask.distributed.Client`, to run on its workers.
+        """
+        checked = self.check(settings, data)
+        return self.run(checked, data, _tasks(data, processes), network=True, client=client)
+
+    def analyse_single_process(
+        self, settings: SettingsLike, data: Recording, process: Process
+    ) -> Res:
+        """Analyse one process, given by name or index."""
+        checked = self.check(settings, data)
+        return self.run(checked, data, _tasks(data, [process]), network=False)
+
+    def resume_checkpoint(self, path: PathLike, *, client: Any = None) -> Res:
+        """Finish the run that wrote the checkpoint at `path`, which holds its data and settings."""
+        from .checkpoint import Checkpoint
+
+        settings, data, tasks, network = Checkpoint(path).recall(type(self).__name__)
+        return self.run(self.check(settings, data), data, tasks, network=network, client=client)
+
+    # What a subclass defines.
+
+    @abc.abstractmethod
+    def analyse(self, job: Job[S]) -> Record:
+        """One task's record, less the fields that name it. Raise `CannotAnalyse` if it has none."""
+
+    def adapt(self, settings: S, data: Recording) -> S:
+        """Check the settings against the data, and fill in the defaults that depend on them."""
+        return settings
+
+    def inputs(self, settings: S, data: Recording, task: Task) -> Sequence[str]:
+        """The names of the processes that a task reads."""
+        return [task.name, *(name for source in task.source_names for name in source)]
+
+    def fixed_measure(self, job: Job[S], record: Any) -> Callable[[Sequence[int]], float]:
+        """For `idyn.compare`: the main value on some trials, with the choices of `record` fixed."""
+        untested = job.settings.model_copy(update={"n_perm": 0})
+
+        def measure(trials: Sequence[int]) -> float:
+            part = job.data.select_trials(trials)
+            return self.analyse(dataclasses.replace(job, data=part, settings=untested)).value
+
+        return measure
+
+    # The run.
+
+    def check(self, settings: SettingsLike, data: Recording) -> S:
+        """The settings as the run uses them. What is wrong for every process raises here."""
+        checked: Any = self.results_class.settings_class.of(settings)
+        if not isinstance(data, Data | SpikeData):
+            raise DataError(
+                f"The data must be an idyn.Data or an idyn.SpikeData, not a {type(data).__name__}. "
+                "Wrap them in one, or load a file with idyn.read."
+            )
+        if not data.n_processes:
+            raise DataError("The Data is empty. Fill it with set_data or generate_mute_data.")
+        if isinstance(checked, BinningSettings):
+            checked = _with_bin_size(checked, data)
+        return self.adapt(checked, data).resolved()
+
+    def run(
+        self,
+        settings: S,
+        data: Recording,
+        tasks: Sequence[Task],
+        *,
+        network: bool,
+        client: Any = None,
+    ) -> Res:
+        """Run `tasks` under settings from `check`. Only a `network` is corrected for FDR."""
+        checkpoint, records = None, dict[RecordKey, Record]()
+        if settings.write_ckp:
+            from .checkpoint import Checkpoint
+
+            checkpoint = Checkpoint(settings.filename_ckp)
+            checkpoint.begin(type(self).__name__, settings, data, tasks, network)
+            records = checkpoint.finished(tasks, self.results_class.record_class)
+            if records and settings.verbose:
+                say(
+                    f"continuing from {checkpoint.folder}: {len(records)} of {len(tasks)} are done."
+                )
+        waiting = [task for task in tasks if task.key not in records]
+        errors = []
+        try:
+            with (
+                progress(
+                    self.results_class.title, len(tasks), len(records), settings.verbose
+                ) as tick,
+                contextlib.closing(
+                    self._outcomes(settings, data, waiting, checkpoint, client)
+                ) as run,
+            ):
+                for record, error in run:
+                    records[record.key] = record
+                    if error:
+                        errors.append(error)
+                    elif checkpoint:
+                        checkpoint.finish(record)
+                    tick()
+        except KeyboardInterrupt:
+            kept = "the error's `results`"
+            if checkpoint and checkpoint.writable:
+                kept = f"{checkpoint.folder}; the same call continues from there"
+            stop = Interrupted(
+                f"Stopped. {len(records)} of {len(tasks)} finished and are kept in {kept}."
+            )
+            stop.results = self._results(settings, tasks, records, network)
+            raise stop from None
+        if errors and not any(record.status == "ok" for record in records.values()):
+            raise errors[0]
+        for fault in {repr(error) for error in errors if not isinstance(error, IdynError)}:
+            warn(f"Some processes have no estimate, because their analysis failed with {fault}.")
+        return self._results(settings, tasks, records, network)
+
+    def attempt(self, job: Job[S]) -> Outcome:
+        """Analyse one task so that nothing it raises can stop the others."""
+        blank = self.results_class.record_class
+        error: Exception | None = None
+        try:
+            record = self.analyse(job)
+        except CannotAnalyse as reason:
+            record = blank(status=str(reason))
+        except IdynError as cause:
+            record, error = blank(status=str(cause)), cause
+        except Exception as fault:
+            record, error = blank(status=f"failed with {type(fault).__name__}: {fault}"), fault
+        notes = tuple(dict.fromkeys((*record.notes, *job.data.notes)))
+        return Outcome(dataclasses.replace(record, notes=notes, **vars(job.task)), error)
+
+    def _outcomes(
+        self,
+        settings: S,
+        data: Recording,
+        tasks: Sequence[Task],
+        checkpoint: "Checkpoint | None",
+        client: Any,
+    ) -> Any:
+        estimator, names = settings.make_estimator(), tuple(data.names)
+
+        def job_for(task: Task) -> Job[S]:
+            job = Job(task, settings, data, estimator, names)
+            return checkpoint.attach(job) if checkpoint else job
+
+        def locally() -> Iterator[Outcome]:
+            with Pool(settings.n_jobs) as pool:
+                yield from pool.run(lambda task: self.attempt(job_for(task)), tasks)
+
+        if client is None:
+            return locally()
+        from .cluster import run_on_cluster
+
+        return run_on_cluster(client, self, map(job_for, tasks))
+
+    def _results(
+        self, settings: S, tasks: Sequence[Task], records: Mapping[RecordKey, Record], network: bool
+    ) -> Res:
+        results: Any = self.results_class(
+            [records[task.key] for task in tasks if task.key in records],
+            settings,
+            analysis=type(self).__name__,
+            estimator=getattr(settings.make_estimator(), "name", ""),
+            correct=network and settings.fdr_correction,
+        )
+        return results
+
+
+def _tasks(data: Recording, processes: Processes) -> list[Task]:
+    return [Task(index, data.name(index)) for index in data.indices(processes)]
+
+
+def _with_bin_size(settings: BinningSettings, data: Recording) -> BinningSettings:
+    if isinstance(data, SpikeData):
+        bin_size = settings.bin_size or settings.default_bin_size
+        data.bin_counts(bin_size)  # refuses what cannot fit
+        return settings.replace(bin_size=bin_size)
+    if settings.bin_size not in (None, data.dt) or settings.binary_bins:
+        raise SettingsError(
+            "bin_size and binary_bins are for spike times, but these data are sampled already. "
+            "Drop the setting, or pass a SpikeData."
+        )
+    return settings

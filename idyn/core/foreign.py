@@ -1,0 +1,128 @@
+"""Unpacking the objects of pandas, MNE, Neo and pynapple, without importing those packages."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Array, as_numbers
+from .clock import regular_grid, step_with_unit
+from .errors import DataError
+
+_TIME_INDEX_UNITS = {"time": None, "t": None, "time_s": "s", "time_ms": "ms"}
+
+
+class Signals(NamedTuple):
+    """Sampled values with what their container knew about them."""
+
+    values: Any
+    dim_order: str
+    names: list[str] | None = None
+    dt: float | None = None
+    time_unit: str | None = None
+
+
+class Trains(NamedTuple):
+    """Spike times in seconds, with the recording's epochs where they are known."""
+
+    times: list[Array]
+    names: list[str] | None
+    epochs: list[tuple[float, float]] | None
+
+
+def _is(thing: object, package: str, *classes: str) -> bool:
+    return any(
+        base.__module__.partition(".")[0] == package and base.__name__ in classes
+        for base in type(thing).__mro__
+    )
+
+
+def unpack_signals(thing: Any) -> Signals | None:
+    """The content of a known container of sampled signals, else None."""
+    if _is(thing, "pandas", "Series"):
+        return _from_frame(thing.to_frame())
+    if _is(thing, "pandas", "DataFrame"):
+        return _from_frame(thing)
+    if _is(thing, "mne", "BaseRaw", "BaseEpochs", "Evoked"):
+        options = {"reject_by_annotation": "NaN"} if _is(thing, "mne", "BaseRaw") else {}
+        if not _is(thing, "mne", "Evoked"):
+            options["verbose"] = "error"
+        values = thing.get_data(**options)
+        order = "rps"[-values.ndim :]
+        return Signals(values, order, list(thing.ch_names), 1 / thing.info["sfreq"], "s")
+    if _is(thing, "neo", "AnalogSignal"):
+        names = thing.array_annotations.get("channel_names")
+        if names is None and thing.name:
+            count = thing.shape[1]
+            names = [thing.name] if count == 1 else [f"{thing.name} {i}" for i in range(count)]
+        dt = float(thing.sampling_period.rescale("s"))
+        return Signals(thing.magnitude, "sp", None if names is None else list(names), dt, "s")
+    if _is(thing, "pynapple", "Tsd", "TsdFrame"):
+        dt, places = regular_grid(np.asarray(thing.t), "The time index")
+        values = on_grid(as_numbers(thing.values).reshape(len(places), -1), places)
+        names = list(thing.columns) if _is(thing, "pynapple", "TsdFrame") else None
+        return Signals(values, "sp", names, dt, "s")
+    if unpack_trains(thing):
+        raise DataError(f"A {type(thing).__name__} holds spike times. Use idyn.SpikeData for it.")
+    if isinstance(thing, Mapping):
+        columns = [as_numbers(values, f"Column {name!r}", True) for name, values in thing.items()]
+        return Signals(columns, "ps", list(thing))
+    return None
+
+
+def on_grid(rows: Array, places: Array) -> Array:
+    """`rows` at their places in time, with gaps where a time is missing."""
+    grid = np.full((places.max() + 1, *rows.shape[1:]), np.nan)
+    grid[places] = rows
+    return grid
+
+
+def _from_frame(frame: Any) -> Signals:
+    clocks = [name for name, kind in frame.dtypes.items() if getattr(kind, "kind", "O") in "mM"]
+    if clocks:
+        frame = frame.drop(columns=clocks[1:]).set_index(clocks[0])
+    if frame.empty:
+        raise DataError("The DataFrame is empty. It needs a column a process and a row a sample.")
+    columns = [
+        as_numbers(column.to_numpy(), f"Column {name!r}", labels=True)
+        for name, column in frame.items()
+    ]
+    values, names = np.column_stack(columns), [str(name) for name in frame.columns]
+    index = frame.index.to_timestamp() if _is(frame.index, "pandas", "PeriodIndex") else frame.index
+    if len(index) < 2:
+        return Signals(values, "sp", names)
+    if index.dtype.kind in "mM":
+        seconds = np.asarray((index - index.min()).total_seconds())
+        if index.inferred_freq == "B":  # working days follow each other without a gap
+            return Signals(values, "sp", names, 1.0, "working days")
+        step, places = regular_grid(seconds, "The date index")
+        return Signals(on_grid(values, places), "sp", names, *step_with_unit(step))
+    label = str(index.name).lower()
+    if index.dtype.kind in "iuf" and label in _TIME_INDEX_UNITS:
+        step, places = regular_grid(np.asarray(index, float), "The time index")
+        return Signals(on_grid(values, places), "sp", names, step, _TIME_INDEX_UNITS[label])
+    return Signals(values, "sp", names)
+
+
+def unpack_trains(thing: Any) -> Trains | None:
+    """The content of a known container of spike trains, else None."""
+    if _is(thing, "pynapple", "TsGroup", "Ts"):
+        group = dict(thing.items()) if _is(thing, "pynapple", "TsGroup") else {0: thing}
+        epochs = [(float(start), float(stop)) for start, stop in thing.time_support.values]
+        return Trains([ts.t for ts in group.values()], [str(key) for key in group], epochs or None)
+    if _is(thing, "neo", "Segment"):
+        thing = thing.spiketrains
+    if _is(thing, "neo", "SpikeTrain"):
+        thing = [thing]
+    names = None
+    if isinstance(thing, Mapping):
+        names, thing = [str(name) for name in thing], list(thing.values())
+    if not (isinstance(thing, list | tuple) or _is(thing, "neo", "SpikeTrainList")):
+        return None
+    if not len(thing) or not all(_is(train, "neo", "SpikeTrain") for train in thing):
+        return None
+    if names is None and len({train.name for train in thing} - {None}) == len(thing):
+        names = [str(train.name) for train in thing]
+    start = min(float(train.t_start.rescale("s")) for train in thing)
+    stop = max(float(train.t_stop.rescale("s")) for train in thing)
+    return Trains([train.times.rescale("s").magnitude for train in thing], names, [(start, stop)])

@@ -1,0 +1,88 @@
+"""The frozen, checked model behind all settings, with errors that a user can act on."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from .errors import IdynError, SettingsError, suggestion
+
+
+class Model(BaseModel):
+    """Frozen settings with attribute and key access. An unknown key is an error."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+    )
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**{key: _plain(value) for key, value in values.items()})
+        except ValidationError as error:
+            raise _explained(type(self), error) from None
+
+    @classmethod
+    def of(cls, given: "Mapping[str, Any] | Model | None") -> Self:
+        """These settings from a dict, from None for the defaults, or from themselves."""
+        if isinstance(given, cls):
+            return given
+        if given is None:
+            return cls()
+        if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
+            raise SettingsError(
+                f"The settings must be a dict with names as keys, or a {cls.__name__}, not a "
+                f"{type(given).__name__}. They come first, before the data; {{}} gives the defaults."
+            )
+        return cls(**given)
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some values changed."""
+        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting by its key."""
+        return {**self.__dict__, **(self.model_extra or {})}
+
+    def __getitem__(self, key: str) -> Any:
+        values = self.to_dict()
+        if key not in values:
+            raise KeyError(f"There is no setting {key!r}. {suggestion(key, values)}")
+        return values[key]
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's scalars and arrays, and ranges, as Python's own numbers and lists."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, range):
+        return list(value[:10_000_000])
+    if type(value) in (list, tuple):
+        return type(value)(_plain(item) for item in value)
+    if type(value) is dict:
+        return {key: _plain(item) for key, item in value.items()}
+    return value
+
+
+def _explained(model: type[Model], error: ValidationError) -> IdynError:
+    sentences: dict[str, str] = {}
+    for problem in error.errors():
+        cause = problem.get("ctx", {}).get("error")
+        if isinstance(cause, IdynError):
+            return cause
+        key = str(problem["loc"][0]) if problem["loc"] else ""
+        if problem["type"] == "extra_forbidden" and len(problem["loc"]) == 1:
+            sentences[key] = f"Unknown setting {key!r}. {suggestion(key, model.model_fields)}"
+        elif key in model.model_fields:
+            sentences.setdefault(
+                key,
+                f"{key} cannot be {problem['input']!r:.80}: {problem['msg']}. "
+                f"({key}: {model.model_fields[key].description})",
+            )
+        else:
+            sentences[key] = str(problem["msg"])
+    return SettingsError(" ".join(sentences.values()))

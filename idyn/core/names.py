@@ -1,0 +1,73 @@
+"""Process names, and finding a process by name or index."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+
+from .errors import DataError, SettingsError, UnknownNameError, listing, suggestion
+
+Process = int | str
+Processes = Process | Iterable[Process]
+
+
+class Named:
+    """A recording's processes. A whole number is an index and a string is a name."""
+
+    _names: tuple[str, ...] = ()
+    _positions: Mapping[str, int] = {}
+
+    @property
+    def names(self) -> list[str]:
+        """The processes' names; "0", "1", ... unless given."""
+        return list(self._names)
+
+    @property
+    def n_processes(self) -> int:
+        """The number of processes."""
+        return len(self._names)
+
+    def index(self, process: Process) -> int:
+        """The index of a process."""
+        if isinstance(process, str):
+            if process not in self._positions:
+                raise UnknownNameError(
+                    f"No process is named {process!r}. {suggestion(process, self._names)}"
+                )
+            return self._positions[process]
+        if isinstance(process, bool) or not isinstance(process, Integral):
+            raise SettingsError(f"A process is a name or a whole number, not {process!r}.")
+        if not 0 <= int(process) < len(self._names):
+            hint = f" For the name, write '{process}'." if str(process) in self._positions else ""
+            raise UnknownNameError(
+                f"There is no process {process}: indices run from 0 to {len(self._names) - 1}."
+                + hint
+            )
+        return int(process)
+
+    def name(self, process: Process) -> str:
+        """The name of a process."""
+        return self._names[self.index(process)]
+
+    def indices(self, processes: Processes = "all") -> list[int]:
+        """The distinct indices of one process, of several, or of "all"."""
+        if isinstance(processes, str) and processes == "all":
+            return list(range(len(self._names)))
+        if isinstance(processes, str) or not isinstance(processes, Iterable):
+            return [self.index(processes)]
+        chosen = list(dict.fromkeys(self.index(process) for process in processes))
+        if not chosen:
+            raise SettingsError('The list of processes is empty. Name some, or pass "all".')
+        return chosen
+
+    def _set_names(self, names: Iterable[object] | None, count: int) -> None:
+        given = range(count) if names is None else [names] if isinstance(names, str) else names
+        texts = tuple(str(name) for name in given)
+        if len(texts) != count:
+            raise DataError(
+                f"names has {len(texts)} entries for {count} processes. Give one name a process, "
+                "and check which axis holds the processes."
+            )
+        if repeated := [name for name, times in Counter(texts).items() if times > 1]:
+            raise DataError(f"Names must differ, but {listing(repeated)} repeat. Rename them.")
+        self._names = texts
+        self._positions = {name: index for index, name in enumerate(texts)}

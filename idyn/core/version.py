@@ -1,0 +1,3 @@
+"""The version of idyn."""
+
+VERSION = "0.1.0"

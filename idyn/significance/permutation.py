@@ -1,0 +1,73 @@
+"""Permutation p-values that count ties against significance, and may stop early."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.workers import check_stop
+
+_FIRST_BATCH = 63  # with the observed value, a whole number of vectors
+
+
+@dataclasses.dataclass(frozen=True)
+class Verdict:
+    """A test's outcome. The defaults mean "not tested"."""
+
+    p_value: float = math.nan
+    p_floor: float = math.nan
+    significant: bool = False
+    null_distribution: Array | None = None
+
+    def fields(self) -> dict[str, Any]:
+        """The fields of a `Record` that a test fills."""
+        return dict(vars(self))
+
+
+def reaches(null: Array, observed: Any) -> Array:
+    """Which surrogates are as large as the observed value, within rounding. NaN counts as such."""
+    return ~(null < observed - 1e-9 * np.abs(observed) - 1e-13)
+
+
+def p_value(observed: float, null: Array) -> float:
+    """(1 + surrogates that reach the observed value) / (1 + surrogates)."""
+    return (1 + int(np.count_nonzero(reaches(null, observed)))) / (1 + len(null))
+
+
+def is_significant(p: float, alpha: float) -> bool:
+    """Whether p <= alpha, within rounding. NaN never is."""
+    return bool(p <= alpha * (1 + 1e-9))
+
+
+def permutation_test(
+    draw: Callable[[int], tuple[float, Array]],
+    n_perm: int,
+    alpha: float,
+    largest_batch: int = 512,
+    stop_early: bool = True,
+) -> Verdict:
+    """Test whether a statistic is larger than under the null.
+
+    `draw(n)` returns the observed statistic and that of `n` new surrogates. The test stops once it
+    cannot become significant (Besag and Clifford 1991), which leaves its p-value valid. The
+    batches depend on the arguments alone. `n_perm = 0` gives no p-value.
+    """
+    if n_perm == 0:
+        return Verdict()
+    enough = math.floor(alpha * (n_perm + 1) * (1 + 1e-9)) if stop_early else n_perm + 1
+    batches: list[Array] = []
+    drawn = hits = 0
+    size = _FIRST_BATCH if stop_early else largest_batch
+    while drawn < n_perm and hits < enough:
+        check_stop()
+        observed, null = draw(min(size, largest_batch, n_perm - drawn))
+        running = hits + np.cumsum(reaches(null, observed))
+        batches.append(np.asarray(null[: np.searchsorted(running, enough) + 1], float))
+        drawn, hits = drawn + len(batches[-1]), min(enough, int(running[-1]))
+        # Small batches pay only while stopping is likely.
+        size = 2 * size + 1 if hits else largest_batch
+    p = (1 + hits) / (1 + drawn)
+    return Verdict(p, 1 / (1 + n_perm), is_significant(p, alpha), np.concatenate(batches))

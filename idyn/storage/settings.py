@@ -1,0 +1,49 @@
+"""The settings of active information storage."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ..core.settings import Alpha, BinningSettings, Draws, SurrogateSettings
+from .contract import CMIEstimator
+
+Stage = Literal["max_stat", "min_stat", "mi"]
+Variable = tuple[int | str, Annotated[int, Field(ge=0)]]
+
+
+class StorageSettings(BinningSettings, SurrogateSettings):
+    """Settings of `ActiveInformationStorage`."""
+
+    estimator_key = "cmi_estimator"
+    contract = CMIEstimator
+
+    cmi_estimator: str | type = Field(
+        "KraskovCMI", description="The estimator's name or class; DiscreteCMI for spike times."
+    )
+    max_lag: int = Field(5, ge=1, description="The largest lag searched, in samples.")
+    tau: int = Field(1, ge=1, description="The spacing of the candidate lags 1, 1 + tau, ...")
+    add_conditionals: Literal["faes"] | tuple[Variable, ...] | Variable | None = Field(
+        None,
+        description="(process, lag) pairs that are always conditioned on, or 'faes' for the "
+        "present of all other processes.",
+    )
+    local_values: bool = Field(False, description="Also give each sample's local storage.")
+    n_perm_max_stat: Draws | None = Field(None, description="n_perm for including a lag.")
+    n_perm_min_stat: Draws | None = Field(None, description="n_perm for pruning a lag.")
+    n_perm_mi: Draws | None = Field(None, description="n_perm for the final estimate.")
+    alpha_max_stat: Alpha | None = Field(None, description="alpha for including a lag.")
+    alpha_min_stat: Alpha | None = Field(None, description="alpha for pruning a lag.")
+    alpha_mi: Alpha | None = Field(None, description="alpha for the final estimate.")
+
+    def test(self, stage: Stage) -> tuple[int, float]:
+        """A stage's permutations and level."""
+        n_perm, alpha = getattr(self, f"n_perm_{stage}"), getattr(self, f"alpha_{stage}")
+        return self.n_perm if n_perm is None else n_perm, alpha or self.alpha
+
+    def tests(self) -> dict[str, tuple[int, float]]:
+        stages: tuple[Stage, ...] = ("max_stat", "min_stat", "mi")
+        tests: dict[str, tuple[int, float]] = {}
+        for stage in stages:
+            key = "n_perm" if getattr(self, f"n_perm_{stage}") is None else f"n_perm_{stage}"
+            tests[key] = min(tests.get(key, self.test(stage)), self.test(stage))
+        return tests

@@ -1,0 +1,51 @@
+"""What the tests share: the optional public recordings and the peers' environment."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SHARED = Path(os.environ.get("IDYN_SHARED", ROOT.parent / "shared"))
+PEERS = Path(os.environ.get("IDYN_PEERS", ROOT / ".peers"))
+QUIET = {"verbose": False}
+
+
+def _missing(what):
+    if os.environ.get("IDYN_REQUIRE_ALL"):  # CI: a skip would hide a broken set-up
+        pytest.fail(f"{what} is missing")
+    pytest.skip(f"needs {what}")
+
+
+def shared(name):
+    """The path of a public recording; skips the test if it is absent."""
+    path = SHARED / "data" / name
+    if not path.exists():
+        _missing(path)
+    return path
+
+
+def peer_python():
+    """The interpreter that has IDTxl, mrestimator and ennemi; skips the test if it is absent."""
+    python = PEERS / "bin" / "python"
+    if not python.exists():
+        _missing("the peers (python benchmarks/peers.py)")
+    return python
+
+
+def run_peer(script, folder, **inputs):
+    """Run `script` among the peers. It finds `inputs`, and leaves its answer in `result`."""
+    (folder / "peer_in.json").write_text(json.dumps(inputs, default=lambda a: a.tolist()))
+    (folder / "peer.py").write_text(
+        "import json, os\ninputs = json.load(open('peer_in.json'))\n"
+        + script
+        + "\nwith open('peer_out.json', 'w') as file:"
+        + "\n    json.dump(result, file, default=lambda a: a.tolist())\nos._exit(0)\n"
+    )
+    done = subprocess.run(  # a timeout ends it with SIGKILL; its JVM ignores anything softer
+        [peer_python(), "peer.py"], cwd=folder, capture_output=True, text=True, timeout=400
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    return json.loads((folder / "peer_out.json").read_text())
