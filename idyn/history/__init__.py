@@ -1,0 +1,1 @@
+"""History dependence of spike trains."""

@@ -1,0 +1,116 @@
+"""History dependence of spiking (Rudelt, Marx, Wibral and Priesemann 2021)."""
+
+import io
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..core.analysis import Analysis, SettingsLike
+from ..core.errors import DataError, ExistingFileError, FileError
+from ..core.files import check_writable, write_whole
+from ..core.job import Job, Recording, Task
+from ..core.memory import require_memory
+from ..core.names import Process, Processes
+from ..core.progress import say
+from ..core.spikes import SpikeData
+from ..core.table import printable
+from .results import HistoryRecord, HistoryResults
+from .settings import HistorySettings
+
+
+class HistoryDependence(Analysis[HistorySettings, HistoryResults]):
+    """How much, and how far back, a neuron's spiking depends on its own spikes."""
+
+    results_class = HistoryResults
+
+    def adapt(self, settings: HistorySettings, data: Recording) -> HistorySettings:
+        if not isinstance(data, SpikeData):
+            raise DataError(
+                "History dependence needs spike times, but these data are sampled. Pass an "
+                "idyn.SpikeData, or use ActiveInformationStorage."
+            )
+        if settings.analyse_auto_MI:
+            delays = sum(settings.auto_MI_delays().values())
+            require_memory(
+                8 * delays * (data.n_processes + 4),
+                f"The auto mutual information at {delays:.3g} delays",
+                "Lower auto_MI_max_delay, or raise auto_MI_bin_size_set.",
+            )
+        return settings
+
+    def analyse(self, job: Job[HistorySettings]) -> HistoryRecord:
+        from .neuron import analyse_neuron
+
+        record = analyse_neuron(job)
+        if job.settings.debug:
+            rows = zip(record.best_embeddings.tolist(), record.R.tolist(), strict=True)
+            lines = [
+                f"T = {T:g} s, d = {d:g}, kappa = {k:.4f}: R = {R:.6f}" for (T, d, k), R in rows
+            ]
+            say("\n  ".join([f"R(T) of {printable(job.task.name)}", *lines]))
+        return record
+
+    def fixed_measure(
+        self, job: Job[HistorySettings], record: HistoryRecord
+    ) -> Callable[[Sequence[int]], float]:
+        from .neuron import measure_on_trials
+
+        return measure_on_trials(job, record)
+
+    def run(
+        self,
+        settings: HistorySettings,
+        data: Recording,
+        tasks: Sequence[Task],
+        *,
+        network: bool,
+        client: Any = None,
+    ) -> HistoryResults:
+        images = _image_paths(settings, [task.process for task in tasks])
+        results = super().run(settings, data, tasks, network=network, client=client)
+        for task, path in zip(tasks, images, strict=False):
+            _write_image(results, task.name, path)
+        return results
+
+
+class OptimizationRudelt:
+    """`HistoryDependence` under IDTxl's names."""
+
+    def __init__(self, settings: SettingsLike = None) -> None:
+        self.settings = HistorySettings.of(settings)
+
+    def optimize(self, data: SpikeData, processes: Processes = "all") -> HistoryResults:
+        """Analyse the chosen neurons."""
+        return HistoryDependence().analyse_network(self.settings, data, processes)
+
+    def optimize_single_run(self, data: SpikeData, process: Process) -> HistoryRecord:
+        """One neuron's record."""
+        return HistoryDependence().analyse_single_process(self.settings, data, process).records[0]
+
+
+def _image_paths(settings: HistorySettings, processes: Sequence[int]) -> list[Path]:
+    """The .eps files that `visualization` asks for, checked before any work is done."""
+    if not settings.visualization:
+        return []
+    folder = Path(settings.output_path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another output_path."
+        ) from error
+    paths = [folder / f"{settings.output_prefix}_process{index}.eps" for index in processes]
+    if not settings.output_overwrite and (there := [path for path in paths if path.is_file()]):
+        raise ExistingFileError(
+            f"{there[0]} exists. Change output_prefix or output_path, or set output_overwrite."
+        )
+    return [check_writable(path, overwrite=True) for path in paths]
+
+
+def _write_image(results: HistoryResults, name: str, path: Path) -> None:
+    """One neuron's plot as an .eps file."""
+    from matplotlib.figure import Figure
+
+    content = io.BytesIO()
+    results.plot(name, figure=Figure(figsize=(9, 5.5))).savefig(content, format="eps")
+    write_whole(path, content.getvalue(), results.settings.output_overwrite)

@@ -1,0 +1,53 @@
+"""Auto mutual information: what one earlier bin tells about the present one."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.kernel import kernel
+from .train import Train
+
+
+def auto_mutual_information(parts: Sequence[Array], bin_size: float, n_delays: int) -> Array:
+    """I(now; earlier) / H(now), with 0, 1, ... bins between the two. NaN where it is undefined."""
+    active, starts = Train.of(parts, bin_size, "auto_MI_bin_size_set").active_steps()
+    values = np.full(n_delays, np.nan)
+    reach = min(n_delays, int(np.diff(starts).max(initial=0)))
+    _correlate(active, np.searchsorted(active, starts), starts, values[:reach])
+    return values
+
+
+@kernel
+def _correlate(active: Array, bounds: Array, starts: Array, out: Array) -> None:
+    pairs, both = np.zeros(len(out), np.int64), np.zeros(len(out), np.int64)
+    # Active bins too near a part's start to be the present, or its end to be the past.
+    early, late = np.zeros(len(out), np.int64), np.zeros(len(out), np.int64)
+    for part in range(len(starts) - 1):
+        steps = active[bounds[part] : bounds[part + 1]]
+        for gap in range(min(len(out), starts[part + 1] - starts[part])):
+            pairs[gap] += starts[part + 1] - starts[part] - gap - 1
+        for first in range(len(steps)):
+            if steps[first] - starts[part] < len(out):
+                early[steps[first] - starts[part]] += 1
+            if starts[part + 1] - 1 - steps[first] < len(out):
+                late[starts[part + 1] - 1 - steps[first]] += 1
+            for second in steps[first + 1 :]:
+                gap = second - steps[first] - 1
+                if gap >= len(out):
+                    break
+                both[np.uint64(gap)] += 1
+    now = past = len(active)
+    for gap in range(len(out)):
+        now, past, n = now - early[gap], past - late[gap], pairs[gap]
+        if 0 < now < n:
+            joint = _surprise(both[gap], n) + _surprise(n - now - past + both[gap], n)
+            joint += _surprise(now - both[gap], n) + _surprise(past - both[gap], n)
+            shared = _surprise(past, n) + _surprise(n - past, n) - joint
+            out[gap] = max(0.0, 1 + shared / (_surprise(now, n) + _surprise(n - now, n)))
+
+
+@kernel
+def _surprise(count: int, total: int) -> float:
+    return count * math.log(total / count) if count else 0.0

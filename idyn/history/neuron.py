@@ -1,0 +1,212 @@
+"""The whole analysis of one neuron (Rudelt, Marx, Wibral and Priesemann 2021)."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import CannotAnalyse
+from ..core.job import Job
+from ..core.workers import parallel_map
+from . import curve, grid
+from .auto_mi import auto_mutual_information
+from .bootstrap import replicates
+from .contract import SymbolTables
+from .results import HistoryRecord
+from .scan import fitting, scan
+from .settings import HistorySettings
+from .surrogates import SCHEMES, history_verdict
+from .symbols import runs_of
+from .train import Train, halves
+
+_FEWEST_SPIKES = 3
+_FEW_SPIKES = 500
+_FEW_BLOCKS = 20
+#: R(T) is still rising if the last doubling of T adds more than this share, and more than noise.
+_STILL_RISING = 0.02
+
+
+def analyse_neuron(job: Job[HistorySettings]) -> HistoryRecord:
+    """Optimise the embedding, and test the dependence."""
+    settings = job.settings
+    parts = [part for part in job.spikes().trials(job.task.name) if len(part)]
+    n_spikes = sum(map(len, parts))
+    if n_spikes < _FEWEST_SPIKES:
+        raise CannotAnalyse(f"too few spikes: {n_spikes}" if n_spikes else "silent: no spikes")
+    whole = choosing = estimating = Train.of(parts, settings.embedding_step_size)
+    if settings.cross_validated_optimization:
+        choosing, estimating = (Train.of(half, whole.step) for half in halves(parts))
+    embeddings = grid.embeddings_of(
+        settings.embedding_past_range_set,
+        settings.embedding_number_of_bins_set,
+        settings.embedding_scaling_exponent_set,
+    )
+    fits = fitting(choosing, embeddings[:, 0]) & fitting(estimating, embeddings[:, 0])
+    if not fits.any():
+        raise CannotAnalyse(
+            "too short: the spikes span less than the shortest past range and a response bin. "
+            "Lower embedding_past_range_set or embedding_step_size"
+        )
+    notes = [] if fits.all() else [_left_out(embeddings[~fits, 0].min())]
+    embeddings = embeddings[fits]
+    values, bias_terms = scan(choosing, embeddings, job.estimator, functools.partial(job.rng, "R"))
+    if np.isnan(values).all():
+        raise CannotAnalyse("too few spikes, or too regular: the response never varies")
+    admitted = curve.admitted(values, bias_terms, settings.bbc_tolerance)
+    best = curve.best_of_each(embeddings[:, 0], admitted)[1]
+    chosen, R = embeddings[best], values[best]
+    if settings.cross_validated_optimization and len(best):
+        R = scan(estimating, chosen, job.estimator, functools.partial(job.rng, "held out"))[0]
+        if np.isnan(R).all():
+            raise CannotAnalyse("too few spikes: the response never varies in the second half")
+        chosen, R = chosen[~np.isnan(R)], R[~np.isnan(R)]
+    verdict = history_verdict(whole, embeddings[:, 0], settings, functools.partial(job.rng, "test"))
+    length = sum(float(part[-1] - part[0]) for part in parts)
+    record = HistoryRecord(
+        estimation_method=job.estimator.name,
+        embeddings=embeddings,
+        history_dependence=values,
+        bbc_term=bias_terms,
+        n_spikes=n_spikes,
+        firing_rate=n_spikes / length,
+        recording_length=length,
+        H_spiking=spiking_entropy(whole),
+        unit=job.estimator.unit,
+        surrogates=SCHEMES[settings.null] if settings.n_perm else "",
+        **(_optimum(job, estimating, chosen, R) if len(R) else {"R_tot": 0.0, "tau_R": 0.0}),
+        **(_auto_mi(parts, settings) if settings.analyse_auto_MI else {}),
+        **verdict.fields(),
+    )
+    notes += _notes(record, settings, estimating)
+    return dataclasses.replace(record, notes=tuple(notes))
+
+
+def spiking_entropy(train: Train) -> float:
+    """The entropy of the response, in nats a step."""
+    active, starts = train.active_steps()
+    share = len(active) / int(starts[-1])
+    return -share * math.log(share) - (1 - share) * math.log1p(-share) if share else 0.0
+
+
+def measure_on_trials(
+    job: Job[HistorySettings], record: HistoryRecord
+) -> Callable[[Sequence[int]], float]:
+    """R on some of the parts, under the record's embedding and with the pooled data's medians."""
+    from scipy.sparse import csr_array
+
+    parts = job.spikes().trials(job.task.name)
+    train = Train.of(parts, job.settings.embedding_step_size)
+    embedding = record.T_D, record.opt_number_of_bins_d, record.opt_scaling_k
+    if not len(record.R):  # BBC rejected all; the one that it came closest to admitting serves
+        embedding = tuple(record.embeddings[np.argmin(record.bbc_term)])
+    rows, symbols, _ = runs_of(train, embedding)
+    # Cut the runs where parts end: each piece then belongs to one trial and one symbol.
+    run_ends, part_ends = np.cumsum(rows[:, 1]), np.cumsum(train.windows_by_part(embedding[0]))
+    cuts = np.union1d(run_ends, part_ends[part_ends > 0])
+    owners = np.flatnonzero([len(part) for part in parts])[np.searchsorted(part_ends, cuts)]
+    order = np.argsort(symbols)
+    places = np.argsort(order)[rows[np.searchsorted(run_ends, cuts), 0]]
+    by_trial = csr_array((np.diff(cuts, prepend=0), (places, owners)), (len(symbols), len(parts)))
+
+    def measure(trials: Sequence[int]) -> float:
+        counts = by_trial @ np.bincount(trials, minlength=len(parts))
+        tables = SymbolTables.from_rows(symbols[order], counts[None], int(embedding[1]))
+        return float(job.estimator.estimate_tables(tables, job.rng("compare"))[0])
+
+    return measure
+
+
+def _optimum(job: Job[HistorySettings], train: Train, chosen: Array, R: Array) -> dict[str, Any]:
+    """The record's fields that follow from R(T), whose embeddings are `chosen`."""
+    settings = job.settings
+
+    def bootstrap(at: int, count: int) -> Array:
+        rng = functools.partial(job.rng, "bootstrap", float(chosen[at, 0]))
+        length = settings.symbol_block_length
+        return replicates(train, tuple(chosen[at]), job.estimator, count, length, rng)
+
+    top = int(np.argmax(R))
+    drawn = {top: bootstrap(top, settings.number_of_bootstraps_R_max)}
+    deviation = curve.spread(drawn[top])
+    level = curve.plateau(R, deviation)
+    depth, R_tot = level.start, curve.total(R, level, settings.return_averaged_R)
+    if settings.return_averaged_R:  # R(T) on the plateau rises and falls as one
+        of_total = drawn[top] + (R_tot - R[top])
+    elif depth == top and settings.number_of_bootstraps_R_tot == len(drawn[top]):
+        of_total = drawn[top]
+    else:
+        of_total = bootstrap(depth, settings.number_of_bootstraps_R_tot)
+        drawn[depth] = max(of_total, drawn.get(depth, of_total), key=len)
+    if count := settings.number_of_bootstraps_nonessential:
+        rest = [at for at in range(len(R)) if not len(drawn.get(at, ()))]
+        drawn |= {at: bootstrap(at, count) for at in rest}
+    band = np.full((len(R), 2), np.nan)
+    for at, values in drawn.items():
+        band[at] = curve.interval(R[at], values, settings)
+    T_D, n_bins, scaling = chosen[depth].tolist()
+    return {
+        "R_tot": R_tot,
+        "R_tot_CI": curve.interval(R_tot, of_total, settings),
+        "T_D": T_D,
+        "T_max": float(chosen[level.stop - 1, 0]),
+        "tau_R": curve.timescale(chosen[:, 0], R, R_tot, settings.timescale_minimum_past_range),
+        "opt_number_of_bins_d": int(n_bins),
+        "opt_scaling_k": scaling,
+        "opt_first_bin_size": grid.first_bin_size(T_D, int(n_bins), scaling),
+        "best_embeddings": chosen,
+        "R": R,
+        "R_CI": band,
+        "R_max_sd": deviation,
+    }
+
+
+def _auto_mi(parts: list[Array], settings: HistorySettings) -> dict[str, Any]:
+    delays = settings.auto_MI_delays()
+    values = parallel_map(lambda size: auto_mutual_information(parts, size, delays[size]), delays)
+    return {"auto_MI": dict(zip(delays, values, strict=True)), "auto_MI_delays": [*delays.values()]}
+
+
+def _left_out(shortest: float) -> str:
+    return (
+        f"Embeddings with a past range of {shortest:g} s or more are left out: they do not fit "
+        "into the recording, or leave too few windows."
+    )
+
+
+def _notes(record: HistoryRecord, settings: HistorySettings, train: Train) -> list[str]:
+    notes = []
+    if record.n_spikes < _FEW_SPIKES:
+        notes.append(
+            f"Too few spikes (under {_FEW_SPIKES}): R_tot, T_D and tau_R are noisy, and R_tot "
+            "tends to be too high. The p-value holds. Record for longer, or set "
+            "cross_validated_optimization."
+        )
+    if not len(record.R):
+        return [
+            *notes,
+            "BBC rejects all embeddings, so R_tot is given as 0: the dependence is too weak for "
+            "the data. Use estimation_method 'shuffling' or fewer bins, or raise bbc_tolerance.",
+        ]
+    T, R = record.past_ranges, record.R
+    earlier = R[T <= T[-1] / 2]
+    margin = max(_STILL_RISING * R.max(), np.nan_to_num(record.R_max_sd))
+    if len(earlier) and R.max() - earlier.max() > margin:
+        notes.append(
+            "R(T) has not levelled off at the longest past range, so R_tot, T_D and tau_R are "
+            "lower bounds. Extend embedding_past_range_set, and check for a drifting rate."
+        )
+    if train.n_windows(record.T_D) < _FEW_BLOCKS * (settings.symbol_block_length or 0):
+        notes.append(
+            f"The bootstrap has under {_FEW_BLOCKS} blocks, so T_D and the intervals are "
+            "unreliable. Lower symbol_block_length."
+        )
+    if record.estimation_method in ("plugin", "nsb") and not settings.cross_validated_optimization:
+        notes.append(
+            f"The {record.estimation_method} estimator has no guard against overfitting, so R_tot "
+            "may be too high. 'shuffling' and 'bbc' have one."
+        )
+    return notes
