@@ -3,9 +3,10 @@
 import abc
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
+from .cluster import ClusterError, run_on_cluster
 from .data import Data
 from .errors import CannotAnalyse, DataError, IdynError, Interrupted, SettingsError, warn
 from .files import PathLike
@@ -16,6 +17,7 @@ from .record import Record, RecordKey
 from .results import Results
 from .settings import BinningSettings, Settings
 from .spikes import SpikeData
+from .stored import CodeName
 from .workers import Pool
 
 if TYPE_CHECKING:
@@ -58,19 +60,24 @@ class Analysis(abc.ABC, Generic[S, Res]):
             client: A `dask.distributed.Client`, to run on its workers.
         """
         checked = self.check(settings, data)
-        return self.run(checked, data, _tasks(data, processes), network=True, client=client)
+        tasks = self.tasks(checked, data, processes)
+        return self.run(checked, data, tasks, network=True, client=client)
 
     def analyse_single_process(
         self, settings: SettingsLike, data: Recording, process: Process
     ) -> Res:
         """Analyse one process, given by name or index."""
         checked = self.check(settings, data)
-        return self.run(checked, data, _tasks(data, [process]), network=False)
+        return self.run(checked, data, self.tasks(checked, data, [process]), network=False)
 
-    def resume_checkpoint(self, path: PathLike, *, client: Any = None) -> Res:
-        """Finish the run that wrote the checkpoint at `path`, which holds its data and settings."""
+    def resume_checkpoint(self, path: PathLike | None = None, *, client: Any = None) -> Res:
+        """Finish the run that wrote a checkpoint, which holds its data and settings.
+
+        `path` is that run's `filename_ckp`, with or without ".ckp"; by default the default one.
+        """
         from .checkpoint import Checkpoint
 
+        path = Settings.model_fields["filename_ckp"].default if path is None else path
         settings, data, tasks, network = Checkpoint(path).recall(type(self).__name__)
         return self.run(self.check(settings, data), data, tasks, network=network, client=client)
 
@@ -84,12 +91,19 @@ class Analysis(abc.ABC, Generic[S, Res]):
         """Check the settings against the data, and fill in the defaults that depend on them."""
         return settings
 
+    def tasks(self, settings: S, data: Recording, processes: Processes) -> list[Task]:
+        """What gets a record: by default each chosen process."""
+        return [Task(index, data.name(index)) for index in data.indices(processes)]
+
     def inputs(self, settings: S, data: Recording, task: Task) -> Sequence[str]:
         """The names of the processes that a task reads."""
         return [task.name, *(name for source in task.source_names for name in source)]
 
     def fixed_measure(self, job: Job[S], record: Any) -> Callable[[Sequence[int]], float]:
-        """For `idyn.compare`: the main value on some trials, with the choices of `record` fixed."""
+        """For `idyn.compare`: the main value on some trials, with the choices of `record` fixed.
+
+        Several threads call the function that this returns, so it must keep no state.
+        """
         untested = job.settings.model_copy(update={"n_perm": 0})
 
         def measure(trials: Sequence[int]) -> float:
@@ -103,6 +117,12 @@ class Analysis(abc.ABC, Generic[S, Res]):
     def check(self, settings: SettingsLike, data: Recording) -> S:
         """The settings as the run uses them. What is wrong for every process raises here."""
         checked: Any = self.results_class.settings_class.of(settings)
+        for key, value in checked.to_dict().items():
+            if isinstance(value, CodeName):
+                raise SettingsError(
+                    f"{key} was your own code ({value}), of which a file keeps only the name. "
+                    f"Repeat the call that made the file, with {key} in its settings."
+                )
         if not isinstance(data, Data | SpikeData):
             raise DataError(
                 f"The data must be an idyn.Data or an idyn.SpikeData, not a {type(data).__name__}. "
@@ -136,76 +156,88 @@ class Analysis(abc.ABC, Generic[S, Res]):
                     f"continuing from {checkpoint.folder}: {len(records)} of {len(tasks)} are done."
                 )
         waiting = [task for task in tasks if task.key not in records]
-        errors = []
+        errors: dict[RecordKey, Exception] = {}
+
+        def keep(outcome: Outcome) -> None:
+            record, error = outcome
+            records[record.key] = record
+            if error:  # not for the checkpoint: the next run tries again
+                errors[record.key] = error
+            elif checkpoint:
+                checkpoint.finish(record)
+
         try:
             with (
                 progress(
                     self.results_class.title, len(tasks), len(records), settings.verbose
                 ) as tick,
                 contextlib.closing(
-                    self._outcomes(settings, data, waiting, checkpoint, client)
-                ) as run,
+                    self._work(settings, data, waiting, checkpoint, client, keep)
+                ) as work,
             ):
-                for record, error in run:
-                    records[record.key] = record
-                    if error:
-                        errors.append(error)
-                    elif checkpoint:
-                        checkpoint.finish(record)
+                for _ in work:
                     tick()
-        except KeyboardInterrupt:
+                    if checkpoint:
+                        checkpoint.warn_once()
+        except (KeyboardInterrupt, ClusterError) as cause:
             kept = "the error's `results`"
-            if checkpoint and checkpoint.writable:
+            if checkpoint and checkpoint.flush():
                 kept = f"{checkpoint.folder}; the same call continues from there"
-            stop = Interrupted(
-                f"Stopped. {len(records)} of {len(tasks)} finished and are kept in {kept}."
-            )
+            words = f"{len(records)} of {len(tasks)} finished and are kept in {kept}."
+            stop: Interrupted | ClusterError = Interrupted(f"Stopped. {words}")
+            if isinstance(cause, ClusterError):
+                stop = ClusterError(f"{cause} {words}")
             stop.results = self._results(settings, tasks, records, network)
             raise stop from None
+        if checkpoint:
+            checkpoint.close()
         if errors and not any(record.status == "ok" for record in records.values()):
-            raise errors[0]
-        for fault in {repr(error) for error in errors if not isinstance(error, IdynError)}:
+            raise next(errors[task.key] for task in tasks if task.key in errors)
+        for fault in {repr(error) for error in errors.values() if not isinstance(error, IdynError)}:
             warn(f"Some processes have no estimate, because their analysis failed with {fault}.")
         return self._results(settings, tasks, records, network)
 
     def attempt(self, job: Job[S]) -> Outcome:
         """Analyse one task so that nothing it raises can stop the others."""
-        blank = self.results_class.record_class
-        error: Exception | None = None
         try:
-            record = self.analyse(job)
-        except CannotAnalyse as reason:
-            record = blank(status=str(reason))
-        except IdynError as cause:
-            record, error = blank(status=str(cause)), cause
-        except Exception as fault:
-            record, error = blank(status=f"failed with {type(fault).__name__}: {fault}"), fault
-        notes = tuple(dict.fromkeys((*record.notes, *job.data.notes)))
-        return Outcome(dataclasses.replace(record, notes=notes, **vars(job.task)), error)
+            return _outcome(job, self.analyse(job))
+        except Exception as error:
+            return self.failure(job, error)
 
-    def _outcomes(
+    def failure(self, job: Job[S], error: Exception) -> Outcome:
+        """The outcome of a task that ended with `error`."""
+        status = str(error)
+        if not isinstance(error, IdynError):
+            status = f"failed with {type(error).__name__}: {error}"
+        record = self.results_class.record_class(status=status)
+        return _outcome(job, record, None if isinstance(error, CannotAnalyse) else error)
+
+    def _work(
         self,
         settings: S,
         data: Recording,
         tasks: Sequence[Task],
         checkpoint: "Checkpoint | None",
         client: Any,
-    ) -> Any:
+        keep: Callable[[Outcome], None],
+    ) -> Generator[None, None, None]:
+        """Hand each task's outcome to `keep`, and yield once a task."""
         estimator, names = settings.make_estimator(), tuple(data.names)
 
         def job_for(task: Task) -> Job[S]:
             job = Job(task, settings, data, estimator, names)
             return checkpoint.attach(job) if checkpoint else job
 
-        def locally() -> Iterator[Outcome]:
-            with Pool(settings.n_jobs) as pool:
-                yield from pool.run(lambda task: self.attempt(job_for(task)), tasks)
-
         if client is None:
-            return locally()
-        from .cluster import run_on_cluster
+            # The thread keeps its outcome before it starts another task, so a crash loses none.
+            with Pool(settings.n_jobs) as pool:
+                yield from pool.run(lambda task: keep(self.attempt(job_for(task))), tasks)
+        else:
+            with contextlib.closing(run_on_cluster(client, self, map(job_for, tasks))) as outcomes:
+                yield from map(keep, outcomes)
 
-        return run_on_cluster(client, self, map(job_for, tasks))
+    def _estimator_name(self, settings: S) -> str:
+        return getattr(settings.make_estimator(), "name", "")
 
     def _results(
         self, settings: S, tasks: Sequence[Task], records: Mapping[RecordKey, Record], network: bool
@@ -214,14 +246,15 @@ class Analysis(abc.ABC, Generic[S, Res]):
             [records[task.key] for task in tasks if task.key in records],
             settings,
             analysis=type(self).__name__,
-            estimator=getattr(settings.make_estimator(), "name", ""),
+            estimator=self._estimator_name(settings),
             correct=network and settings.fdr_correction,
         )
         return results
 
 
-def _tasks(data: Recording, processes: Processes) -> list[Task]:
-    return [Task(index, data.name(index)) for index in data.indices(processes)]
+def _outcome(job: Job[Any], record: Record, error: Exception | None = None) -> Outcome:
+    notes = tuple(dict.fromkeys((*record.notes, *job.data.notes)))
+    return Outcome(dataclasses.replace(record, notes=notes, **vars(job.task)), error)
 
 
 def _with_bin_size(settings: BinningSettings, data: Recording) -> BinningSettings:

@@ -10,18 +10,23 @@ import h5py
 import numpy as np
 
 from .arrays import Array
-from .errors import FileError, MissingFileError
+from .errors import FileError, IdynError, MissingFileError
 from .files import PathLike, write_whole
+from .memory import require_memory
 from .stored import decode, encode
 from .version import VERSION
 
 FORMAT_VERSION = 1
+#: What reading raises where a file's content is not as expected.
+MALFORMED = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
 
 
 def write_archive(path: PathLike, kind: str, content: Any, overwrite: bool = False) -> None:
     """Store `content`, whole or not at all."""
     arrays: list[Array] = []
-    text = json.dumps(encode(content, arrays), allow_nan=False).encode()
+    text = as_json(content, arrays, path)
+    size = len(text) + sum(array.nbytes for array in arrays)
+    require_memory(size, f"Writing {path}", "Split the processes over several runs.")
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110")) as file:  # this layout checks its metadata
         file.attrs["format"] = np.bytes_(f"idyn {kind}")
@@ -32,7 +37,18 @@ def write_archive(path: PathLike, kind: str, content: Any, overwrite: bool = Fal
         group = file.create_group("arrays")
         for place, array in enumerate(arrays):
             group[str(place)] = array
-    write_whole(path, image.getvalue(), overwrite)
+    write_whole(path, image.getvalue(), overwrite)  # getvalue shares the buffer
+
+
+def as_json(content: Any, arrays: list[Array], path: PathLike) -> bytes:
+    """The text of `content`, on its way to `path`. Its arrays go to the end of `arrays`."""
+    try:
+        return json.dumps(encode(content, arrays), allow_nan=False).encode()
+    except TypeError as error:
+        raise FileError(
+            f"Cannot write {path}: there is {error}. A file holds None, numbers, strings, arrays "
+            "of real numbers, and tuples, lists and dicts of them."
+        ) from None
 
 
 def read_archive(path: PathLike, kind: str) -> Any:
@@ -51,19 +67,41 @@ def read_archive(path: PathLike, kind: str) -> Any:
                     f"{source} has format version {version}, from a newer idyn; this one reads up "
                     f"to version {FORMAT_VERSION}. Upgrade idyn."
                 )
-            text = file["content"][()].tobytes()
-            group = file["arrays"]
-            arrays = [np.asarray(group[str(place)][()]) for place in range(len(group))]
+            text = _dataset(file, "content").tobytes()
+            group = _member(file, "arrays")
+            arrays = [_dataset(group, str(place)) for place in range(len(group))]
             if file.attrs["sha256"] != _checksum(text, arrays).encode():
                 raise ValueError("its checksum does not match")
         return decode(json.loads(text), arrays)
-    except FileError:
+    except IdynError:
         raise
-    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
-        raise FileError(
-            f"{source} is damaged, or no idyn {kind} file ({error}). Restore it from a copy, or "
-            "run the analysis again."
-        ) from error
+    except PermissionError as error:
+        raise FileError(f"You may not read {source}. Check its permissions.") from error
+    except MALFORMED as error:
+        raise damaged(source, kind, error) from error
+
+
+def damaged(path: PathLike, kind: str, error: Exception) -> FileError:
+    """The error for a file that is not as `write_archive` left it."""
+    return FileError(
+        f"{path} is damaged, or no idyn {kind} file ({error}). Restore it from a copy, or run the "
+        "analysis again."
+    )
+
+
+def _member(group: h5py.Group, name: str) -> Any:
+    if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+        raise ValueError(f"it has no {name!r} of its own")
+    return group[name]
+
+
+def _dataset(group: h5py.Group, name: str) -> Array:
+    """Plain numbers only: HDF5 could also follow links to other files and load filter plugins."""
+    dataset = _member(group, name)
+    if dataset.chunks or dataset.external or dataset.is_virtual or dataset.dtype.kind not in "biuf":
+        raise ValueError(f"its {name!r} is no plain array")
+    require_memory(dataset.nbytes, f"Reading {group.file.filename}", "Use a larger machine.")
+    return np.asarray(dataset[()])
 
 
 def _checksum(text: bytes, arrays: list[Array]) -> str:

@@ -12,7 +12,7 @@ from .files import PathLike
 from .names import Process
 from .record import Record
 from .settings import Settings
-from .stored import differing_settings
+from .stored import differing_settings, settings_content
 from .version import VERSION
 
 if TYPE_CHECKING:
@@ -65,6 +65,11 @@ class Results(Generic[R]):
         return self.settings.seed
 
     @property
+    def main_field(self) -> str:
+        """The name of the records' main value."""
+        return (self.records[0] if self.records else self.record_class).main_field
+
+    @property
     def unit(self) -> str:
         """The unit of the main value."""
         return next((record.unit for record in self.records if record.unit), "")
@@ -106,6 +111,11 @@ class Results(Generic[R]):
                 raise SettingsError(f"Only results of {self.analysis} combine with these.")
             if differences := differing_settings(self.settings.to_dict(), other.settings.to_dict()):
                 raise SettingsError(f"Results combine only under equal settings: {differences}.")
+            if self.unit and other.unit and self.unit != other.unit:
+                raise SettingsError(
+                    f"Results in {self.unit} and in {other.unit} do not combine. Give all data the "
+                    "same time unit."
+                )
             if twice := [record.name for record in other.records if record.key in records]:
                 raise SettingsError(f"{listing(twice)} would have two records. Leave one out.")
             records |= {record.key: record for record in other.records}
@@ -141,15 +151,7 @@ class Results(Generic[R]):
         """Write an HDF5 file that `idyn.load` reads."""
         from .archive import write_archive
 
-        content = {
-            "analysis": self.analysis,
-            "estimator": self.estimator,
-            "settings": dict(self.settings.__dict__),
-            "corrected": self.correction.outcome != "not corrected",
-            "version": self.version,
-            "records": list(self.records),
-        }
-        write_archive(path, "results", content, overwrite)
+        write_archive(path, "results", self._content(), overwrite)
 
     def __iter__(self) -> Iterator[R]:
         return iter(self._corrected)
@@ -165,6 +167,20 @@ class Results(Generic[R]):
 
     def _repr_html_(self) -> str:
         return table.as_html(self._heading(), self._corrected, self._footer())
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "analysis": self.analysis,
+            "estimator": self.estimator,
+            "version": self.version,
+            **settings_content(self.settings),
+            "corrected": self.correction.outcome != "not corrected",
+            "records": list(self.records),
+            # So that the results show without their analysis' code.
+            "title": self.title,
+            "main_field": self.main_field,
+            "table": [{"value": r.value, "columns": r.columns()} for r in self.records],
+        }
 
     def _heading(self) -> str:
         details = ", ".join(filter(None, (self.estimator, self.unit)))
@@ -200,11 +216,11 @@ class Results(Generic[R]):
         return figure
 
     def _draw_network(self, figure: "Figure") -> None:
-        label = self.record_class.main_field + (f" ({self.unit})" if self.unit else "")
+        label = self.main_field + (f" ({self.unit})" if self.unit else "")
         plotting.draw_values(figure.subplots(), self._corrected, plotting.literal(label))
 
     def _draw_process(self, figure: "Figure", record: R) -> None:
-        plotting.draw_values(figure.subplots(), [record], record.main_field)
+        plotting.draw_values(figure.subplots(), [record], plotting.literal(record.main_field))
 
 
 def _row(record: Record) -> dict[str, Any]:

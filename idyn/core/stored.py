@@ -1,16 +1,21 @@
 """Python values as JSON plus arrays, and back, without pickle. docs/results-file.md has the rules."""
 
+import contextlib
 import dataclasses
+import functools
 import math
+import os
 import zlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .arrays import Array
 from .record import Record
-from .settings import RUN_KEYS
+from .settings import RUN_KEYS, Settings
+
+S = TypeVar("S", bound=Settings)
 
 
 class CodeName(str):
@@ -19,19 +24,63 @@ class CodeName(str):
 
 def code_name(code: Any) -> CodeName:
     """The name of a function or class; a function's has a checksum, since lambdas share a name."""
+    if isinstance(code, functools.partial):
+        bound = _simple([*code.args, *sorted(code.keywords.items())])
+        return CodeName(f"{code_name(code.func)} with {bound}")
     name = getattr(code, "__qualname__", type(code).__qualname__)
-    if hasattr(code, "__code__"):
-        captured = [cell.cell_contents for cell in code.__closure__ or ()]
-        values = (*code.__code__.co_consts, *(code.__defaults__ or ()), *captured)
-        simple = [value for value in values if isinstance(value, int | float | str)]
-        name += f" #{zlib.crc32(code.__code__.co_code + repr((simple, code.__code__.co_names)).encode()):08x}"
+    if body := getattr(code, "__code__", None):
+        values = [*body.co_consts, *body.co_names, *(code.__defaults__ or ())]
+        for cell in code.__closure__ or ():
+            with contextlib.suppress(ValueError):  # a variable that has no value yet
+                values.append(cell.cell_contents)
+        name += f" #{zlib.crc32(body.co_code + repr(_simple(values)).encode()):08x}"
     return CodeName(name)
+
+
+def _simple(values: Iterable[Any]) -> list[Any]:
+    """The values whose repr is the same in every run."""
+    return [
+        _simple(value) if isinstance(value, tuple) else value
+        for value in values
+        if isinstance(value, int | float | str | tuple)
+    ]
+
+
+def settings_content(settings: Settings) -> dict[str, Any]:
+    """What a file keeps of settings: every value, and the keys that were not left to default."""
+    return {"settings": dict(vars(settings)), "given": sorted(settings.model_fields_set)}
+
+
+def restored_settings(model: type[S], values: Mapping[str, Any], given: Iterable[str]) -> S:
+    """The inverse of `settings_content`. Validating would load plugins and refuse old values."""
+    known = {key: value for key, value in values.items() if key in model.model_fields}
+    settings = model.model_construct(set(given) & set(known), **known)
+    vars(settings).update(values)
+    return settings
+
+
+def record_content(record: Record) -> dict[str, Any]:
+    """A record's fields by name."""
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+
+
+def fits(record_class: type[Record], content: Mapping[str, Any]) -> bool:
+    """Whether the class has a field for everything in `content`."""
+    return content.keys() <= {field.name for field in dataclasses.fields(record_class)}
+
+
+def restored_record(record_class: type[Record], content: Mapping[str, Any]) -> Record:
+    """The inverse of `record_content`. Fields that the file lacks get their defaults."""
+    derived = {field.name for field in dataclasses.fields(record_class) if not field.init}
+    return record_class(**{key: value for key, value in content.items() if key not in derived})
 
 
 def encode(value: Any, arrays: list[Array]) -> Any:
     """`value` in JSON's types. Arrays go to the end of `arrays` and leave their place in it."""
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
     if callable(value):
         value = code_name(value)
     if isinstance(value, CodeName):
@@ -44,18 +93,26 @@ def encode(value: Any, arrays: list[Array]) -> Any:
         arrays.append(value)
         return {"$array": len(arrays) - 1}
     if isinstance(value, Record):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        value = record_content(value)
     if isinstance(value, list):
         return [encode(item, arrays) for item in value]
     if isinstance(value, tuple):
         return {"$tuple": [encode(item, arrays) for item in value]}
     if isinstance(value, Mapping):
         if all(isinstance(key, str) and not key.startswith("$") for key in value):
-            return {key: encode(item, arrays) for key, item in value.items()}
+            return {key: _encode_entry(key, item, arrays) for key, item in value.items()}
         return {
             "$dict": [[encode(key, arrays), encode(item, arrays)] for key, item in value.items()]
         }
-    raise TypeError(f"A results file cannot hold a {type(value).__name__}.")
+    kind = f"array of {value.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
+    raise TypeError(f"a value of the type {kind}")
+
+
+def _encode_entry(key: str, value: Any, arrays: list[Array]) -> Any:
+    try:
+        return encode(value, arrays)
+    except TypeError as error:
+        raise TypeError(f"{error} in {key!r}") from None
 
 
 def decode(stored: Any, arrays: list[Array]) -> Any:
@@ -80,12 +137,28 @@ def decode(stored: Any, arrays: list[Array]) -> Any:
 
 def differing_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
     """The settings that both have, that differ, and that can change a result; in words."""
-
-    def comparable(value: Any) -> Any:
-        return code_name(value) if callable(value) else value
-
-    return "; ".join(
-        f"{key} is {comparable(old[key])!r:.60} in one and {comparable(new[key])!r:.60} in the other"
+    pairs = {
+        key: (_comparable(old[key]), _comparable(new[key]))
         for key in old
-        if key in new and key not in RUN_KEYS and comparable(old[key]) != comparable(new[key])
+        if key in new and key not in RUN_KEYS
+    }
+    return "; ".join(
+        f"{key} is {one!r:.60} in one and {other!r:.60} in the other"
+        for key, (one, other) in pairs.items()
+        if one != other and repr(one) != repr(other)  # NaN differs from itself
     )
+
+
+def _comparable(value: Any) -> Any:
+    """`value` as a file gives it back, with all sequences as lists."""
+    if callable(value):
+        return code_name(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple):
+        return [_comparable(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _comparable(item) for key, item in value.items()}
+    return value

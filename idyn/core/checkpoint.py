@@ -1,0 +1,361 @@
+"""A folder that keeps a run's finished work. docs/results-file.md has the layout.
+
+Every file is written whole, once a task or a step, and nothing is appended to. So a crash damages
+nothing, a write costs the same however much is done, and many runs can share the folder.
+"""
+
+import collections
+import contextlib
+import dataclasses
+import errno
+import hashlib
+import itertools
+import os
+import threading
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .archive import MALFORMED, as_json, damaged, read_archive, write_archive
+from .arrays import read_only
+from .data import Data
+from .errors import FileError, IdynError, MissingFileError, SettingsError, listing, warn
+from .files import PathLike
+from .job import Job, Recording, S, Task
+from .record import Record, RecordKey
+from .settings import RUN_KEYS, Settings
+from .spikes import SpikeData
+from .stored import differing_settings, fits, restored_record
+from .version import VERSION
+
+_KIND = "checkpoint"
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_ABANDONED_AFTER = 24 * 3600  # seconds; a younger draft may be another job's
+
+
+class Checkpoint:
+    """The checkpoint at `path`. Threads may share it."""
+
+    def __init__(self, path: PathLike) -> None:
+        text = str(Path(path).expanduser().absolute())
+        self.folder = Path(text if text.endswith(".ckp") else f"{text}.ckp")
+        self._header = self.folder / "run.h5"
+        #: Stands for the run's analysis, data and settings, and is part of its files' names.
+        self._stamp = ""
+        self._lock = threading.Lock()
+        self._unwritten: collections.deque[tuple[Path, Any]] = collections.deque()
+        self._data: Recording | None = None  # until it is written
+        self._finished: set[RecordKey] = set()
+        self._n_tasks = self._n_kept = 0
+        self._trouble, self._warned = "", False
+
+    def begin(
+        self,
+        analysis: str,
+        settings: Settings,
+        data: Recording,
+        tasks: Sequence[Task],
+        network: bool,
+    ) -> None:
+        """Start the checkpoint, or join it if it is from the same analysis, data and settings."""
+        values = settings.to_dict()
+        header = {
+            "analysis": analysis,
+            "version": VERSION,
+            "settings": {key: value for key, value in values.items() if key not in RUN_KEYS},
+            "data": _fingerprint(data),
+        }
+        if self._header.exists() or self.folder.is_file():
+            self._join(header)
+        else:
+            self._stamp = _digest(header)
+            self._unwritten.append((self._header, header | {"stamp": self._stamp}))
+        call = {"tasks": [dataclasses.astuple(task) for task in tasks], "network": network}
+        given = {key: getattr(settings, key) for key in sorted(settings.model_fields_set)}
+        path = self.folder / "calls" / f"{self._stamp}-{_digest(call)}.h5"
+        self._unwritten.append((path, call | {"settings": given, "time": time.time()}))
+        self._n_tasks, self._data = len(tasks), data
+        try:
+            self._write_waiting()
+        except FileError as error:
+            if getattr(error.__cause__, "errno", None) not in _NO_SPACE:
+                raise
+            self._trouble = _reason(error)
+        self._write_data()
+        self._remove_abandoned_drafts()
+        self.warn_once()
+
+    def finished(
+        self, tasks: Sequence[Task], record_class: type[Record]
+    ) -> dict[RecordKey, Record]:
+        """The records of those `tasks` that are done."""
+        records, unusable = {}, []
+        for task in tasks:
+            if (path := self._file("done", task.key)).exists():
+                content = _read_if_sound(path)
+                if content and fits(record_class, content):
+                    records[task.key] = restored_record(record_class, content)
+                else:
+                    unusable.append(task.name)
+        if unusable:
+            warn(f"The files of {listing(unusable)} in {self.folder} are damaged; they run again.")
+        self._n_kept = len(records)
+        return records
+
+    def attach(self, job: Job[S]) -> Job[S]:
+        """`job` with its half-way state, and with the means to save the next."""
+        key = job.task.key
+        path = self._file("partial", key)
+
+        def save_state(state: Any) -> None:
+            with self._lock:
+                if key not in self._finished and not self._unwritten:
+                    self._try_write(path, state)
+
+        state = _read_if_sound(path) if path.exists() else None
+        return dataclasses.replace(job, state=state, save_state=save_state)
+
+    def finish(self, record: Record) -> None:
+        """Keep a finished task. What cannot be written now is tried again with the next."""
+        with self._lock:
+            self._finished.add(record.key)
+            self._unwritten.append((self._file("done", record.key), record))
+        self.flush()
+
+    def flush(self) -> bool:
+        """Write what waits, and say whether every finished task is in the folder now."""
+        with self._lock:
+            try:
+                self._write_waiting()
+            except IdynError as error:
+                self._trouble = _reason(error)
+            return not self._unwritten
+
+    def warn_once(self) -> None:
+        """Tell the user if writing has failed. Threads that write leave this to the caller's."""
+        if self._trouble and not self._warned:
+            self._warned = True
+            warn(
+                f"Cannot write to the checkpoint {self.folder}: {self._trouble}. It keeps "
+                f"{self._n_kept} of {self._n_tasks} finished. The run goes on in memory, and "
+                "writes the rest as soon as it can."
+            )
+
+    def close(self) -> None:
+        """Try once more to write everything, and say what is missing."""
+        complete = self.flush()
+        self._write_data()
+        if not complete:
+            warn(
+                f"The checkpoint {self.folder} keeps only {self._n_kept} of {self._n_tasks} "
+                f"finished: {self._trouble}. The returned results have all; save them elsewhere."
+            )
+        elif self._data is not None:
+            warn(
+                f"The checkpoint {self.folder} keeps all results, but no copy of the data: "
+                f"{self._trouble}. The same call continues from it; resume_checkpoint cannot."
+            )
+
+    def recall(self, analysis: str) -> tuple[dict[str, Any], Recording, list[Task], bool]:
+        """The latest settings, the data, the tasks of all calls, and whether they are a network."""
+        header = self._read_header()
+        if header["analysis"] != analysis:
+            raise SettingsError(
+                f"The checkpoint {self.folder} is from {header['analysis']}, not from {analysis}. "
+                "Resume it with that analysis."
+            )
+        paths = sorted((self.folder / "calls").glob(f"{self._stamp}-*.h5"))
+        if not (paths and self._data_file.exists()):
+            raise FileError(
+                f"The checkpoint {self.folder} has no copy of the data: its run ended before that "
+                "was written. Repeat the call that started it, which keeps what is finished."
+            )
+        try:
+            calls = sorted((read_archive(path, _KIND) for path in paths), key=lambda c: c["time"])
+            tasks = list(dict.fromkeys(Task(*task) for call in calls for task in call["tasks"]))
+            data = _recording(header["data"], read_archive(self._data_file, _KIND))
+        except IdynError:
+            raise
+        except MALFORMED as error:
+            raise damaged(self.folder, _KIND, error) from error
+        if len(calls) > 1:
+            tasks.sort(key=lambda task: task.process)
+        settings = calls[-1]["settings"] | {"write_ckp": True, "filename_ckp": str(self.folder)}
+        return settings, data, tasks, any(call["network"] for call in calls)
+
+    @property
+    def _data_file(self) -> Path:
+        return self.folder / f"data-{self._stamp}.h5"
+
+    def _file(self, folder: str, key: RecordKey) -> Path:
+        # With the stamp in the name, not even runs that race to start one folder can mix.
+        return self.folder / folder / f"{_digest([self._stamp, key])}.h5"
+
+    def _read_header(self) -> dict[str, Any]:
+        if self.folder.is_file():
+            raise FileError(
+                f"{self.folder} is a file, but idyn's checkpoints are folders. Choose another "
+                "filename_ckp."
+            )
+        if not self._header.exists():
+            raise MissingFileError(
+                f"There is no checkpoint {self.folder}. Give the filename_ckp of a run with "
+                "write_ckp=True."
+            )
+        header = read_archive(self._header, _KIND)
+        if not str(header.get("stamp")).isalnum():
+            raise damaged(self._header, _KIND, ValueError("it has no stamp"))
+        self._stamp = header["stamp"]
+        return header
+
+    def _join(self, new: Mapping[str, Any]) -> None:
+        old = self._read_header()
+        found = {}
+        if old["analysis"] != new["analysis"]:
+            found["another analysis"] = f"it is from {old['analysis']}, not {new['analysis']}"
+        else:
+            found["other data"] = _differing_data(old["data"], new["data"])
+            found["other settings"] = differing_settings(old["settings"], new["settings"])
+        if found := {what: how for what, how in found.items() if how}:
+            raise SettingsError(
+                f"The checkpoint {self.folder} and this run do not match: it has "
+                f"{' and '.join(found)} ({'; '.join(found.values())}). Choose another "
+                "filename_ckp (--checkpoint), or delete the folder to start anew."
+            )
+        if old["version"] != VERSION:
+            warn(
+                f"The checkpoint {self.folder} is from idyn {old['version']}, and this is "
+                f"{VERSION}. Its finished results are kept; delete it to compute them anew."
+            )
+
+    def _write(self, path: Path, content: Any) -> None:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise FileError(
+                f"Cannot make the checkpoint {self.folder}: {error.strerror}. Choose another "
+                "filename_ckp (--checkpoint)."
+            ) from error
+        write_archive(path, _KIND, content, overwrite=True)
+
+    def _try_write(self, path: Path, content: Any) -> bool:
+        try:
+            self._write(path, content)
+        except IdynError as error:
+            self._trouble = _reason(error)
+            return False
+        return True
+
+    def _write_waiting(self) -> None:
+        while self._unwritten:
+            path, content = self._unwritten[0]
+            self._write(path, content)
+            self._unwritten.popleft()
+            if isinstance(content, Record):
+                self._n_kept += 1
+                with contextlib.suppress(OSError):
+                    (self.folder / "partial" / path.name).unlink()
+
+    def _write_data(self) -> None:
+        if self._data is None or self._unwritten:
+            return
+        if self._data_file.exists() or self._try_write(self._data_file, _values(self._data)):
+            self._data = None
+
+    def _remove_abandoned_drafts(self) -> None:
+        """A run that was killed while it copied the data leaves a draft of that size."""
+        with contextlib.suppress(OSError):
+            for draft in self.folder.glob(".*.part"):
+                if time.time() - draft.stat().st_mtime > _ABANDONED_AFTER:
+                    draft.unlink()
+
+
+def _reason(error: Exception) -> str:
+    code = getattr(error.__cause__, "errno", None)
+    return os.strerror(code) if code else str(error).rstrip(".")
+
+
+def _read_if_sound(path: Path) -> Any:
+    try:
+        return read_archive(path, _KIND)
+    except FileError:
+        return None
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(as_json(value, [], "a checkpoint")).hexdigest()[:32]
+
+
+def _checksum(arrays: Iterable[Any]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(len(array).to_bytes(8))
+        digest.update(np.ascontiguousarray(array, "<f8").data)
+    return digest.hexdigest()[:16]
+
+
+def _fingerprint(data: Recording) -> dict[str, Any]:
+    """All that results can depend on, with each process' values as a checksum."""
+    own: dict[str, Any]
+    if isinstance(data, Data):
+        own = {
+            "trial lengths": data.trial_lengths,
+            "dt": data.dt,
+            "time_unit": data.time_unit,
+            "normalise": data.normalise,
+            "checksums": [_checksum([data.series(name)]) for name in data.names],
+        }
+    else:
+        own = {"spans": data.spans, "checksums": [_checksum(data.trials(n)) for n in data.names]}
+    return {"kind": "Data" if isinstance(data, Data) else "SpikeData", "names": data.names, **own}
+
+
+def _differing_data(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
+    if old["kind"] != new["kind"]:
+        return f"the data are a {old['kind']} there and a {new['kind']} here"
+    if old["names"] != new["names"]:
+        for side, one, other in (("there", old, new), ("here", new, old)):
+            if alone := sorted(set(one["names"]) - set(other["names"])):
+                return f"the process names {listing(alone)} occur only {side}"
+        return "the processes stand in another order"
+    found = [
+        f"{key}: {old[key]!r:.60} there and {new[key]!r:.60} here"
+        for key in old
+        if key != "checksums" and old[key] != new[key]
+    ]
+    pairs = zip(old["names"], old["checksums"], new["checksums"], strict=True)
+    if changed := [name for name, one, other in pairs if one != other]:
+        found.append(f"the values of {listing(changed)} differ")
+    return "; ".join(found)
+
+
+def _values(data: Recording) -> dict[str, Any]:
+    """What `_recording` needs beside the fingerprint."""
+    if isinstance(data, Data):
+        return {"values": data._values, "time_axis": data._time_axis, "notes": data.notes}
+    trains = [train for name in data.names for train in data.trials(name)]
+    return {
+        "times": np.concatenate(trains),
+        "counts": np.array([len(train) for train in trains]).reshape(data.n_processes, -1),
+        "last_spikes": data._last,
+        "notes": data.notes,
+    }
+
+
+def _recording(fingerprint: Mapping[str, Any], content: Mapping[str, Any]) -> Recording:
+    data: Recording
+    if fingerprint["kind"] == "Data":
+        empty = Data(**{key: fingerprint[key] for key in ("normalise", "dt", "time_unit")})
+        data = empty._with(content["values"], fingerprint["trial lengths"], fingerprint["names"])
+        data._time_axis = content["time_axis"]
+    else:
+        counts = content["counts"]
+        trains = iter(np.split(read_only(content["times"]), np.cumsum(counts)[:-1]))
+        units = [tuple(itertools.islice(trains, len(parts))) for parts in counts]
+        data = SpikeData([0.0])._with(units, fingerprint["names"])
+        data._spans, data._last = fingerprint["spans"], content["last_spikes"]
+    data.notes = content["notes"]
+    return data
