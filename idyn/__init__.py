@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .core.spikes import SpikeData as SpikeData
 
 _HOMES = {
+    "app.report": ["report"],
+    "comparison.analysis": ["compare"],
     "core.analysis": ["Analysis"],
     "core.data": ["Data"],
     "core.errors": [

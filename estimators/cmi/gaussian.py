@@ -1,14 +1,13 @@
 """Conditional mutual information of Gaussian variables, and of their Gaussian copula."""
 
 import math
-from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from idyn.plugin import Array, CMIEstimator, NullSampler, kernel, parallel_map, standardised
+from idyn.plugin import Array, NullSampler, kernel, parallel_map, standardised
 
-from .settings import ContinuousSettings
+from .common import BuiltInCMI, ContinuousSettings
 
 #: A variable with less than this share of its variance left counts as determined.
 _DETERMINED = 1e-14
@@ -28,14 +27,10 @@ class GaussianSettings(ContinuousSettings):
     )
 
 
-class GaussianCMI(CMIEstimator):
+class GaussianCMI(BuiltInCMI):
     """Exact for jointly Gaussian variables; sees linear dependence only."""
 
     settings_class = GaussianSettings
-
-    def estimate(self, var1: Any, var2: Any, conditional: Any = None) -> float:
-        x, y, z = self.prepared(var1, var2, conditional)
-        return self.estimate_rows(x, y, z, np.arange(len(x)))
 
     def prepare(self, series: Array, rng: np.random.Generator) -> Array:
         if not self.settings.noise_level:

@@ -90,10 +90,10 @@ class Surrogates:
             raise TypeError(permute)
         orders = [np.asarray(permute(np.arange(length), rng)) for _ in range(count)]
         for order in orders:
-            if order.shape != (length,) or not np.isin(order, np.arange(length)).all():
+            if order.shape != (length,) or not np.array_equal(np.sort(order), np.arange(length)):
                 raise SettingsError(
                     "The function in perm_type gets a trial's row numbers and a generator, and "
-                    "must return as many of those numbers in a new order. It returned others."
+                    "must return the same numbers in a new order. It returned others."
                 )
         return np.array(orders, np.int32)
 

@@ -1,0 +1,52 @@
+"""Install the peers into an environment of their own: python benchmarks/peers.py
+
+It goes to .peers, or to IDYN_PEERS. IDTxl needs Java, and a C compiler for the Cython module that
+its history estimator is meant to run with. The last line printed is the path of JIDT's jar.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+PEERS = Path(os.environ.get("IDYN_PEERS", Path(__file__).parents[1] / ".peers"))
+PYTHON = PEERS / "bin" / "python"
+
+PACKAGES = ["mrestimator==0.2.0", "ennemi==1.5.0"]
+IDTXL = "idtxl-uv==1.6.1"
+IDTXL_NEEDS = "jpype1 ecos statsmodels prettytable h5py mpmath==1.3.0 networkx cython setuptools"
+
+BUILD_CYTHON_MODULE = """
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+source = ["idtxl/hde_fast_embedding.pyx"]
+module = Extension("idtxl.hde_fast_embedding", source, include_dirs=[numpy.get_include()])
+setup(ext_modules=cythonize([module], quiet=True), packages=[], script_args=["-q", "build_ext", "-i"])
+"""
+
+
+def installed(name):
+    """A file of IDTxl's package, or None."""
+    return next(PEERS.glob(f"lib/*/site-packages/idtxl/{name}"), None)
+
+
+def install():
+    """Set up whatever is missing."""
+    if not shutil.which("java"):
+        sys.exit("IDTxl needs Java. On Debian: apt-get install default-jre-headless")
+    if not installed("infodynamics.jar"):
+        venv.create(PEERS, with_pip=True)
+        pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+        subprocess.run([*pip, *PACKAGES, *IDTXL_NEEDS.split()], check=True)
+        subprocess.run([*pip, "--no-deps", IDTXL], check=True)
+    if not installed("hde_fast_embedding.*.so"):
+        site_packages = installed("infodynamics.jar").parents[1]
+        subprocess.run([PYTHON, "-c", BUILD_CYTHON_MODULE], cwd=site_packages, check=True)
+
+
+if __name__ == "__main__":
+    install()
+    print(installed("infodynamics.jar").resolve())

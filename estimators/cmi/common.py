@@ -1,0 +1,51 @@
+"""What the estimators of conditional mutual information share."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from idyn.plugin import CMIEstimator, EstimatorSettings
+
+
+class BackendSettings(EstimatorSettings):
+    """For estimators that JIDT can stand in for."""
+
+    backend: Literal["native", "jidt"] = Field(
+        "native", description="jidt runs real JIDT, which needs Java, its jar and the extra jidt."
+    )
+    jidt_jar: str | None = Field(
+        None, description="The path of JIDT's infodynamics.jar; by default IDYN_JIDT_JAR."
+    )
+    num_threads: int | str | None = Field(
+        None, description="IDTxl's key. It has no effect: n_jobs sets the threads."
+    )
+    debug: bool = Field(False, description="IDTxl's key. It has no effect.")
+
+    @field_validator("jidt_jar", mode="before")
+    @classmethod
+    def _path_as_text(cls, path: Any) -> Any:
+        return os.fspath(path) if isinstance(path, os.PathLike) else path
+
+
+class ContinuousSettings(BackendSettings):
+    """For estimators of continuous variables."""
+
+    normalise: bool = Field(False, description="Z-score each variable first.")
+
+
+class BuiltInCMI(CMIEstimator):
+    """With `backend="jidt"`, the instance is of the subclass that hands its estimates to JIDT."""
+
+    def __new__(cls, settings: Mapping[str, Any] | EstimatorSettings | None = None) -> Self:
+        if cls.settings_class.of(settings)["backend"] == "native":
+            return super().__new__(cls)
+        from .jidt import through_jidt
+
+        return super().__new__(through_jidt(cls))
+
+    def estimate(self, var1: Any, var2: Any, conditional: Any = None) -> float:
+        x, y, z = self.prepared(var1, var2, conditional)
+        return self.estimate_rows(x, y, z, np.arange(len(x)))

@@ -1,0 +1,93 @@
+"""The nearest-neighbour estimator of Kraskov, Stögbauer and Grassberger (2004)."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from idyn.plugin import Array, EstimatorSettings, standardised
+
+from .common import BuiltInCMI, ContinuousSettings
+from .ksg import batch, tree
+from .ksg.terms import Method
+
+#: Shares of samples that repeat a value, from which ties are widened, and earn a note.
+_SOME_TIES, _MANY_TIES = 0.01, 0.1
+#: The noise on tied series, in standard deviations: single precision must see it.
+_VISIBLE_NOISE = (1e-5, 1e-3)
+
+
+class KraskovSettings(ContinuousSettings):
+    """Settings of `KraskovCMI`."""
+
+    kraskov_k: int = Field(4, ge=1, description="The number of nearest neighbours.")
+    algorithm_num: Literal[1, 2] = Field(1, description="Kraskov's first or second algorithm.")
+    theiler_t: int = Field(
+        0, ge=0, description="Samples this close in time, within a trial, are no neighbours."
+    )
+    noise_level: float = Field(
+        1e-8, ge=0, description="Noise that breaks ties, in standard deviations; 0 adds none."
+    )
+
+    @field_validator("algorithm_num", mode="before")
+    @classmethod
+    def _digit_as_number(cls, given: Any) -> Any:
+        return int(given) if given in ("1", "2") else given
+
+
+class KraskovCMI(BuiltInCMI):
+    """For continuous variables with any kind of dependence. An estimate can be negative."""
+
+    settings_class = KraskovSettings
+
+    def __init__(self, settings: Mapping[str, Any] | EstimatorSettings | None = None) -> None:
+        super().__init__(settings)
+        own = self.settings
+        self._method = Method(own.kraskov_k, own.algorithm_num, own.theiler_t)
+
+    def prepare(self, series: Array, rng: np.random.Generator) -> Array:
+        if self.settings.normalise:
+            series = standardised(series)
+        noise = self.settings.noise_level
+        if not noise:
+            return series
+        distinct, tied = _ties(series)
+        centre = distinct[len(distinct) // 2]
+        spread = float(np.nanstd(series - centre)) or 1.0
+        if tied > _SOME_TIES and len(distinct) > 1:
+            step = np.median(np.diff(distinct)) / spread
+            noise = max(noise, float(np.clip(0.01 * step, *_VISIBLE_NOISE)))
+        return series - centre + rng.normal(0, noise * spread, len(series))
+
+    def fewest_rows(self, n_columns: int) -> int:
+        return self.settings.kraskov_k + 2 * self.settings.theiler_t + 1
+
+    def estimate_rows(self, var1: Array, var2: Array, conditional: Array, times: Array) -> float:
+        return float(self.local_values(var1, var2, conditional, times).mean())
+
+    def local_values(self, var1: Array, var2: Array, conditional: Array, times: Array) -> Array:
+        return tree.local_values(self._method, var1, var2, conditional, times)
+
+    def estimate_surrogates(
+        self, candidates: Array, var2: Array, conditional: Array, times: Array, orders: Array
+    ) -> Array:
+        return batch.estimate_batch(self._method, candidates, var2, conditional, times, orders)
+
+    def notes(self, series: Array, past: Array, present: Array) -> list[str]:
+        if _ties(series)[1] <= _MANY_TIES:
+            return []
+        broken = (
+            "Noise breaks the ties" if self.settings.noise_level else "No noise breaks the ties"
+        )
+        return [
+            f"Many samples are tied (repeat a value), and KSG assumes continuous values. {broken}, "
+            "which can bias the estimate. For few distinct values use DiscreteCMI."
+        ]
+
+
+def _ties(series: Array) -> tuple[Array, float]:
+    """The distinct values, and the share of samples that repeat one."""
+    recorded = series[~np.isnan(series)]
+    distinct = np.unique(recorded)
+    return distinct, 1 - len(distinct) / len(recorded)

@@ -1,0 +1,165 @@
+"""Sixteen 32-bit lanes as one value, for kernels that must compile to vector instructions.
+
+Every array holds int32. Coordinates and distances are the bit patterns of float32 numbers, since
+those of non-negative numbers sort as integers. LLVM fits the lanes to the processor's registers.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 16
+
+_INT, _LONG = ir.IntType(32), ir.IntType(64)
+_INTS, _FLOATS = ir.VectorType(_INT, WIDTH), ir.VectorType(ir.FloatType(), WIDTH)
+_NO_SIGN = 0x7FFFFFFF
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _INTS)
+
+
+_LANES = _LanesType()
+_ARRAY = object()  # in a signature: whichever array is passed
+
+
+def _operation(result: Any, *arguments: Any) -> Callable[[Any], Any]:
+    """Make `emit(builder, *values)` callable in kernels. An array arrives as its address."""
+
+    def define(emit: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            values = [
+                context.make_array(kind)(context, builder, value).data
+                if declared is _ARRAY
+                else value
+                for declared, kind, value in zip(arguments, signature.args, values, strict=True)
+            ]
+            emitted = emit(builder, *values)
+            return context.get_dummy_value() if result is types.none else emitted
+
+        def typed(*given: Any) -> Any:
+            kinds = (g if a is _ARRAY else a for a, g in zip(arguments, given, strict=True))
+            return result(*kinds), generate
+
+        # numba reads the number of arguments from the function's own signature.
+        by_count = (
+            lambda _, a: typed(a),
+            lambda _, a, b: typed(a, b),
+            lambda _, a, b, c: typed(a, b, c),
+        )
+        return intrinsic(by_count[len(arguments) - 1])
+
+    return define
+
+
+def _address(builder: Any, array: Any, place: Any) -> Any:
+    return builder.bitcast(builder.gep(array, [place]), _INTS.as_pointer())
+
+
+def _gap(builder: Any, a: Any, b: Any, floats: Any, no_sign: Any) -> Any:
+    difference = builder.fsub(builder.bitcast(a, floats), builder.bitcast(b, floats))
+    return builder.and_(builder.bitcast(difference, a.type), ir.Constant(a.type, no_sign))
+
+
+@_operation(_LANES, _ARRAY, types.intp)
+def load(builder: Any, array: Any, place: Any) -> Any:
+    """Sixteen entries of a contiguous array, from a flat position on."""
+    return builder.load(_address(builder, array, place), align=4)
+
+
+@_operation(types.none, _ARRAY, types.intp, _LANES)
+def store(builder: Any, array: Any, place: Any, lanes: Any) -> None:
+    """The inverse of `load`."""
+    builder.store(lanes, _address(builder, array, place), align=4)
+
+
+@_operation(types.int32, _ARRAY, types.intp)
+def entry(builder: Any, array: Any, place: Any) -> Any:
+    """One entry by its flat position, without numba's test for a negative index."""
+    return builder.load(builder.gep(array, [place]))
+
+
+@_operation(_LANES, types.int32)
+def splat(builder: Any, value: Any) -> Any:
+    """One value in every lane."""
+    first = builder.insert_element(ir.Constant(_INTS, None), value, _INT(0))
+    return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
+
+
+@_operation(_LANES, _LANES, _LANES)
+def gaps(builder: Any, a: Any, b: Any) -> Any:
+    """|a - b| of coordinates."""
+    return _gap(builder, a, b, _FLOATS, [_NO_SIGN] * WIDTH)
+
+
+@_operation(types.int32, types.int32, types.int32)
+def gap(builder: Any, a: Any, b: Any) -> Any:
+    """|a - b| of two single coordinates."""
+    return _gap(builder, a, b, ir.FloatType(), _NO_SIGN)
+
+
+@_operation(types.float32, types.int32)
+def as_float(builder: Any, bits: Any) -> Any:
+    """The number that a bit pattern stands for."""
+    return builder.bitcast(bits, ir.FloatType())
+
+
+@_operation(_LANES, _LANES, _LANES)
+def smaller(builder: Any, a: Any, b: Any) -> Any:
+    """The minimum in each lane."""
+    return builder.select(builder.icmp_signed("<", a, b), a, b)
+
+
+@_operation(_LANES, _LANES, _LANES)
+def larger(builder: Any, a: Any, b: Any) -> Any:
+    """The maximum in each lane."""
+    return builder.select(builder.icmp_signed(">", a, b), a, b)
+
+
+@_operation(_LANES, _LANES, _LANES)
+def below(builder: Any, a: Any, b: Any) -> Any:
+    """-1 (all bits set) where a < b, else 0."""
+    return builder.sext(builder.icmp_signed("<", a, b), _INTS)
+
+
+@_operation(types.int64, _LANES, _LANES)
+def bits_below(builder: Any, a: Any, b: Any) -> Any:
+    """A number whose bit l is set if a < b in lane l."""
+    return builder.zext(builder.bitcast(builder.icmp_signed("<", a, b), ir.IntType(WIDTH)), _LONG)
+
+
+@_operation(types.int64, types.int64)
+def first_bit(builder: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    return builder.cttz(bits, ir.IntType(1)(1))
+
+
+@_operation(_LANES, _LANES, _LANES)
+def both(builder: Any, a: Any, b: Any) -> Any:
+    """a & b."""
+    return builder.and_(a, b)
+
+
+@_operation(_LANES, _LANES, _LANES)
+def minus(builder: Any, a: Any, b: Any) -> Any:
+    """a - b of integers. Subtracting a mask from `below` counts it."""
+    return builder.sub(a, b)
+
+
+@_operation(types.int32, _LANES)
+def total(builder: Any, lanes: Any) -> Any:
+    """The sum of the lanes."""
+    result = _INT(0)
+    for lane in range(WIDTH):
+        result = builder.add(result, builder.extract_element(lanes, _INT(lane)))
+    return result

@@ -1,0 +1,217 @@
+"""One point's neighbour counts for sixteen surrogates at once.
+
+`x` holds a group's var1 as (points, lanes). A count takes the points strictly inside its limits.
+"""
+
+from typing import Any
+
+from idyn.plugin import Array
+
+from . import lanes as v
+from .lanes import WIDTH
+from .near import NEVER, STEP, Lists, Space, distance_between, floor_of, lean_kernel, window
+
+Lanes = Any
+
+_IN_REGISTERS = 4
+
+
+@lean_kernel
+def _joint(x: Array, own: Lanes, lists: Lists, place: int) -> Lanes:
+    in_x = v.gaps(v.load(x, v.entry(lists.neighbours, place) * WIDTH), own)
+    return v.larger(in_x, v.splat(v.entry(lists.distances, place)))
+
+
+@lean_kernel
+def _settled(reach: Lanes, lists: Lists, place: int) -> bool:
+    """Whether all points from `place` on lie beyond `reach` in every lane."""
+    nearest_left = v.splat(floor_of(v.entry(lists.distances, place)))
+    return v.bits_below(reach, nearest_left) == (1 << WIDTH) - 1
+
+
+@lean_kernel
+def kth_distance(
+    x: Array, own: Lanes, k: int, lists: Lists, slot: int, best: Array
+) -> tuple[Lanes, int]:
+    """The distance to the k-th joint neighbour in a list, and the place where the walk ended."""
+    place, stop = lists.starts[slot], lists.stops[slot]
+    last = v.splat(NEVER)
+    if k <= _IN_REGISTERS:  # a register that k does not need holds -1, which nothing displaces
+        first = v.splat(NEVER if k > 3 else -1)
+        second = v.splat(NEVER if k > 2 else -1)
+        third = v.splat(NEVER if k > 1 else -1)
+        while place < stop and not _settled(last, lists, place):
+            for offset in range(2 * STEP):
+                distance = _joint(x, own, lists, place + offset)
+                last = v.smaller(last, v.larger(third, distance))
+                third = v.smaller(third, v.larger(second, distance))
+                second = v.smaller(second, v.larger(first, distance))
+                first = v.smaller(first, distance)
+            place += 2 * STEP
+        return last, min(place, stop)
+    for rank in range(k):
+        v.store(best, rank * WIDTH, last)
+    while place < stop and not _settled(last, lists, place):
+        distance = _joint(x, own, lists, place)
+        if v.bits_below(distance, last):
+            for rank in range(k):
+                kept = v.load(best, rank * WIDTH)
+                last, distance = v.smaller(kept, distance), v.larger(kept, distance)
+                v.store(best, rank * WIDTH, last)
+        place += 1
+    return last, place
+
+
+@lean_kernel
+def count_listed(lists: Lists, start: int, stop: int, limit: Lanes) -> Lanes:
+    """The listed points whose distance is inside the limit."""
+    count = v.splat(0)
+    for place in range(start, stop, STEP):
+        for offset in range(STEP):
+            distance = v.splat(v.entry(lists.distances, place + offset))
+            count = v.minus(count, v.below(distance, limit))
+    return count
+
+
+@lean_kernel
+def own_extents(
+    space: Space, point: int, x: Array, reach: Lanes, lists: Lists, start: int, stop: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Algorithm 2: limits that just hold the k neighbours in var1 and the condition; and n_yz."""
+    own, beyond = v.load(x, point * WIDTH), v.minus(reach, v.splat(-1))
+    coordinates, n_given, n_all = space.coordinates, space.n_given, len(space.coordinates)
+    in_x = in_y = in_z = count = v.splat(0)
+    for counting in range(2):
+        for place in range(start, stop):
+            other = v.entry(lists.neighbours, place)
+            y = v.splat(distance_between(coordinates, n_given, n_all, point, other))
+            z = v.splat(distance_between(coordinates, 0, n_given, point, other))
+            if counting:
+                count = v.minus(count, v.both(v.below(y, in_y), v.below(z, in_z)))
+            else:
+                among = v.below(_joint(x, own, lists, place), beyond)
+                in_x = v.larger(in_x, v.both(among, v.gaps(v.load(x, other * WIDTH), own)))
+                in_y, in_z = v.larger(in_y, v.both(among, y)), v.larger(in_z, v.both(among, z))
+        if not counting:
+            step = v.splat(-1)
+            in_x, in_y, in_z = v.minus(in_x, step), v.minus(in_y, step), v.minus(in_z, step)
+    return in_x, in_z, count
+
+
+@lean_kernel
+def count_in_list(
+    x: Array, own: Lanes, in_x: Lanes, in_z: Lanes, lists: Lists, slot: int
+) -> tuple[Lanes, Lanes]:
+    """n_z and n_xz from the list of points near in the condition."""
+    n_z = n_xz = v.splat(0)
+    place, stop = lists.starts[slot], lists.stops[slot]
+    while place < stop and not _settled(in_z, lists, place):
+        for offset in range(2 * STEP):
+            near = v.below(v.splat(v.entry(lists.distances, place + offset)), in_z)
+            other = v.load(x, v.entry(lists.neighbours, place + offset) * WIDTH)
+            n_z = v.minus(n_z, near)
+            n_xz = v.minus(n_xz, v.both(near, v.below(v.gaps(other, own), in_x)))
+        place += 2 * STEP
+    return n_z, n_xz
+
+
+@lean_kernel
+def count_along_line(
+    x: Array, own: Lanes, in_x: Lanes, in_z: Lanes, line: Array, start: int, stop: int, step: int
+) -> tuple[Lanes, Lanes]:
+    """n_z and n_xz on one side of a point, from `line`: the distances in a single condition."""
+    n_z = n_xz = v.splat(0)
+    run, place = 4 * STEP, start
+    # While a whole run is near in all lanes, only var1 needs a look.
+    while (stop - place) * step > run:
+        if v.bits_below(v.splat(v.entry(line, place + run * step)), in_z) != (1 << WIDTH) - 1:
+            break
+        for offset in range(run):
+            other = v.load(x, (place + offset * step) * WIDTH)
+            n_xz = v.minus(n_xz, v.below(v.gaps(other, own), in_x))
+        n_z, place = v.minus(n_z, v.splat(-run)), place + run * step
+    while place != stop and v.bits_below(v.splat(v.entry(line, place)), in_z):
+        length = min(run, (stop - place) * step)
+        for offset in range(length):
+            near = v.below(v.splat(v.entry(line, place + offset * step)), in_z)
+            other = v.load(x, (place + offset * step) * WIDTH)
+            n_z = v.minus(n_z, near)
+            n_xz = v.minus(n_xz, v.both(near, v.below(v.gaps(other, own), in_x)))
+        place += length * step
+    return n_z, n_xz
+
+
+@lean_kernel
+def count_in_sorted(ordered: Array, columns: Array, own: Array, in_x: Array, out: Array) -> None:
+    """With no condition, n_x by bisection in the sorted column that each lane is an order of."""
+    length = ordered.shape[1]
+    for lane in range(WIDTH):
+        out[lane] = out[WIDTH + lane] = columns[lane] * length - 1
+    size = length + 1
+    while size > 1:
+        half = size // 2
+        for lane in range(WIDTH):  # the lanes' searches overlap in the processor
+            centre, limit = v.as_float(own[lane]), v.as_float(in_x[lane])
+            low, high = v.entry(out, lane), v.entry(out, WIDTH + lane)
+            out[lane] = low + half * (centre - v.as_float(v.entry(ordered, low + half)) >= limit)
+            out[WIDTH + lane] = high + half * (
+                v.as_float(v.entry(ordered, high + half)) - centre < limit
+            )
+        size -= half
+    for lane in range(WIDTH):
+        out[lane] = max(0, out[WIDTH + lane] - out[lane])
+
+
+@lean_kernel
+def count_in_window(
+    space: Space, point: int, x: Array, in_x: Lanes, in_z: Lanes
+) -> tuple[Lanes, Lanes]:
+    """What the point itself and its Theiler window add to n_z and n_xz where no list omits them."""
+    n_z = n_xz = v.splat(0)
+    own, row = v.load(x, point * WIDTH), space.rows[point]
+    for other_row in range(space.first[row], space.last[row]):
+        other = space.points[other_row]
+        z = distance_between(space.coordinates, 0, space.n_given, point, other)
+        near = v.below(v.splat(z), in_z)
+        n_z = v.minus(n_z, near)
+        n_xz = v.minus(n_xz, v.both(near, v.below(v.gaps(v.load(x, other * WIDTH), own), in_x)))
+    return n_z, n_xz
+
+
+@lean_kernel
+def count_alone(
+    space: Space, point: int, x: Array, k: int, algorithm: int, bound: int, scratch: Array
+) -> tuple[int, int, int]:
+    """n_z, n_xz and n_yz of one surrogate whose neighbours lie beyond the lists, from all points.
+
+    Here the lanes run over points. `scratch` starts with the distances in var2 and the condition.
+    """
+    to_y, to_z, best, which = scratch[0], scratch[1], scratch[2], scratch[3]
+    own = v.splat(x[point])
+    for rank in range(k):
+        best[rank] = min(bound + 1, NEVER)
+    low, high = window(space, point, best[0])
+    for j in range(low, high, WIDTH):
+        joint = v.larger(v.gaps(v.load(x, j), own), v.larger(v.load(to_y, j), v.load(to_z, j)))
+        bits = v.bits_below(joint, v.splat(best[k - 1]))
+        while bits:
+            other, bits = j + v.first_bit(bits), bits & (bits - 1)
+            distance = max(v.gap(x[other], x[point]), to_y[other], to_z[other])
+            rank = k
+            while rank and distance < best[rank - 1]:
+                rank -= 1
+                best[rank + 1], which[rank + 1] = best[rank], which[rank]
+            best[rank], which[rank] = distance, other
+    in_x = in_y = in_z = best[k - 1] if algorithm == 1 else 0
+    for rank in range(k if algorithm == 2 else 0):
+        other = which[rank]
+        in_x = max(in_x, v.gap(x[other], x[point]) + 1)
+        in_y, in_z = max(in_y, to_y[other] + 1), max(in_z, to_z[other] + 1)
+    low, high = window(space, point, in_z if space.n_given else NEVER)
+    n_z = n_xz = n_yz = v.splat(0)
+    for j in range(low, high, WIDTH):
+        near = v.below(v.load(to_z, j), v.splat(in_z))
+        n_z = v.minus(n_z, near)
+        n_xz = v.minus(n_xz, v.both(near, v.below(v.gaps(v.load(x, j), own), v.splat(in_x))))
+        n_yz = v.minus(n_yz, v.both(near, v.below(v.load(to_y, j), v.splat(in_y))))
+    return v.total(n_z), v.total(n_xz), v.total(n_yz)
