@@ -1,0 +1,1 @@
+"""Comparing conditions, and groups of subjects."""
