@@ -1,0 +1,182 @@
+"""Sparse contingency tables of columns of codes, and random tables with the same margins."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from idyn.plugin import Array, NullSampler, codes_of, kernel
+
+from ..hypergeometric import hypergeometric
+
+_BALLS_A_DRAW = 8  # a hypergeometric draw costs as much as drawing this many balls one by one
+_ROUNDING = 1e-15  # of a sum of n log n, relative to its size
+
+
+def n_log_n(counts: Array) -> float:
+    """The sum of n log n."""
+    return float(np.sum(counts * np.log(np.maximum(counts, 1))))
+
+
+def states_of(*variables: Array) -> Array:
+    """A number for each row of some columns of codes: the same for equal rows, below about 4 n."""
+    n_rows = len(variables[0])
+    states, n_states = np.zeros(n_rows, np.int64), 1
+    for variable in variables:
+        for column in variable.T:
+            n_codes = int(column.max()) + 1
+            _append(states, n_codes, np.ascontiguousarray(column, np.float64))
+            n_states *= n_codes
+            if n_states > 4 * n_rows + 256:
+                codes, n_states = codes_of(states)
+                states = codes.astype(np.int64)
+    return states
+
+
+@kernel
+def _append(states: Array, n_codes: int, column: Array) -> None:
+    for row in range(len(states)):
+        states[row] = states[row] * n_codes + np.int32(column[row])
+
+
+@kernel
+def _count(states: Array, counts: Array, examples: Array) -> None:
+    for row in range(len(states)):
+        counts[np.uint64(states[row])] += 1
+        examples[np.uint64(states[row])] = row
+
+
+class Cells:
+    """The distinct rows of some variables, with their counts. Later work does not depend on N."""
+
+    def __init__(self, *variables: Array) -> None:
+        states = states_of(*variables)
+        counts, examples = np.zeros((2, int(states.max()) + 1), np.int64)
+        _count(states, counts, examples)
+        self.counts, examples = counts[counts > 0], examples[counts > 0]
+        self.variables = [variable[examples] for variable in variables]
+        self.n_rows = len(states)
+
+    def spread(self, *states: Array) -> float:
+        """The sum of n log n over the joint states."""
+        return n_log_n(np.bincount(states_of(np.column_stack(states)), self.counts))
+
+    def margins(self, x: Array, y: Array, z: Array) -> float:
+        """The part of N I(x; y | z), in nats, that permuting x within z leaves alone."""
+        return self.spread(z) - self.spread(x, z) - self.spread(y, z)
+
+    def in_bits(self, total: Array | float) -> Array:
+        """N I, in nats, as I in bits. What rounding leaves of a true 0 becomes 0."""
+        noise = 16 * _ROUNDING * self.n_rows * math.log(self.n_rows)
+        return np.where(total > noise, total, 0.0) / (self.n_rows * math.log(2))
+
+    def information(self, x: Array, y: Array, z: Array) -> float:
+        """I(x; y | z) in bits, from a state a cell."""
+        return float(self.in_bits(self.spread(x, y, z) + self.margins(x, y, z)))
+
+
+class _Urns(NamedTuple):
+    """An urn a stratum, with its balls coloured by y."""
+
+    #: Urn u has the colours from `starts[u]` to before `starts[u + 1]`, with their counts.
+    starts: Array
+    colours: Array
+    counts: Array
+    #: Urn u's balls are `balls[first_ball[u]:]`, if they are drawn one by one; else -1 stands there.
+    sizes: Array
+    first_ball: Array
+    balls: Array
+
+
+class StratifiedNull(NullSampler):
+    """Permutes each candidate within the strata of the condition and the trial, on the table alone.
+
+    Each value of x draws its share of the y from the stratum's urn (Patefield 1981).
+    """
+
+    scheme = "random within the condition's strata"
+
+    def __init__(self, candidates: Array, var2: Array, conditional: Array, trials: Array) -> None:
+        several = trials[:, None] if trials[0] != trials[-1] else candidates[:, :0]
+        self._cells = cells = Cells(candidates, var2, conditional, several)
+        columns, *rest = cells.variables
+        y, z, trial = map(states_of, rest)
+        strata = codes_of(states_of(np.column_stack([z, trial])))[0].astype(np.int64)
+        self._n_colours = int(y.max()) + 1
+        self._shares, self._margins, observed = [], [], []
+        for x in columns.T:
+            xz = states_of(np.column_stack([x, z]))
+            groups, urns, counts = _pairs(xz, strata, cells.counts)
+            self._shares.append((urns, counts, np.diff(groups, append=-1) != 0))
+            self._margins.append(cells.margins(x, y, z))
+            observed.append(cells.spread(xz, y))
+        self._observed = np.array(observed)
+        self.observed = cells.in_bits(self._observed + self._margins)
+
+        urns, colours, counts = _pairs(strata, y, cells.counts)
+        sizes, n_colours = np.bincount(urns, counts).astype(np.int64), np.bincount(urns)
+        n_values = np.max([np.bincount(shares[0]) for shares in self._shares], axis=0)
+        singly = sizes < _BALLS_A_DRAW * (n_values - 1) * (n_colours - 1)
+        first_ball = np.where(singly, np.cumsum(sizes * singly) - sizes, -1)
+        balls = np.repeat(colours, counts * singly[urns])
+        starts = np.concatenate([[0], np.cumsum(n_colours)])
+        self._urns = _Urns(starts, colours, counts, sizes, first_ball, balls)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        sums = np.column_stack(
+            [_draw(self._urns, *shares, self._n_colours, count, rng) for shares in self._shares]
+        )
+        # The observed table, drawn again, must tie with itself whatever the order of summing.
+        same = np.abs(sums - self._observed) <= 16 * _ROUNDING * self._observed
+        return self._cells.in_bits(np.where(same, self._observed, sums) + self._margins)
+
+
+def _pairs(first: Array, second: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The distinct pairs, sorted, with their total weights."""
+    width = int(second.max()) + 1
+    keys, places = np.unique(first * width + second, return_inverse=True)
+    return keys // width, keys % width, np.bincount(places, weights).astype(np.int64)
+
+
+@kernel
+def _draw(
+    urns: _Urns,
+    from_urn: Array,
+    shares: Array,
+    closes: Array,
+    n_colours: int,
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Sums of n log n over random tables. The shares of one (x, z) are adjacent; the last closes."""
+    sums = np.zeros(count)
+    tally, seen = np.zeros(n_colours, np.int64), np.empty(n_colours + 1, np.int64)
+    for s in range(count):
+        counts, sizes, n_seen = urns.counts.copy(), urns.sizes.copy(), 0
+        for share in range(len(shares)):
+            urn, wanted = from_urn[share], shares[share]
+            first, place, others = urns.first_ball[urn], urns.starts[urn], sizes[urn]
+            while wanted:
+                if first >= 0:
+                    last = first + sizes[urn] - 1
+                    ball = first + int(rng.random() * sizes[urn])
+                    colour, drawn = urns.balls[ball], 1
+                    urns.balls[ball], urns.balls[last] = urns.balls[last], colour
+                else:
+                    others -= counts[place]
+                    colour, drawn = (
+                        urns.colours[place],
+                        hypergeometric(rng, counts[place], others, wanted),
+                    )
+                    counts[place] -= drawn
+                    place += 1
+                sizes[urn] -= drawn
+                wanted -= drawn
+                seen[n_seen] = colour
+                n_seen += drawn > 0 and tally[colour] == 0
+                tally[colour] += drawn
+            while closes[share] and n_seen:
+                n_seen -= 1
+                sums[s] += tally[seen[n_seen]] * math.log(tally[seen[n_seen]])
+                tally[seen[n_seen]] = 0
+    return sums
