@@ -1,0 +1,104 @@
+"""What the estimators of discrete variables share: settings, discretising and marginal counts."""
+
+import abc
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from idyn.pid.contract import TablePID
+from idyn.plugin import (
+    Array,
+    DataError,
+    DiscretiseMethod,
+    EstimatorSettings,
+    discretised,
+    kernel,
+    parallel_map,
+)
+
+FEWER_SYMBOLS = "Use fewer symbols: set discretise_method and n_discrete_bins, or binary_bins."
+
+_MICROSECONDS_A_CHUNK = 1500
+
+
+class DiscreteSettings(EstimatorSettings):
+    """For estimators of discrete variables."""
+
+    discretise_method: DiscretiseMethod = Field(
+        "none",
+        description="How continuous values become symbols: bins of equal width (equal) or of "
+        "equal count (max_ent).",
+    )
+    n_discrete_bins: int = Field(2, ge=2, le=1_000_000, description="Bins of discretise_method.")
+    alph_s1: int | None = Field(None, ge=1, description="The most symbols that source 1 may have.")
+    alph_s2: int | None = Field(None, ge=1, description="The most symbols that source 2 may have.")
+    alph_t: int | None = Field(None, ge=1, description="The most symbols that the target may have.")
+
+
+class DiscretePID(TablePID, abc.ABC):
+    """Reads the alphabets from the data; any labels work."""
+
+    settings_class: ClassVar[type[EstimatorSettings]] = DiscreteSettings
+
+    def prepare(self, series: Array) -> Array:
+        method, n_bins = self.settings.discretise_method, self.settings.n_discrete_bins
+        return discretised(series, method, n_bins, "GaussianPID")
+
+    def check_table(self, table: Any) -> None:
+        first, second, *_, target = table.alphabets
+        for key, found in (("alph_s1", first), ("alph_s2", second), ("alph_t", target)):
+            if found > (allowed := getattr(self.settings, key) or found):
+                raise DataError(
+                    f"{key} is {allowed}, but the variable has {found} symbols. Drop the setting: "
+                    "alphabets are read from the data."
+                )
+
+
+def in_chunks(solve: Callable[[slice], Array], count: int, microseconds: float) -> Array:
+    """`solve` on slices of `count` tables, of which each takes about so many `microseconds`."""
+    step = max(1, int(_MICROSECONDS_A_CHUNK / microseconds))
+    return np.concatenate(
+        parallel_map(solve, (slice(at, at + step) for at in range(0, count, step)))
+    )
+
+
+def marginal(tables: Array, symbols: Array) -> Array:
+    """`tables` (tables, states, target symbols), with the states of equal `symbols` summed."""
+    summed = np.zeros((len(tables), symbols.max() + 1, tables.shape[2]), np.int64)
+    _add_states(tables, np.ascontiguousarray(symbols, np.int32), summed)
+    return summed
+
+
+def subset_symbols(states: Array) -> Array:
+    """For each set of sources, by its bit mask, their joint symbol in each of the `states`."""
+    by_source = np.ascontiguousarray(states.T, np.int32)
+    return _subset_symbols(by_source, np.argsort(by_source, axis=1))
+
+
+@kernel
+def _add_states(tables: Array, symbols: Array, summed: Array) -> None:
+    for at in range(len(tables)):
+        for state in range(len(symbols)):
+            for t in range(tables.shape[2]):
+                summed[at, symbols[state], t] += tables[at, state, t]
+
+
+@kernel
+def _subset_symbols(by_source: Array, orders: Array) -> Array:
+    n_sources, n_states = by_source.shape
+    symbols = np.zeros((1 << n_sources, n_states), np.int32)
+    met_with, given = np.zeros(n_states, np.int32), np.zeros(n_states, np.int32)
+    for source in range(n_sources):
+        for others in range(1 << source):
+            n_symbols = 0
+            for state in range(n_states):
+                met_with[state] = -1
+            for state in orders[source]:  # sorted, so that a symbol's states come together
+                old = symbols[others, state]
+                if met_with[old] != by_source[source, state]:
+                    met_with[old], given[old] = by_source[source, state], n_symbols
+                    n_symbols += 1
+                symbols[others | 1 << source, state] = given[old]
+    return symbols

@@ -1,0 +1,48 @@
+"""The minimum-mutual-information decomposition of Gaussian variables (Barrett 2015)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from idyn.pid.contract import CovariancePID, Decomposition
+from idyn.plugin import Array
+
+#: A variable with less than this share of its variance left counts as determined.
+_DETERMINED = 1e-12
+
+
+class GaussianPID(CovariancePID):
+    """For continuous data; sees linear dependence only. The weaker source is never unique."""
+
+    most_sources = 2
+
+    def decompose_covariances(self, covariances: Array, widths: Sequence[int]) -> Decomposition:
+        middle, end = widths[0], widths[0] + widths[1]
+        one, other, whole = (
+            _information(covariances, sources, slice(end, None))
+            for sources in (slice(0, middle), slice(middle, end), slice(0, end))
+        )
+        shared, stronger = np.minimum(one, other), np.maximum(one, other)
+        atoms = np.column_stack([one - shared, other - shared, whole - stronger, shared])
+        notes = []
+        if whole[0] >= -0.5 * np.log2(2 * _DETERMINED):
+            notes.append(
+                "The sources give the target to within rounding. Their true information is "
+                "infinite, and the atoms only show the numerical precision."
+            )
+        return Decomposition(np.where(atoms < 1e-14, 0.0, atoms), notes=tuple(notes))
+
+
+def _information(covariances: Array, sources: slice, target: slice) -> Array:
+    """In bits, from the canonical correlations."""
+    left, right = (_whitener(covariances[:, part, part]) for part in (sources, target))
+    cross = left.transpose(0, 2, 1) @ covariances[:, sources, target] @ right
+    explained = np.linalg.eigvalsh(cross.transpose(0, 2, 1) @ cross)
+    return -0.5 * np.log2(np.clip(1 - explained, _DETERMINED, 1)).sum(axis=1)
+
+
+def _whitener(covariances: Array) -> Array:
+    """Leaves out the directions that do not vary, as with constant or repeated processes."""
+    variances, axes = np.linalg.eigh(covariances)
+    varies = variances > _DETERMINED
+    return axes * (varies / np.sqrt(np.where(varies, variances, 1)))[:, None, :]

@@ -1,0 +1,171 @@
+"""The BROJA decomposition by a random search that swaps probability mass."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from idyn.pid.contract import Decomposition
+from idyn.plugin import Array, kernel, require_memory
+
+from .broja import BrojaMeasure
+from .discrete import FEWER_SYMBOLS, DiscreteSettings, in_chunks
+
+#: Nats that a swap, and that a whole round, must gain to count as progress.
+_LEAST_GAIN, _SETTLED = 1e-15, 1e-7
+
+
+class SydneySettings(DiscreteSettings):
+    """Settings of `SydneyPID`."""
+
+    max_iters: int = Field(20_000, ge=1, le=10**12, description="The most swaps tried in a round.")
+    num_reps: int = Field(63, ge=1, le=10**9, description="The most rounds.")
+    max_unsuc_swaps_row_parm: int = Field(
+        60,
+        ge=1,
+        le=10**6,
+        description="A round ends after this many failures in a row for each possible swap.",
+    )
+
+
+class SydneyPID(BrojaMeasure):
+    """The best point that swaps find: unique terms and their complement are bounds, not optima."""
+
+    settings_class = SydneySettings
+
+    def check_table(self, table: Any) -> None:
+        super().check_table(table)
+        require_memory(
+            32.0 * math.prod(table.alphabets),
+            "The swap search on alphabets of {}, {} and {} symbols".format(*table.alphabets),
+            FEWER_SYMBOLS,
+        )
+
+    def decompose_tables(self, states: Array, tables: Array) -> Decomposition:
+        first, second = self.marginals(states, tables)
+        totals = first.sum(axis=(1, 2), keepdims=True)
+        x, y, settings = first / totals, second / totals, self.settings
+        limits = settings.num_reps, settings.max_iters, settings.max_unsuc_swaps_row_parm
+
+        def search(part: slice) -> Array:
+            return np.array(
+                [_search(*pair, *limits) for pair in zip(x[part], y[part], strict=True)]
+            )
+
+        least, last_gain = in_chunks(search, len(tables), 300).T
+        notes = []
+        if last_gain.max() > _SETTLED:
+            notes.append(
+                "The swap search was still improving when it ended, so unique information is too "
+                "high and synergy too low. Raise num_reps or max_iters, or use TartuPID."
+            )
+        atoms = self.atoms(tables, first, second, least, 0.0)
+        return Decomposition(atoms, solver="swap search", notes=tuple(notes))
+
+
+@kernel
+def _search(
+    x_table: Array, y_table: Array, n_rounds: int, most_tries: int, patience: int
+) -> tuple[float, float]:
+    """The least -H(T | X, Y) found, in nats, and what the last round gained.
+
+    A swap takes mass from two entries of one target value and gives it to the other two corners of
+    their rectangle, which keeps both marginals.
+    """
+    (n_x, n_targets), n_y = x_table.shape, len(y_table)
+    q, mass = np.zeros((n_targets, n_x * n_y)), np.zeros(n_x * n_y)
+    # Each target value's symbols of x and of y, and the number of swaps up to it.
+    xs, ys = np.zeros((n_targets, n_x), np.int64), np.zeros((n_targets, n_y), np.int64)
+    n_xs, n_ys = np.zeros(n_targets, np.int64), np.zeros(n_targets, np.int64)
+    movable, n_movable, n_swaps = np.zeros(n_targets, np.int64), 0, 0.0
+    for t in range(n_targets):
+        p_target = 0.0
+        for x in range(n_x):
+            if x_table[x, t] > 0:
+                xs[t, n_xs[t]] = x
+                n_xs[t] += 1
+                p_target += x_table[x, t]
+        for y in range(n_y):
+            if y_table[y, t] > 0:
+                ys[t, n_ys[t]] = y
+                n_ys[t] += 1
+                for x in range(n_x):
+                    q[t, x * n_y + y] = x_table[x, t] * y_table[y, t] / p_target
+                    mass[x * n_y + y] += q[t, x * n_y + y]
+        if n_xs[t] > 1 and n_ys[t] > 1:
+            movable[n_movable] = t
+            n_movable += 1
+            n_swaps += n_xs[t] * (n_xs[t] - 1.0) * n_ys[t] * (n_ys[t] - 1.0) / 4
+    state, gained = np.uint64(1), 0.0
+    for _ in range(n_rounds if n_movable else 0):
+        gained, failures = 0.0, 0
+        for _ in range(most_tries):
+            state, choice = _random(state, n_movable)
+            t = movable[choice]
+            state, x, other_x = _two_of(state, n_xs[t])
+            state, y, other_y = _two_of(state, n_ys[t])
+            x, other_x, y, other_y = xs[t, x] * n_y, xs[t, other_x] * n_y, ys[t, y], ys[t, other_y]
+            gain = _swap(q[t], mass, (x + y, other_x + other_y, x + other_y, other_x + y))
+            gained += gain
+            failures = 0 if gain > _LEAST_GAIN else failures + 1
+            if failures > patience * n_swaps:
+                break
+        if gained < 1e3 * _LEAST_GAIN:
+            break
+    least = 0.0
+    for t in range(n_targets):
+        for cell in range(len(mass)):
+            if q[t, cell] > 0:
+                least += q[t, cell] * math.log(q[t, cell] / max(mass[cell], q[t, cell]))
+    return least, gained
+
+
+@kernel
+def _swap(q: Array, mass: Array, corners: tuple[int, int, int, int]) -> float:
+    """Move mass between the first two `corners` and the last two, if that gains; gives the gain."""
+    a, b, c, d = corners
+    odds = q[a] * q[b] * mass[c] * mass[d] / (q[c] * q[d] * mass[a] * mass[b])
+    curvature = 0.0
+    for cell in corners:
+        curvature += 1 / q[cell] - 1 / mass[cell]
+    amount = math.log(odds) / max(curvature, 1e-300)
+    if amount < 0:
+        a, b, c, d, amount = c, d, a, b, -amount
+    # No entry is emptied at once: swaps alone could never refill an empty cell.
+    amount = min(amount, SHARE * min(q[a], q[b]))
+    if not amount * abs(math.log(odds)) > _LEAST_GAIN:
+        return 0.0
+    gain = 0.0
+    moves = ((a, -amount), (b, -amount), (c, amount), (d, amount))
+    for cell, change in moves:
+        gain += _growth(mass[cell], change) - _growth(q[cell], change)
+    if not gain > 0:
+        return 0.0
+    for cell, change in moves:
+        q[cell] += change
+        mass[cell] += change
+    return gain
+
+
+SHARE = 0.5
+
+
+@kernel
+def _growth(p: float, change: float) -> float:
+    """What p log p gains when p changes, free of cancellation."""
+    return p * math.log1p(change / p) + change * math.log(p + change)
+
+
+@kernel
+def _random(state: np.uint64, count: int) -> tuple[np.uint64, Any]:
+    """The next state of Knuth's congruential generator, and a number below `count`."""
+    state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return state, np.int64(state >> np.uint64(33)) * count >> 31
+
+
+@kernel
+def _two_of(state: np.uint64, count: int) -> tuple[np.uint64, int, int]:
+    state, first = _random(state, count)
+    state, second = _random(state, count - 1)
+    return state, first, second + (second >= first)

@@ -1,0 +1,63 @@
+"""The decomposition by I_min (Williams and Beer 2010)."""
+
+import numpy as np
+
+from idyn.pid.contract import Decomposition
+from idyn.pid.lattice import lattice
+from idyn.plugin import Array, kernel
+
+from .discrete import DiscretePID, in_chunks, subset_symbols
+
+
+class WilliamsBeerPID(DiscretePID):
+    """For 2 to 5 sources. Atoms are never negative, but equal amounts count as shared."""
+
+    def decompose_tables(self, states: Array, tables: Array) -> Decomposition:
+        nodes, symbols = lattice(states.shape[1]), subset_symbols(states)
+        tables = np.ascontiguousarray(tables)
+        cost = 1 + tables.shape[2] * (len(nodes.atoms) + 10 * symbols.size) / 1000
+        least = in_chunks(
+            lambda part: _least(tables[part], symbols, nodes.descent), len(tables), cost
+        )
+        atoms = nodes.invert(least)
+        return Decomposition(np.where(atoms < 1e-13, 0.0, atoms))
+
+
+@kernel
+def _least(tables: Array, symbols: Array, descent: Array) -> Array:
+    """For each table and antichain, the mean of the least specific information among its sets."""
+    n_tables, n_states, n_targets = tables.shape
+    n_sets, n_atoms = len(symbols), len(descent) + 1
+    redundancies, least = np.zeros((n_tables, n_atoms)), np.zeros(n_atoms)
+    specific = np.zeros((n_targets, n_sets))  # times p(t)
+    counts, of_symbol = np.zeros((n_states, n_targets)), np.zeros(n_states)
+    for at in range(n_tables):
+        of_target, total = np.zeros(n_targets), 0.0
+        for state in range(n_states):
+            for t in range(n_targets):
+                of_target[t] += tables[at, state, t]
+                total += tables[at, state, t]
+        for subset in range(1, n_sets):
+            for t in range(n_targets):
+                specific[t, subset] = 0
+            for state in range(n_states):
+                for t in range(n_targets):
+                    counts[symbols[subset, state], t] += tables[at, state, t]
+                    of_symbol[symbols[subset, state]] += tables[at, state, t]
+            for symbol in range(n_states):
+                for t in range(n_targets):
+                    count = counts[symbol, t]
+                    if count > 0:
+                        ratio = count * total / (of_symbol[symbol] * of_target[t])
+                        specific[t, subset] += count / total * np.log2(ratio)
+                        counts[symbol, t] = 0
+                of_symbol[symbol] = 0
+        for t in range(n_targets):
+            least[descent[0, 1]] = specific[t, n_sets - 1]
+            for step in range(len(descent)):
+                least[descent[step, 0]] = min(
+                    least[descent[step, 1]], specific[t, descent[step, 2]]
+                )
+            for atom in range(n_atoms):
+                redundancies[at, atom] += least[atom]
+    return redundancies

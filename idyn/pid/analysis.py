@@ -1,0 +1,152 @@
+"""Partial information decomposition (Williams and Beer 2010; Bertschinger et al. 2014)."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from ..core.analysis import Analysis, Outcome, SettingsLike
+from ..core.arrays import Array
+from ..core.errors import SettingsError
+from ..core.job import Job, Recording, Task
+from ..core.names import Process, Processes
+from ..core.record import Record
+from .pointwise import Pointwise, PointwisePID
+from .results import BivariatePIDResults, MultivariatePIDResults, PIDResults
+from .rows import lagged_rows
+from .settings import PIDSettings
+from .tasks import make_tasks, per_target
+
+Res = TypeVar("Res", bound=PIDResults[Any])
+#: A process a source, or a list of processes for a source that is taken jointly.
+Sources = Sequence[Process | Sequence[Process]]
+
+
+class _Decomposing(Analysis[PIDSettings, Res]):
+    _in_pairs: ClassVar[bool]
+
+    def analyse_network(  # type: ignore[override]
+        self,
+        settings: SettingsLike,
+        data: Recording,
+        targets: Processes = "all",
+        sources: Sequence[Sources | None] | Sources | None = None,
+        *,
+        processes: Processes | None = None,
+        client: Any = None,
+    ) -> Res:
+        """Decompose several targets, and correct their significance for their number.
+
+        Args:
+            settings: A dict or the analysis' settings; `{}` gives the defaults.
+            data: A `Data` or a `SpikeData`.
+            targets: Names or indices, or "all".
+            sources: A list of sources for each target, or one flat list for all. By default the
+                other processes: every pair of them, or all at once in `MultivariatePID`.
+            processes: `targets`, under the name that the other analyses use.
+            client: A `dask.distributed.Client`, to run on its workers.
+        """
+        if processes is not None and not (isinstance(targets, str) and targets == "all"):
+            raise SettingsError("targets and processes are the same thing. Give one of them.")
+        checked = self.check(settings, data)
+        wanted = per_target(data, targets if processes is None else processes, sources)
+        tasks = make_tasks(checked, data, wanted, self._in_pairs)
+        return self.run(checked, data, tasks, network=True, client=client)
+
+    def analyse_single_target(
+        self,
+        settings: SettingsLike,
+        data: Recording,
+        target: Process,
+        sources: Sources | None = None,
+    ) -> Res:
+        """Decompose one target. A scan over pairs of sources is corrected for their number."""
+        checked = self.check(settings, data)
+        tasks = make_tasks(checked, data, [(data.index(target), sources)], self._in_pairs)
+        return self.run(checked, data, tasks, network=len(tasks) > 1)
+
+    def analyse_single_process(
+        self,
+        settings: SettingsLike,
+        data: Recording,
+        process: Process,
+        sources: Sources | None = None,
+    ) -> Res:
+        """`analyse_single_target`."""
+        return self.analyse_single_target(settings, data, process, sources)
+
+    def analyse(self, job: Job[PIDSettings]) -> Record:
+        from .inference import infer
+        from .samples import TableSample, sample_of
+
+        rows = lagged_rows(job)
+        sample = sample_of(job.estimator, rows)
+        found = sample.observed()
+        information = sample.information(found)
+        tests = infer(job, sample, found.atoms[0], information)
+        pointwise = None
+        if isinstance(job.estimator, PointwisePID) and isinstance(sample, TableSample):
+            pointwise = {"estimator": job.estimator.name, **Pointwise.arrays_of(sample.table)}
+        lows, highs = (None, None) if tests.intervals is None else tests.intervals.T
+        record: Any = self.results_class.record_class
+        return record(
+            joint_mi=information,
+            n_rows=sample.n_rows,
+            atom_values=_numbers(found.atoms),
+            atom_misinformative=_numbers(found.misinformative),
+            atom_p_values=_numbers(tests.p_values),
+            atom_lows=_numbers(lows),
+            atom_highs=_numbers(highs),
+            solver=found.solver,
+            duality_gap=math.nan if found.gaps is None else float(found.gaps[0]),
+            pointwise_inputs=pointwise,
+            unit=job.estimator.unit,
+            surrogates=tests.surrogates,
+            notes=(*rows.notes, *sample.notes(), *found.notes, *tests.notes),
+            **tests.verdict.fields(),
+            **_source_indices(job),
+        )
+
+    def tasks(self, settings: PIDSettings, data: Recording, processes: Processes) -> list[Task]:
+        return make_tasks(settings, data, per_target(data, processes, None), self._in_pairs)
+
+    def failure(self, job: Job[PIDSettings], error: Exception) -> Outcome:
+        record, cause = super().failure(job, error)
+        return Outcome(dataclasses.replace(record, **_source_indices(job)), cause)
+
+    def fixed_measure(self, job: Job[PIDSettings], record: Any) -> Callable[[Sequence[int]], float]:
+        """The joint information, with the bins of continuous values fixed on all trials."""
+        from .samples import sample_of
+
+        rows = lagged_rows(job)
+
+        def measure(trials: Sequence[int]) -> float:
+            part = rows.of_trials(np.asarray(trials))
+            return sample_of(job.estimator, part).information() if part.columns.size else math.nan
+
+        return measure
+
+
+class BivariatePID(_Decomposing[BivariatePIDResults]):
+    """Which of two sources' information on a target is unique, shared or synergistic."""
+
+    results_class = BivariatePIDResults
+    _in_pairs = True
+
+
+class MultivariatePID(_Decomposing[MultivariatePIDResults]):
+    """The unique, shared and synergistic information of two to five sources on a target."""
+
+    results_class = MultivariatePIDResults
+    _in_pairs = False
+
+
+def _source_indices(job: Job[PIDSettings]) -> dict[str, Any]:
+    indices = (tuple(map(job.all_names.index, names)) for names in job.task.source_names)
+    return {"source_indices": tuple(indices)}
+
+
+def _numbers(values: Array | None) -> tuple[float, ...]:
+    return () if values is None else tuple(values.ravel().tolist())

@@ -1,0 +1,209 @@
+"""What an estimator of the partial information decomposition provides."""
+
+import abc
+import dataclasses
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ..core.arrays import Array, as_columns, standardised
+from ..core.errors import DataError, SettingsError
+from ..core.estimator import Estimator
+from .lattice import MOST_SOURCES, PAIR_ATOMS, Antichain, lattice
+
+if TYPE_CHECKING:
+    from .tables import Table
+
+
+@dataclasses.dataclass(frozen=True)
+class Decomposition:
+    """The atoms of several samples, as (samples, atoms) in the order of `lattice(n).atoms`."""
+
+    atoms: Array
+    #: What the atoms have already subtracted, for a measure that has such a part.
+    misinformative: Array | None = None
+    #: For a measure that is an optimum: how far off it each sample's atoms may be, and who solved.
+    gaps: Array | None = None
+    solver: str = ""
+    notes: tuple[str, ...] = ()
+
+
+class PIDEstimator(Estimator, abc.ABC):
+    """Splits I(target; sources) into atoms. Only `estimate` is required.
+
+    `estimate(s1, s2, t)` returns a dict with unq_s1, unq_s2, shd_s1_s2 and syn_s1_s2. Or
+    `estimate(sources, t)` returns one whose "avg" maps each antichain to its value, or to
+    (informative, misinformative, net). Arrays have the shape (n,), or (n, d) for a joint source.
+
+    The other methods get `columns` (processes, rows): `widths` processes a source, then the target.
+    """
+
+    kind = "pid"
+    unit = "bits"
+    most_sources: ClassVar[int] = MOST_SOURCES
+    #: Whether the estimator sees z-scores, where the data ask for them, or the raw labels.
+    continuous: ClassVar[bool] = False
+    #: Whether atoms can be negative, so that their test is two-sided.
+    signed: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def estimate(self, *variables: Any) -> Mapping[str, Any]:
+        """The decomposition for (s1, s2, t), or for (sources, t)."""
+
+    def prepare(self, series: Array) -> Array:
+        """Transform a process once, before its lag is taken. NaN marks a gap and stays."""
+        return series
+
+    def check_sources(self, n_sources: int) -> None:
+        """Raise unless the estimator takes this many sources."""
+        most = 2 if self._takes_pair() else self.most_sources
+        if not 2 <= n_sources <= most:
+            other = " SxPID and WilliamsBeerPID take up to 5." if most < MOST_SOURCES else ""
+            raise SettingsError(
+                f"{self.name} takes {'2' if most == 2 else f'2 to {most}'} sources, not "
+                f"{n_sources}.{other} Choose the sources, or join some in a list, as in "
+                "[[0, 1], 2]."
+            )
+
+    def decompose(self, columns: Array, widths: Sequence[int]) -> Decomposition:
+        """`estimate` on prepared rows, as a decomposition of one sample."""
+        if not self.continuous and np.array_equal(columns, np.rint(columns)):
+            columns = columns.astype(np.int64)
+        parts = np.split(columns.copy(), np.cumsum(widths))
+        *sources, target = (part[0] if len(part) == 1 else part.T for part in parts)
+        found = self.estimate(*([*sources] if self._takes_pair() else [sources]), target)
+        try:
+            if len(widths) == 2 and "avg" not in found:
+                values = [found[name] for name in PAIR_ATOMS]
+            else:
+                by_sets = {_as_sets(atom): value for atom, value in found["avg"].items()}
+                values = [by_sets[_as_sets(atom)] for atom in lattice(len(widths)).atoms]
+            parts_of = np.array(values, float).reshape(len(values), -1).T
+        except (LookupError, TypeError, ValueError) as error:
+            raise SettingsError(
+                f"{self.name}.estimate must return a dict with {', '.join(PAIR_ATOMS)}, or with "
+                f"every antichain under 'avg'. It returned {found!r:.80} ({error!r})."
+            ) from error
+        return Decomposition(parts_of[-1:], parts_of[1:2] if len(parts_of) == 3 else None)
+
+    def _takes_pair(self) -> bool:
+        if self.estimate.__qualname__.startswith(_OwnArguments.__name__):
+            return False
+        parameters = inspect.signature(self.estimate).parameters.values()
+        return sum(p.default is p.empty and p.kind != p.VAR_KEYWORD for p in parameters) == 3
+
+
+class _OwnArguments(PIDEstimator, abc.ABC):
+    """Takes both forms of the arguments, and gives both forms of the result."""
+
+    def estimate(  # type: ignore[override]
+        self, s1: Any = None, s2: Any = None, t: Any = None, *, sources: Any = None
+    ) -> dict[str, Any]:
+        """The atoms in bits, for `estimate(s1, s2, t)` or `estimate(sources, t)`.
+
+        "avg" maps each antichain to (informative, misinformative, net). Two sources also have
+        unq_s1, unq_s2, shd_s1_s2 and syn_s1_s2. "joint_mi" is the sum of the atoms.
+        """
+        given = [argument for argument in (sources, s1, s2, t) if argument is not None]
+        if len(given) == 2 and isinstance(given[0], np.ndarray) and given[0].ndim == 2:
+            given[0] = given[0].T if len(given[0]) == len(given[1]) else given[0]
+        if len(given) == 2 and np.iterable(given[0]) and all(map(np.iterable, given[0])):
+            given = [*given[0], given[1]]
+        elif len(given) != 3 or sources is not None:
+            raise SettingsError("Call estimate(s1, s2, t), or estimate([s1, s2, ...], t).")
+        self.check_sources(len(given) - 1)
+        names = [*(f"s{number}" for number in range(1, len(given))), "t"]
+        arrays = [as_columns(*pair, labels=True) for pair in zip(given, names, strict=True)]
+        if len({len(array) for array in arrays}) > 1:
+            raise DataError(
+                "The sources and the target need the same number of rows, a row a sample, but have "
+                f"{[len(array) for array in arrays]}."
+            )
+        columns = np.array([self.prepare(column) for array in arrays for column in array.T])
+        return self.answer(columns, [array.shape[1] for array in arrays[:-1]])
+
+    @abc.abstractmethod
+    def answer(self, columns: Array, widths: Sequence[int]) -> dict[str, Any]:
+        """What `estimate` returns, for prepared rows."""
+
+
+class TablePID(_OwnArguments, abc.ABC):
+    """A measure of discrete variables. Tests and bootstraps hand it many tables at once."""
+
+    @abc.abstractmethod
+    def decompose_tables(self, states: Array, tables: Array) -> Decomposition:
+        """The atoms of each table of counts in `tables` (tables, joint states, target symbols).
+
+        `states` (joint states, sources) has each source's symbol 0, 1, ... in each joint state.
+        """
+
+    def decompose_resampled(self, states: Array, tables: Array) -> Array:
+        """The atoms alone, for surrogates and bootstrap draws."""
+        return self.decompose_tables(states, tables).atoms
+
+    def check_table(self, table: "Table") -> None:
+        """Raise if the alphabets are too large."""
+
+    def answer(self, columns: Array, widths: Sequence[int]) -> dict[str, Any]:
+        from .pointwise import Pointwise, PointwisePID
+        from .tables import tabulate
+
+        table = tabulate(columns, widths)
+        self.check_table(table)
+        answer = _as_dict(self.decompose_tables(table.states, table.counts[None]), len(widths))
+        if isinstance(self, PointwisePID):
+            answer["ptw"] = Pointwise(self, widths, **Pointwise.arrays_of(table))
+        return answer
+
+
+class CovariancePID(_OwnArguments, abc.ABC):
+    """A measure that needs only the covariances. Tests and bootstraps hand it many at once."""
+
+    continuous = True
+
+    @abc.abstractmethod
+    def decompose_covariances(self, covariances: Array, widths: Sequence[int]) -> Decomposition:
+        """The atoms for each of `covariances` (samples, processes, processes)."""
+
+    def answer(self, columns: Array, widths: Sequence[int]) -> dict[str, Any]:
+        scores = self.scores(columns)
+        found = self.decompose_covariances((scores @ scores.T)[None] / scores.shape[1], widths)
+        return _as_dict(found, len(widths))
+
+    def scores(self, columns: Array) -> Array:
+        """The z-scores whose covariances are taken."""
+        if columns.shape[1] < len(columns) + 2:
+            raise DataError(
+                f"Too few samples: {self.name} needs {len(columns) + 2} rows here and got "
+                f"{columns.shape[1]}."
+            )
+        return np.array([standardised(column) for column in columns])
+
+
+def triples(
+    n_sources: int, net: Array, misinformative: Array | None
+) -> dict[Antichain, tuple[float, float, float]]:
+    """(informative, misinformative, net) by antichain."""
+    minus = np.zeros(len(net)) if misinformative is None else misinformative
+    parts = zip((net + minus).tolist(), minus.tolist(), net.tolist(), strict=True)
+    return dict(zip(lattice(n_sources).atoms, parts, strict=True))
+
+
+def _as_dict(found: Decomposition, n_sources: int) -> dict[str, Any]:
+    atoms, minus = found.atoms[0], found.misinformative
+    answer: dict[str, Any] = {}
+    if n_sources == 2:
+        answer |= zip(PAIR_ATOMS, atoms.tolist(), strict=True)
+    answer["joint_mi"] = float(atoms.sum())
+    answer["avg"] = triples(n_sources, atoms, None if minus is None else minus[0])
+    if found.gaps is not None:
+        answer["duality_gap"] = float(found.gaps[0])
+    if found.solver:
+        answer["solver"] = found.solver
+    return answer | {"notes": found.notes}
+
+
+def _as_sets(atom: Antichain) -> frozenset[frozenset[int]]:
+    return frozenset(map(frozenset, atom))

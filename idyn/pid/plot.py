@@ -1,0 +1,177 @@
+"""Plots of partial information decompositions."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ..core import plotting
+from ..core.table import p_value_cell
+from ..significance.permutation import is_significant
+from .lattice import Antichain, label, lattice
+from .record import BivariatePIDRecord, PIDRecord
+
+_MOST_BARS = 24
+_MOST_ATOMS = 18
+_COLOURS = {
+    "unique": plotting.BLUE,
+    "unique to source 1": plotting.BLUE,
+    "unique to source 2": plotting.PURPLE,
+    "shared": plotting.GREEN,
+    "synergy": plotting.ORANGE,
+}
+_WORDS = {
+    "unq_s1": "unique to source 1",
+    "unq_s2": "unique to source 2",
+    "shd_s1_s2": "shared",
+    "syn_s1_s2": "synergy",
+}
+
+
+def draw_network(figure: Figure, records: Sequence[PIDRecord], unit: str) -> None:
+    """A bar of stacked atoms for each of the first `records`; pale unless significant."""
+    axes, shown = figure.subplots(), records[:_MOST_BARS]
+    kinds: dict[str, None] = {}
+    for place, record in enumerate(shown):
+        if record.status != "ok":
+            axes.text(0, place, " no estimate", va="center", color=plotting.GREY, size=8)
+            continue
+        ends = {True: 0.0, False: 0.0}
+        for key, value in record.summary().items():
+            kinds[kind := _WORDS.get(key, key)] = None
+            opacity = 0.35 if _fails(record) else 1
+            axes.barh(place, value, 0.7, ends[value > 0], color=_COLOURS[kind], alpha=opacity)
+            ends[value > 0] += value
+    names = [
+        f"{plotting.literal(', '.join(r.source_labels), 36)} → {plotting.literal(r.name, 20)}"
+        for r in shown
+    ]
+    axes.set_yticks(range(len(shown)), names, size=9)
+    axes.set_ylim(len(shown) - 0.4, -0.6)
+    axes.axvline(0, color="black", linewidth=0.6)
+    remarks = ["pale: not significant"] * any(map(_fails, shown))
+    if len(shown) < len(records):
+        remarks.append(f"the strongest {len(shown)} of {len(records):,}")
+    axes.set_xlabel("; ".join([f"information ({unit or 'bits'})", *remarks]))
+    handles = [Patch(color=_COLOURS[kind], label=kind) for kind in kinds]
+    axes.legend(
+        handles=handles,
+        frameon=False,
+        ncols=4,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        fontsize=9,
+    )
+    _tidy(axes)
+
+
+def draw_decomposition(figure: Figure, record: PIDRecord, alpha: float, confidence: float) -> None:
+    """The atoms with their intervals, beside the lattice."""
+    sources = ", ".join(
+        f"{number}: {plotting.literal(name, 20)} (lag {lag})"
+        for number, (name, lag) in enumerate(zip(record.source_labels, record.lags, strict=True), 1)
+    )
+    tested = "" if math.isnan(record.p_value) else f", p-value {p_value_cell(record)}"
+    figure.suptitle(
+        f"{plotting.literal(record.name)}: {record.joint_mi:.3g} {record.unit}{tested}\n"
+        f"from {sources}",
+        size=11,
+    )
+    left, right = figure.subplots(1, 2)
+    _draw_atoms(left, record, alpha, confidence)
+    _draw_lattice(right, record)
+
+
+def _draw_atoms(axes: Axes, record: PIDRecord, alpha: float, confidence: float) -> None:
+    nodes = lattice(len(record.lags))
+    values, p_values = np.array(record.atom_values), [*record.p_values.values()]
+    intervals = [*record.intervals.values()]
+    largest = np.sort(np.argsort(-np.abs(values), kind="stable")[:_MOST_ATOMS])
+    shown = sorted(largest.tolist(), key=lambda at: nodes.depths[at])
+    kinds = [_kind(record, nodes.atoms[at]) for at in shown]
+    fails = [not (math.isnan(p_values[at]) or is_significant(p_values[at], alpha)) for at in shown]
+    for place, (at, kind) in enumerate(zip(shown, kinds, strict=True)):
+        axes.barh(place, values[at], 0.65, color=_COLOURS[kind], alpha=0.35 if fails[place] else 1)
+        axes.plot(intervals[at], [place, place], "|-", color="black", linewidth=1, markersize=5)
+    names = [label(nodes.atoms[at]) for at in shown]
+    if isinstance(record, BivariatePIDRecord):
+        names = [f"{kind}\n{name}" for kind, name in zip(kinds, names, strict=True)]
+    axes.set_yticks(range(len(shown)), names, size=9)
+    axes.set_ylim(len(shown) - 0.4, -0.6)
+    axes.axvline(0, color="black", linewidth=0.6)
+    remarks = [f"{100 * confidence:g} % intervals"] * bool(record.atom_lows)
+    remarks += ["pale: not significant"] * any(fails)
+    axes.set_xlabel(f"information ({record.unit})\n" + "; ".join(remarks))
+    whole = len(shown) == len(values)
+    axes.set_title(
+        "atoms" if whole else f"the {len(shown)} largest of {len(values):,} atoms", size=10
+    )
+    _tidy(axes)
+
+
+def _draw_lattice(axes: Axes, record: PIDRecord) -> None:
+    nodes, values = lattice(len(record.lags)), np.array(record.atom_values)
+    points = _layout(len(record.lags))
+    small = len(values) <= _MOST_ATOMS
+    lines = [np.stack([points[upper], points[lower]], axis=1) for upper, lower in nodes.covers]
+    thickness = 1 if small else 0.5 if len(values) < 1000 else 0.05
+    axes.add_collection(LineCollection(list(np.vstack(lines)), colors="#d5dade", lw=thickness))
+    colours = np.array([_COLOURS[_kind(record, atom)] for atom in nodes.atoms])
+    biggest = 1500 if len(values) == 4 else 420 if small else 160
+    areas = biggest * np.abs(values) / max(np.abs(values).max(), 1e-12)
+    areas += 10 if small else 3 if len(values) < 1000 else 0
+    fills = np.where(values < 0, "white", colours)
+    axes.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=areas,
+        c=fills,
+        edgecolors=colours.tolist(),
+        lw=np.minimum(areas, 1.2),
+        zorder=2,
+    )
+    for atom, point, area in zip(nodes.atoms if small else (), points, areas, strict=False):
+        offset = (0, -math.sqrt(area) / 2 - 3)
+        axes.annotate(
+            label(atom), point, offset, textcoords="offset points", ha="center", va="top", size=8
+        )
+    hollow = "; hollow: negative" if (values < 0).any() else ""
+    axes.set_title(f"lattice (area: size{hollow})", size=10)
+    height = nodes.depths.max()
+    axes.set(xlim=(-0.55, 0.55), ylim=(-1.14 * height, 0.12 * height))
+    axes.set_axis_off()
+
+
+def _layout(n_sources: int) -> np.ndarray:
+    """Each atom's place: on its level, and as nearly as may be under the atoms above it."""
+    nodes = lattice(n_sources)
+    upper, lower = (np.concatenate(side) for side in zip(*nodes.covers, strict=True))
+    across = np.zeros(len(nodes.atoms))
+    widest = np.bincount(nodes.depths).max()
+    for depth in range(1, nodes.depths.max() + 1):
+        level = np.flatnonzero(nodes.depths == depth)
+        above = np.bincount(lower, across[upper])[level] / np.bincount(lower)[level]
+        ranks = np.argsort(np.argsort(above.round(9), kind="stable"))
+        across[level] = (ranks - (len(level) - 1) / 2) / math.sqrt(widest * len(level))
+    return np.column_stack([across, -nodes.depths])
+
+
+def _kind(record: PIDRecord, atom: Antichain) -> str:
+    singles = [part[0] for part in atom if len(part) == 1]
+    if len(singles) != 1:
+        return "shared" if singles else "synergy"
+    return f"unique to source {singles[0]}" if isinstance(record, BivariatePIDRecord) else "unique"
+
+
+def _fails(record: PIDRecord) -> bool:
+    return not (record.significant or math.isnan(record.p_value))
+
+
+def _tidy(axes: Axes) -> None:
+    plotting.tidy(axes)
+    axes.grid(visible=False, axis="y")
+    axes.grid(axis="x", color="#e6e9ec", linewidth=0.8)

@@ -1,0 +1,216 @@
+"""One decomposition: a target, its sources and their atoms."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ..core.record import Record
+from ..core.registry import get_estimator
+from .contract import triples
+from .lattice import PAIR_ATOMS, label, lattice
+from .pointwise import Pointwise, Triples
+
+if TYPE_CHECKING:
+    import networkx
+
+Variable = tuple[int, int]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PIDRecord(Record):
+    """A decomposition whose atoms go by their antichains, such as ((1,), (2, 3)).
+
+    `p_value` tests whether the sources carry any information on the target.
+    """
+
+    main_field = "joint_mi"
+
+    #: I(target; sources), the sum of the atoms.
+    joint_mi: float = math.nan
+    #: The indices of each source's processes.
+    source_indices: tuple[tuple[int, ...], ...] = ()
+    n_rows: int = 0
+    #: In the lattice's order, and empty where not computed. `atoms`, `avg`, `p_values` and
+    #: `intervals` have the same by atom.
+    atom_values: tuple[float, ...] = ()
+    atom_misinformative: tuple[float, ...] = ()
+    atom_p_values: tuple[float, ...] = ()
+    atom_lows: tuple[float, ...] = ()
+    atom_highs: tuple[float, ...] = ()
+    #: The solver of a measure that is an optimum, and the bits by which it may have missed it.
+    solver: str = ""
+    duality_gap: float = math.nan
+    #: The estimator's name and the counts from which `ptw` is computed.
+    pointwise_inputs: dict[str, Any] | None = None
+
+    @property
+    def target(self) -> int:
+        """`process`."""
+        return self.process
+
+    @property
+    def sources(self) -> list[int | tuple[int, ...]]:
+        """Each source's index; a joint source has a tuple."""
+        return [source[0] if len(source) == 1 else source for source in self.source_indices]
+
+    @property
+    def source_labels(self) -> list[str]:
+        """Each source's name; a joint source has its names joined by +."""
+        return ["+".join(source) for source in self.source_names]
+
+    @property
+    def lags(self) -> list[int]:
+        """Each source's lag."""
+        return list(self.options)
+
+    @property
+    def selected_vars_sources(self) -> list[Variable]:
+        """The (process, lag) of all sources."""
+        return [variable for at in range(len(self.options)) for variable in self._variables(at)]
+
+    @property
+    def current_value(self) -> Variable:
+        """(process, sample) of the target's first value in a trial."""
+        return self.process, max(self.options, default=0)
+
+    @property
+    def atoms(self) -> dict[Any, float]:
+        """Each atom's value."""
+        return self._by_atom(self.atom_values)
+
+    @property
+    def p_values(self) -> dict[Any, float]:
+        """Each atom's p-value; NaN without a test."""
+        return self._by_atom(self.atom_p_values)
+
+    @property
+    def intervals(self) -> dict[Any, tuple[float, float]]:
+        """Each atom's interval; NaN without a bootstrap."""
+        highs = self._by_atom(self.atom_highs)
+        return {atom: (low, highs[atom]) for atom, low in self._by_atom(self.atom_lows).items()}
+
+    @functools.cached_property
+    def avg(self) -> Triples:
+        """(informative, misinformative, net) by antichain. Only SxPID has a misinformative part."""
+        minus = np.array(self.atom_misinformative) if self.atom_misinformative else None
+        return triples(len(self.options), np.array([*self.atoms.values()]), minus)
+
+    @functools.cached_property
+    def ptw(self) -> Pointwise | None:
+        """`avg` for each realisation (s1, s2, ..., t); None unless the measure is pointwise."""
+        if self.pointwise_inputs is None:
+            return None
+        arrays = dict(self.pointwise_inputs)
+        widths = [len(source) for source in self.source_names]
+        return Pointwise(get_estimator(arrays.pop("estimator")), widths, **arrays)
+
+    def lattice(self) -> "networkx.DiGraph":
+        """A node an antichain, with its numbers as attributes; edges lead up, towards synergy."""
+        import networkx
+
+        graph = networkx.DiGraph(target=self.name, sources=self.source_labels, unit=self.unit)
+        nodes = lattice(len(self.options))
+        levels = (nodes.depths.max() - nodes.depths).tolist()
+        numbers = self.atoms.values(), self.p_values.values(), self.intervals.values()
+        for atom, level, value, p, (low, high) in zip(nodes.atoms, levels, *numbers, strict=True):
+            graph.add_node(
+                atom, label=label(atom), level=level, value=value, p_value=p, low=low, high=high
+            )
+        graph.add_edges_from(nodes.edges())
+        return graph
+
+    def columns(self) -> dict[str, Any]:
+        return {
+            "sources": ", ".join(self.source_labels),
+            "lags": ", ".join(map(str, self.options)),
+            "joint_mi": self.joint_mi,
+            **self.summary(),
+        }
+
+    def summary(self) -> dict[str, float]:
+        """The atoms in groups that sum to `joint_mi`.
+
+        Shared atoms can be had from each of several single sources, unique ones from just one, and
+        synergistic ones from none.
+        """
+        sums = dict.fromkeys(("unique", "shared", "synergy"), 0.0)
+        for atom, value in zip(lattice(len(self.options)).atoms, self.atoms.values(), strict=True):
+            singles = sum(len(part) == 1 for part in atom)
+            sums[("synergy", "unique", "shared")[min(singles, 2)]] += value
+        return sums
+
+    def with_source_order(self, order: Sequence[int]) -> Self:
+        """The same decomposition with the sources renumbered: source `order[0]` comes first."""
+        places = lattice(len(order)).places(order)
+        changes: dict[str, Any] = {}
+        for field in dataclasses.fields(self):
+            old = getattr(self, field.name)
+            if field.name.startswith("atom_") and old:
+                changes[field.name] = tuple(old[place] for place in places)
+            elif field.name in ("source_names", "source_indices", "options"):
+                changes[field.name] = tuple(old[source] for source in order)
+        if (inputs := self.pointwise_inputs) is not None:
+            cuts = np.cumsum([len(source) for source in self.source_names])
+            labels = np.hsplit(inputs["source_labels"], cuts)
+            changes["pointwise_inputs"] = inputs | {
+                "states": np.ascontiguousarray(inputs["states"][:, list(order)]),
+                "source_labels": np.hstack([labels[source] for source in order]),
+            }
+        return dataclasses.replace(self, **changes)
+
+    def _atom_keys(self) -> Sequence[Any]:
+        return lattice(len(self.options)).atoms
+
+    def _by_atom(self, values: tuple[float, ...]) -> dict[Any, float]:
+        keys = self._atom_keys()
+        return dict(zip(keys, values or [math.nan] * len(keys), strict=True))
+
+    def _variables(self, source: int) -> list[Variable]:
+        return [(process, self.options[source]) for process in self.source_indices[source]]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class BivariatePIDRecord(PIDRecord):
+    """A decomposition for two sources, whose atoms are unq_s1, unq_s2, shd_s1_s2 and syn_s1_s2."""
+
+    @property
+    def unq_s1(self) -> float:
+        """What only source 1 tells of the target."""
+        return self.atoms["unq_s1"]
+
+    @property
+    def unq_s2(self) -> float:
+        """What only source 2 tells of the target."""
+        return self.atoms["unq_s2"]
+
+    @property
+    def shd_s1_s2(self) -> float:
+        """What either source tells."""
+        return self.atoms["shd_s1_s2"]
+
+    @property
+    def syn_s1_s2(self) -> float:
+        """What only both together tell."""
+        return self.atoms["syn_s1_s2"]
+
+    @property
+    def source_1(self) -> list[Variable]:
+        """The (process, lag) of source 1."""
+        return self._variables(0)
+
+    @property
+    def source_2(self) -> list[Variable]:
+        """The (process, lag) of source 2."""
+        return self._variables(1)
+
+    def summary(self) -> dict[str, float]:
+        """The four atoms."""
+        atoms = self.atoms
+        return {key: atoms[key] for key in ("unq_s1", "unq_s2", "shd_s1_s2", "syn_s1_s2")}
+
+    def _atom_keys(self) -> Sequence[Any]:
+        return PAIR_ATOMS

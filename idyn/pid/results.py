@@ -1,0 +1,176 @@
+"""The results of the partial information decompositions."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ..core.errors import UnknownNameError, listing
+from ..core.names import Process
+from ..core.results import Results
+from .lattice import label, lattice
+from .record import BivariatePIDRecord, PIDRecord
+from .settings import BivariatePIDSettings, MultivariatePIDSettings
+from .tasks import is_list
+
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+    from matplotlib.figure import Figure
+
+R = TypeVar("R", bound=PIDRecord)
+
+
+class PIDResults(Results[R]):
+    """A record for each target and set of sources."""
+
+    @property
+    def targets_analysed(self) -> list[int]:
+        """`processes_analysed`."""
+        return self.processes_analysed
+
+    def get_single_target(
+        self, target: Process, sources: Sequence[Any] | None = None, fdr: bool = True
+    ) -> R:
+        """A target's record. If it has several, `sources` picks one, and numbers them in its order."""
+        records = self._records_of(target, fdr)
+        if sources is not None:
+            wanted = [list(source) if is_list(source) else [source] for source in sources]
+            orders = [(order, r) for r in records if (order := _source_order(r, wanted))]
+            exact = [record for order, record in orders if order == sorted(order)]
+            if found := exact or [record.with_source_order(order) for order, record in orders]:
+                records = found
+            else:
+                raise UnknownNameError(
+                    f"The target {target!r} has no result for the sources {list(sources)!r}. It "
+                    f"has {listing(record.source_labels for record in records)}."
+                )
+        if len(records) > 1:
+            raise UnknownNameError(
+                f"The target {target!r} has {len(records)} results, for the (sources, lags) "
+                f"{listing(((r.source_labels, r.lags) for r in records), 3)}. Name the sources in "
+                "get_single_target(target, sources), or iterate over the results."
+            )
+        return records[0]
+
+    def get_single_process(self, process: Process, fdr: bool = True) -> R:
+        """`get_single_target`."""
+        return self.get_single_target(process, None, fdr)
+
+    def to_atoms_dataframe(self) -> "pandas.DataFrame":
+        """A row an atom, with its value, its interval and its p-value."""
+        import pandas
+
+        rows = []
+        for record in self:
+            head = record.name, ", ".join(record.source_labels), ", ".join(map(str, record.lags))
+            intervals, p_values = record.intervals, record.p_values
+            for atom, value in record.atoms.items():
+                name = atom if isinstance(atom, str) else label(atom)
+                rows.append((*head, name, value, *intervals[atom], p_values[atom]))
+        columns = ["name", "sources", "lags", "atom", "value", "low", "high", "p_value"]
+        return pandas.DataFrame(rows, columns=columns)
+
+    def to_networkx(self) -> "networkx.DiGraph":
+        """A node a process, and an edge from each source to its target.
+
+        An edge's `decompositions` lists the table's rows that have this source. Its other
+        attributes come from the one with the most joint information, significant ones first.
+        """
+        import networkx
+
+        graph = networkx.DiGraph(analysis=self.analysis, estimator=self.estimator, unit=self.unit)
+        for record in sorted(self, key=_strength, reverse=True):
+            graph.add_node(record.name, process=record.process)
+            verdict = {"p_value": record.p_value, "significant": record.significant}
+            row = {**record.columns(), **verdict, "status": record.status}
+            for at, source in enumerate(record.source_names):
+                for name, index in zip(source, record.source_indices[at], strict=True):
+                    graph.add_node(name, process=index)
+                    if not graph.has_edge(name, record.name):
+                        own = {"lag": record.lags[at], **_shares(record, at + 1)}
+                        graph.add_edge(name, record.name, **own, **verdict, decompositions=[])
+                    graph.edges[name, record.name]["decompositions"].append(row)
+        return graph
+
+    def to_lattice(
+        self, target: Process, sources: Sequence[Any] | None = None
+    ) -> "networkx.DiGraph":
+        """One decomposition's lattice: a node an antichain, and edges up towards synergy."""
+        return self.get_single_target(target, sources).lattice()
+
+    def plot(
+        self,
+        process: Process | None = None,
+        sources: Sequence[Any] | None = None,
+        *,
+        figure: "Figure | None" = None,
+    ) -> "Figure":
+        """Draw an overview; or a target's atoms and lattice, by default for its best sources."""
+        if process is None:
+            return self._plot(self._corrected[0] if len(self) == 1 else None, figure)
+        if sources is None:
+            return self._plot(max(self._records_of(process, True), key=_strength), figure)
+        return self._plot(self.get_single_target(process, sources), figure)
+
+    def _draw_network(self, figure: "Figure") -> None:
+        from .plot import draw_network
+
+        draw_network(figure, sorted(self, key=_strength, reverse=True), self.unit)
+
+    def _draw_process(self, figure: "Figure", record: R) -> None:
+        from .plot import draw_decomposition
+
+        draw_decomposition(figure, record, self.settings.alpha, self.settings.confidence)
+
+
+class BivariatePIDResults(PIDResults[BivariatePIDRecord]):
+    """A `BivariatePIDRecord` for each target and pair of sources."""
+
+    title = "Bivariate partial information decomposition"
+    record_class = BivariatePIDRecord
+    settings_class = BivariatePIDSettings
+
+    def to_dataframe(self, fdr: bool = True) -> "pandas.DataFrame":
+        """A row a record, with each atom's p-value and interval."""
+        frame = super().to_dataframe(fdr)
+        for atom in self.records[0].summary() if self.records else ():
+            frame[f"{atom}_p_value"] = [record.p_values[atom] for record in self.records]
+            for end, name in enumerate(("low", "high")):
+                frame[f"{atom}_{name}"] = [record.intervals[atom][end] for record in self.records]
+        return frame
+
+
+class MultivariatePIDResults(PIDResults[PIDRecord]):
+    """A `PIDRecord` for each target and set of sources."""
+
+    title = "Multivariate partial information decomposition"
+    record_class = PIDRecord
+    settings_class = MultivariatePIDSettings
+
+
+def _strength(record: PIDRecord) -> tuple[bool, float]:
+    return record.significant, -math.inf if math.isnan(record.joint_mi) else record.joint_mi
+
+
+def _source_order(record: PIDRecord, wanted: list[list[Process]]) -> list[int]:
+    """The place in `record` of each wanted source; nothing unless it has just these."""
+    order: list[int] = []
+    for source in wanted:
+        for at, names in enumerate(record.source_names):
+            name_of: dict[Process, str] = dict(zip(record.source_indices[at], names, strict=True))
+            if at not in order and {name_of.get(p, p) for p in source} == set(names):
+                order.append(at)
+                break
+    return order if len(order) == len(wanted) == len(record.source_names) else []
+
+
+def _shares(record: PIDRecord, source: int) -> dict[str, float]:
+    """What a source tells alone, what it shares with another, and what it tells only with others."""
+    sums = dict.fromkeys(("unique", "shared", "synergy"), 0.0)
+    for atom, value in zip(lattice(len(record.lags)).atoms, record.atoms.values(), strict=True):
+        singles = [part[0] for part in atom if len(part) == 1]
+        if source in singles:
+            sums["unique" if len(singles) == 1 else "shared"] += value
+        elif not singles and any(source in part for part in atom):
+            sums["synergy"] += value
+    return {**sums, "joint_mi": record.joint_mi}

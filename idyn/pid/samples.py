@@ -1,0 +1,253 @@
+"""One decomposition's rows, with their surrogates and their bootstrap draws.
+
+There is a kind of sample for each kind of estimator, so that tables and covariances, which are
+small, are resampled in place of the rows.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.kernel import kernel
+from ..core.memory import require_memory
+from ..core.workers import check_stop, parallel_map
+from ..significance.surrogates import Surrogates
+from .contract import CovariancePID, Decomposition, PIDEstimator, TablePID
+from .rows import Rows
+from .settings import PIDSettings
+from .tables import joint_information, tabulate
+
+_VALUES_A_BATCH = 2_000_000
+_ROWS_A_CELL = 5
+
+#: Surrogates' joint information, and a function that gives the atoms of the chosen ones.
+Null = tuple[Array, Callable[[Array], Array]]
+
+
+def sample_of(estimator: PIDEstimator, rows: Rows) -> "Sample":
+    """The fastest kind of sample that the estimator can use."""
+    if isinstance(estimator, TablePID):
+        return TableSample(estimator, rows)
+    if isinstance(estimator, CovariancePID):
+        return CovarianceSample(estimator, rows)
+    return Sample(estimator, rows)
+
+
+class Sample:
+    """Resamples the rows themselves, for an estimator that has only `estimate`."""
+
+    def __init__(self, estimator: Any, rows: Rows) -> None:
+        self.estimator, self.rows = estimator, rows
+        self.n_rows = rows.columns.shape[1]
+        #: The surrogates that are drawn at once.
+        self.batch = max(1, _VALUES_A_BATCH // self.n_rows)
+
+    def observed(self) -> Decomposition:
+        """The decomposition of the data."""
+        return self.estimator.decompose(self.rows.columns, self.rows.widths)
+
+    def information(self, observed: Decomposition | None = None) -> float:
+        """The joint information of the data, in the arithmetic of the surrogates'."""
+        return float((observed or self.observed()).atoms.sum())
+
+    def notes(self) -> list[str]:
+        """What to distrust in the estimate."""
+        return []
+
+    def surrogates(
+        self, scheme: Surrogates, settings: PIDSettings, count: int, rng: np.random.Generator
+    ) -> Null:
+        """`count` samples whose target is reordered against the sources."""
+        atoms = self._reordered(scheme.draw(count, rng))
+        return atoms.sum(axis=1), atoms.__getitem__
+
+    def resampler(self, cuts: Array) -> Callable[[Array], Array]:
+        """From how often each draw takes each block between `cuts`, to the draws' atoms."""
+        columns = self.rows.columns
+
+        def draw(times: Array) -> Array:
+            blocks = np.repeat(np.arange(len(times)), times)
+            return self._atoms(np.hstack([columns[:, cuts[b] : cuts[b + 1]] for b in blocks]))
+
+        return lambda weights: np.array(parallel_map(draw, weights))
+
+    def _reordered(self, orders: Array) -> Array:
+        sources, target = self.rows.columns[:-1], self.rows.columns[-1]
+        return np.array(
+            parallel_map(lambda o: self._atoms(np.vstack([sources, target[o]])), orders)
+        )
+
+    def _atoms(self, columns: Array) -> Array:
+        check_stop()
+        return self.estimator.decompose(columns, self.rows.widths).atoms[0]
+
+
+class CovarianceSample(Sample):
+    """Resamples the products of z-scores."""
+
+    def __init__(self, estimator: CovariancePID, rows: Rows) -> None:
+        super().__init__(estimator, rows)
+        self._scores = estimator.scores(rows.columns)
+        self._covariance = np.einsum("in,jn->ij", self._scores, self._scores) / self.n_rows
+
+    def observed(self) -> Decomposition:
+        return self.estimator.decompose_covariances(self._covariance[None], self.rows.widths)
+
+    def resampler(self, cuts: Array) -> Callable[[Array], Array]:
+        terms = [np.ones(self.n_rows), *self._scores]
+        sums = np.array([[np.add.reduceat(a * b, cuts[:-1]) for a in terms] for b in terms])
+
+        def atoms(weights: Array) -> Array:
+            moments = np.einsum("db,ijb->dij", weights, sums)
+            moments /= moments[:, :1, :1].copy()
+            covariances = moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:]
+            return self.estimator.decompose_covariances(covariances, self.rows.widths).atoms
+
+        return atoms
+
+    def _reordered(self, orders: Array) -> Array:
+        def products(part: Array) -> Array:
+            return np.einsum("dn,in->di", self._scores[-1].take(part), self._scores[:-1])
+
+        parts = parallel_map(products, _chunks(orders, 8 * self.n_rows))
+        covariances = np.tile(self._covariance, (len(orders), 1, 1))
+        covariances[:, -1, :-1] = covariances[:, :-1, -1] = np.vstack(parts) / self.n_rows
+        return self.estimator.decompose_covariances(covariances, self.rows.widths).atoms
+
+
+class TableSample(Sample):
+    """Resamples counts. Only the rows off the target's commonest symbol are moved."""
+
+    def __init__(self, estimator: TablePID, rows: Rows) -> None:
+        super().__init__(estimator, rows)
+        self.table = tabulate(rows.columns, rows.widths)
+        estimator.check_table(self.table)
+        self.batch = max(
+            1, _VALUES_A_BATCH // max(self.table.counts.size, len(rows.rows_per_trial))
+        )
+        self._rare: Array | None = None
+
+    def observed(self) -> Decomposition:
+        return self.estimator.decompose_tables(self.table.states, self.table.counts[None])
+
+    def information(self, observed: Decomposition | None = None) -> float:
+        return float(joint_information(self.table.counts[None])[0])
+
+    def notes(self) -> list[str]:
+        n_states, n_targets = self.table.counts.shape
+        if self.n_rows >= _ROWS_A_CELL * n_states * n_targets or min(n_states, n_targets) == 1:
+            return []
+        return [
+            f"The table is undersampled, with fewer than {_ROWS_A_CELL} rows for each source state "
+            "and target symbol. The atoms are biased upwards, synergy most. Use more data or "
+            "fewer symbols."
+        ]
+
+    def surrogates(
+        self, scheme: Surrogates, settings: PIDSettings, count: int, rng: np.random.Generator
+    ) -> Null:
+        table = self.table
+        commonest = int(table.counts.sum(axis=0).argmax())
+        if self._rare is None:
+            self._rare = np.flatnonzero(table.target_codes != commonest)
+        tables = np.zeros((count, *table.counts.shape), np.int64)
+        if scheme.scheme in ("trials", "circular"):
+            self._count_moved(tables, self._rare, scheme.scheme, settings.max_shift, rng)
+        else:
+            for part in _chunks(tables, self.n_rows):
+                check_stop()
+                orders = np.ascontiguousarray(scheme.draw(len(part), rng))
+                _count_reordered(table.source_codes, table.target_codes, orders, part)
+        tables[:, :, commonest] += table.counts.sum(axis=1) - tables.sum(axis=2)
+        return joint_information(tables), lambda chosen: self._atoms(tables[chosen])
+
+    def resampler(self, cuts: Array) -> Callable[[Array], Array]:
+        counts, n_blocks = self.table.counts, len(cuts) - 1
+        occupied = np.flatnonzero(counts)
+        require_memory(
+            16 * n_blocks * len(occupied),
+            f"{n_blocks:,} bootstrap blocks",
+            "Raise boot_block_size.",
+        )
+        blocks = np.zeros((n_blocks, len(occupied)), np.int64)
+        places = np.cumsum(counts > 0).reshape(counts.shape) - 1
+        _count_blocks(self.table.source_codes, self.table.target_codes, places, cuts, blocks)
+
+        def atoms(weights: Array) -> Array:
+            tables = np.zeros((len(weights), counts.size), np.int64)
+            tables[:, occupied] = weights @ blocks
+            return self._atoms(tables.reshape(-1, *counts.shape))
+
+        return lambda weights: np.vstack([atoms(part) for part in _chunks(weights, counts.size)])
+
+    def _count_moved(
+        self,
+        tables: Array,
+        rare: Array,
+        scheme: str,
+        max_shift: int | None,
+        rng: np.random.Generator,
+    ) -> None:
+        lengths = self.rows.rows_per_trial[self.rows.rows_per_trial > 0]
+        bounds = np.concatenate([[0], np.cumsum(lengths)])
+        starts = np.tile(bounds[:-1], (len(tables), 1))
+        if scheme == "trials":
+            starts, shifts = rng.permuted(starts, axis=1), np.zeros_like(starts)
+        else:  # the shift 0 stays in: only then are the data exchangeable with their surrogates
+            largest = np.minimum(lengths - 1, min(max_shift or self.n_rows, self.n_rows))
+            shifts = rng.integers(largest + 1, size=starts.shape)
+        codes, symbols = self.table.source_codes, self.table.target_codes[rare]
+        firsts = np.searchsorted(rare, bounds)
+        step = max(1, _VALUES_A_BATCH // 8 // (len(rare) + 1))
+
+        def count(at: int) -> None:
+            moves = (array[at : at + step] for array in (starts, shifts, tables))
+            _count_shifted(codes, rare, symbols, bounds, firsts, *moves)
+
+        parallel_map(count, range(0, len(tables), step))
+
+    def _atoms(self, tables: Array) -> Array:
+        return self.estimator.decompose_resampled(self.table.states, tables)
+
+
+def _chunks(array: Array, values_a_row: int) -> Iterator[Array]:
+    step = max(1, _VALUES_A_BATCH // values_a_row)
+    return (array[at : at + step] for at in range(0, len(array), step))
+
+
+@kernel
+def _count_shifted(
+    codes: Array,
+    rare: Array,
+    symbols: Array,
+    bounds: Array,
+    firsts: Array,
+    starts: Array,
+    shifts: Array,
+    tables: Array,
+) -> None:
+    """Count each trial's `rare` target rows against the sources from `starts`, shifted in a circle."""
+    for s in range(len(tables)):
+        for trial in range(len(bounds) - 1):
+            length = bounds[trial + 1] - bounds[trial]
+            start, offset = starts[s, trial], shifts[s, trial] - bounds[trial]
+            for at in range(np.uint64(firsts[trial]), np.uint64(firsts[trial + 1])):
+                sample = rare[at] + offset
+                row = np.uint64(start + sample - (length if sample >= length else 0))
+                tables[s, np.uint32(codes[row]), np.uint32(symbols[at])] += 1
+
+
+@kernel
+def _count_reordered(codes: Array, symbols: Array, orders: Array, tables: Array) -> None:
+    for s in range(len(tables)):
+        for row in range(len(codes)):
+            tables[s, np.uint32(codes[row]), np.uint32(symbols[np.uint32(orders[s, row])])] += 1
+
+
+@kernel
+def _count_blocks(codes: Array, symbols: Array, places: Array, cuts: Array, blocks: Array) -> None:
+    for block in range(len(blocks)):
+        for row in range(np.uint64(cuts[block]), np.uint64(cuts[block + 1])):
+            blocks[block, np.uint64(places[np.uint32(codes[row]), np.uint32(symbols[row])])] += 1

@@ -1,0 +1,58 @@
+"""The settings of the partial information decompositions."""
+
+import math
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from ..core.settings import Alpha, BinningSettings, Draws, Permuter, SurrogateSettings
+from .contract import PIDEstimator
+
+Lag = Annotated[int, Field(ge=0)]
+
+_DRAWS = 200
+
+
+class PIDSettings(BinningSettings, SurrogateSettings):
+    """What both decompositions take."""
+
+    estimator_key = "pid_estimator"
+    contract = PIDEstimator
+    synonyms: ClassVar[dict[str, str]] = {"pid_calc_name": "pid_estimator"}
+
+    pid_estimator: str | type = Field("SxPID", description="The estimator's name or class.")
+    lags_pid: tuple[Lag, ...] | tuple[tuple[Lag, ...], ...] | Lag = Field(
+        1,
+        description="The samples by which sources precede the target, 0 or more: one number for "
+        "all, a list with a lag a source, or such a list a target.",
+    )
+    perm_type: Literal["random", "circular", "block", "local"] | Permuter = Field(
+        "circular",
+        description="How the target is permuted within a trial: circular, which keeps its "
+        "autocorrelation, random, block, local, or a function (values, rng) -> values.",
+    )
+    numboot: Draws = Field(_DRAWS, description="Bootstrap draws; 0 skips the intervals.")
+    confidence: Alpha = Field(0.95, description="The level of the intervals.")
+    boot_block_size: int | None = Field(
+        None,
+        ge=1,
+        description="Rows in a block of the bootstrap; by default a fiftieth of all, or whole "
+        "trials if there are 20 or more.",
+    )
+
+    def draws_for_test(self) -> int:
+        """The bootstrap draws that the test of a non-negative atom takes, with intervals or not."""
+        needed = math.ceil(1 / self.alpha)
+        if not self.n_perm or self.numboot >= needed:
+            return self.numboot
+        return max(self.numboot, min(self.n_perm, max(_DRAWS, 4 * needed)))
+
+
+class BivariatePIDSettings(PIDSettings):
+    """Settings of `BivariatePID`."""
+
+    pid_estimator: str | type = Field("TartuPID", description="The estimator's name or class.")
+
+
+class MultivariatePIDSettings(PIDSettings):
+    """Settings of `MultivariatePID`."""

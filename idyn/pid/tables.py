@@ -1,0 +1,137 @@
+"""Counting discrete rows: the joint state of all sources against the target."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.kernel import kernel
+from ..core.memory import require_memory
+
+FEWER_SYMBOLS = "Use fewer symbols: set discretise_method and n_discrete_bins, or binary_bins."
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """Rows as codes and as counts. Only what occurs has a code, in the order of first appearance."""
+
+    #: Each row's joint state of the sources, and its target symbol.
+    source_codes: Array
+    target_codes: Array
+    #: Each source's symbol in each joint state: (states, sources).
+    states: Array
+    #: (states, target symbols).
+    counts: Array
+    #: The users' labels of each joint state and of each target symbol, a column a process.
+    source_labels: Array
+    target_labels: Array
+
+    @property
+    def alphabets(self) -> list[int]:
+        """The number of symbols of each source, and of the target."""
+        return [*(self.states.max(axis=0) + 1).tolist(), self.counts.shape[1]]
+
+    @functools.cached_property
+    def cells(self) -> Array:
+        """Each row's place in the flattened `counts`."""
+        return self.source_codes.astype(np.intp) * self.counts.shape[1] + self.target_codes
+
+
+def tabulate(columns: Array, widths: Sequence[int]) -> Table:
+    """The table of `columns` (processes, rows): `widths` processes a source, then the target's."""
+    n_columns = sum(widths)
+    bits = columns.view(np.uint64)
+    source_codes, sources = row_codes(bits[:n_columns])
+    target_codes, targets = row_codes(bits[n_columns:])
+    require_memory(
+        64 * len(sources) * len(targets),
+        f"A table of {len(sources):,} source states by {len(targets):,} target symbols",
+        FEWER_SYMBOLS,
+    )
+    labels = np.take(bits[:n_columns], sources, axis=1)
+    states = np.empty((len(sources), len(widths)), np.int32)
+    start = 0
+    for source, width in enumerate(widths):
+        states[:, source] = row_codes(labels[start : start + width])[0]
+        start += width
+    counts = np.zeros((len(sources), len(targets)), np.int64)
+    _count(source_codes, target_codes, counts)
+    target_labels = columns[n_columns:, targets].T
+    return Table(source_codes, target_codes, states, counts, labels.view(float).T, target_labels)
+
+
+def joint_information(tables: Array) -> Array:
+    """I(sources; target) in bits for each of `tables` (tables, states, target symbols)."""
+    return _information(np.ascontiguousarray(tables, np.int64))
+
+
+@kernel
+def row_codes(bits: Array) -> tuple[Array, Array]:
+    """A code for each row of the floats (columns, rows), given as bits; and each code's first row."""
+    n_columns, n_rows = bits.shape
+    keys = np.zeros(n_rows, np.uint64)
+    for column in range(n_columns):
+        for row in range(n_rows):
+            key = keys[row] ^ _plain(bits[column, row])
+            keys[row] = (key ^ key >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
+    codes, firsts = np.empty(n_rows, np.int32), np.empty(n_rows, np.int64)
+    power, n_codes = 10, n_rows
+    while 8 * n_codes > 1 << power or power == 10:  # a table that gets crowded starts anew, larger
+        power += 2 if power == 10 else 4
+        slots, n_codes = np.zeros(1 << power, np.int32), 0
+        for row in range(n_rows):
+            slot = np.int64(keys[row] >> np.uint64(64 - power))
+            while slots[slot]:
+                first = firsts[slots[slot] - 1]
+                differs = np.uint64(0)
+                for column in range(n_columns):
+                    differs |= _plain(bits[column, first]) ^ _plain(bits[column, row])
+                if not differs:
+                    break
+                slot = (slot + 1) & (len(slots) - 1)
+            if not slots[slot]:
+                firsts[n_codes] = row
+                n_codes += 1
+                slots[slot] = n_codes
+                if 8 * n_codes > len(slots):
+                    break
+            codes[row] = slots[slot] - 1
+    return codes, firsts[:n_codes]
+
+
+@kernel
+def _plain(bits: np.uint64) -> np.uint64:
+    """Minus zero is zero."""
+    return bits if bits << np.uint64(1) else np.uint64(0)
+
+
+@kernel
+def _count(source_codes: Array, target_codes: Array, counts: Array) -> None:
+    for row in range(len(source_codes)):
+        counts[np.uint32(source_codes[row]), np.uint32(target_codes[row])] += 1
+
+
+@kernel
+def _information(tables: Array) -> Array:
+    n_tables, n_states, n_targets = tables.shape
+    information, of_target = np.empty(n_tables), np.empty(n_targets)
+    for at in range(n_tables):
+        total = bits = 0.0
+        for t in range(n_targets):
+            of_target[t] = 0
+        for state in range(n_states):
+            for t in range(n_targets):
+                of_target[t] += tables[at, state, t]
+                total += tables[at, state, t]
+        for state in range(n_states):
+            of_state = 0.0
+            for t in range(n_targets):
+                of_state += tables[at, state, t]
+            for t in range(n_targets):
+                count = tables[at, state, t]
+                if count > 0:
+                    bits += count * np.log2(count * total / (of_state * of_target[t]))
+        information[at] = max(bits / total, 0.0)
+    return information
