@@ -1,0 +1,200 @@
+"""The sums behind the slopes, for each piece of a series and each lag.
+
+Over the pairs x = a(t), y = a(t + k) with t in the piece and t + k in its trial, the five sums are
+those of 1, x, y, x x and x y, after a centre is subtracted from a.
+"""
+
+import dataclasses
+import functools
+
+import numpy as np
+from scipy import fft
+
+from idyn.plugin import Array, kernel
+
+COUNT, X, Y, XX, XY = range(5)
+_BATCH = 2**15  # samples in the FFTs of one call, so that they stay in the cache
+_PAIRS_A_SAMPLE = 6  # up to this many pairs of nonzero samples, visiting them beats the FFT
+
+
+@dataclasses.dataclass(frozen=True)
+class Stretches:
+    """Pieces of `series`: where each starts and stops, where its trial ends, and its centre."""
+
+    series: Array
+    starts: Array
+    stops: Array
+    ends: Array
+    centres: Array
+
+    def sums(self, steps: Array) -> Array:
+        """The sums (pieces, 5, steps)."""
+        depth = int(steps[-1])
+        sums = np.empty((len(self.starts), 5, depth))
+        nonzero = _marginals(self.series, self.starts, self.stops, self.ends, self.centres, sums)
+        pairs = nonzero**2 * np.minimum(1, depth / (self.stops - self.starts))
+        if np.isnan(sums[:, X, 0] + sums[:, Y, 0] + sums[:, Y, -1]).any():
+            for row, powers in enumerate(((0, 0), (1, 0), (0, 1), (2, 0), (1, 1))):
+                sums[:, row] = self._correlation(*powers, depth)
+            sums[:, COUNT] = np.rint(sums[:, COUNT])
+            sums *= sums[:, COUNT, None] > 0
+        elif self._is_sparse(nonzero.sum(), pairs.sum(), depth):
+            _sparse_products(self.series, self.starts, self.stops, self.ends, self.centres, sums)
+        else:
+            sums[:, XY] = self._correlation(1, 1, depth) * (sums[:, COUNT] > 0)
+        return sums if len(steps) == depth else np.ascontiguousarray(sums[:, :, steps - 1])
+
+    def _is_sparse(self, nonzero: float, pairs: float, depth: int) -> bool:
+        samples = self.stops[-1] - self.starts[0]
+        # With mostly zeros the mean is small, so products of raw values lose no digits.
+        return 2 * nonzero < samples and pairs < _PAIRS_A_SAMPLE * (
+            samples + len(self.starts) * depth
+        )
+
+    def _correlation(self, x_power: int, y_power: int, depth: int) -> Array:
+        """The sums of x^p y^q at the lags 1 to `depth`, by overlap-save. Gaps count as 0."""
+        lengths = self.stops - self.starts
+        hop, size = _fft_layout(int(lengths.max()), depth)
+        counts = -(-lengths // hop)
+        owners = np.repeat(np.arange(len(lengths)), counts)
+        firsts = self.starts[owners] + hop * (
+            np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+        )
+        x_stops = np.minimum(firsts + hop, self.stops[owners])
+        y_stops, centres = np.minimum(x_stops + depth, self.ends[owners]), self.centres[owners]
+        spectra = np.zeros((len(lengths), size // 2 + 1), complex)
+        rows = max(1, _BATCH // size)
+        buffer = np.empty((2 * min(rows, len(owners)), size))
+        for at in range(0, len(owners), rows):
+            part = slice(at, at + rows)
+            n = len(owners[part])
+            _fill(self.series, firsts[part], x_stops[part], centres[part], x_power, buffer[:n])
+            _fill(
+                self.series, firsts[part], y_stops[part], centres[part], y_power, buffer[n : 2 * n]
+            )
+            _add_cross_spectra(fft.rfft(buffer[: 2 * n]), owners[part], spectra)
+        return fft.irfft(spectra, size, overwrite_x=True)[:, 1 : depth + 1]
+
+
+@functools.lru_cache(256)
+def _fft_layout(length: int, depth: int) -> tuple[int, int]:
+    """The new samples in each FFT, and its size."""
+    hop = -(-length // -(-length // max(5 * depth, 2048)))
+    size = fft.next_fast_len(hop + depth, real=True)
+    return size - depth, size
+
+
+@kernel
+def _fill(
+    series: Array, firsts: Array, stops: Array, centres: Array, power: int, out: Array
+) -> None:
+    for row in range(len(out)):
+        values, centre, target = series[firsts[row] : stops[row]], centres[row], out[row]
+        for t in range(len(values)):
+            value = values[t] - centre
+            raised = value if power == 1 else value * value if power == 2 else 1.0
+            target[t] = raised if value == value else 0.0
+        padding = target[len(values) :]
+        for t in range(len(padding)):
+            padding[t] = 0.0
+
+
+@kernel(fastmath=True)
+def _add_cross_spectra(both: Array, owners: Array, spectra: Array) -> None:
+    for row in range(len(owners)):
+        x, y, total = both[row], both[len(owners) + row], spectra[owners[row]]
+        for f in range(len(total)):
+            total[f] += x[f].conjugate() * y[f]
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _totals(values: Array, centre: float) -> tuple[float, float, float]:
+    total = squares = nonzero = 0.0
+    for t in range(len(values)):
+        value = values[t] - centre
+        total += value
+        squares += value * value
+        nonzero += 1.0 if values[t] != 0 else 0.0
+    return total, squares, nonzero
+
+
+@kernel
+def _marginals(
+    series: Array, starts: Array, stops: Array, ends: Array, centres: Array, sums: Array
+) -> Array:
+    """Fill in all sums but x y, NaN if there is a gap, and count the nonzero samples.
+
+    They run from the largest lag down and so only add: a series that grows keeps its digits.
+    """
+    depth, nonzero = sums.shape[2], np.zeros(len(starts))
+    for piece in range(len(starts)):
+        start, stop, end, centre = starts[piece], stops[piece], ends[piece], centres[piece]
+        count = max(0, min(stop, end - depth) - start)
+        x, xx, nonzero[piece] = _totals(series[start : start + count], centre)
+        y = _totals(series[start + depth : start + depth + count], centre)[0]
+        for lag in range(depth, 0, -1):
+            sums[piece, COUNT, lag - 1], sums[piece, X, lag - 1] = count, x
+            sums[piece, Y, lag - 1], sums[piece, XX, lag - 1] = y, xx
+            if start + lag <= end:
+                y += series[start + lag - 1] - centre
+                if start + count < stop:
+                    value = series[start + count] - centre
+                    nonzero[piece] += series[start + count] != 0
+                    x, xx, count = x + value, xx + value * value, count + 1
+                else:
+                    y -= series[stop + lag - 1] - centre
+    return nonzero
+
+
+@kernel
+def _sparse_products(
+    series: Array, starts: Array, stops: Array, ends: Array, centres: Array, sums: Array
+) -> None:
+    """Fill in x y from the pairs of nonzero samples."""
+    depth = sums.shape[2]
+    for piece in range(len(starts)):
+        window = series[starts[piece] : min(stops[piece] + depth, ends[piece])]
+        places, values, count = np.empty(len(window), np.int64), np.empty(len(window)), 0
+        for t in range(len(window)):
+            if window[t] != 0:
+                places[count], values[count], count = t, window[t], count + 1
+        own, centre = sums[piece], centres[piece]
+        products = own[XY]
+        for at in range(depth):
+            products[at] = -centre * (own[X, at] + own[Y, at] + centre * own[COUNT, at])
+        reach = 0
+        for first in range(count):
+            place, value = places[first], values[first]
+            if place >= stops[piece] - starts[piece]:
+                break
+            while reach < count and places[reach] <= place + depth:
+                reach += 1
+            for second in range(np.uint64(first + 1), np.uint64(reach)):
+                products[np.uint64(places[second] - place - 1)] += value * values[second]
+
+
+@kernel
+def weighted(weights: Array, terms: Array) -> Array:
+    """weights @ terms, without the threads and the varying order of BLAS."""
+    out = np.zeros((len(weights), terms.shape[1]))
+    for row in range(len(weights)):
+        for unit in range(len(terms)):
+            weight = weights[row, unit]
+            for at in range(terms.shape[1] if weight else 0):
+                out[row, at] += weight * terms[unit, at]
+    return out
+
+
+@kernel
+def slopes(sums: Array, centred: bool) -> Array:
+    """The slopes (rows, lags); NaN where x does not vary. If `centred`, the means are known."""
+    out = np.empty((len(sums), sums.shape[2]))
+    for row in range(len(sums)):
+        count, x, y, xx, xy = sums[row, 0], sums[row, 1], sums[row, 2], sums[row, 3], sums[row, 4]
+        floor = 1e-13 * abs(xx[0])  # the rounding of the FFT
+        for at in range(len(count)):
+            mean = 0.0 if centred else x[at] / count[at]
+            variation = xx[at] - mean * x[at]
+            varies = variation > 1e-11 * xx[at] + floor
+            out[row, at] = (xy[at] - mean * y[at]) / variation if varies else np.nan
+    return out

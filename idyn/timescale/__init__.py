@@ -1,0 +1,1 @@
+"""Intrinsic timescales by multistep regression."""

@@ -1,0 +1,166 @@
+"""One process' trials: their moments, and the removal of trends and seasons."""
+
+import dataclasses
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array, read_only
+from ..core.errors import CannotAnalyse
+from ..core.kernel import kernel
+from .settings import TimescaleSettings
+
+_SHOWN_TRIALS, _SHOWN_POINTS = 10, 1000
+
+
+class Moments(NamedTuple):
+    """Of each stretch of a series, gaps left out."""
+
+    counts: Array
+    means: Array
+    variances: Array
+    nonzero: Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Activity:
+    """A process' trials, end to end."""
+
+    series: Array
+    lengths: Array
+
+    @functools.cached_property
+    def edges(self) -> Array:
+        """The first sample of each trial, and the end of the last."""
+        return np.concatenate([[0], np.cumsum(self.lengths)])
+
+    @functools.cached_property
+    def trials(self) -> Moments:
+        """The moments of each trial."""
+        return self.moments(self.edges)
+
+    @functools.cached_property
+    def count(self) -> int:
+        """The number of recorded samples."""
+        return int(self.trials.counts.sum())
+
+    @property
+    def mean(self) -> float:
+        """The mean of all samples."""
+        return float(np.nansum(self.trials.counts * self.trials.means) / self.count)
+
+    @property
+    def variance(self) -> float:
+        """The variance within trials."""
+        return float(np.nansum(self.trials.counts * self.trials.variances) / self.count)
+
+    @property
+    def longest(self) -> int:
+        """The length of the longest trial."""
+        return int(self.lengths.max())
+
+    @property
+    def typical_length(self) -> float:
+        """The mean number of recorded samples in the trials that have any."""
+        return self.count / np.count_nonzero(self.trials.counts)
+
+    def moments(self, edges: Array) -> Moments:
+        """The moments between neighbouring `edges`."""
+        return Moments(*_moments(read_only(self.series[:]), edges))
+
+    def split(self) -> list[Array]:
+        """An array a trial."""
+        return np.split(self.series, self.edges[1:-1])
+
+    def downsampled(self) -> tuple[Array, int]:
+        """The first trials in few enough points to draw, and the samples behind each point."""
+        lengths = self.lengths[:_SHOWN_TRIALS, None]
+        step = -(-int(lengths.max()) // _SHOWN_POINTS)
+        cuts = np.minimum(np.arange(0, lengths.max() + step, step), lengths)
+        edges = (self.edges[: len(lengths), None] + cuts).ravel()
+        means = np.append(self.moments(edges).means, np.nan)
+        return means.reshape(cuts.shape)[:, :-1], step
+
+    def prepared(self, settings: TimescaleSettings) -> "Activity":
+        """The activity with what the settings ask for removed."""
+        if not (settings.deseasonalise or settings.detrend or settings.subtract_trial_average):
+            return self
+        series = self.series.copy()
+        trials = np.split(series, self.edges[1:-1])
+        if settings.deseasonalise and settings.period:
+            _deseasonalise(trials, settings.period, divide=np.nanmin(series) >= 0)
+        scale = np.nanmax(series) - np.nanmin(series)
+        if settings.detrend:
+            for trial in trials:
+                _subtract_moving_average(trial, min(settings.detrend, 2 * len(trial)))
+        if settings.subtract_trial_average:
+            average = _mean_by(trials, np.arange(self.longest))
+            for trial in trials:
+                trial -= average[: len(trial)]
+        left = Activity(series, self.lengths)
+        if not left.variance > (1e-12 * scale) ** 2 or scale < 1e-12 * abs(left.mean):
+            raise CannotAnalyse("constant: nothing is left once the trend or average is removed")
+        return left
+
+
+def _mean_by(trials: list[Array], labels: Array) -> Array:
+    """The mean of all samples that have the same label at their place in the trial."""
+    size = int(labels.max()) + 1
+    totals, counts = np.zeros(size), np.zeros(size)
+    for trial in trials:
+        recorded = ~np.isnan(trial)
+        own = labels[: len(trial)][recorded]
+        totals += np.bincount(own, trial[recorded], size)
+        counts += np.bincount(own, minlength=size)
+    return totals / np.maximum(counts, 1)
+
+
+def _deseasonalise(trials: list[Array], period: float, divide: bool) -> None:
+    """Divide by the phase's mean; values that can be negative have it subtracted instead."""
+    phases = (np.arange(max(map(len, trials))) % period).astype(np.int64)
+    season = _mean_by(trials, phases)
+    for trial in trials:
+        typical = season[phases[: len(trial)]]
+        if divide:  # a phase that is always 0 says nothing
+            trial /= np.where(typical > 0, typical, np.nan)
+        else:
+            trial -= typical
+
+
+@kernel
+def _subtract_moving_average(trial: Array, window: int) -> None:
+    """The window is centred, and shrinks at the ends and around gaps."""
+    original = trial.copy()
+    origin = total = count = 0.0
+    ahead = (window - 1) // 2
+    for t in range(-ahead, len(trial)):
+        if t + ahead < len(trial) and not np.isnan(original[t + ahead]):
+            if count == 0:  # sums of differences keep their digits under a large offset
+                origin, total = original[t + ahead], 0.0
+            total += original[t + ahead] - origin
+            count += 1
+        if t + ahead >= window and not np.isnan(original[t + ahead - window]):
+            total -= original[t + ahead - window] - origin
+            count -= 1
+        if t >= 0:
+            trial[t] = (original[t] - origin) - total / count
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _moments(series: Array, edges: Array) -> Array:
+    found = np.empty((4, len(edges) - 1))
+    for cell in range(len(edges) - 1):
+        values = series[edges[cell] : edges[cell + 1]]
+        count = total = nonzero = squares = 0.0
+        for t in range(len(values)):
+            count += 1.0 if values[t] == values[t] else 0.0
+            total += values[t] if values[t] == values[t] else 0.0
+            nonzero += 1.0 if abs(values[t]) > 0 else 0.0
+        mean = total / count
+        for t in range(len(values)):
+            square = (values[t] - mean) ** 2
+            squares += square if square == square else 0.0
+        found[0, cell], found[1, cell] = count, mean
+        found[2, cell], found[3, cell] = squares / count, nonzero
+    return found

@@ -1,0 +1,71 @@
+"""Intrinsic timescales by multistep regression (Wilting and Priesemann 2018; Spitzner et al. 2021)."""
+
+import math
+from collections.abc import Callable, Sequence
+
+
+from ..core.analysis import Analysis
+from ..core.clock import seconds_in
+from ..core.errors import SettingsError
+from ..core.job import Job, Recording
+from ..core.spikes import SpikeData
+from .contract import require_lags
+from .results import TimescaleRecord, TimescaleResults
+from .settings import TimescaleSettings
+
+
+class MRTimescale(Analysis[TimescaleSettings, TimescaleResults]):
+    """How long activity reverberates, even if only a small part of the system is seen."""
+
+    results_class = TimescaleResults
+
+    def adapt(self, settings: TimescaleSettings, data: Recording) -> TimescaleSettings:
+        if isinstance(data, SpikeData):
+            width = settings.bin_size or 0
+            longest, axis = max(data.bin_counts(width)), "the binned spike times"
+            given = (settings.dt or 0) * seconds_in(settings.time_unit or "s")
+            if given and not math.isclose(given, width):
+                raise SettingsError(
+                    f"dt is {given:g} s, but the spikes are counted in bins of {width:g} s. Drop "
+                    "dt, and choose the bins with bin_size."
+                )
+        else:
+            longest, axis = data.n_samples, data.time_axis
+            if settings.time_unit and data.time_unit and not settings.dt:
+                _clock(settings, data.dt, data.time_unit)
+        if lags := settings.lags():
+            require_lags(lags[-1], longest, axis)
+        if data.n_replications < 2 and (
+            settings.subtract_trial_average or settings.ci_method == "trials"
+        ):
+            raise SettingsError(
+                "subtract_trial_average and ci_method = 'trials' need several trials, but the data "
+                "have one. Drop the setting, or check dim_order."
+            )
+        if not isinstance(settings.fitfunc, str):
+            from .fits import fit_function
+
+            fit_function(settings)  # refuses a function that cannot be fitted
+        return settings
+
+    def analyse(self, job: Job[TimescaleSettings]) -> TimescaleRecord:
+        from .regression import Regression
+
+        data = job.sampled()
+        return Regression(job, data).record(*_clock(job.settings, data.dt, data.time_unit))
+
+    def fixed_measure(
+        self, job: Job[TimescaleSettings], record: TimescaleRecord
+    ) -> Callable[[Sequence[int]], float]:
+        from .regression import Regression
+
+        return Regression(job, job.sampled()).measure_on_trials(record)
+
+
+def _clock(settings: TimescaleSettings, dt: float | None, unit: str | None) -> tuple[float, str]:
+    """The time between samples, and its unit."""
+    if settings.dt:
+        return settings.dt, settings.time_unit or unit or "time units"
+    if dt and unit and settings.time_unit and settings.time_unit != unit:
+        return dt * seconds_in(unit) / seconds_in(settings.time_unit), settings.time_unit
+    return dt or 1.0, settings.time_unit or unit or "samples"

@@ -1,0 +1,145 @@
+"""The consistency checks of Wilting and Priesemann (2018, Supp. 5), and one for drift."""
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy import special
+
+from ..core.arrays import Array
+from .activity import Activity
+from .fits import BuiltIn, Fit, timescale
+
+_CLEAR = 4.0  # standard errors that an offset must exceed
+_NEGATIVE = -5.0  # a window's score below this is no accident
+_DRIFT_BLOCKS, _DRIFT_ALPHA = 8, 1e-4
+_FEWEST_TAUS = 10  # in a recording, to tell decay from drift
+_FEWEST_GROWTHS = 3  # e-foldings in a trial, to tell growth from a ramp
+
+#: What each failed check means.
+MEANINGS = {
+    "offset": "r_k levels off away from 0",
+    "tau": "tau changes more than threefold when an offset is fitted",
+    "linear": "a straight line fits r_k better than an exponential",
+    "positive": "r_k is not positive on average",
+    "trend": "r_k changes with the lag though it is not positive, as in a rhythm or refractoriness",
+    "drift": "the mean activity changes more over the recording than a stationary process' would",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Judgement:
+    """The verdict, whether each check passed, those that decided against, and their fits."""
+
+    verdict: str
+    checks: dict[str, bool]
+    failed: tuple[str, ...]
+    fits: dict[str, Fit]
+
+
+@dataclasses.dataclass(frozen=True)
+class Evidence:
+    """What is known of one process besides its slopes."""
+
+    activity: Activity
+    #: Whether the test found memory, and the lowest of its windows' scores.
+    memory: bool
+    lowest_score: float
+    #: The samples behind each mean that was subtracted; short spans pull r_k below 0.
+    centring_span: float
+
+
+def judge(lags: Array, slopes: Array, fit: Fit, evidence: Evidence) -> Judgement:
+    """Check the slopes, less the terms that `fit` has besides an exponential and an offset."""
+    side = fit.function.side_terms(fit, lags)
+    slopes = slopes - side
+    own = {fit.function.name: fit} if isinstance(fit.function, BuiltIn) else {}
+    fits = {
+        name: own.get(name) or BuiltIn(name).fit(lags, slopes) for name in ("exp", "exp_offset")
+    }
+    plain, shifted = fits.values()
+    line_residual, p_positive, p_trend = _line_tests(lags, slopes)
+    tau, shifted_tau = abs(plain.values[0]), abs(shifted.values[0])
+    side_power = 2 * float(np.max(np.cumsum(side), initial=0))
+    # The paper's rules treat the r_k as independent. Chance alone halves the residual of a long,
+    # well sampled recording, so each rule also needs an effect beyond the sampling error.
+    offset = 2 * shifted.residual < plain.residual and _has_offset(
+        lags, shifted, evidence, side_power
+    )
+    disagree = abs(plain.values[0] - shifted.values[0]) > 2 * min(tau, shifted_tau)
+    checks = {
+        "offset": not offset,
+        "tau": not disagree,
+        "linear": not line_residual < plain.residual,
+        "positive": p_positive < 0.1,
+        "trend": p_trend >= 0.05,
+        "drift": not _drifts(plain, shifted, evidence, side_power),
+    }
+    if evidence.memory:
+        decisive = ["offset", "tau", "linear", "drift"]
+        if not plain.values[1] > 0:
+            decisive.append("positive")
+    else:
+        decisive = ["drift"]
+        if evidence.lowest_score < _NEGATIVE:
+            decisive += ["positive", "trend"]
+    failed = tuple(name for name in checks if name in decisive and not checks[name])
+    verdict = "invalid" if failed else "valid" if evidence.memory else "poisson"
+    return Judgement(verdict, {name: bool(ok) for name, ok in checks.items()}, failed, fits)
+
+
+def _line_tests(lags: Array, slopes: Array) -> tuple[float, float, float]:
+    """A line's squared residuals, and the t-tests of a positive mean and of a trend."""
+    n, x, y = len(lags), lags - lags.mean(), slopes - slopes.mean()
+    spread = np.sum(x * x)
+    gradient = np.sum(x * y) / spread
+    residual = float(np.sum((y - gradient * x) ** 2))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t_mean = slopes.mean() / np.sqrt(np.sum(y * y) / (n - 1) / n)
+        t_trend = gradient / np.sqrt(residual / (n - 2) / spread)
+    return residual, special.stdtr(n - 1, -t_mean), 2 * special.stdtr(n - 2, -abs(t_trend))
+
+
+def _power(fit: Fit, span: float) -> float:
+    """The variance of a mean over `span` samples, relative to that of independent samples."""
+    amplitude = min(1.0, fit.values[1] / max(1e-12, 1 - fit.parameters().get("offset", 0)))
+    if fit.rate * span < 1e-3:
+        return 1 + amplitude * span
+    m = math.exp(-fit.rate)
+    return 1 + 2 * amplitude * m / (1 - m) * (1 - (1 - m**span) / (span * (1 - m)))
+
+
+def _has_offset(lags: Array, shifted: Fit, evidence: Evidence, side_power: float) -> bool:
+    """Whether the offset exceeds its sampling error, by Bartlett's formula."""
+    offset, n = shifted.values[2], evidence.activity.count
+    if shifted.rate < 0:
+        return abs(offset) > 0.5 * shifted.values[1]
+    power = (_power(shifted, n) + side_power) * min(1.0, max(1 - offset, 0.0))
+    tail = max(lags[-1] - 2 * timescale(shifted.rate), lags[-1] / 10)
+    error = math.sqrt((power**2 / tail + 1 / len(lags)) / n)
+    return offset > _CLEAR * error or offset < -_CLEAR * error - 2 * power / evidence.centring_span
+
+
+def _drifts(plain: Fit, shifted: Fit, evidence: Evidence, side_power: float) -> bool:
+    """Whether the means of the eighths of a trial, averaged over trials, differ too much."""
+    activity = evidence.activity
+    if evidence.memory and plain.rate < 0:
+        return -plain.rate * activity.longest < _FEWEST_GROWTHS
+    if evidence.memory and plain.rate * min(activity.count / _FEWEST_TAUS, activity.longest) < 1:
+        return True
+    shares = np.arange(_DRIFT_BLOCKS) * activity.lengths[:, None] // _DRIFT_BLOCKS
+    edges = np.append((activity.edges[:-1, None] + shares).ravel(), activity.edges[-1])
+    counts, means, *_ = (moment.reshape(shares.shape) for moment in activity.moments(edges))
+    totals = np.nansum(counts * (means - activity.trials.means[:, None]), axis=0)
+    sizes = counts.sum(axis=0)
+    if np.count_nonzero(sizes) < 2 or not activity.variance:
+        return False
+    power = 1.0
+    if evidence.memory:
+        span = max(1.0, activity.longest / _DRIFT_BLOCKS)
+        steadier = shifted if shifted.rate > plain.rate else plain
+        power = (_power(steadier, span) + side_power) * (
+            1 + 20 * abs(steadier.values[0]) / activity.count
+        )
+    statistic = np.sum(totals[sizes > 0] ** 2 / sizes[sizes > 0]) / (activity.variance * power)
+    return bool(special.chdtrc(np.count_nonzero(sizes) - 1, statistic) < _DRIFT_ALPHA)

@@ -1,0 +1,165 @@
+"""What an estimator of the regression slopes r_k provides."""
+
+import abc
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from ..core.arrays import Array, as_numbers
+from ..core.errors import DataError, SettingsError
+from ..core.estimator import Estimator
+from ..core.workers import check_stop
+
+_ENOUGH_TRIALS = 10
+_MOST_UNITS = 256
+_FEWEST_BLOCKS, _MOST_BLOCKS = 8, 32
+
+
+@dataclasses.dataclass(frozen=True)
+class Pieces:
+    """Trials, laid end to end and cut for resampling. A pair (t, t + k) belongs to t's piece.
+
+    Either the pieces are whole trials, of which a unit may hold several, or each is a block of a
+    trial and a unit of its own.
+    """
+
+    #: The first sample of each trial, and the end of the last.
+    trial_edges: Array
+    #: The same for the pieces.
+    edges: Array
+    #: Each piece's trial, and the unit that is resampled with it. Both ascend.
+    trials: Array
+    units: Array
+
+    @classmethod
+    def whole_trials(cls, lengths: Sequence[int] | Array, most_units: int | None = None) -> Self:
+        """A piece a trial. Beyond `most_units` trials, neighbours share a unit."""
+        edges, trials = np.concatenate([[0], np.cumsum(lengths)]), np.arange(len(lengths))
+        return cls(
+            edges,
+            edges,
+            trials,
+            trials * min(most_units or len(trials), len(trials)) // len(trials),
+        )
+
+    @classmethod
+    def cut(cls, lengths: Sequence[int] | Array, largest_lag: int, into: str = "") -> Self:
+        """Into "trials" or "blocks"; by default whole trials where there are enough."""
+        whole = cls.whole_trials(lengths, _MOST_UNITS)
+        if into == "trials" or (into != "blocks" and len(lengths) >= _ENOUGH_TRIALS):
+            return whole
+        total = int(whole.edges[-1])
+        wanted = min(2 * total, 2_000_000) // largest_lag  # the second term bounds the memory
+        wanted = min(max(wanted, _FEWEST_BLOCKS), _MOST_BLOCKS)
+        counts = [min(length, max(2, round(wanted * length / total))) for length in lengths]
+        starts = [
+            first + np.arange(count) * length // count
+            for first, length, count in zip(whole.edges, lengths, counts, strict=False)
+        ]
+        trials = np.repeat(whole.trials, counts)
+        edges = np.concatenate([*starts, [total]])
+        return cls(whole.edges, edges, trials, np.arange(len(trials)))
+
+    @property
+    def n_units(self) -> int:
+        """The number of units."""
+        return int(self.units[-1]) + 1
+
+    @property
+    def are_blocks(self) -> bool:
+        """Whether any trial is cut."""
+        return len(self.edges) > len(self.trial_edges)
+
+
+class Resampler(abc.ABC):
+    """One process' slopes, with its units counted any number of times."""
+
+    @abc.abstractmethod
+    def coefficients(self, weights: Array) -> Array:
+        """The slopes (rows, lags) for whole-numbered `weights` (rows, units)."""
+
+    @abc.abstractmethod
+    def narrowed(self, groups: Array) -> "Resampler":
+        """A resampler whose slope i is the mean over the lags at the places `groups[i]`."""
+
+
+class TimescaleEstimator(Estimator, abc.ABC):
+    """Estimates the slope r_k of a(t + k) on a(t). Only `estimate` is required."""
+
+    kind = "timescale"
+    #: Whether the trials share one mean; if not, the length of one sets the bias.
+    pools_trials = False
+
+    @abc.abstractmethod
+    def estimate(self, trials: Any, steps: Any) -> Array:
+        """A slope for each lag of `steps`, NaN where there is none.
+
+        `trials` has an array a trial, in which NaN marks a gap.
+        """
+
+    def resampler(self, series: Array, pieces: Pieces, steps: Array) -> Resampler:
+        """The slopes at the ascending `steps` for resampled `pieces` of `series`."""
+        return _Recomputed(self, series, pieces, steps, np.arange(len(steps))[:, None])
+
+    def estimate_series(self, series: Array, lengths: Array, steps: Array) -> Array:
+        """`estimate` for trials that lie end to end."""
+        pieces = Pieces.cut(lengths, int(steps[-1]))
+        return self.resampler(series, pieces, steps).coefficients(np.ones((1, pieces.n_units)))[0]
+
+    def prepared(self, trials: Any, steps: Any) -> tuple[Array, Array, Array]:
+        """The arguments of `estimate`, checked: the trials end to end, their lengths, the lags."""
+        if not np.iterable(trials) or not len(trials):
+            raise DataError("There are no trials. Pass an array, or a list with an array a trial.")
+        parts = [as_numbers(part) for part in (trials if np.ndim(trials[0]) else [trials])]
+        if any(part.ndim != 1 or not len(part) or np.isinf(part).any() for part in parts):
+            raise DataError("Each trial must be one row of finite numbers; NaN marks a gap.")
+        lags = as_numbers(steps, "steps").ravel()
+        if not len(lags) or lags[0] < 1 or (lags % 1).any() or (np.diff(lags) <= 0).any():
+            raise SettingsError("steps must list whole lags from 1 up, in ascending order.")
+        lengths = np.array([len(part) for part in parts])
+        require_lags(int(lags[-1]), int(lengths.max()), "the last axis")
+        return np.concatenate(parts), lengths, lags.astype(np.int64)
+
+
+def require_lags(largest_lag: int, longest: int, time_axis: str) -> None:
+    """Refuse a lag for which no trial has two pairs."""
+    if largest_lag + 2 > longest:
+        raise DataError(
+            f"Too few samples: a lag of {largest_lag} needs {largest_lag + 2} in a trial, but the "
+            f"longest has {longest}. Time is {time_axis}. Lower steps, or check dim_order."
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class _Recomputed(Resampler):
+    """Rebuilds the trials for each row of weights, and calls `estimate`."""
+
+    estimator: TimescaleEstimator
+    series: Array
+    pieces: Pieces
+    steps: Array
+    groups: Array
+
+    def coefficients(self, weights: Array) -> Array:
+        slopes = np.empty((len(weights), len(self.groups)))
+        parts, owners = np.split(self.series, self.pieces.edges[1:-1]), self.pieces.trials
+        for row, counts in enumerate(weights.astype(int)):
+            check_stop()
+            drawn = np.repeat(np.arange(len(parts)), counts[self.pieces.units])
+            trials = [parts[piece] for piece in drawn]
+            if self.pieces.are_blocks:
+                by_trial = np.split(drawn, np.flatnonzero(np.diff(owners[drawn])) + 1)
+                trials = [np.concatenate([parts[piece] for piece in own]) for own in by_trial]
+            found = np.asarray(self.estimator.estimate(trials, self.steps), float)
+            if found.shape != self.steps.shape:
+                raise SettingsError(
+                    f"{self.estimator.name}.estimate must return a slope a lag: "
+                    f"{len(self.steps)} values, not the shape {found.shape}."
+                )
+            slopes[row] = found[self.groups].mean(axis=1)
+        return slopes
+
+    def narrowed(self, groups: Array) -> Resampler:
+        return dataclasses.replace(self, groups=self.groups[groups].reshape(len(groups), -1))

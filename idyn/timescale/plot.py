@@ -1,0 +1,165 @@
+"""Plots of intrinsic timescales."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, MaxNLocator
+
+from ..core import plotting
+from ..core.arrays import Array
+from ..core.table import p_value_cell
+from .checks import MEANINGS
+from .fits import model_values
+from .results import TimescaleRecord
+
+_MOST_POINTS = 1500
+_COLOURS = {"valid": plotting.GREEN, "invalid": plotting.ORANGE, "poisson": "#5b6570"}
+
+
+def draw_network(
+    figure: Figure, records: Sequence[TimescaleRecord], unit: str, level: float
+) -> None:
+    """Each process' tau with its interval, marked by its verdict."""
+    axes = figure.subplots()
+    kinds = [_kind(record) for record in records]
+    taus = [record.tau for record in records if record.tau > 0]
+    ends = [end for r in records if r.tau > 0 for end in r.tau_ci if r.tau / 20 < end < 20 * r.tau]
+    low, high = min([*taus, *ends], default=1), max([*taus, *ends], default=1)
+    if high > 20 * low:
+        axes.set_yscale("log")
+        axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
+        axes.set_ylim(low / (high / low) ** 0.1, high * (high / low) ** 0.06)
+    else:
+        axes.set_ylim(0, 1.1 * high)
+    size = 6 if len(records) < 80 else 3
+    for kind, colour, fill in (
+        ("valid", plotting.BLUE, plotting.BLUE),
+        ("valid, not significant", plotting.GREY, "white"),
+        ("invalid", plotting.ORANGE, "white"),
+    ):
+        if places := [at for at, own in enumerate(kinds) if own == kind]:
+            limits = np.minimum([records[at].tau_ci for at in places], 100 * high)
+            axes.vlines(places, *limits.T, color=colour, linewidth=1.2)
+            values = [records[at].tau for at in places]
+            axes.plot(places, values, "o", color=colour, mfc=fill, ms=size, label=kind)
+    for kind, marker, height in (
+        ("m > 1", "^", 0.97),
+        ("poisson", "v", 0.03),
+        ("no estimate", "x", 0.03),
+    ):
+        if places := [at for at, own in enumerate(kinds) if own == kind]:
+            style: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ms": size}
+            axes.plot(places, [height] * len(places), marker, c=plotting.GREY, label=kind, **style)
+    plotting.label_processes(axes, [record.name for record in records])
+    interval = f", {100 * level:g} % interval" if any(r.ci_method for r in records) else ""
+    axes.set_ylabel(f"tau ({plotting.literal(unit or 'samples')}){interval}")
+    if records:
+        axes.legend(frameon=False, ncols=6, loc="lower right", bbox_to_anchor=(1, 1), fontsize=9)
+    plotting.tidy(axes)
+
+
+def draw_process(figure: Figure, record: TimescaleRecord, level: float) -> None:
+    """The activity, each trial's mean, the slopes with their fits, and the verdict."""
+    grid = figure.add_gridspec(2, 2, width_ratios=[5, 2], height_ratios=[2, 4])
+    activity, means, slopes, text = (figure.add_subplot(cell) for cell in grid)
+    figure.suptitle(f"{plotting.literal(record.name)}: intrinsic timescale")
+    draw_activity(activity, record.activity, record.activity_step * record.dt, record.unit)
+    draw_trial_means(means, record.trial_means, record.trial_stds)
+    _draw_slopes(slopes, record, level)
+    _write_verdict(text, record)
+
+
+def draw_activity(axes: Axes, trials: Any, step: float, unit: str) -> None:
+    """Each trial faintly, and their mean."""
+    times = (np.arange(trials.shape[1]) + 0.5) * step
+    if len(trials) > 1:
+        axes.plot(times, trials.T, color=plotting.PALE_BLUE, linewidth=0.5)
+    axes.plot(times, np.ma.masked_invalid(trials).mean(axis=0), color=plotting.BLUE, linewidth=0.7)
+    axes.set(
+        xlabel=f"time ({plotting.literal(unit)})", ylabel="activity", xlim=(0, times[-1] + step / 2)
+    )
+    plotting.tidy(axes)
+
+
+def draw_trial_means(axes: Axes, means: Any, deviations: Any) -> None:
+    """Each trial's mean and standard deviation."""
+    shown = np.arange(0, len(means), math.ceil(len(means) / _MOST_POINTS))
+    size = 4 if len(means) < 30 else 1.5
+    style: dict[str, Any] = {"fmt": "o", "color": plotting.BLUE, "ecolor": plotting.PALE_BLUE}
+    axes.errorbar(shown, means[shown], deviations[shown], ms=size, **style)
+    axes.set(xlabel="trial", ylabel="mean ± s.d.", xlim=(-0.7, len(means) - 0.3))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    plotting.tidy(axes)
+
+
+def _kind(record: TimescaleRecord) -> str:
+    if math.isnan(record.tau):
+        return "no estimate"
+    if record.tau <= 0:
+        return "m > 1" if record.tau else "poisson"
+    doubted = record.verdict == "valid" and not (record.significant or math.isnan(record.p_value))
+    return "valid, not significant" if doubted else record.verdict
+
+
+def _thinned(values: Any) -> Array:
+    """Means of neighbours, few enough to draw."""
+    starts = np.arange(0, len(values), math.ceil(len(values) / _MOST_POINTS))
+    return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
+
+
+def _draw_slopes(axes: Axes, record: TimescaleRecord, level: float) -> None:
+    times, slopes = _thinned(record.steps) * record.dt, _thinned(record.coefficients)
+    size = 4 if len(times) < 120 else 2
+    axes.axhline(0, color=plotting.GREY, linewidth=0.6)
+    axes.plot(times, slopes, "o", color=plotting.GREY, ms=size, mew=0, label="$r_k$")
+    if record.tau and not math.isnan(record.tau):
+        name = plotting.literal(record.fitfunc)
+        axes.plot(
+            times, _thinned(record.fitted), color=plotting.BLUE, label=f"fit: {name}", zorder=4
+        )
+        if record.fitfunc in record.check_fits:  # else they were fitted to other slopes
+            for other in record.check_fits.keys() - {record.fitfunc}:
+                curve = model_values(other, times, *record.check_fits[other].values())
+                axes.plot(
+                    times, curve, "--", color=plotting.ORANGE, lw=1.1, label=f"check: {other}"
+                )
+    if record.band is not None:
+        lags, low, high = record.band
+        label = f"{100 * level:g} % band"
+        axes.set_ylim(axes.get_ylim())
+        axes.fill_between(lags * record.dt, low, high, color=plotting.PALE_BLUE, lw=0, label=label)
+    axes.set(xlabel=f"lag ({plotting.literal(record.unit)})", ylabel="regression slope $r_k$")
+    axes.set_xlim(left=0)
+    axes.legend(frameon=False, fontsize=9, loc="upper left" if record.tau < 0 else "upper right")
+    plotting.tidy(axes)
+
+
+def _write_verdict(axes: Axes, record: TimescaleRecord) -> None:
+    def line(name: str, value: float, limits: tuple[float, float], form: str, unit: str) -> str:
+        interval = (
+            "" if math.isnan(limits[0]) else f"\n    ({limits[0]:{form}} to {limits[1]:{form}})"
+        )
+        return f"{name} = {value:{form}} {unit}{interval}"
+
+    lines = []
+    if not math.isnan(record.tau):
+        lines.append(
+            line("tau", record.tau, record.tau_ci, ".4g", plotting.literal(record.unit, 16))
+        )
+        lines.append(line("m", record.m, record.m_ci, ".5g", ""))
+    lines.append(f"conventional $r_1$ = {record.r1:.3g}")
+    if not math.isnan(record.p_value):
+        lines.append(f"p-value {p_value_cell(record)}")
+    reasons = [textwrap.fill(f"{name}: {MEANINGS[name]}", 34) for name in record.failed_checks]
+    if len(reasons) > 2:
+        reasons = [textwrap.fill("failed checks: " + ", ".join(record.failed_checks), 34)]
+    axes.axis("off")
+    colour = _COLOURS[record.verdict]
+    axes.text(0, 1, record.verdict, size=14, weight="bold", color=colour, va="top")
+    axes.text(0, 0.88, "\n".join(lines), size=10, va="top", linespacing=1.4)
+    axes.text(0, 0.3, "\n".join(reasons), size=8, va="top", color=colour).set_in_layout(False)

@@ -1,0 +1,210 @@
+"""One process' multistep regression, from its samples to its record."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.data import Data
+from ..core.errors import CannotAnalyse
+from ..core.job import Job, require_variation
+from . import intervals, notes
+from .activity import Activity
+from .checks import Evidence, judge
+from .contract import Pieces, Resampler
+from .fits import Fit, fit_function, timescale
+from .lag_range import automatic_range, coarse_groups, longest_range, require_slopes
+from .memory_test import MemoryTest
+from .results import TimescaleRecord
+from .settings import TimescaleSettings
+
+_FEWEST_SAMPLES, _SHORTEST_TRIAL = 20, 8
+_CLEAR_SCORE = 3.5  # without permutations, a window's score above this counts as memory
+_LAGS_WITHOUT_MEMORY = 100
+
+
+class Regression:
+    """The steps of the analysis for one process."""
+
+    def __init__(self, job: Job[TimescaleSettings], data: Data) -> None:
+        self.job, self.settings, self.estimator = job, job.settings, job.estimator
+        self.raw = Activity(data.series(job.task.name), np.array(data.trial_lengths))
+        self._require_enough()
+        self.activity = self.raw.prepared(self.settings)
+        self.function = fit_function(self.settings)
+
+    def record(self, dt: float, unit: str) -> TimescaleRecord:
+        """The whole result, with times in the `unit` of `dt`."""
+        settings, activity = self.settings, self.activity
+        given = settings.lags()
+        limit = given[-1] if given else longest_range(activity, settings.period)
+        left = 1 - settings.subtract_trial_average / len(activity.lengths)
+        test = MemoryTest(activity, limit, left)
+        outcome = test.run(settings.n_perm, settings.alpha, self.job.rng("permutations"))
+        memory = outcome.significant if settings.n_perm else test.scores.max() > _CLEAR_SCORE
+        wanted = self._lags(test, memory, limit)
+
+        steps = self._with_context(wanted)
+        pieces = self._pieces(int(steps[-1]))
+        resampler = self.estimator.resampler(activity.series, pieces, steps)
+        slopes = resampler.coefficients(np.ones((1, pieces.n_units)))[0]
+        places = np.searchsorted(steps, wanted)
+        places = places[np.isfinite(slopes[places])]
+        require_slopes(len(places), max(3, len(self.function.names)))
+        lags = steps[places]
+        fit = self.function.fit(lags, slopes[places])
+
+        span = activity.count if self.estimator.pools_trials else activity.typical_length
+        evidence = Evidence(
+            activity, memory, float(test.scores.min()), min(span, settings.detrend or span)
+        )
+        judgement = judge(lags, slopes[places], fit, evidence)
+        remarks = notes.on_verdict(judgement, settings, len(activity.lengths), self.estimator)
+        estimate: dict[str, Any] = {"tau": 0.0, "m": 0.0}
+        if memory:
+            estimate = {"tau": dt * float(timescale(fit.rate)), "m": math.exp(-fit.rate)}
+            estimate["sensitivity"] = self._sensitivity(steps, slopes, lags, fit)
+            try:
+                estimate |= self._intervals(resampler, pieces, places, lags, fit, dt)
+            except CannotAnalyse as reason:
+                remarks.append(f"There is no interval: {reason}.")
+            remarks += notes.on_estimate(fit, lags, estimate, activity, self.estimator)
+        elif judgement.verdict == "invalid":
+            estimate = {}
+        shown, step = self.raw.downsampled()
+        return TimescaleRecord(
+            r1=float(slopes[0]),
+            verdict=judgement.verdict,
+            checks=judgement.checks,
+            failed_checks=judgement.failed,
+            check_fits={name: own.parameters(dt) for name, own in judgement.fits.items()},
+            dt=dt,
+            unit=unit,
+            steps=lags,
+            coefficients=slopes[places],
+            fitted=fit.curve(lags),
+            fitfunc=self.function.name,
+            fit=fit.parameters(dt),
+            residual=fit.residual,
+            activity=shown,
+            activity_step=step,
+            trial_means=self.raw.trials.means,
+            trial_stds=np.sqrt(self.raw.trials.variances),
+            surrogates=test.scheme if settings.n_perm else "",
+            notes=tuple(remarks),
+            **estimate,
+            **outcome.fields(),
+        )
+
+    def measure_on_trials(self, record: TimescaleRecord) -> Callable[[Sequence[int]], float]:
+        """tau of some trials at the lags of `record`; 0 where their slopes show no memory."""
+        lags: Any = record.steps
+        lengths, counts = self.raw.lengths, self.raw.trials.counts
+        groups = coarse_groups(lags, record.tau / record.dt if record.tau > 0 else 0, self.function)
+        centres, ceiling = lags[groups].mean(axis=1), 10.0 * lags[-1]
+        pieces, trials = Pieces.whole_trials(lengths), self.raw.split()
+        resampler = self.estimator.resampler(self.activity.series, pieces, lags).narrowed(groups)
+
+        def slopes_of(chosen: Array) -> Array:
+            if self.settings.subtract_trial_average:  # each condition has its own average
+                part = Activity(np.concatenate([trials[at] for at in chosen]), lengths[chosen])
+                series = part.prepared(self.settings).series
+                return self.estimator.estimate_series(series, part.lengths, lags)[groups].mean(
+                    axis=1
+                )
+            weights = np.bincount(chosen, minlength=len(lengths)).astype(float)
+            return resampler.coefficients(weights[None])[0]
+
+        def measure(chosen: Sequence[int]) -> float:
+            slopes = slopes_of(np.asarray(chosen, np.int64))
+            known = np.isfinite(slopes)
+            if np.count_nonzero(known) < max(3, len(self.function.names)):
+                return math.nan
+            pairs = counts[list(chosen)].sum() * groups.shape[1] / np.arange(1, known.sum() + 1)
+            if not (np.cumsum(slopes[known]) * np.sqrt(pairs)).max() > _CLEAR_SCORE:
+                return 0.0
+            rate = self.function.fit(centres[known], slopes[known]).rate
+            if not record.tau < 0:  # one fit that runs away must not outweigh all others
+                rate = max(rate, 1 / ceiling)
+            return record.dt * float(timescale(rate))
+
+        return measure
+
+    def _require_enough(self) -> None:
+        activity = self.raw
+        if activity.count and not self.settings.lags():
+            needed = max(_SHORTEST_TRIAL, 2 * self.settings.fewest_lags + 2)
+            if activity.count < _FEWEST_SAMPLES or activity.longest < needed:
+                raise CannotAnalyse(
+                    f"too short: {activity.count} samples in trials of up to {activity.longest}, "
+                    f"but a timescale needs {_FEWEST_SAMPLES}, and {needed} in one trial"
+                )
+        require_variation(activity.series)
+        if activity.count < _FEWEST_SAMPLES:
+            raise CannotAnalyse(
+                f"too short: {activity.count} samples, but a timescale needs {_FEWEST_SAMPLES}"
+            )
+        if not activity.variance > (1e-14 * activity.mean) ** 2:
+            raise CannotAnalyse("constant: the process never changes within a trial")
+
+    def _lags(self, test: MemoryTest, memory: bool, limit: int) -> Array:
+        if given := self.settings.lags():
+            is_range = isinstance(given, range)
+            return np.arange(given[0], given[-1] + 1) if is_range else np.array(given)
+        if not memory:
+            return np.arange(1, min(limit, _LAGS_WITHOUT_MEMORY) + 1)
+        activity = self.activity
+
+        def slopes_up_to(last: int) -> Array:
+            steps = np.arange(1, last + 1)
+            return self.estimator.estimate_series(activity.series, activity.lengths, steps)
+
+        window = int(test.windows[np.argmax(test.scores)])
+        first, last = automatic_range(slopes_up_to, self.function, window, limit, activity.count)
+        return np.arange(first, last + 1)
+
+    def _with_context(self, lags: Array) -> Array:
+        """The lags, with lag 1 for `r1` and as many again for the sensitivity."""
+        if lags[-1] - lags[0] >= len(lags):
+            return np.union1d(lags, [1])
+        return np.arange(1, max(lags[-1], min(2 * lags[-1], self.activity.longest // 2)) + 1)
+
+    def _pieces(self, largest_lag: int) -> Pieces:
+        return Pieces.cut(self.activity.lengths, largest_lag, self.settings.ci_method)
+
+    def _sensitivity(self, steps: Array, slopes: Array, lags: Array, fit: Fit) -> dict[int, float]:
+        rates = {int(lags[-1]): fit.rate}
+        for last in (lags[-1] // 2, 2 * lags[-1]):
+            used = (steps >= lags[0]) & (steps <= last) & np.isfinite(slopes)
+            if last <= steps[-1] and np.count_nonzero(used) > len(fit.values):
+                groups = coarse_groups(steps[used], timescale(fit.rate), self.function)
+                centres, means = steps[used][groups].mean(axis=1), slopes[used][groups].mean(axis=1)
+                rates[int(last)] = self.function.rates(
+                    self.function.refit(centres, means[None], fit)
+                )[0]
+        return {last: math.exp(-rates[last]) for last in sorted(rates)}
+
+    def _intervals(
+        self, resampler: Resampler, pieces: Pieces, places: Array, lags: Array, fit: Fit, dt: float
+    ) -> dict[str, Any]:
+        count, level, rng = self.settings.numboot, self.settings.ci_level, self.job.rng("intervals")
+        if not count:
+            return {}
+        if self.settings.ci_method == "model":
+            found = intervals.simulated(self.estimator, self.activity, lags, fit, count, rng)
+        else:
+            found = intervals.resampled(resampler, pieces, places, lags, fit, count, rng)
+        if len(found.values) < max(2, count / 2) or found.freedom < 1:
+            raise CannotAnalyse("too few trials or blocks have activity")
+        slow, fast = found.rate_interval(fit, level)
+        # Where the interval holds m = 1, tau is unbounded on that side.
+        lower = float(timescale(fast)) if fit.rate > 0 or fast < 0 else -math.inf
+        upper = float(timescale(slow)) if fit.rate < 0 or slow > 0 else math.inf
+        return {
+            "tau_ci": (dt * lower, dt * upper),
+            "m_ci": (math.exp(-fast), math.exp(min(-slow, 700))),
+            "ci_method": found.method,
+            "band": found.band(fit, lags, level),
+        }

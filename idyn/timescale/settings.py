@@ -1,0 +1,157 @@
+"""The settings of the intrinsic timescale."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ..core.errors import SettingsError, suggestion
+from ..core.settings import Alpha, BinningSettings, Draws
+from .contract import TimescaleEstimator
+
+FitName = Literal["exp", "exp_offset", "seasonal", "two_timescales", "complex"]
+Lag = Annotated[int, Field(ge=1)]
+Bound = Annotated[float, Field(allow_inf_nan=True)]
+
+#: Each fit function's parameters, in order.
+PARAMETERS: Mapping[str, tuple[str, ...]] = {
+    "exp": ("tau", "amplitude"),
+    "exp_offset": ("tau", "amplitude", "offset"),
+    "seasonal": ("tau", "amplitude", "seasonal_amplitude"),
+    "two_timescales": ("tau1", "amplitude1", "tau2", "amplitude2"),
+    "complex": (
+        *("tau", "amplitude", "offset"),
+        *("tau_oscillation", "oscillation_amplitude", "gamma", "frequency"),
+        *("tau_gaussian", "gaussian_amplitude"),
+    ),
+}
+_OTHER_SPELLINGS = {
+    "exp": ("e", "exponential"),
+    "exp_offset": ("eo", "exp_off", "exp_offs", "offset", "exponential_offset"),
+    "two_timescales": ("two_ts", "double_exp"),
+    "complex": ("c", "cplx"),
+}
+
+
+def fit_name(spelling: str) -> str:
+    """The name of a built-in fit function, from any of its spellings."""
+    word = spelling.lower().removeprefix("f_")
+    for name in PARAMETERS:
+        if word in (name, *_OTHER_SPELLINGS.get(name, ())):
+            return name
+    raise SettingsError(f"Unknown fitfunc {spelling!r}. {suggestion(spelling, PARAMETERS)}")
+
+
+class TimescaleSettings(BinningSettings):
+    """Settings of `MRTimescale`."""
+
+    estimator_key = "method"
+    contract = TimescaleEstimator
+    default_bin_size = 0.004
+    synonyms: ClassVar[Mapping[str, str]] = {
+        "coefficientmethod": "method",
+        "dtunit": "time_unit",
+        "substracttrialaverage": "subtract_trial_average",
+        "deseasonalize": "deseasonalise",
+    }
+
+    method: str | type = Field(
+        "stationarymean",
+        description="How the slopes r_k are estimated: stationarymean (sm) pools the trials, "
+        "trialseparated (ts) averages their slopes. Or a plugin's name or class.",
+    )
+    steps: Literal["auto"] | tuple[Lag, ...] = Field(
+        "auto",
+        description="The lags to fit, in samples: auto, (first, last), or a list of three or more.",
+    )
+    fitfunc: FitName | Callable[..., Any] = Field(
+        "exp_offset",
+        description="exp, exp_offset, seasonal, two_timescales, complex, or a function "
+        "f(k, tau, ...) of the lag in samples.",
+    )
+    fitpars: tuple[float, ...] | None = Field(
+        None, description="Starting values for the parameters of your own fitfunc."
+    )
+    fitbnds: tuple[tuple[Bound, ...], tuple[Bound, ...]] | None = Field(
+        None, description="Lower and upper bounds for the parameters of your own fitfunc."
+    )
+    period: float | None = Field(
+        None, ge=2, description="The season's length in samples, for seasonal and deseasonalise."
+    )
+    numboot: Draws = Field(200, description="Replicates behind the intervals; 0 skips them.")
+    ci_level: Alpha = Field(0.95, description="The intervals' level.")
+    ci_method: Literal["auto", "trials", "blocks", "model"] = Field(
+        "auto",
+        description="Resample trials, or blocks of them (auto: trials from 10 on), or simulate "
+        "matched branching networks (model).",
+    )
+    detrend: int | None = Field(
+        None, ge=2, description="Subtract a moving average over this many samples."
+    )
+    deseasonalise: bool = Field(
+        False, description="Divide each sample by the mean of its phase in the period."
+    )
+    subtract_trial_average: bool = Field(
+        False, description="Subtract the mean over trials at each time, such as an evoked response."
+    )
+    dt: float | None = Field(None, gt=0, description="The time between samples, if not the data's.")
+    time_unit: str | None = Field(None, description="The unit of dt and tau, if not the data's.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_kmax(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if "kmax" not in given:
+            return given
+        if "steps" in given:
+            raise SettingsError("kmax stands for steps = (1, kmax). Give only one of the two.")
+        return {"steps": (1, given["kmax"])} | {k: v for k, v in given.items() if k != "kmax"}
+
+    @field_validator("fitfunc", mode="before")
+    @classmethod
+    def _spell_out(cls, given: Any) -> Any:
+        return fit_name(given) if isinstance(given, str) else given
+
+    @field_validator("steps", mode="before")
+    @classmethod
+    def _check_form(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            if len(given) > 1 and all(isinstance(k, int | float) and k >= 1 for k in given):
+                return given if len(given) == 2 else sorted(set(given))
+        elif given == "auto":
+            return given
+        raise SettingsError(
+            f"steps cannot be {given!r:.60}. Give 'auto', a range such as (1, 500), or a list of "
+            "lags. Lags count samples, from 1 up."
+        )
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.period is None and (self.fitfunc == "seasonal" or self.deseasonalise):
+            raise SettingsError(
+                "The seasonal fit and deseasonalise need period: the season's length in samples, "
+                "such as 52 for weekly counts."
+            )
+        if isinstance(self.fitfunc, str) and (self.fitpars or self.fitbnds):
+            raise SettingsError(
+                "fitpars and fitbnds are for a fitfunc of your own; the built-in ones search for "
+                "their start. Drop them."
+            )
+        if self.numboot == 1:
+            raise SettingsError("numboot = 1 gives no interval. Use 100 or more, or 0 to skip it.")
+        if self.steps != "auto" and len(self.lags()) < self.fewest_lags:
+            raise SettingsError(
+                f"steps = {self.steps} has {len(self.lags())} lags, but the fit needs at least "
+                f"{self.fewest_lags}. Give (first, last) with a wider range, or 'auto'."
+            )
+        return self
+
+    @property
+    def fewest_lags(self) -> int:
+        """The lags that the fit and the checks need."""
+        return max(3, len(PARAMETERS[self.fitfunc])) if isinstance(self.fitfunc, str) else 3
+
+    def lags(self) -> range | tuple[int, ...]:
+        """The lags that `steps` names; none for "auto"."""
+        if isinstance(self.steps, str):
+            return ()
+        return range(self.steps[0], self.steps[1] + 1) if len(self.steps) == 2 else self.steps
