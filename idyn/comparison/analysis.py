@@ -110,6 +110,7 @@ class Comparison(Analysis[ComparisonSettings, ComparisonResults]):
         settings = job.settings
         inner, inner_settings = self._inner(settings)
         data = job.data.select(inner.inputs(inner_settings, job.data, job.task))
+        _require_samples(data, job.task.name, settings)
         whole = Job(job.task, inner_settings, data, inner_settings.make_estimator(), job.all_names)
         # In a random order, so that not even a choice made on the first half can favour a side.
         mixed = data.select_trials(job.rng("pool").permutation(data.n_replications))
@@ -170,6 +171,14 @@ class Comparison(Analysis[ComparisonSettings, ComparisonResults]):
     def _estimator_name(self, settings: ComparisonSettings) -> str:
         inner, inner_settings = self._inner(settings)
         return inner._estimator_name(inner_settings)
+
+
+def _require_samples(data: Recording, name: str, settings: ComparisonSettings) -> None:
+    if isinstance(data, Data):
+        sides = np.split(data.series(name), [sum(data.trial_lengths[: settings.n_a])])
+        for label, side in zip(settings.labels, sides, strict=True):
+            if np.isnan(side).all():
+                raise CannotAnalyse(f"no data: every sample of the condition {label!r} is NaN")
 
 
 def _value(measure: Callable[[Sequence[int]], float], chosen: Array) -> float:

@@ -116,13 +116,8 @@ class Analysis(abc.ABC, Generic[S, Res]):
 
     def check(self, settings: SettingsLike, data: Recording) -> S:
         """The settings as the run uses them. What is wrong for every process raises here."""
+        _refuse_code_names(vars(settings) if isinstance(settings, Settings) else settings)
         checked: Any = self.results_class.settings_class.of(settings)
-        for key, value in checked.to_dict().items():
-            if isinstance(value, CodeName):
-                raise SettingsError(
-                    f"{key} was your own code ({value}), of which a file keeps only the name. "
-                    f"Repeat the call that made the file, with {key} in its settings."
-                )
         if not isinstance(data, Data | SpikeData):
             raise DataError(
                 f"The data must be an idyn.Data or an idyn.SpikeData, not a {type(data).__name__}. "
@@ -255,6 +250,16 @@ class Analysis(abc.ABC, Generic[S, Res]):
 def _outcome(job: Job[Any], record: Record, error: Exception | None = None) -> Outcome:
     notes = tuple(dict.fromkeys((*record.notes, *job.data.notes)))
     return Outcome(dataclasses.replace(record, notes=notes, **vars(job.task)), error)
+
+
+def _refuse_code_names(values: Any) -> None:
+    for key, value in values.items() if isinstance(values, Mapping) else ():
+        _refuse_code_names(value)
+        if isinstance(value, CodeName):
+            raise SettingsError(
+                f"{key} was your own code ({value}), of which a file keeps only the name. "
+                f"Repeat the call that made the file, with {key} in its settings."
+            )
 
 
 def _with_bin_size(settings: BinningSettings, data: Recording) -> BinningSettings:

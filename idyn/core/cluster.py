@@ -77,9 +77,9 @@ def run_on_cluster(
 
 
 def _lost(cause: object) -> ClusterError:
+    reason = getattr(cause, "reason", None) or cause
     return ClusterError(
-        f"The Dask scheduler is gone or has cancelled the work ({str(cause).strip()}). Start the "
-        "cluster again."
+        f"The Dask scheduler is gone or has cancelled the work ({reason}). Start the cluster again."
     )
 
 
