@@ -1,6 +1,7 @@
 """Time units, and the time step of a column of times."""
 
 import math
+from collections.abc import Callable
 from numbers import Real
 
 import numpy as np
@@ -17,6 +18,8 @@ _SECONDS = {
     **dict.fromkeys(("h", "hour", "hours"), 3600.0),
     **dict.fromkeys(("d", "day", "days"), 86400.0),
     **dict.fromkeys(("week", "weeks"), 604800.0),
+    **dict.fromkeys(("month", "months"), 2629800.0),
+    **dict.fromkeys(("year", "years"), 31557600.0),
 }
 _JITTER = 0.25  # of a step; months differ by a tenth, rounded time stamps by more
 _MOST_STEPS_A_ROW = 20
@@ -36,33 +39,67 @@ def positive(value: object, name: str) -> float:
     return float(value)
 
 
-def regular_grid(times: Array, what: str) -> tuple[float, Array]:
+def regular_grid(
+    times: Array, what: str, place: Callable[[int], str] = "row {}".format
+) -> tuple[float, Array]:
     """The step of `times`, in any order, and each one's place on a grid with that step."""
-    remedy = "Resample to a fixed step, or leave the times out and give dt."
+    remedy = "Resample to a fixed step, or give dt to take the rows in their order."
     if len(times) < 2 or not np.isfinite(times).all():
         raise DataError(f"{what} needs a time in each of at least two rows. {remedy}")
     order = np.argsort(times, kind="stable")
     steps = np.diff(times[order])
     if steps.min() == 0:
-        row = order[1:][np.argmin(steps)]
         raise DataError(
-            f"{what} repeats a time in row {row}. Split the rows into trials or processes."
+            f"{what} repeats a time in {place(order[1:][np.argmin(steps)])}. Split the rows into "
+            "trials or processes, or give dt to take them in their order."
         )
-    typical = np.quantile(steps, 0.25, method="lower")
-    multiples = steps / steps[steps < 1.5 * typical].mean()
-    whole = np.rint(multiples)
-    uneven = (whole < 1) | (np.abs(multiples - whole) > _JITTER)
-    if uneven.any() or whole.sum() > _MOST_STEPS_A_ROW * len(times):
-        row = order[1:][np.argmax(uneven) if uneven.any() else np.argmax(whole)]
-        raise DataError(f"{what} is not evenly spaced, as at row {row}. {remedy}")
+    whole = np.ones(len(steps))
+    if not _only_jitters(times[order], steps):
+        typical = np.quantile(steps, 0.25, method="lower")
+        multiples = steps / steps[steps < 1.6 * typical].mean()
+        whole = np.rint(multiples)
+        uneven = (whole < 1) | (np.abs(multiples - whole) > _JITTER)
+        if uneven.any() or whole.sum() > _MOST_STEPS_A_ROW * len(times):
+            row = order[1:][np.argmax(uneven) if uneven.any() else np.argmax(whole)]
+            raise DataError(f"{what} is not evenly spaced, as at {place(row)}. {remedy}")
     places = np.zeros(len(times), np.int64)
     places[order[1:]] = np.cumsum(whole)
-    return float(f"{steps.sum() / whole.sum():.10g}"), places
+    return _rounded_step(times[order], places[order]), places
 
 
-def step_with_unit(seconds: float) -> tuple[float, str]:
-    """A step between dates, in days from one day up and else in seconds."""
-    if seconds < 0.95 * _SECONDS["d"]:
-        return seconds, "s"
-    days = seconds / _SECONDS["d"]
-    return (float(round(days)) if abs(days - round(days)) < 0.02 else days), "days"
+def date_grid(
+    seconds: Array, what: str, place: Callable[[int], str] = "row {}".format
+) -> tuple[float, str, Array]:
+    """`regular_grid` for seconds since 1970, with the step in the unit that suits it."""
+    step, places = regular_grid(seconds, what, place)
+    days = step / _SECONDS["d"]
+    if days < 0.95:
+        return step, "s", places
+    for unit in ("years", "months"):
+        count = round(step / _SECONDS[unit])
+        if count and abs(step / _SECONDS[unit] - count) < 0.04 and days != 28:
+            return float(count), unit, places
+    dates = np.floor(seconds / _SECONDS["d"]).astype("datetime64[D]")
+    if round(days) == 1 and len(dates) > 10 and np.is_busday(dates).all():
+        return 1.0, "working days", np.busday_count(dates.min(), dates)
+    return (float(round(days)) if abs(days - round(days)) < 0.02 else days), "days", places
+
+
+def _only_jitters(times: Array, steps: Array) -> bool:
+    """Whether sorted times keep to one even grid without holes, however they were rounded."""
+    step = steps.mean()
+    off_grid = times - times[0] - step * np.arange(len(times))
+    return len(times) > 10 and steps.max() < 1.6 * step and np.ptp(off_grid) < 0.8 * step
+
+
+def _rounded_step(times: Array, places: Array) -> float:
+    """The simplest step, or the simplest rate's step, that the times' own rounding allows."""
+    step = float(times[-1] - times[0]) / int(places[-1])
+    doubt = (np.ptp(times - times[0] - step * places) + np.spacing(np.abs(times).max())) / places[
+        -1
+    ]
+    for digits in range(1, 11):
+        for simple in (float(f"{step:.{digits}g}"), 1 / float(f"{1 / step:.{digits}g}")):
+            if abs(simple - step) <= min(doubt, 1e-3 * step):
+                return simple
+    return float(f"{step:.10g}")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Array, as_numbers
-from .clock import regular_grid, step_with_unit
+from .clock import date_grid, regular_grid
 from .errors import DataError
 
 _TIME_INDEX_UNITS = {"time": None, "t": None, "time_s": "s", "time_ms": "ms"}
@@ -30,7 +30,8 @@ class Trains(NamedTuple):
     epochs: list[tuple[float, float]] | None
 
 
-def _is(thing: object, package: str, *classes: str) -> bool:
+def is_a(thing: object, package: str, *classes: str) -> bool:
+    """Whether `thing` is an instance of one of a package's classes."""
     return any(
         base.__module__.partition(".")[0] == package and base.__name__ in classes
         for base in type(thing).__mro__
@@ -39,28 +40,28 @@ def _is(thing: object, package: str, *classes: str) -> bool:
 
 def unpack_signals(thing: Any) -> Signals | None:
     """The content of a known container of sampled signals, else None."""
-    if _is(thing, "pandas", "Series"):
+    if is_a(thing, "pandas", "Series"):
         return _from_frame(thing.to_frame())
-    if _is(thing, "pandas", "DataFrame"):
+    if is_a(thing, "pandas", "DataFrame"):
         return _from_frame(thing)
-    if _is(thing, "mne", "BaseRaw", "BaseEpochs", "Evoked"):
-        options = {"reject_by_annotation": "NaN"} if _is(thing, "mne", "BaseRaw") else {}
-        if not _is(thing, "mne", "Evoked"):
+    if is_a(thing, "mne", "BaseRaw", "BaseEpochs", "Evoked"):
+        options = {"reject_by_annotation": "NaN"} if is_a(thing, "mne", "BaseRaw") else {}
+        if not is_a(thing, "mne", "Evoked"):
             options["verbose"] = "error"
         values = thing.get_data(**options)
         order = "rps"[-values.ndim :]
         return Signals(values, order, list(thing.ch_names), 1 / thing.info["sfreq"], "s")
-    if _is(thing, "neo", "AnalogSignal"):
+    if is_a(thing, "neo", "AnalogSignal"):
         names = thing.array_annotations.get("channel_names")
         if names is None and thing.name:
             count = thing.shape[1]
             names = [thing.name] if count == 1 else [f"{thing.name} {i}" for i in range(count)]
         dt = float(thing.sampling_period.rescale("s"))
         return Signals(thing.magnitude, "sp", None if names is None else list(names), dt, "s")
-    if _is(thing, "pynapple", "Tsd", "TsdFrame"):
+    if is_a(thing, "pynapple", "Tsd", "TsdFrame"):
         dt, places = regular_grid(np.asarray(thing.t), "The time index")
         values = on_grid(as_numbers(thing.values).reshape(len(places), -1), places)
-        names = list(thing.columns) if _is(thing, "pynapple", "TsdFrame") else None
+        names = list(thing.columns) if is_a(thing, "pynapple", "TsdFrame") else None
         return Signals(values, "sp", names, dt, "s")
     if unpack_trains(thing):
         raise DataError(f"A {type(thing).__name__} holds spike times. Use idyn.SpikeData for it.")
@@ -77,6 +78,15 @@ def on_grid(rows: Array, places: Array) -> Array:
     return grid
 
 
+def index_seconds(index: Any) -> Array:
+    """A pandas index of dates as seconds since 1970, or one of durations as seconds."""
+    if getattr(index, "tz", None) is not None:
+        local = index.tz_localize(None)  # days follow the local clock, and hours do not
+        index = local if (local == local.normalize()).all() else index.tz_convert(None)
+    zero = np.datetime64(0, "s") if index.dtype.kind == "M" else np.timedelta64(0, "s")
+    return (np.asarray(index) - zero) / np.timedelta64(1, "s")
+
+
 def _from_frame(frame: Any) -> Signals:
     clocks = [name for name, kind in frame.dtypes.items() if getattr(kind, "kind", "O") in "mM"]
     if clocks:
@@ -88,15 +98,14 @@ def _from_frame(frame: Any) -> Signals:
         for name, column in frame.items()
     ]
     values, names = np.column_stack(columns), [str(name) for name in frame.columns]
-    index = frame.index.to_timestamp() if _is(frame.index, "pandas", "PeriodIndex") else frame.index
+    index = (
+        frame.index.to_timestamp() if is_a(frame.index, "pandas", "PeriodIndex") else frame.index
+    )
     if len(index) < 2:
         return Signals(values, "sp", names)
     if index.dtype.kind in "mM":
-        seconds = np.asarray((index - index.min()).total_seconds())
-        if index.inferred_freq == "B":  # working days follow each other without a gap
-            return Signals(values, "sp", names, 1.0, "working days")
-        step, places = regular_grid(seconds, "The date index")
-        return Signals(on_grid(values, places), "sp", names, *step_with_unit(step))
+        step, unit, places = date_grid(index_seconds(index), "The date index")
+        return Signals(on_grid(values, places), "sp", names, step, unit)
     label = str(index.name).lower()
     if index.dtype.kind in "iuf" and label in _TIME_INDEX_UNITS:
         step, places = regular_grid(np.asarray(index, float), "The time index")
@@ -106,20 +115,22 @@ def _from_frame(frame: Any) -> Signals:
 
 def unpack_trains(thing: Any) -> Trains | None:
     """The content of a known container of spike trains, else None."""
-    if _is(thing, "pynapple", "TsGroup", "Ts"):
-        group = dict(thing.items()) if _is(thing, "pynapple", "TsGroup") else {0: thing}
+    if isinstance(thing, Trains):
+        return thing
+    if is_a(thing, "pynapple", "TsGroup", "Ts"):
+        group = dict(thing.items()) if is_a(thing, "pynapple", "TsGroup") else {0: thing}
         epochs = [(float(start), float(stop)) for start, stop in thing.time_support.values]
         return Trains([ts.t for ts in group.values()], [str(key) for key in group], epochs or None)
-    if _is(thing, "neo", "Segment"):
+    if is_a(thing, "neo", "Segment"):
         thing = thing.spiketrains
-    if _is(thing, "neo", "SpikeTrain"):
+    if is_a(thing, "neo", "SpikeTrain"):
         thing = [thing]
     names = None
     if isinstance(thing, Mapping):
         names, thing = [str(name) for name in thing], list(thing.values())
-    if not (isinstance(thing, list | tuple) or _is(thing, "neo", "SpikeTrainList")):
+    if not (isinstance(thing, list | tuple) or is_a(thing, "neo", "SpikeTrainList")):
         return None
-    if not len(thing) or not all(_is(train, "neo", "SpikeTrain") for train in thing):
+    if not len(thing) or not all(is_a(train, "neo", "SpikeTrain") for train in thing):
         return None
     if names is None and len({train.name for train in thing} - {None}) == len(thing):
         names = [str(train.name) for train in thing]

@@ -1,0 +1,1 @@
+"""Readers of recordings: a file, a folder or an object becomes `Data` or `SpikeData`."""

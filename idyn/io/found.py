@@ -1,0 +1,169 @@
+"""What a reader hands back, and applying the options that all formats share."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.clock import seconds_in
+from ..core.data import Data
+from ..core.errors import FileError, IdynError, SettingsError, UnknownNameError, suggestion
+from ..core.spikes import SpikeData
+from .options import ReadOptions
+
+_MANY_GAPS = 0.02
+
+
+@dataclasses.dataclass
+class Found:
+    """A recording, and how it was understood."""
+
+    data: Data | SpikeData
+    #: Why each column, channel or unit that is no process was left out.
+    aside: dict[str, str] = dataclasses.field(default_factory=dict)
+    #: Lines for the summary. Whatever may be wrong goes into the data's notes instead.
+    remarks: list[str] = dataclasses.field(default_factory=list)
+
+    def noting(self, *notes: str) -> "Found":
+        """The same, with more notes on its data."""
+        self.data.notes = tuple(dict.fromkeys((*self.data.notes, *notes)))
+        return self
+
+
+class Step(NamedTuple):
+    """The time between samples, as far as a file tells it."""
+
+    size: float | None = None
+    unit: str | None = None
+
+
+@contextlib.contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """Around a library's parser, which may raise anything at all on a damaged file."""
+    try:
+        yield
+    except (IdynError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise FileError(
+            f"It is cut off, damaged or not {what} ({cause}). Copy or export it again."
+        ) from error
+
+
+def chosen(names: Sequence[str], wanted: Iterable[int | str] | None) -> list[int]:
+    """The positions that the option `columns` asks for; all if it is not given."""
+    if wanted is None:
+        return list(range(len(names)))
+    places = {name: place for place, name in enumerate(names)}
+    picked = []
+    for item in wanted:
+        if isinstance(item, str) and item in places:
+            picked.append(places[item])
+        elif str(item).isdecimal() and int(item) < len(names):
+            picked.append(int(item))
+        elif str(item) in places:
+            picked.append(places[str(item)])
+        elif isinstance(item, str) and "," in item:
+            picked += chosen(names, [part.strip() for part in item.split(",")])
+        else:
+            raise UnknownNameError(f"There is no column {item!r}. {suggestion(item, names)}")
+    return list(dict.fromkeys(picked))
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """`names`, with (2), (3), ... after those that repeat."""
+    taken: dict[str, int] = {}
+    for name in names:
+        candidate = name
+        while candidate in taken:
+            taken[name] += 1
+            candidate = f"{name} ({taken[name]})"
+        taken[candidate] = 1
+    return list(taken)
+
+
+def signals(
+    values: Array, lengths: Sequence[int], names: Sequence[str], step: Step, options: ReadOptions
+) -> Found:
+    """`values`, a row a process with the trials end to end, under the options on time and gaps."""
+    step, notes = _settled(step, options)
+    if n_gaps := int(np.count_nonzero(gaps := np.isnan(values))):
+        share = f"{n_gaps:,} of {values.size:,} values are missing"
+        if options.missing is not None and not math.isnan(options.missing):
+            values = np.where(gaps, options.missing, values)
+            notes.append(f"{share} and were set to {options.missing:g}.")
+        elif options.missing is None and n_gaps > _MANY_GAPS * values.size:
+            notes.append(
+                f"{share} and count as gaps. If an empty cell means zero, as in surveillance "
+                "exports, give missing=0."
+            )
+    data = Data(dt=step.size, time_unit=step.unit)
+    data._assign(np.ascontiguousarray(values, float), tuple(map(int, lengths)), names)
+    return Found(data).noting(*notes)
+
+
+def adjusted(data: Data, options: ReadOptions) -> Found:
+    """Signals that came with their own names and clock, under the options."""
+    if options.kind == "spikes":
+        raise SettingsError("It holds sampled signals, not spike times. Drop kind.")
+    if options.columns:
+        data = data.select(chosen(data.names, options.columns))
+    step = Step(data.dt, data.time_unit)
+    found = signals(data._values, data.trial_lengths, data.names, step, options)
+    if isinstance(found.data, Data):
+        found.data._time_axis = data._time_axis
+    return found.noting(*data.notes)
+
+
+def selected(spikes: SpikeData, options: ReadOptions) -> Found:
+    """Spike trains, under the options that remain once their times are in seconds."""
+    if options.kind == "signals" or options.dt is not None:
+        raise SettingsError(
+            f"It holds spike times, which take no {'dt' if options.dt else 'kind=signals'}. To "
+            "count spikes in bins give the analysis a bin_size, and for times in samples give "
+            "sample_rate."
+        )
+    return Found(spikes.select(chosen(spikes.names, options.columns)))
+
+
+def refuse_time_options(options: ReadOptions) -> None:
+    """For spike times whose format fixes their unit."""
+    if options.sample_rate or seconds_in(options.time_unit or "s") != 1:
+        raise SettingsError("These spike times are in seconds. Drop time_unit and sample_rate.")
+
+
+def _settled(own: Step, options: ReadOptions) -> tuple[Step, list[str]]:
+    if options.dt and options.sample_rate:
+        raise SettingsError("Give either dt or sample_rate, not both.")
+    if options.dt:
+        given = Step(options.dt, options.time_unit or "s")
+    elif options.sample_rate:
+        given = _in_unit(Step(1 / options.sample_rate, "s"), options.time_unit)
+    elif own.size and not own.unit and not options.time_unit:
+        if own.size == 1:  # a count of the samples
+            return Step(), []
+        return Step(own.size, "s"), ["The times are taken as seconds. If not, give time_unit."]
+    else:
+        return _in_unit(own, options.time_unit), []
+    if own.size and own.unit:
+        with contextlib.suppress(SettingsError):
+            if math.isclose(_in_unit(own, given.unit).size or 0, given.size or 0, rel_tol=1e-3):
+                return given, []
+        return given, [
+            f"The given time step of {given.size:g} {given.unit} replaces the recording's own, "
+            f"{own.size:g} {own.unit}."
+        ]
+    return given, []
+
+
+def _in_unit(step: Step, unit: str | None) -> Step:
+    if unit is None or unit == step.unit:
+        return step
+    if step.size is None or step.unit is None:
+        return Step(step.size, unit)
+    return Step(float(f"{step.size * seconds_in(step.unit) / seconds_in(unit):.12g}"), unit)

@@ -1,0 +1,96 @@
+"""Several files as one recording."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..core.data import Data
+from ..core.errors import DataError, listing
+from ..core.spikes import SpikeData
+from .found import Found, distinct
+from .options import ReadOptions
+
+
+def joined(
+    paths: Sequence[Path], read: Callable[[Path, ReadOptions], Found], options: ReadOptions
+) -> Found:
+    """A trial a file, or a file's processes beside those of the others."""
+    parts = [read(path, options) for path in paths]
+    if len({type(part.data) for part in parts}) > 1:
+        # A file with few spikes does not show what it is; the others do.
+        n_spiking = sum(isinstance(part.data, SpikeData) for part in parts)
+        odd = min(parts, key=lambda part: sum(type(part.data) is type(p.data) for p in parts))
+        if not isinstance(odd.data, Data) or odd.data.n_samples > 10:
+            raise DataError(
+                f"{n_spiking} of the {len(paths)} files look like spike times and the others like "
+                f"signals; {paths[parts.index(odd)]} is among the fewer. Check the list, or give kind."
+            )
+        parts = [read(path, options.replace(kind="spikes")) for path in paths]
+    signals = [part.data for part in parts if isinstance(part.data, Data)]
+    spikes = [part.data for part in parts if isinstance(part.data, SpikeData)]
+    if options.each_file == "process":
+        found = Found(_signals_beside(signals, paths) if signals else _units_beside(spikes, paths))
+    elif signals:
+        _check_alike(signals, paths, same_names=True)
+        found = Found(Data.from_trials(signals))
+    else:
+        found = Found(SpikeData.from_trials(spikes))
+    found.data.notes = ()
+    counts = Counter(note for part in parts for note in part.data.notes)
+    for path, part in zip(paths, parts, strict=True):
+        found.aside |= part.aside
+        found.noting(*(n if counts[n] > 1 else f"{path.name}: {n}" for n in part.data.notes))
+    if spikes and options.each_file == "trial" and found.data.n_processes == 1:
+        found.noting("Each file is taken as a trial of one unit. If not, give each_file='process'.")
+    names = listing(path.name for path in paths)
+    found.remarks = [
+        f"Files: {len(paths)}, each a {options.each_file} ({names})",
+        *parts[0].remarks,
+    ]
+    return found
+
+
+def _check_alike(parts: Sequence[Data], paths: Sequence[Path], same_names: bool) -> None:
+    first = parts[0]
+    for path, part in zip(paths, parts, strict=True):
+        if same_names and set(part.names) != set(first.names):
+            raise DataError(
+                f"{path} has the processes {listing(part.names)}, but {paths[0]} has "
+                f"{listing(first.names)}. Trials need the same: choose them with columns, or give "
+                "each_file='process'."
+            )
+        if not same_names and part.trial_lengths != first.trial_lengths:
+            raise DataError(
+                f"{path} has {sum(part.trial_lengths):,} samples, but {paths[0]} has "
+                f"{sum(first.trial_lengths):,}. Processes must cover the same time."
+            )
+        same_step = np.isclose(part.dt or 0, first.dt or 0, rtol=1e-3, atol=0)
+        if part.time_unit != first.time_unit or not same_step:
+            raise DataError(
+                f"{path} has the time step {part.dt} {part.time_unit}, but {paths[0]} has "
+                f"{first.dt} {first.time_unit}. Resample them to one step."
+            )
+
+
+def _names(parts: Sequence[Data | SpikeData], paths: Sequence[Path]) -> list[str]:
+    return distinct(
+        path.stem if part.n_processes == 1 else f"{path.stem} {name}"
+        for path, part in zip(paths, parts, strict=True)
+        for name in part.names
+    )
+
+
+def _signals_beside(parts: Sequence[Data], paths: Sequence[Path]) -> Data:
+    _check_alike(parts, paths, same_names=False)
+    values = np.vstack([part._values for part in parts])
+    return parts[0]._with(values, parts[0].trial_lengths, _names(parts, paths))
+
+
+def _units_beside(parts: Sequence[SpikeData], paths: Sequence[Path]) -> SpikeData:
+    if len({part.n_replications for part in parts}) > 1:
+        raise DataError("The files have different numbers of trials. Give each unit the same.")
+    units = [part.trials(unit) for part in parts for unit in range(part.n_processes)]
+    trials = [list(trains) for trains in zip(*units, strict=True)]
+    return SpikeData.from_trials(trials, names=_names(parts, paths))

@@ -1,0 +1,101 @@
+"""What a file can leave open."""
+
+import codecs
+import math
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from ..core.model import Model
+
+_KINDS = {
+    **dict.fromkeys(("signal", "series", "timeseries", "continuous", "counts"), "signals"),
+    **dict.fromkeys(("spike", "spike_times"), "spikes"),
+}
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class ReadOptions(Model):
+    """Options of `idyn.read`. Whatever is not given is taken from the file."""
+
+    kind: Literal["signals", "spikes"] | None = Field(
+        None, description="Whether the numbers are sampled values (counts too) or spike times."
+    )
+    columns: tuple[int | str, ...] | None = Field(
+        None,
+        min_length=1,
+        description="The columns, channels or units to keep, by name or by position from 0.",
+    )
+    dim_order: str | None = Field(
+        None,
+        description="The axes, from p (process), s (sample) and r (trial): 'sp' is a column a "
+        "process, 'ps' a row a process, 'sr' a column a trial.",
+    )
+    variable: str | None = Field(
+        None,
+        description="The array, sheet or time series to read. Several arrays, by commas or a "
+        "wildcard, are read as the columns of a table.",
+    )
+    dt: float | None = Field(None, gt=0, description="The time between samples, in time_unit.")
+    time_unit: str | None = Field(
+        None, description="The unit of dt, of a time column or of spike times: s, ms, days, ..."
+    )
+    sample_rate: float | None = Field(
+        None,
+        gt=0,
+        description="The sampling rate in Hz. Spike times are then taken as sample numbers.",
+    )
+    missing: float | None = Field(
+        None,
+        allow_inf_nan=True,
+        description="The value of empty cells and absent rows, such as 0 in a surveillance "
+        "export. By default they are gaps.",
+    )
+    time_column: str | None = Field(
+        None, description="The column of times, or 'none' to take the rows in their order."
+    )
+    header: bool | None = Field(None, description="Whether a table has a row of column names.")
+    delimiter: str | None = Field(
+        None, description="The character between the cells of a text file, or 'tab' or 'space'."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark in a table.")
+    encoding: str | None = Field(None, description="A text file's encoding, such as cp1250.")
+    each_file: Literal["trial", "process"] = Field(
+        "trial", description="What each of several files holds."
+    )
+
+    @field_validator("kind", mode="before")
+    @classmethod
+    def _usual_kind(cls, value: Any) -> Any:
+        return _KINDS.get(value, value) if isinstance(value, str) else value
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, int | str) else value
+
+    @field_validator("missing")
+    @classmethod
+    def _not_infinite(cls, value: float | None) -> float | None:
+        if value is not None and math.isinf(value):
+            raise ValueError("it must be a finite number, or nan for a gap")
+        return value
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        value = _DELIMITERS.get(value, value)
+        if len(value) != 1 or not value.isascii() or value.isalnum() or value in '"\r\n\0':
+            raise ValueError("it must be one punctuation mark, 'tab' or 'space'")
+        return value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        try:
+            "".encode(value or "utf-8")
+        except LookupError:
+            raise ValueError("Python knows no such text encoding") from None
+        return value and codecs.lookup(value).name

@@ -1,0 +1,130 @@
+"""`idyn.read`: a recording from a file, from several, or from another library's object."""
+
+import dataclasses
+import glob
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.data import Data
+from ..core.errors import (
+    DataError,
+    FileError,
+    IdynError,
+    MissingDependencyError,
+    MissingFileError,
+    TooLargeError,
+    suggestion,
+)
+from ..core.foreign import is_a, unpack_signals, unpack_trains
+from ..core.spikes import SpikeData
+from ..core.table import printable
+from .arrays import read_array, read_cells
+from .eeg import read_mne_object
+from .formats import read_path
+from .found import Found, adjusted, refuse_time_options, selected
+from .joining import joined
+from .options import ReadOptions
+from .summary import summarise
+from .table import from_arrays
+from .tables import from_frame, read_table
+from .variables import natural_order
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    """A recording, and what was understood of it. What to beware of is in `data.notes`."""
+
+    data: Data | SpikeData
+    #: Plain lines: the kind, processes, samples, trials, time step, and what was set aside.
+    summary: tuple[str, ...]
+
+
+def read(source: Any, **options: Any) -> Data | SpikeData:
+    """Read a recording as `Data` or `SpikeData`, by what it holds.
+
+    Args:
+        source: A file (text, XLSX, NPY, NPZ, HDF5, MATLAB, NWB, or a format of MNE), a Phy folder,
+            a wildcard or a list of files with a trial each, an array, or an object of pandas,
+            MNE, Neo or pynapple.
+        options: What the source leaves open: `kind`, `columns`, `dim_order`, `variable`, `dt`,
+            `time_unit`, `sample_rate`, `missing` and the other fields of `ReadOptions`. Where a
+            guess could mislead, the error names the option to give.
+
+    Whatever was assumed or left out is in the result's `notes`.
+    """
+    return read_described(source, options).data
+
+
+def read_described(source: Any, options: ReadOptions | Mapping[str, Any] | None = None) -> Reading:
+    """`read`, with a summary of what was understood."""
+    options = ReadOptions.of(options)
+    sources = source if isinstance(source, list | tuple) else [source]
+    if len(sources) and all(isinstance(one, str | os.PathLike) for one in sources):
+        paths = [path for one in sources for path in _matches(one)]
+        found = joined(paths, _read_named, options) if paths[1:] else _read_named(paths[0], options)
+    else:
+        found = _read_object(source, options)
+    return Reading(found.data, summarise(found))
+
+
+def _matches(name: str | os.PathLike[str]) -> list[Path]:
+    """The file of this name, or else those that it matches as a wildcard, in natural order."""
+    text = os.path.expanduser(name)
+    if os.path.exists(text):
+        return [Path(text)]
+    if "\0" not in text and (names := glob.glob(text, recursive=True)):
+        return [Path(one) for one in sorted(names, key=natural_order)]
+    if "://" in text:
+        raise MissingFileError(f"{printable(text)} is not a file here. Download it first.")
+    path, advice = Path(text), "Check the path."
+    if os.path.isdir(path.parent) and os.access(path.parent, os.R_OK):
+        nearest = suggestion(path.name, os.listdir(path.parent))
+        advice = nearest if nearest.startswith("Did") else advice
+    raise MissingFileError(f"There is no file {printable(text)}. {advice}")
+
+
+def _read_named(path: Path, options: ReadOptions) -> Found:
+    """Every error names the file."""
+    name = printable(str(path))
+    try:
+        return read_path(path, options)
+    except MissingDependencyError:
+        raise
+    except IdynError as error:
+        raise type(error)(f"{name}: {error}") from error.__cause__
+    except MemoryError:
+        raise TooLargeError(f"{name}: It does not fit in memory. Split the file.") from None
+    except OSError as error:
+        raise FileError(f"{name}: It cannot be read: {error.strerror or error}.") from error
+
+
+def _read_object(thing: Any, options: ReadOptions) -> Found:
+    if isinstance(thing, SpikeData) or unpack_trains(thing):
+        refuse_time_options(options)
+        return selected(thing if isinstance(thing, SpikeData) else SpikeData(thing), options)
+    if isinstance(thing, Data):
+        return adjusted(thing, options)
+    if is_a(thing, "pandas", "DataFrame", "Series"):
+        return read_table(from_frame(thing), options)
+    if is_a(thing, "mne", "BaseRaw", "BaseEpochs", "Evoked"):
+        return read_mne_object(thing, options)
+    if isinstance(thing, Mapping) and thing:
+        vectors = [np.ravel(values) for values in thing.values()]
+        return read_table(from_arrays(vectors, [str(name) for name in thing]), options)
+    if not isinstance(thing, Mapping) and unpack_signals(thing):
+        return adjusted(Data(thing), options)
+    if isinstance(thing, np.ndarray):
+        ragged = thing.dtype == object and thing.size and np.ndim(thing.flat[0])
+        return (read_cells if ragged else read_array)(thing, options)
+    if isinstance(thing, Sequence) and len(thing) and not isinstance(thing, bytes):
+        if len({np.shape(item) for item in thing}) == 1 and np.ndim(thing[0]) < 2:
+            return read_array(np.asarray(thing), options)
+        return read_cells(np.fromiter(thing, object, len(thing)), options)
+    raise DataError(
+        f"idyn.read cannot read this {type(thing).__name__}. Pass the name of a file, a list of "
+        "names, an array, or an object of pandas, MNE, Neo or pynapple."
+    )

@@ -1,0 +1,280 @@
+"""Tables of spike times: a row a spike, or a column a unit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import DataError, SettingsError
+from ..core.spikes import SpikeData
+from .arrangement import trial_numbers
+from .found import Found, chosen, selected
+from .options import ReadOptions
+from .roles import CALENDAR, Role, names_spike_times, time_unit_of, words_of
+from .signal_tables import trial_column
+from .table import Column, Table
+from .timeline import is_ramp
+
+_ENOUGH_TO_TELL = 8
+
+
+def read_spike_table(table: Table, options: ReadOptions) -> Found | None:
+    """The spike trains of a table, or None if it holds sampled values."""
+    if options.kind == "signals" or (options.kind is None and (options.dt or options.time_column)):
+        return None
+    aside = {column.name: "index" for column in table.columns[:1] if _is_index(column, table)}
+    if trial := trial_column(table, {}):
+        aside[trial.name] = "trial"
+    columns = [column for column in table.columns if column.name not in aside]
+    if not columns:
+        return None
+    if pair := _unit_and_time(columns, trial, options):
+        found = _from_rows(table, *pair, trial, options)
+        aside |= {c.name: "not needed" for c in columns if not any(c is own for own in pair)}
+    else:
+        numeric = [column for column in columns if not column.is_text]
+        aside |= {column.name: "text" for column in columns if column.is_text}
+        if options.kind is None and not _are_spike_columns(numeric, table, trial, options):
+            return None
+        found = _from_columns(table, numeric or columns, trial, options)
+    found.aside = aside
+    return found.noting(*table.notes)
+
+
+def like_spike_times(values: Array) -> bool:
+    """Whether `values` are sorted and their intervals scatter, unlike a clock's or a curve's."""
+    if (np.diff(values[:100]) < 0).any():
+        return False
+    steps = np.diff(values[: np.flatnonzero(~np.isnan(values)).max(initial=-1) + 1])
+    if not (steps >= 0).all() or 4 * np.count_nonzero(steps == 0) > len(steps):
+        return False
+    return len(steps) < 3 or _scatter(steps)
+
+
+def spike_trains(
+    parts: Sequence[Sequence[Array]],
+    names: Sequence[str],
+    unit: str | None,
+    options: ReadOptions,
+    common_window: bool = False,
+) -> Found:
+    """Spike times by part and unit, in the time unit that the file or the options give.
+
+    With `common_window`, parts that overlap count from their own starts and last equally long.
+    """
+    filled = [times for part in parts for train in part if len(times := train[~np.isnan(train)])]
+    if not filled:
+        raise DataError("It holds no spike times. Check the file, and the option columns.")
+    whole = not any((times % 1).any() for times in filled)
+    busiest = max(filled, key=len)
+    if whole and len(busiest) > 20 and 3 * len(np.unique(busiest)) < len(busiest):
+        raise DataError(
+            "Its numbers repeat like counts in bins, not like spike times. Read it with "
+            "kind='signals', and give the bin size as dt."
+        )
+    unit = options.time_unit or (None if options.sample_rate else unit)
+    clock: dict = {"time_unit": unit, "sample_rate": options.sample_rate}
+    spikes = [SpikeData(list(part), names=names, **clock) for part in parts]
+    notes = max(spikes, key=lambda part: part.duration).notes
+    joined = SpikeData.from_trials(spikes)
+    joined.notes = notes
+    spans = np.array([part.spans[0] for part in spikes if part.spans[0] != (0, 0)] or [(0, 0)])
+    if common_window and (spans[1:, 0] < spans[:-1, 1]).any():
+        joined._spans = ((float(spans.min()), float(spans.max())),) * len(spikes)
+    found = selected(joined, options)
+    if whole and not (unit or options.sample_rate or notes):
+        found.noting(
+            "The spike times are whole numbers and are taken as seconds. If they are not, give "
+            "time_unit or sample_rate."
+        )
+    return found
+
+
+def _scatter(steps: Array) -> bool:
+    """Rounding a clock or a smooth curve makes the steps differ too, but only by one last digit."""
+    changes = np.abs(np.diff(steps))
+    return bool(
+        np.median(changes) > 0.02 * np.median(steps)
+        and len(np.unique(np.round(steps / steps.max(), 6))) > min(3, len(steps) - 2)
+    )
+
+
+def _is_index(column: Column, table: Table) -> bool:
+    headed = any(other.named for other in table.columns)
+    if not headed or column.is_text or len(table.columns) < 2:
+        return False
+    counting = column.role is Role.INDEX and is_ramp(column.numbers)
+    return counting or (not column.named and not (column.numbers[column.filled] % 1).any())
+
+
+def _is_whole(column: Column) -> bool:
+    return not (column.numbers[:100] % 1 > 0).any() and not (column.numbers % 1 > 0).any()
+
+
+def _is_label(column: Column) -> bool:
+    """Whether a column has few values, as the units of a list of spikes do."""
+    if not (column.is_text or _is_whole(column) or column.role is Role.UNIT):
+        return False
+    return 2 * len(column.groups()[1]) <= len(column.numbers) + 1
+
+
+def _unit_and_time(
+    columns: list[Column], trial: Column | None, options: ReadOptions
+) -> tuple[Column | None, Column] | None:
+    """The two columns that matter, if the table has a row a spike."""
+    sure = options.kind == "spikes"
+    times = [c for c in columns if c.role is Role.TIME and not c.is_text]
+    units = [
+        c for c in columns if c.role is Role.UNIT and (c.is_text or _is_label(c) or _is_whole(c))
+    ]
+    units.sort(key=lambda c: words_of(c.name).startswith(("ch", "elec", "id", "templ")))
+    if options.time_column not in (None, "none"):
+        times = [columns[chosen([c.name for c in columns], [options.time_column or ""])[0]]]
+    elif units and not times:  # times as sample numbers
+        times = [c for c in columns if c.role in (Role.INDEX, Role.SECOND) and not c.is_text]
+    if not times:
+        return _unnamed_pair(columns, units, options)
+    time = max(times, key=lambda column: names_spike_times(column.name))
+    others = [column for column in columns if column is not time]
+    if not units and len(times) == 1:
+        units = [column for column in others if column.is_text and _is_label(column)][:1]
+        if sure and len(others) == 1 and _is_label(others[0]):
+            units = others
+    unit = units[0] if units else None
+    valued = any(not c.is_text and not any(c is u for u in units) for c in others)
+    if sure or names_spike_times(time.name) or not valued:
+        if unit is None and len(times) > 1:
+            return None
+        return (unit, time) if sure or unit is None or not _on_shared_grid(time, unit) else None
+    if unit and unit.role is Role.UNIT and _are_events(time, unit, trial):
+        return unit, time
+    return None
+
+
+def _on_shared_grid(time: Column, unit: Column) -> bool:
+    """A column of states beside a clock is no list of spikes."""
+    return is_ramp(time.numbers, 20) and not names_spike_times(time.name)
+
+
+def _unnamed_pair(
+    columns: list[Column], units: list[Column], options: ReadOptions
+) -> tuple[Column, Column] | None:
+    if len(columns) != 2 or any(column.role in CALENDAR for column in columns):
+        return None
+    sure = options.kind == "spikes"
+    for unit, time in sorted((columns, columns[::-1]), key=lambda pair: not _is_whole(pair[0])):
+        if time.is_text or (units and unit is not units[0]) or (unit.filled != time.filled).any():
+            continue
+        if not (_is_label(unit) or (sure and _is_whole(unit) and not _is_whole(time))):
+            continue
+        if sure:
+            return unit, time
+        if len(time.numbers) >= _ENOUGH_TO_TELL and _are_events(time, unit, None, in_order=True):
+            if not (units or options.sample_rate or options.time_unit) and _is_whole(time):
+                raise _unclear_kind(f"Column {time.name!r}")
+            return unit, time
+    return None
+
+
+def _are_events(time: Column, unit: Column, trial: Column | None, in_order: bool = False) -> bool:
+    """Whether each unit has times of its own, and not those of a sampling clock."""
+    groups = unit.groups()[0].astype(np.int64)
+    if trial:
+        groups = groups * len(groups) + trial.groups()[0]
+    order = np.argsort(groups, kind="stable") if in_order else np.lexsort((time.numbers, groups))
+    steps = np.diff(time.numbers[order])[np.diff(groups[order]) == 0]
+    steps = steps[~np.isnan(steps)]
+    if len(steps) < 3:
+        return not in_order
+    if (steps < 0).any() or 2 * np.count_nonzero(steps) < len(steps):
+        return False
+    return _scatter(steps) and not is_ramp(np.sort(time.numbers))
+
+
+def _are_spike_columns(
+    columns: list[Column], table: Table, trial: Column | None, options: ReadOptions
+) -> bool:
+    if not columns or any(column.role in CALENDAR for column in table.columns):
+        return False
+    if all(names_spike_times(column.name) for column in columns):
+        return True
+    parts = trial_numbers(table, trial) if not trial or trial.filled.all() else np.zeros(len(table))
+    edges = np.flatnonzero(np.diff(parts)) + 1
+    filled = ~table.empty_rows()
+    trains: list[Array] = []
+    unlike = 0
+    for column in columns:
+        numbers = column.numbers if filled.all() else column.numbers[filled]
+        for train in np.split(numbers, np.cumsum(filled)[edges - 1]):
+            trains.append(train)
+            steps = np.diff(train[:1000])
+            unlike += not like_spike_times(train)
+            if (
+                10 * np.count_nonzero(steps < 0) > len(steps)
+                or unlike > len(columns) * (len(edges) + 1) / 5
+            ):
+                return False
+    counts = [int(np.count_nonzero(~np.isnan(train))) for train in trains]
+    padded = len(set(counts)) > 1
+    if any(column.is_text for column in table.columns) and not trial:
+        return False  # dates, with cumulative counts
+    if not all(_is_whole(column) for column in columns):
+        return padded or len(columns) == 1 < max(counts) - 1 or max(counts) >= _ENOUGH_TO_TELL
+    if options.sample_rate or options.time_unit:
+        return max(counts) > 2
+    if max(counts) >= 2 * _ENOUGH_TO_TELL:
+        raise _unclear_kind("Each column")
+    return False
+
+
+def _unclear_kind(what: str) -> SettingsError:
+    return SettingsError(
+        f"{what} holds whole numbers that only rise. For spike times give sample_rate or "
+        "time_unit; for sampled values, such as cumulative counts, give kind='signals'."
+    )
+
+
+def _own_unit(columns: Sequence[Column]) -> str | None:
+    units = {time_unit_of(column.name) or time_unit_of(column.unit) for column in columns}
+    unit = units.pop() if len(units) == 1 else None
+    if columns[0].role is Role.INDEX:
+        return "samples"
+    return unit if unit in ("s", "ms", "us", "ns") or columns[0].role is Role.TIME else None
+
+
+def _from_rows(
+    table: Table, unit: Column | None, time: Column, trial: Column | None, options: ReadOptions
+) -> Found:
+    filled = ~table.empty_rows()
+    if not filled.all():
+        table = table.take(filled)
+        unit, trial = (column and column.take(filled) for column in (unit, trial))
+        time = time.take(filled)
+    times = table.numbers(time)
+    if table.widths is not None and np.isnan(times[-1]):
+        raise DataError(f"It is cut off in {table.place(len(table) - 1)}. Copy or export it again.")
+    units, names = table.groups(unit) if unit else (np.zeros(len(table), np.int64), [time.name])
+    trials = trial_numbers(table, trial)
+    groups = trials * len(names) + units
+    counts = np.bincount(groups, minlength=(trials.max() + 1) * len(names))
+    trains = np.split(times[np.argsort(groups, kind="stable")], np.cumsum(counts)[:-1])
+    parts = [trains[at : at + len(names)] for at in range(0, len(trains), len(names))]
+    found = spike_trains(parts, names, _own_unit([time]), options, common_window=bool(trial))
+    if unit and unit.role is not Role.UNIT and time.role is not Role.TIME:
+        found.noting(
+            f"Each row is taken as a spike, with its unit in column {unit.name!r} and its time in "
+            f"column {time.name!r}. If that is wrong, give kind='signals'."
+        )
+    return found
+
+
+def _from_columns(
+    table: Table, columns: list[Column], trial: Column | None, options: ReadOptions
+) -> Found:
+    series = [table.numbers(column) for column in columns]
+    trials = trial_numbers(table, trial)
+    parts = [[times[trials == part] for times in series] for part in range(trials.max() + 1)]
+    names = [column.name for column in columns]
+    if options.dim_order == "sr":
+        parts, names = [[times] for part in parts for times in part], ["0"]
+    return spike_trains(parts, names, _own_unit(columns), options)

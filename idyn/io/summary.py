@@ -1,0 +1,53 @@
+"""What was understood of a recording, in plain lines."""
+
+from ..core.data import Data
+from ..core.spikes import SpikeData
+from ..core.table import printable
+from .found import Found
+
+_MOST_NAMES = 12
+
+
+def summarise(found: Found) -> tuple[str, ...]:
+    """The kind, the processes, their size and their clock, and what was set aside."""
+    data = found.data
+    lines = _of_signals(data) if isinstance(data, Data) else _of_spikes(data)
+    if found.aside:
+        aside = [name if name == why else f"{name} ({why})" for name, why in found.aside.items()]
+        lines.append(f"Set aside: {_some(aside)}")
+    return tuple(printable(line) for line in (*lines, *found.remarks))
+
+
+def _some(names: list[str]) -> str:
+    rest = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + rest
+
+
+def _of_signals(data: Data) -> list[str]:
+    shortest, longest = min(data.trial_lengths), data.n_samples
+    samples = f"{longest:,}" if shortest == longest else f"{shortest:,} to {longest:,}"
+    step = "not given; times are in samples"
+    if data.dt:
+        step = f"{data.dt:g} {data.time_unit}"
+        step = step.removesuffix("s") if data.dt == 1 and len(data.time_unit or "") > 3 else step
+        step += f" ({1 / data.dt:g} Hz)" if data.time_unit == "s" and data.dt < 1 else ""
+    return [
+        "Kind: sampled signals",
+        f"Processes: {data.n_processes:,} ({_some(data.names)})",
+        f"Samples: {samples}",
+        f"Trials: {data.n_replications:,}",
+        f"Time step: {step}",
+    ]
+
+
+def _of_spikes(spikes: SpikeData) -> list[str]:
+    count = sum(len(train) for unit in range(spikes.n_processes) for train in spikes.trials(unit))
+    start, stop = spikes.spans[0]
+    span = f", from {start:.6g} to {stop:.6g} s" if spikes.n_replications == 1 else " in all"
+    return [
+        "Kind: spike times",
+        f"Processes: {spikes.n_processes:,} ({_some(spikes.names)})",
+        f"Spikes: {count:,}",
+        f"Trials: {spikes.n_replications:,}",
+        f"Duration: {spikes.duration:.6g} s{span}",
+    ]
