@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from idyn.history.contract import SymbolTables
-from idyn.plugin import Array, DataError, kernel
+from idyn.plugin import Array, DataError, SymbolTables, kernel
 
 from .gamma import log_gamma_and_digamma, log_rising, prior_density
 from .plugin import PluginHistory, plugin_dependence

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from idyn.history.contract import HistoryEstimator, SymbolTables
-from idyn.plugin import Array, kernel
+from idyn.plugin import Array, HistoryEstimator, SymbolTables, kernel
 
 
 class PluginHistory(HistoryEstimator):

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from idyn.history.contract import SymbolTables
-from idyn.plugin import Array, kernel
+from idyn.plugin import Array, SymbolTables, kernel
 
 from ..hypergeometric import hypergeometric
 from .plugin import PluginHistory, plugin_dependence, split_entropy

@@ -104,7 +104,7 @@ class HistoryEstimator(Estimator, abc.ABC):
 
 
 def _varies(symbols: Array) -> bool:
-    return 0 < np.count_nonzero(symbols & 1) < len(symbols)
+    return 0 < int(np.count_nonzero(symbols & 1)) < len(symbols)
 
 
 def _whole_numbers(values: Any, name: str) -> Array:

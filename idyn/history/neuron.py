@@ -64,7 +64,9 @@ def analyse_neuron(job: Job[HistorySettings]) -> HistoryRecord:
         if np.isnan(R).all():
             raise CannotAnalyse("too few spikes: the response never varies in the second half")
         chosen, R = chosen[~np.isnan(R)], R[~np.isnan(R)]
-    verdict = history_verdict(whole, embeddings[:, 0], settings, functools.partial(job.rng, "test"))
+    verdict = history_verdict(
+        whole, embeddings[:, 0].max(), settings, functools.partial(job.rng, "test")
+    )
     length = sum(float(part[-1] - part[0]) for part in parts)
     record = HistoryRecord(
         estimation_method=job.estimator.name,
@@ -101,7 +103,9 @@ def measure_on_trials(
     parts = job.spikes().trials(job.task.name)
     train = Train.of(parts, job.settings.embedding_step_size)
     embedding = record.T_D, record.opt_number_of_bins_d, record.opt_scaling_k
-    if not len(record.R):  # BBC rejected all; the one that it came closest to admitting serves
+    if (
+        not len(record.R) and record.bbc_term is not None
+    ):  # BBC rejected all; the one that it came closest to admitting serves
         embedding = tuple(record.embeddings[np.argmin(record.bbc_term)])
     rows, symbols, _ = runs_of(train, embedding)
     # Cut the runs where parts end: each piece then belongs to one trial and one symbol.
@@ -192,7 +196,7 @@ def _notes(record: HistoryRecord, settings: HistorySettings, train: Train) -> li
             "the data. Use estimation_method 'shuffling' or fewer bins, or raise bbc_tolerance.",
         ]
     T, R = record.past_ranges, record.R
-    earlier = R[T <= T[-1] / 2]
+    earlier = R[: np.searchsorted(T, T[-1] / 2, side="right")]
     margin = max(_STILL_RISING * R.max(), np.nan_to_num(record.R_max_sd))
     if len(earlier) and R.max() - earlier.max() > margin:
         notes.append(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -41,7 +42,7 @@ def draw_network(figure: Figure, records: Sequence[HistoryRecord]) -> None:
 
 def draw_process(figure: Figure, record: HistoryRecord, step: float) -> None:
     """R(T) and the auto mutual information, above the best embedding."""
-    top = ["curve", "auto"] if record.auto_MI else ["curve"]
+    top: Any = ["curve", "auto"] if record.auto_MI else ["curve"]
     panels = figure.subplot_mosaic([top, ["bins"] * len(top)], height_ratios=[7, 1])
     tested = "" if math.isnan(record.p_value) else f", p-value {p_value_cell(record)}"
     figure.suptitle(

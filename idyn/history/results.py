@@ -15,10 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _empty(*columns: int) -> Any:
-    return dataclasses.field(default_factory=lambda: np.empty((0, *columns)))
-
-
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class HistoryRecord(Record):
     """One neuron's history dependence. Times are in seconds, entropies in nats."""
@@ -39,15 +35,15 @@ class HistoryRecord(Record):
     opt_scaling_k: float = math.nan
     opt_first_bin_size: float = math.nan
     #: A row (T, d, kappa) for each past range with an admissible embedding, T rising.
-    best_embeddings: Array = _empty(3)
+    best_embeddings: Array = dataclasses.field(default_factory=lambda: np.empty((0, 3)))
     #: R(T) under those, and its intervals; NaN where no replicates were drawn.
-    R: Array = _empty()
-    R_CI: Array = _empty(2)
+    R: Array = dataclasses.field(default_factory=lambda: np.empty(0))
+    R_CI: Array = dataclasses.field(default_factory=lambda: np.empty((0, 2)))
     #: The bootstrap standard deviation of the largest R(T).
     R_max_sd: float = math.nan
     #: A row (T, d, kappa) for every embedding tried, its R, and for bbc its bias term.
-    embeddings: Array = _empty(3)
-    history_dependence: Array = _empty()
+    embeddings: Array = dataclasses.field(default_factory=lambda: np.empty((0, 3)))
+    history_dependence: Array = dataclasses.field(default_factory=lambda: np.empty(0))
     bbc_term: Array | None = None
     n_spikes: int = 0
     firing_rate: float = math.nan

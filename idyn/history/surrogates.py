@@ -1,5 +1,6 @@
 """The permutation test of history dependence."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 
@@ -10,33 +11,34 @@ from ..core.kernel import kernel
 from ..core.workers import parallel_map
 from ..significance.permutation import Verdict, permutation_test
 from .settings import HistorySettings
-from .sweep import count_each
+from .symbols import full_tables
 from .train import Train
 
 SCHEMES = {"poisson": "permuted bins", "renewal": "shuffled intervals"}
 
 _PILOTS = 32  # surrogates that only set each embedding's mean and spread
 _LEAST_SPREAD = 0.6  # of the root of a chi-square variable; sparse trains show less by chance
-_SPIKES_A_BATCH = 30_000
-_BINS = 5
+_SPIKES_A_BATCH = 60_000
+_BINS = 8
 #: Surrogate spikes lie this far into their steps, where rounding cannot move them over an edge.
 _PHASE = 0.381966
 
 
 def history_verdict(
     train: Train,
-    past_ranges: Array,
+    longest: float,
     settings: HistorySettings,
     rng: Callable[..., np.random.Generator],
 ) -> Verdict:
     """Compare the largest standardised dependence over a few embeddings with the surrogates'.
 
-    The embeddings span `past_ranges` and do not depend on where the spikes lie, so the p-value
+    The embeddings reach `longest` seconds back and do not depend on where the spikes lie, so the p-value
     needs no correction for the optimisation.
     """
     if not settings.n_perm:
         return Verdict()
-    edges, n_bins = _embeddings(past_ranges / train.step, train.shift)
+    steps, views = _embeddings(longest / train.step)
+    edges, n_bins = steps[None] << train.shift, np.array([len(steps) - 2])
     if settings.null == "poisson":
         ticks, draw = _bin_permuter(train)
     else:
@@ -44,10 +46,10 @@ def history_verdict(
     batch_size = min(32, max(1, _SPIKES_A_BATCH // len(ticks)))
 
     def dependence(trains: Array) -> Array:
-        tables = np.zeros((len(trains), len(edges), 2 << _BINS), np.int64)
-        for row, counts in zip(trains, tables, strict=True):
-            count_each(row, train.bounds, train.shift, edges, n_bins, counts)
-        return _root_of_g(tables.reshape(-1, 2 << _BINS)).reshape(len(trains), -1)
+        tables = [full_tables(dataclasses.replace(train, ticks=t), edges, n_bins) for t in trains]
+        roots = np.empty((len(trains), len(views)))
+        _root_of_g(np.concatenate(tables), views, roots)
+        return roots
 
     def surrogates(first: int, count: int) -> Array:
         def batch(start: int) -> Array:
@@ -70,17 +72,21 @@ def history_verdict(
     return permutation_test(next_batch, settings.n_perm, settings.alpha)
 
 
-def _embeddings(past_steps: Array, shift: int) -> tuple[Array, Array]:
-    """One bin at five past ranges, and bins that halve towards the present at the longer three."""
-    limits = max(1, past_steps.min()), max(1, past_steps.max())
-    ranges = np.floor(np.geomspace(*limits, 5) + 1e-6).astype(np.int64).tolist()
-    lags = {(past, 0) for past in ranges}
-    for past in ranges[2:]:
-        lags.add(tuple(sorted({0, *(past >> halved for halved in range(_BINS))}, reverse=True)))
-    edges = np.zeros((len(lags), _BINS + 2), np.int64)
-    for row, back in zip(edges, sorted(lags), strict=True):
-        row[: len(back) + 1] = back[0] - np.array([*back, -1])
-    return edges << shift, np.array([len(back) - 1 for back in sorted(lags)], np.int64)
+def _embeddings(longest: float) -> tuple[Array, Array]:
+    """The edges, in steps, of a window whose bins widen into the past; and coarser views of it.
+
+    A view is a row with a state for each past: one bin's bit; the bits of three neighbours, or
+    how many of them are set; whether any bit up to some depth is set. So one pass over a
+    surrogate serves them all.
+    """
+    reaches = np.floor(np.geomspace(1, max(1, longest), _BINS) + 1e-6).astype(np.int64)
+    lags = np.unique([-1, 0, *reaches])[::-1]
+    n_bins = len(lags) - 2
+    bits = np.arange(1 << n_bins) >> np.arange(n_bins)[:, None] & 1
+    triples = [bits[at : at + 3] for at in range(n_bins - 2)]
+    views = [*bits, *np.maximum.accumulate(bits)[1:], bits.sum(axis=0)]
+    views += [weights @ triple for triple in triples for weights in ([1, 1, 1], [1, 2, 4])]
+    return lags[0] - lags, np.array(views, np.int64)
 
 
 Draw = Callable[[np.random.Generator, Array], None]
@@ -174,18 +180,21 @@ def _shuffle(rng: np.random.Generator, values: Array) -> None:
 
 
 @kernel
-def _root_of_g(tables: Array) -> Array:
-    """sqrt(2 N I) of each full table: nearly normal under the null, whatever d is."""
-    roots = np.empty(len(tables))
+def _root_of_g(tables: Array, views: Array, roots: Array) -> None:
+    """sqrt(2 N I) for each full table and view of its past: nearly normal under the null."""
     for row in range(len(tables)):
-        table = tables[row]
-        silent = spiking = half_g = 0.0
-        for past in range(0, len(table), 2):
-            silent, spiking = silent + table[past], spiking + table[past + 1]
-        for symbol in range(len(table)):
-            if table[symbol]:
-                share = (spiking if symbol & 1 else silent) / (silent + spiking)
-                expected = (table[symbol] + table[symbol ^ 1]) * share
-                half_g += table[symbol] * math.log(table[symbol] / expected)
-        roots[row] = math.sqrt(2 * max(half_g, 0.0))
-    return roots
+        counts, totals = np.zeros((len(views), _BINS + 1, 2)), np.zeros(2)
+        for symbol in range(tables.shape[1]):
+            if tables[row, symbol]:
+                totals[symbol & 1] += tables[row, symbol]
+                for view in range(len(views)):
+                    counts[view, views[view, symbol >> 1], symbol & 1] += tables[row, symbol]
+        for view in range(len(views)):
+            half_g = 0.0
+            for state in range(_BINS + 1):
+                share = (counts[view, state, 0] + counts[view, state, 1]) / (totals[0] + totals[1])
+                for response in range(2):
+                    count = counts[view, state, response]
+                    if count:
+                        half_g += count * math.log(count / (share * totals[response]))
+            roots[row, view] = math.sqrt(2 * max(half_g, 0.0))

@@ -3,10 +3,14 @@
 `edges` holds a window's d + 2 edges in ticks, oldest first. A spike at t has passed the edge e from
 window ((t - e) >> shift) + 1 on. So a bin holds more than m spikes from when spike i + m passes its
 young edge until spike i passes its old one, and the symbol changes only there.
+
+`by_crossings` and `by_running_counts` do the same: for each row of `all_edges` they count the
+windows by symbol into a row of `tables`. If those rows are empty, they write rows (symbol, windows)
+to `runs` in order instead, and return how many.
 """
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..core.arrays import Array
@@ -15,190 +19,181 @@ from ..core.kernel import kernel
 _CHUNK = 2048  # windows whose changes are put in order at once; they fit the fastest cache
 
 
-@kernel(inline="always")
-def _windows(last_spike: int, edges: Array, shift: int) -> int:
-    return max(0, (last_spike - edges[-1]) >> shift)
-
-
 @kernel
-def _fuller(ticks: Array, bounds: Array, shift: int, edges: Array, at: int, level: int) -> int:
-    """The number of windows whose bin `at` holds more than `level` spikes."""
-    old, young = edges[at] - (1 << shift), edges[at + 1] - (1 << shift)
-    total = 0
-    for part in range(len(bounds) - 1):
-        times = ticks[bounds[part] : bounds[part + 1]]
-        if len(times) <= level:
-            continue
-        stop = _windows(times[-1], edges, shift)
-        total += max(
-            0, min((times[0] - old) >> shift, stop) - max((times[level] - young) >> shift, 0)
-        )
-        left, leaving, entering = times, times[1:], times[level + 1 :]
-        for i in range(len(entering)):
-            start = max(max(entering[i] - young, left[i] - old), 0) >> shift
-            total += max(0, min(max(leaving[i] - old, 0) >> shift, stop) - start)
-    return total
-
-
-@kernel
-def _medians(ticks: Array, bounds: Array, shift: int, edges: Array, n_windows: int) -> Array:
-    """Each bin's lower median count. A count exceeds it exactly where it exceeds the median."""
-    medians = np.zeros(len(edges) - 1, np.int64)
-    for at in range(len(medians)):
-        visits = ((edges[at + 1] - edges[at] - 1) >> shift) + 1
-        mean = min(visits / n_windows, 1.0) * len(ticks)  # an upper bound
-        low, high = 0, int(2 * mean)  # by Markov's inequality
-        probe, stride = int(0.9 * mean), 1
-        while low < high:
-            probe = min(max(probe, low), high - 1)
-            if 2 * _fuller(ticks, bounds, shift, edges, at, probe) > n_windows:
-                low, probe = probe + 1, probe + stride
-            else:
-                high, probe = probe, probe - stride
-            stride *= 2
-            if probe < low - 1 or probe > high:
-                probe = (low + high) // 2
-        medians[at] = low
-    return medians
-
-
-@kernel(inline="always")
-def _emit(table: Array, runs: Array, n_runs: int, symbol: int, length: int) -> int:
-    """Add windows to the table, or if there is none, to the runs."""
-    if len(table):
-        table[uint64(symbol)] += length
-    elif n_runs and runs[n_runs - 1, 0] == symbol:
-        runs[n_runs - 1, 1] += length
-    elif length:
-        runs[n_runs, 0], runs[n_runs, 1] = symbol, length
-        n_runs += 1
-    return n_runs
-
-
-@kernel
-def _by_crossings(
-    ticks: Array, bounds: Array, shift: int, edges: Array, n_windows: int, table: Array, runs: Array
+def by_crossings(
+    ticks: Array,
+    bounds: Array,
+    shift: int,
+    all_edges: Array,
+    n_bins: Array,
+    tables: Array,
+    runs: Array,
 ) -> int:
     """Step from one change of the symbol to the next: the cost follows the spikes."""
-    medians = _medians(ticks, bounds, shift, edges, n_windows)
-    n_bins, n_runs, one = len(medians), 0, uint64(1)
-    flips, marks = np.zeros(_CHUNK + 1, np.int64), np.zeros(_CHUNK // 64 + 1, np.uint64)
-    places = np.empty(_CHUNK + 64, np.uint32)
-    nexts = np.empty(n_bins, np.int64)  # each bin's first spike that has not left it
-    for part in range(len(bounds) - 1):
-        last = bounds[part + 1]
-        now, stop = 0, _windows(ticks[last - 1], edges, shift)
-        nexts[:] = bounds[part]
-        while now < stop:
-            # Jump to the first window at which any bit may change.
-            symbol, calm = 0, stop
-            for at in range(n_bins):
-                symbol <<= 1
-                if nexts[at] + medians[at] < last:
-                    change = ((ticks[nexts[at] + medians[at]] - edges[at + 1]) >> shift) + 1
-                    if change <= now:
-                        symbol, change = symbol | 1, ((ticks[nexts[at]] - edges[at]) >> shift) + 1
-                    calm = min(calm, max(change, now))
-            n_runs = _emit(table, runs, n_runs, symbol, calm - now)
-            now, size = calm, min(_CHUNK, stop - calm)
-            for at in range(n_bins):
-                origin = (now - 1) << shift
-                old, young = edges[at] + origin, edges[at + 1] + origin
-                bit, ahead = 1 << (n_bins - 1 - at), uint64(medians[at])
-                spike, end, final = uint64(nexts[at]), 0, uint64(max(last - medians[at], 0))
-                while spike < final:
-                    start = max((ticks[spike + ahead] - young) >> shift, end)
-                    if start >= size:
-                        break
-                    leaves = (ticks[spike] - old) >> shift
-                    end = max(min(leaves, size), start)
-                    flips[uint64(start)] ^= bit
-                    flips[uint64(end)] ^= bit
-                    marks[uint64(start >> 6)] |= one << uint64(start & 63)
-                    marks[uint64(end >> 6)] |= one << uint64(end & 63)
-                    if leaves > size:
-                        break
-                    spike += one
-                nexts[at] = spike
-            n_places = uint64(0)
-            for word in range((size >> 6) + 1):
-                marked = marks[word]
-                marks[word] = 0
-                while marked:
-                    places[n_places] = 64 * word + np.int64(trailing_zeros(marked))
-                    n_places += one
-                    marked &= marked - one
-            symbol = done = 0
-            for place in places[:n_places]:
-                n_runs = _emit(table, runs, n_runs, symbol, place - done)
-                symbol, done = symbol ^ flips[place], place
-                flips[place] = 0
-            n_runs = _emit(table, runs, n_runs, symbol, size - done)
-            now += size
-    return n_runs
-
-
-@kernel
-def _by_running_counts(
-    ticks: Array, bounds: Array, shift: int, edges: Array, n_windows: int, table: Array, runs: Array
-) -> int:
-    """Keep each bin's count from window to window: the cost follows the windows."""
-    symbols = np.zeros(n_windows, np.int64)
-    older, younger = np.zeros(n_windows + 1, np.int32), np.zeros(n_windows + 1, np.int32)
-    for at in range(len(edges)):
-        older, younger = younger, older
-        younger[:] = 0  # the spikes that pass this edge at each window
-        first, edge = 0, edges[at] - (1 << shift)
+    flips, places = np.zeros(_CHUNK + 1, np.int64), np.zeros(_CHUNK + 8, np.int64)
+    marks = np.zeros(_CHUNK // 64 + 1, np.int64)  # a bit for each place that has flips
+    medians, nexts = np.zeros(64, np.int64), np.zeros(64, np.int64)
+    n_runs = int64(0)
+    for row in range(len(all_edges)):
+        edges, table, width = all_edges[row], tables[row], n_bins[row] + 1
+        for at in range(width):
+            medians[at] = _median(ticks, bounds, shift, edges[at], edges[at + 1], edges[width])
         for part in range(len(bounds) - 1):
-            stop = _windows(ticks[bounds[part + 1] - 1], edges, shift)
-            for tick in ticks[bounds[part] : bounds[part + 1]]:
-                younger[uint64(first + min(max((tick - edge) >> shift, 0), stop))] += 1
-            first += stop
-        if at == 0:
-            continue
-        count = largest = 0
-        for window in range(n_windows):
-            count += younger[window] - older[window]
-            older[window], largest = count, max(largest, count)
-        histogram = np.zeros(largest + 1, np.int64)
-        for window in range(n_windows):
-            histogram[uint64(older[window])] += 1
-        median, below = 0, histogram[0]
-        while 2 * below < n_windows:
-            median += 1
-            below += histogram[median]
-        for window in range(n_windows):
-            symbols[window] = symbols[window] << 1 | (older[window] > median)
-    n_runs = 0
-    for symbol in symbols:
-        n_runs = _emit(table, runs, n_runs, symbol, 1)
+            last = bounds[part + 1]
+            now, stop = int64(0), (ticks[last - 1] - edges[width]) >> shift
+            for at in range(width):
+                nexts[at] = bounds[part]  # the first spike that has not left the bin
+            while now < stop:
+                # Jump to the first window at which any bit may change.
+                held, calm = int64(0), stop
+                for at in range(width):
+                    held <<= 1
+                    spike = nexts[at]
+                    if spike + medians[at] < last:
+                        change = ((ticks[spike + medians[at]] - edges[at + 1]) >> shift) + 1
+                        if change <= now:
+                            held, change = held | 1, ((ticks[spike] - edges[at]) >> shift) + 1
+                        calm = min(calm, max(change, now))
+                # From there, mark where each bit flips within one chunk.
+                size, origin = min(stop - calm, _CHUNK), (calm - 1) << shift
+                for at in range(width):
+                    old, young = edges[at] + origin, edges[at + 1] + origin
+                    bit, ahead = 1 << (width - 1 - at), medians[at]
+                    spike, end = nexts[at], int64(0)
+                    while spike + ahead < last:
+                        start = max((ticks[uint64(spike + ahead)] - young) >> shift, end)
+                        if start >= size:
+                            break
+                        leaves = (ticks[uint64(spike)] - old) >> shift
+                        end = max(min(leaves, size), start)
+                        flips[uint64(start)] ^= bit
+                        flips[uint64(end)] ^= bit
+                        marks[uint64(start >> 6)] |= 1 << (start & 63)
+                        marks[uint64(end >> 6)] |= 1 << (end & 63)
+                        if leaves > size:
+                            break
+                        spike += 1
+                    nexts[at] = spike
+                flips[0] ^= held  # the marks hold each bit's whole state from the chunk's start
+                marks[0] |= 1
+                marks[size >> 6] |= 1 << (size & 63)
+                n_places = uint64(0)
+                for word in range((size >> 6) + 1):
+                    marked, marks[word] = marks[word], 0
+                    while marked:
+                        for _ in range(4):  # spare writes cost less than mispredicted branches
+                            places[n_places] = 64 * word + trailing_zeros(marked)
+                            n_places += uint64(marked != 0)
+                            marked &= marked - 1
+                symbol, done, counting = held, now - calm, len(table) > 0
+                for at in range(int64(n_places)):
+                    place = places[at]
+                    if counting:
+                        table[uint64(symbol)] += place - done
+                    elif place > done:
+                        if n_runs == 0 or runs[n_runs - 1, 0] != symbol:
+                            runs[n_runs, 0], runs[n_runs, 1] = symbol, 0
+                            n_runs += 1
+                        runs[n_runs - 1, 1] += place - done
+                    symbol, done = symbol ^ flips[uint64(place)], place
+                    flips[uint64(place)] = 0
+                now = calm + size
     return n_runs
 
 
 @kernel
-def sweep(ticks: Array, bounds: Array, shift: int, edges: Array, table: Array, runs: Array) -> int:
-    """Count the windows into `table`, by symbol.
-
-    With an empty `table`, write rows (symbol, windows) to `runs` in order, and return how many.
-    """
-    n_windows = 0
+def _median(ticks: Array, bounds: Array, shift: int, old: int, young: int, final: int) -> int:
+    """A bin's lower median count. A count exceeds it exactly where it exceeds the median."""
+    n_windows = int64(0)
     for part in range(len(bounds) - 1):
-        n_windows += _windows(ticks[bounds[part + 1] - 1], edges, shift)
-    if n_windows == 0:
-        return 0
-    if n_windows < 2 * len(ticks):
-        return _by_running_counts(ticks, bounds, shift, edges, n_windows, table, runs)
-    return _by_crossings(ticks, bounds, shift, edges, n_windows, table, runs)
+        n_windows += max((ticks[bounds[part + 1] - 1] - final) >> shift, int64(0))
+    visits = ((young - old - 1) >> shift) + 1
+    mean = len(ticks) * (visits / n_windows if visits < n_windows else 1.0)  # an upper bound
+    low, high = int64(0), int64(2 * mean)  # by Markov's inequality
+    level, stride = int64(0.9 * mean), int64(1)
+    old, young = old - (1 << shift), young - (1 << shift)
+    while low < high:
+        if not low <= level < high:
+            level = (low + high) // 2
+        fuller = int64(0)  # windows whose bin holds more than `level` spikes
+        for part in range(len(bounds) - 1):
+            first, last = bounds[part], bounds[part + 1]
+            if last - first > level:
+                stop = max((ticks[last - 1] - final) >> shift, int64(0))
+                start = max(ticks[first + level] - young, int64(0)) >> shift
+                fuller += max(min((ticks[first] - old) >> shift, stop) - start, int64(0))
+                for spike in range(uint64(first + 1), uint64(last - level)):
+                    enters = ticks[spike + uint64(level)] - young
+                    start = max(max(enters, ticks[spike - uint64(1)] - old), int64(0)) >> shift
+                    end = min(max(ticks[spike] - old, int64(0)) >> shift, stop)
+                    fuller += max(end - start, int64(0))
+        if 2 * fuller > n_windows:
+            low, level = level + 1, level + stride
+        else:
+            high, level = level, level - stride
+        stride *= 2
+    return low
 
 
 @kernel
-def count_each(
-    ticks: Array, bounds: Array, shift: int, edges: Array, n_bins: Array, tables: Array
-) -> None:
-    """Fill a row of `tables` for each row of `edges`."""
-    no_runs = np.empty((0, 2), np.int64)
-    for row in range(len(edges)):
-        sweep(ticks, bounds, shift, edges[row][: n_bins[row] + 2], tables[row], no_runs)
+def by_running_counts(
+    ticks: Array,
+    bounds: Array,
+    shift: int,
+    all_edges: Array,
+    n_bins: Array,
+    tables: Array,
+    runs: Array,
+) -> int:
+    """Keep each bin's count from window to window: faster where most steps hold a spike."""
+    n_runs = int64(0)
+    for row in range(len(all_edges)):
+        edges, width = all_edges[row], n_bins[row] + 1
+        starts = np.zeros(len(bounds), np.int64)
+        for part in range(len(bounds) - 1):
+            room = (ticks[bounds[part + 1] - 1] - edges[width]) >> shift
+            starts[part + 1] = starts[part] + max(room, int64(0))
+        n_windows = starts[-1]
+        symbols = np.zeros(n_windows, np.int64)
+        older, younger = np.zeros(n_windows + 1, np.int32), np.zeros(n_windows + 1, np.int32)
+        for at in range(width + 1):
+            older, younger = younger, older
+            for window in range(n_windows + 1):
+                younger[window] = 0  # will be the spikes that pass this edge there
+            for part in range(len(bounds) - 1):
+                first, last, edge = starts[part], starts[part + 1], edges[at] - (1 << shift)
+                for tick in ticks[bounds[part] : bounds[part + 1]]:
+                    younger[uint64(min(max(first + ((tick - edge) >> shift), first), last))] += 1
+            if at:
+                _append_bit(symbols, older, younger)
+        if tables.shape[1]:
+            for symbol in symbols:
+                tables[row, uint64(symbol)] += 1
+            continue
+        for symbol in symbols:
+            if n_runs == 0 or runs[n_runs - 1, 0] != symbol:
+                runs[n_runs, 0], runs[n_runs, 1] = symbol, 0
+                n_runs += 1
+            runs[n_runs - 1, 1] += 1
+    return n_runs
+
+
+@kernel
+def _append_bit(symbols: Array, leaving: Array, entering: Array) -> None:
+    """Append whether one bin's count exceeds its median. The counts overwrite `leaving`."""
+    count = largest = int64(0)
+    for window in range(len(symbols)):
+        count += entering[window] - leaving[window]
+        leaving[window], largest = count, max(largest, count)
+    histogram = np.zeros(largest + 1, np.int64)
+    for window in range(len(symbols)):
+        histogram[uint64(leaving[window])] += 1
+    median, below = 0, histogram[0]
+    while 2 * below < len(symbols):
+        median += 1
+        below += histogram[median]
+    for window in range(len(symbols)):
+        symbols[window] = symbols[window] << 1 | (leaving[window] > median)
 
 
 @kernel
@@ -210,7 +205,8 @@ def number_symbols(runs: Array, slots: Array, distinct: Array, counts: Array) ->
     found, mask = 0, len(slots) - 1
     for run in range(len(runs)):
         symbol = runs[run, 0]
-        slot = np.int64((uint64(symbol) * uint64(0x9E3779B97F4A7C15)) >> uint64(32)) & mask
+        mixed = uint64(symbol ^ symbol >> 31) * uint64(0x9E3779B97F4A7C15)
+        slot = int64(mixed >> uint64(32)) & mask
         while slots[slot] and distinct[slots[slot] - 1] != symbol:
             slot = (slot + 1) & mask
         if not slots[slot]:

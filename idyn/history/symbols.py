@@ -13,6 +13,8 @@ from .train import Train
 
 #: Up to this d, counts go into a table with a place for every symbol.
 _MOST_BINS_OF_A_FULL_TABLE = 12
+#: Spikes a step from which running counts are faster.
+_DENSE = 0.5
 
 
 class Runs(NamedTuple):
@@ -37,10 +39,15 @@ def count_symbols(train: Train, embeddings: Array) -> SymbolTables:
     n_bins = embeddings[:, 1].astype(np.int64)
     if n_bins.max() > _MOST_BINS_OF_A_FULL_TABLE:
         return SymbolTables.joined([_sparse_table(train, tuple(row)) for row in embeddings])
-    counts = np.zeros((len(embeddings), 2 << n_bins.max()), np.int64)
-    edges = window_edges(train, embeddings)
-    sweep.count_each(train.ticks, train.bounds, train.shift, edges, n_bins, counts)
+    counts = full_tables(train, window_edges(train, embeddings), n_bins)
     return SymbolTables.from_rows(np.arange(counts.shape[1]), counts, 0)._replace(n_bins=n_bins)
+
+
+def full_tables(train: Train, edges: Array, n_bins: Array) -> Array:
+    """For each row of `edges`, a row with the count of every possible symbol."""
+    counts = np.zeros((len(edges), 2 << n_bins.max()), np.int64)
+    _sweep(train, edges, n_bins, counts, np.empty((0, 2), np.int64))
+    return counts
 
 
 def runs_of(train: Train, embedding: Embedding) -> Runs:
@@ -53,14 +60,19 @@ def runs_of(train: Train, embedding: Embedding) -> Runs:
         f"The symbols of {len(train.ticks):,} spikes in {n_bins} past bins",
         "Lower the largest value of embedding_number_of_bins_set.",
     )
-    rows, edges = np.empty((most, 2), np.int64), window_edges(train, np.array([embedding]))[0]
-    no_table = np.empty(0, np.int64)
-    rows = rows[: sweep.sweep(train.ticks, train.bounds, train.shift, edges, no_table, rows)]
+    rows, edges = np.empty((most, 2), np.int64), window_edges(train, np.array([embedding]))
+    rows = rows[: _sweep(train, edges, np.array([n_bins]), np.empty((1, 0), np.int64), rows)]
     most_symbols = min(len(rows), most_symbols)
     slots = np.zeros(1 << (most_symbols * 3 // 2).bit_length(), np.int32)
     symbols, counts = np.empty((2, most_symbols), np.int64)
     found = sweep.number_symbols(rows, slots, symbols, counts)
     return Runs(rows, symbols[:found], counts[:found])
+
+
+def _sweep(train: Train, edges: Array, n_bins: Array, tables: Array, runs: Array) -> int:
+    dense = len(train.ticks) > _DENSE * (train.ends >> train.shift).sum()
+    method = sweep.by_running_counts if dense else sweep.by_crossings
+    return method(train.ticks, train.bounds, train.shift, edges, n_bins, tables, runs)
 
 
 def _sparse_table(train: Train, embedding: Embedding) -> SymbolTables:

@@ -1,0 +1,92 @@
+"""A neuron whose history dependence is known exactly."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.clock import positive
+from ..core.errors import SettingsError
+from ..core.memory import require_memory
+from ..core.spikes import SpikeData
+
+#: Refractory for one step, then bursty.
+_WEIGHTS = (-3.0, 2.5, 2.0, 1.5, 1.0)
+_MOST_WEIGHTS = 16
+
+
+def glm_neuron(
+    duration: float = 600.0,
+    *,
+    weights: Sequence[float] = _WEIGHTS,
+    base_rate: float = 4.0,
+    dt: float = 0.005,
+    n_units: int = 1,
+    seed: int = 0,
+) -> SpikeData:
+    """Independent neurons that spike in steps of `dt`, with odds that their own spikes change.
+
+    Args:
+        duration: The length in seconds.
+        weights: What a spike 1, 2, ... steps ago adds to the log odds. Empty for no memory.
+        base_rate: The rate in Hz after a silence.
+    """
+    chances = _chances(weights, base_rate, dt).tolist()
+    n_steps = int(positive(duration, "duration") / dt)
+    require_memory(
+        n_steps * (48 + 8 * n_units * max(chances)), f"{n_steps:.3g} steps", "Lower duration."
+    )
+    rng = np.random.default_rng(seed)
+    trains = [_spike_steps(rng.random(n_steps), chances) * dt for _ in range(n_units)]
+    return SpikeData(trains, t_start=0.0, t_stop=duration)
+
+
+def glm_neuron_history_dependence(
+    *, weights: Sequence[float] = _WEIGHTS, base_rate: float = 4.0, dt: float = 0.005
+) -> float:
+    """The true R_tot of `glm_neuron`, for an `embedding_step_size` of `dt`.
+
+    The last spikes form a Markov chain, and R follows from its stationary distribution.
+    """
+    chances = _chances(weights, base_rate, dt)
+    shares = np.full(len(chances), 1 / len(chances))
+    for _ in range(100_000):
+        moved = np.stack([shares * (1 - chances), shares * chances], axis=1)
+        moved = moved.reshape(2, -1).sum(axis=0)  # the oldest bit drops out
+        if np.abs(moved - shares).sum() < 1e-14:
+            return float(1 - shares @ _entropy(chances) / _entropy(shares @ chances))
+        shares = (shares + moved) / 2  # half steps damp a periodic chain
+    raise SettingsError("With these weights the neuron settles too slowly. Make them smaller.")
+
+
+def _chances(weights: Sequence[float], base_rate: float, dt: float) -> Array:
+    """The chance of a spike after each past, whose lowest bit is the most recent step."""
+    base = positive(base_rate, "base_rate") * positive(dt, "dt")
+    if base >= 1:
+        raise SettingsError(f"base_rate must be below 1 / dt = {1 / dt:g} Hz, not {base_rate:g}.")
+    if len(weights) > _MOST_WEIGHTS or not np.isfinite(weights).all():
+        raise SettingsError(f"weights must be at most {_MOST_WEIGHTS} finite numbers.")
+    log_odds = np.array([math.log(base / (1 - base))])
+    for weight in weights:
+        log_odds = np.concatenate([log_odds, log_odds + weight])
+    return 1 / (1 + np.exp(-log_odds.clip(-30, 30)))
+
+
+def _spike_steps(draws: Array, chances: list[float]) -> Array:
+    """Step only through the stretches after a spike; a silence lasts until a draw is low enough."""
+    steps, now, mask = [], 0, len(chances) - 1
+    for start in np.flatnonzero(draws < chances[0]).tolist():
+        if start >= now:
+            steps.append(start)
+            now, past = start + 1, 1 & mask
+            while past and now < len(draws):
+                spike = draws.item(now) < chances[past]
+                if spike:
+                    steps.append(now)
+                now, past = now + 1, (past << 1 | spike) & mask
+    return np.array(steps, float)
+
+
+def _entropy(chance: Array) -> Array:
+    return -chance * np.log(chance) - (1 - chance) * np.log1p(-chance)
