@@ -2,8 +2,9 @@
 
 from .core.analysis import Analysis
 from .core.arrays import Array, as_columns, standardised
-from .core.errors import CannotAnalyse, DataError, SettingsError
+from .core.errors import CannotAnalyse, DataError, MissingDependencyError, SettingsError
 from .core.estimator import Estimator, EstimatorSettings
+from .core.extras import import_extra
 from .core.job import Job
 from .core.kernel import kernel
 from .core.memory import require_memory
@@ -31,6 +32,7 @@ __all__ = [
     "EstimatorSettings",
     "HistoryEstimator",
     "Job",
+    "MissingDependencyError",
     "NullSampler",
     "PIDEstimator",
     "Pieces",
@@ -43,6 +45,7 @@ __all__ = [
     "as_columns",
     "codes_of",
     "discretised",
+    "import_extra",
     "joint_codes",
     "joint_information",
     "kernel",

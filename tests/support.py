@@ -1,7 +1,9 @@
 """What the tests share: the optional public recordings and the peers' environment."""
 
+import importlib.util
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -33,6 +35,16 @@ def peer_python():
     if not python.exists():
         _missing("the peers (python benchmarks/peers.py)")
     return python
+
+
+def jidt_jar():
+    """The path of JIDT's jar; skips the test if it, Java or jpype is absent."""
+    jar = os.environ.get("IDYN_JIDT_JAR") or next(
+        PEERS.glob("lib/*/*/idtxl/infodynamics.jar"), None
+    )
+    if not (jar and shutil.which("java") and importlib.util.find_spec("jpype")):
+        _missing("Java, jpype1 and JIDT's jar (python benchmarks/peers.py)")
+    return str(jar)
 
 
 def run_peer(script, folder, **inputs):

@@ -81,6 +81,24 @@ def coupled_logistic_maps(
     return Data(values + rng.normal(0, noise_std, values.shape), "rsp")
 
 
+def wrapped_logistic_maps(
+    coefficients: Any, n_samples: int, n_replications: int, noise_std: float, seed: int
+) -> Data:
+    """Maps 4 u (1 - u) of a weighted sum u of the past, plus noise, modulo 1."""
+    weights = as_numbers(coefficients, "coefficients")
+    if weights.ndim != 3 or weights.shape[1] != weights.shape[2] or not weights.size:
+        raise SettingsError(f"coefficients must be (lags, n, n), not {weights.shape}.")
+    order, n = weights.shape[:2]
+    check_size(n, n_samples, n_replications, _BURN_IN + order)
+    rng = np.random.default_rng(seed)
+    values = rng.normal(0, noise_std, (order + _BURN_IN + n_samples, n, n_replications))
+    values[:order] = rng.random((order, n, n_replications))
+    for t in range(order, len(values)):
+        summed = (weights[::-1] @ values[t - order : t]).sum(axis=0)
+        values[t] = (values[t] + 4 * summed * (1 - summed)) % 1
+    return Data(values[-n_samples:], "spr")
+
+
 def check_size(n_processes: int, n_samples: int, n_replications: int, burn_in: int = 0) -> None:
     """Refuse a simulation that is empty or cannot fit."""
     for name, count in (("n_samples", n_samples), ("n_replications", n_replications)):

@@ -1,0 +1,68 @@
+"""What all of IDTxl's analyses have in common: its dicts, its error types, its lenient settings."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from ...core.errors import DataError, IdynError, SettingsError, UnknownNameError, suggestion, warn
+from ...core.model import Model
+from ...core.registry import estimator_class
+from ...core.settings import Settings
+
+
+class DotDict(dict[Any, Any]):
+    """A dict whose keys are also attributes. As in IDTxl, a missing attribute is None."""
+
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("_"):
+            raise AttributeError(key)
+        if key not in self:
+            warn(
+                f"There is no field {key!r}, so it reads as None. {suggestion(key, map(str, self))}"
+            )
+        return self.get(key)
+
+    def __setattr__(self, key: str, value: Any) -> None:
+        self[key] = value
+
+    def __delattr__(self, key: str) -> None:
+        del self[key]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *(key for key in self if isinstance(key, str))]
+
+
+class IDTxlError(
+    SettingsError, DataError, UnknownNameError, RuntimeError, AssertionError, TypeError
+):
+    """A mistake in the settings or the data, under every type that IDTxl raises for one."""
+
+
+@contextlib.contextmanager
+def idtxl_errors() -> Iterator[None]:
+    """Raise idyn's errors about settings and data as `IDTxlError`. It also serves as a decorator."""
+    try:
+        yield
+    except IdynError as error:
+        if isinstance(error, IDTxlError | OSError | MemoryError | ImportError):
+            raise
+        raise IDTxlError(str(error)) from None
+
+
+def known_settings(
+    settings: Mapping[str, Any] | None, model: type[Model], ignored: Iterable[str] = ()
+) -> dict[str, Any]:
+    """The keys that `model` or its estimator takes. Any other, unless `ignored`, earns a warning."""
+    if not isinstance(settings, Mapping | None):
+        raise IDTxlError(f"The settings must be a dict, not a {type(settings).__name__}.")
+    given, known = dict(settings or {}), list(model.model_fields)
+    if issubclass(model, Settings):
+        known += model.synonyms
+        if model.estimator_key:
+            spelt = {model.synonyms.get(key, key): value for key, value in given.items()}
+            choice = spelt.get(model.estimator_key, model.model_fields[model.estimator_key].default)
+            with idtxl_errors():
+                known += estimator_class(choice, model.contract).settings_class.model_fields
+    for key in given.keys() - {*known, *ignored}:
+        warn(f"The setting {key!r} has no effect here and is ignored. {suggestion(key, known)}")
+    return {key: value for key, value in given.items() if key in known}

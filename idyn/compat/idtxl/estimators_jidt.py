@@ -1,0 +1,195 @@
+"""IDTxl's CMI, MI and AIS estimators, on idyn's own. They need no Java."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.stats import chi2
+
+from ...core.arrays import Array, as_columns
+from ...core.registry import estimator_class
+from ...core.symbols import joint_codes
+from ._conventions import IDTxlError, idtxl_errors, known_settings
+
+Variables = tuple[Array, Array, Array]
+
+
+class ChiSquareDistribution:
+    """An estimate's law under independence, with the names of JIDT's class."""
+
+    def __init__(self, actual: float, freedom: int, scale: float) -> None:
+        self._law = chi2(max(1, freedom), scale=scale)
+        self.actualValue, self.pValue = actual, float(self._law.sf(actual))
+        self.computePValueForGivenEstimate = self.computePValuesForGivenEstimates = self._law.sf
+        self.computeEstimateForGivenPValue = self.computeEstimatesForGivenPValues = self._law.isf
+        self.getMeanOfDistribution, self.getStdOfDistribution = self._law.mean, self._law.std
+
+    def computeSignificance(self) -> "ChiSquareDistribution":
+        """Itself, since it also stands for the calculator of `return_calc`."""
+        return self
+
+
+class JidtEstimator:
+    """A native estimator, and a way to make (var1, var2, conditional) of the arguments."""
+
+    _native_name: ClassVar[str]
+    _own_defaults: ClassVar[Mapping[str, Any]] = {}
+
+    @idtxl_errors()
+    def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
+        native, own = (
+            estimator_class(self._native_name),
+            {"local_values": False, **self._own_defaults},
+        )
+        self._native: Any = native(known_settings(settings, native.settings_class, [*own, "alph"]))
+        self.settings = {**self._native.settings.to_dict(), **own, **(settings or {})}
+        for key in self._own_defaults:
+            value, least = self.settings[key], 0 if key == "lag_mi" else 1
+            if not isinstance(value, int | np.integer) or value < least:
+                raise IDTxlError(f"{key} must be a whole number from {least} up, not {value!r}.")
+
+    def estimate(self, *variables: Any, **named: Any) -> Any:
+        """The estimate, or with `local_values` a value a sample."""
+        with idtxl_errors():
+            rows = self._variables(*variables, **named)
+            times = np.arange(len(rows[0]))
+            if not self.settings["local_values"]:
+                return self._native.estimate_rows(*rows, times)
+            return np.pad(self._native.local_values(*rows, times), (self._unpredicted(), 0))
+
+    def estimate_parallel(
+        self, n_chunks: int = 1, re_use: Iterable[str] | None = None, **data: Any
+    ) -> Array:
+        """An estimate for each of `n_chunks` equal parts of the rows. All share those in `re_use`."""
+        shared = set(re_use or ())
+        split = {
+            key: value for key, value in data.items() if value is not None and key not in shared
+        }
+        if n_chunks < 1 or any(len(value) % n_chunks for value in split.values()):
+            raise IDTxlError(f"The rows do not divide into {n_chunks} equal chunks.")
+        parts = {key: np.split(np.asarray(value), n_chunks) for key, value in split.items()}
+        chunks = ({key: part[chunk] for key, part in parts.items()} for chunk in range(n_chunks))
+        return np.array([self.estimate(**data | chunk) for chunk in chunks])
+
+    def is_parallel(self) -> bool:
+        """False: chunks are estimated one after the other."""
+        return False
+
+    def is_analytic_null_estimator(self) -> bool:
+        """Whether `get_analytic_distribution` is there."""
+        return isinstance(self, _Analytic)
+
+    def _variables(self, var1: Any, var2: Any, conditional: Any = None) -> Variables:
+        return self._native.prepared(var1, var2, conditional)
+
+    def _unpredicted(self) -> int:
+        return 0
+
+
+class _MI(JidtEstimator):
+    _own_defaults: ClassVar[Mapping[str, Any]] = {"lag_mi": 0}
+
+    def _variables(self, var1: Any, var2: Any) -> Variables:  # type: ignore[override]
+        x, y, z = self._native.prepared(var1, var2)
+        if (lag := self.settings["lag_mi"]) > len(x) - self._native.fewest_rows(2):
+            raise IDTxlError(f"lag_mi = {lag} leaves too few of the {len(x)} samples.")
+        return x[: len(x) - lag], y[lag:], z[lag:]
+
+
+class _AIS(JidtEstimator):
+    _own_defaults: ClassVar[Mapping[str, Any]] = {"history": None, "tau": 1}
+
+    def _variables(self, process: Any) -> Variables:  # type: ignore[override]
+        series = as_columns(process, "process", labels=True)
+        depth, history = self._unpredicted(), self.settings["history"]
+        if series.shape[1] > 1 or len(series) < depth + self._native.fewest_rows(history + 1):
+            raise IDTxlError(
+                f"process must be one series, well longer than the {depth} samples that history "
+                f"and tau span, not of the shape {series.shape}."
+            )
+        series = self._native.prepare(series[:, 0], np.random.default_rng(0))
+        windows = np.lib.stride_tricks.sliding_window_view(series, depth + 1)
+        return windows[:, : depth : self.settings["tau"]], windows[:, depth:], windows[:, :0]
+
+    def _unpredicted(self) -> int:
+        return 1 + (self.settings["history"] - 1) * self.settings["tau"]
+
+
+class _Analytic(JidtEstimator):
+    @idtxl_errors()
+    def get_analytic_distribution(self, *variables: Any, **named: Any) -> ChiSquareDistribution:
+        """The chi-square law of the estimate under independence."""
+        x, y, z = self._variables(*variables, **named)
+        actual = self._native.estimate_rows(x, y, z, np.arange(len(x)))
+        if self._native.continuous:
+            return ChiSquareDistribution(actual, x.shape[1] * y.shape[1], 0.5 / len(x))
+        n_x, n_y, n_z = (joint_codes(variable)[1] for variable in (x, y, z))
+        return ChiSquareDistribution(
+            actual, (n_x - 1) * (n_y - 1) * n_z, 0.5 / len(x) / math.log(2)
+        )
+
+    def estimate_surrogates_analytic(self, n_perm: int = 200, **data: Any) -> Array:
+        """`n_perm` draws from that law."""
+        p_values = np.random.default_rng().random(n_perm)
+        return self.get_analytic_distribution(**data).computeEstimatesForGivenPValues(p_values)
+
+
+class JidtKraskov(JidtEstimator):
+    """The base of the KSG estimators, in nats."""
+
+    _native_name = "KraskovCMI"
+
+
+class JidtGaussian(_Analytic):
+    """The base of the Gaussian estimators, in nats."""
+
+    _native_name = "GaussianCMI"
+
+
+class JidtDiscrete(_Analytic):
+    """The base of the discrete estimators, in bits."""
+
+    _native_name = "DiscreteCMI"
+
+    def estimate(self, *variables: Any, return_calc: bool = False, **named: Any) -> Any:
+        value = super().estimate(*variables, **named)
+        return (
+            (value, self.get_analytic_distribution(*variables, **named)) if return_calc else value
+        )
+
+
+class JidtKraskovCMI(JidtKraskov):
+    """`estimate(var1, var2, conditional=None)`."""
+
+
+class JidtKraskovMI(JidtKraskov, _MI):
+    """`estimate(var1, var2)`, with var1 leading by `lag_mi`."""
+
+
+class JidtKraskovAIS(JidtKraskov, _AIS):
+    """`estimate(process)`, from `history` past samples that lie `tau` apart."""
+
+
+class JidtGaussianCMI(JidtGaussian):
+    """`estimate(var1, var2, conditional=None)`."""
+
+
+class JidtGaussianMI(JidtGaussian, _MI):
+    """`estimate(var1, var2)`, with var1 leading by `lag_mi`."""
+
+
+class JidtGaussianAIS(JidtGaussian, _AIS):
+    """`estimate(process)`, from `history` past samples that lie `tau` apart."""
+
+
+class JidtDiscreteCMI(JidtDiscrete):
+    """`estimate(var1, var2, conditional=None)`."""
+
+
+class JidtDiscreteMI(JidtDiscrete, _MI):
+    """`estimate(var1, var2)`, with var1 leading by `lag_mi`."""
+
+
+class JidtDiscreteAIS(JidtDiscrete, _AIS):
+    """`estimate(process)`, from `history` past samples."""
