@@ -119,7 +119,8 @@ class Comparison(Analysis[ComparisonSettings, ComparisonResults]):
         )
         if pooled.status != "ok":
             raise CannotAnalyse(pooled.status)
-        measure = inner.fixed_measure(whole, dataclasses.replace(pooled, **vars(job.task)))
+        pooled = dataclasses.replace(pooled, **vars(job.task))
+        measure = inner.fixed_measure(whole, pooled)
         splits = Splits(settings.n_a, job.data.n_replications - settings.n_a, settings.paired)
         value_a, value_b = (
             _observed(measure, side, label)
@@ -128,15 +129,18 @@ class Comparison(Analysis[ComparisonSettings, ComparisonResults]):
             )
         )
 
+        scale_name, scaled = inner.comparison_scale(pooled) or ("", float)
+        observed = scaled(value_a) - scaled(value_b)
+
         def difference(in_a: Array) -> float:
             try:
-                return _value(measure, in_a) - _value(measure, ~in_a)
+                return scaled(_value(measure, in_a)) - scaled(_value(measure, ~in_a))
             except (CannotAnalyse, DataError):
                 return math.nan
 
         test = split_test(
             lambda rows: np.array(parallel_map(difference, rows)),
-            value_a - value_b,
+            observed,
             splits,
             settings.n_perm,
             settings.alpha,
@@ -155,7 +159,8 @@ class Comparison(Analysis[ComparisonSettings, ComparisonResults]):
             difference=value_a - value_b,
             n_a=splits.n_a,
             n_b=splits.n_b,
-            statistic=value_a - value_b,
+            statistic=observed,
+            statistic_name=f"difference in {scale_name}" if scale_name else "difference",
             null_centre=test.centre,
             pooled=pooled.columns(),
             surrogates=test.scheme and f"trials {test.scheme}",

@@ -117,6 +117,7 @@ def _compare(settings: ComparisonSettings, found: Sequence[Record | None]) -> Co
         value_b=float(b.mean()),
         difference=float(a.mean() - b.mean()),
         statistic=observed,
+        statistic_name="difference" if settings.paired else "Welch's t",
         null_centre=test.centre,
         surrogates=test.scheme and f"subjects {test.scheme}",
         notes=tuple(notes),

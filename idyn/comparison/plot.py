@@ -64,7 +64,7 @@ def draw_process(
         null = record.null_distribution[np.isfinite(record.null_distribution)]
         panels[1].hist(null, bins=25, color=plotting.PALE_BLUE, label="permutations")
         panels[1].axvline(record.statistic, color=plotting.BLUE, linewidth=2, label="observed")
-        name = "Welch's t" if _is_welch(settings) else _difference(settings)
+        name = f"{literal(record.statistic_name)} ({_difference(settings)})"
         panels[1].set(xlabel=name, ylabel="count")
         panels[1].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
     for panel in panels:
@@ -89,16 +89,12 @@ def _draw_sides(axes: Axes, record: ComparisonRecord, settings: ComparisonSettin
 
 def _chance(record: ComparisonRecord, settings: ComparisonSettings) -> tuple[float, float]:
     """The range of differences that the uncorrected test accepts."""
-    if record.null_distribution is None or _is_welch(settings):
+    if record.null_distribution is None or record.statistic_name != "difference":
         return math.nan, math.nan
     distances = np.abs(record.null_distribution - record.null_centre)
     distances = distances[np.isfinite(distances)]
     reach = float(np.quantile(distances, 1 - settings.alpha)) if len(distances) else math.nan
     return record.null_centre - reach, record.null_centre + reach
-
-
-def _is_welch(settings: ComparisonSettings) -> bool:
-    return settings.between == "subjects" and not settings.paired
 
 
 def _difference(settings: ComparisonSettings) -> str:

@@ -33,8 +33,9 @@ class ComparisonRecord(Record):
     #: The numbers of trials or subjects.
     n_a: int = 0
     n_b: int = 0
-    #: What `null_distribution` is of: the difference, or Welch's t for unpaired groups.
+    #: What `null_distribution` is of: the difference, that on a steadier scale, or Welch's t.
     statistic: float = math.nan
+    statistic_name: str = "difference"
     #: The middle of the null distribution; unequal trial counts move it away from 0.
     null_centre: float = math.nan
     #: For conditions, the table row of the pooled trials, whose lags or embedding are fixed.

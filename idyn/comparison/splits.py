@@ -10,8 +10,6 @@ import numpy as np
 from ..core.arrays import Array
 from ..significance.permutation import Verdict, is_significant, permutation_test, reaches
 
-_PILOT_SPLITS = 32
-
 
 @dataclasses.dataclass(frozen=True)
 class Splits:
@@ -106,7 +104,8 @@ def split_test(
         return SplitTest(verdict, centre, f"{scheme}, in every way")
 
     # Splits of their own fix the middle, so that the test may stop early and stay valid.
-    centre = 0.0 if equal_sides else _middle(statistic(splits.draw(_PILOT_SPLITS, rng)))
+    n_pilot = min(max(n_perm // 10, 10), 50)
+    centre = 0.0 if equal_sides else _middle(statistic(splits.draw(n_pilot, rng)))
     batches = []
 
     def draw(count: int) -> tuple[float, Array]:

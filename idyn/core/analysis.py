@@ -112,6 +112,13 @@ class Analysis(abc.ABC, Generic[S, Res]):
 
         return measure
 
+    def comparison_scale(self, record: Any) -> tuple[str, Callable[[float], float]] | None:
+        """For `idyn.compare`: a scale on which the main value is steadier, by name and function.
+
+        The test then takes the difference on that scale; `record` is that of the pooled trials.
+        """
+        return None
+
     # The run.
 
     def check(self, settings: SettingsLike, data: Recording) -> S:

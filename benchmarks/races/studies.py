@@ -1,0 +1,50 @@
+"""Whole studies: 100 processes, and 1,000 at scale 10."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from harness import Race
+from scipy.signal import lfilter
+
+import idyn
+
+SETTINGS = {"cmi_estimator": "GaussianCMI", "verbose": False}
+
+
+def processes(scale):
+    """AR(1) processes, half of them without memory, in 12 trials of 200 samples."""
+    values = np.random.default_rng(0).normal(size=(100 * scale, 200, 12))
+    values[::2] = lfilter([1], [1, -0.6], values[::2], axis=1)
+    return {"values": values}
+
+
+def study(inputs, n_jobs):
+    data = idyn.Data(inputs["values"], "psr")
+
+    def run():
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            own = {"n_jobs": n_jobs, "write_ckp": True, "filename_ckp": folder / "run"}
+            results = idyn.ActiveInformationStorage().analyse_network(SETTINGS | own, data)
+            results.save(folder / "results.h5")
+            return idyn.load(folder / "results.h5")
+
+    return run
+
+
+def comparison(inputs, n_jobs):
+    a, b = (idyn.Data(side, "psr") for side in np.split(inputs["values"], [5], axis=2))
+    settings = SETTINGS | {"n_jobs": n_jobs}
+    return lambda: idyn.compare(idyn.ActiveInformationStorage(), settings, a, b)
+
+
+RACES = [
+    Race("Gaussian AIS of 100 processes, with a checkpoint, saved and loaded", processes, study),
+    Race(
+        "compare, Gaussian AIS of 100 processes, 5 against 7 trials",
+        processes,
+        comparison,
+        grows=False,
+    ),
+]
