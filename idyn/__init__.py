@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from .core.spikes import SpikeData as SpikeData
 
 _HOMES = {
-    "app.report": ["report"],
+    "app.report.build": ["Report", "report"],
     "comparison.analysis": ["compare"],
     "core.analysis": ["Analysis"],
+    "core.cluster": ["ClusterError"],
     "core.data": ["Data"],
     "core.errors": [
         "DataError",

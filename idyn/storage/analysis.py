@@ -79,7 +79,10 @@ class ActiveInformationStorage(Analysis[StorageSettings, StorageResults]):
 
         def measure(trials: Sequence[int]) -> float:
             part = embedding.rows(np.isin(embedding.trials, trials))
-            return _storage(job.estimator, part, record.lags or [1])
+            lags = record.lags or [1]
+            if len(part.places) < job.estimator.fewest_rows(1 + len(lags) + len(part.others)):
+                return math.nan
+            return _storage(job.estimator, part, lags)
 
         return measure
 

@@ -107,6 +107,14 @@ def test_unbroken_ties_count_alike_in_both_paths(dz):
     assert found[0, 0] == pytest.approx(kraskov().estimate(x, y, z), abs=1e-9)
 
 
+@pytest.mark.parametrize("n", [97, 148, 300])
+def test_outliers_finished_alone_stay_inside_the_tables(n):
+    x, y, z, times = variables(0, n, 1, 1, 0, 100)
+    x[0] = 50  # its neighbours lie beyond every list, and all points count for it
+    found = kraskov().estimate_surrogates(x, y, z, times, np.tile(np.arange(n), (2000, 1)))
+    np.testing.assert_allclose(found, kraskov().estimate(x, y), atol=1e-9)
+
+
 def z_scored(name):
     table = np.loadtxt(shared(f"jidt/{name}"), comments="%")
     return (table - table.mean(axis=0)) / table.std(axis=0)

@@ -82,9 +82,13 @@ def _aligned(*shape: int) -> Array:
 
 
 def _single_precision(rows: Array) -> Array:
-    """The variables, centred where they are dense and scaled together into [-1, 1]."""
-    sample = rows[:, :: max(1, rows.shape[1] // 31)]
-    rows = rows - np.sort(sample, axis=1)[:, sample.shape[1] // 2, None]
+    """The variables, moved near 0 and scaled together into [-1, 1].
+
+    They move in coarse steps, so that lags of one series round alike and equal distances stay equal.
+    """
+    sample = np.sort(rows[:, :: max(1, rows.shape[1] // 31)], axis=1)
+    step = 4 * np.ptp(sample, axis=1).max() or 1.0
+    rows = rows - step * np.round(sample[:, sample.shape[1] // 2, None] / step)
     return np.ascontiguousarray(rows / (np.abs(rows).max() or 1.0), np.float32)
 
 

@@ -214,4 +214,4 @@ def count_alone(
         n_z = v.minus(n_z, near)
         n_xz = v.minus(n_xz, v.both(near, v.below(v.gaps(v.load(x, j), own), v.splat(in_x))))
         n_yz = v.minus(n_yz, v.both(near, v.below(v.load(to_y, j), v.splat(in_y))))
-    return v.total(n_z), v.total(n_xz), v.total(n_yz)
+    return v.total(n_z) if space.n_given else 0, v.total(n_xz), v.total(n_yz)
