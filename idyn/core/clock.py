@@ -93,13 +93,13 @@ def _only_jitters(times: Array, steps: Array) -> bool:
 
 
 def _rounded_step(times: Array, places: Array) -> float:
-    """The simplest step, or the simplest rate's step, that the times' own rounding allows."""
+    """The simplest rate or step that fits the sorted times as well as their mean step does."""
     step = float(times[-1] - times[0]) / int(places[-1])
-    doubt = (np.ptp(times - times[0] - step * places) + np.spacing(np.abs(times).max())) / places[
-        -1
-    ]
+    some = np.linspace(0, len(times) - 1, min(len(times), 2000)).astype(int)
+    elapsed, places = times[some] - times[0], places[some]
+    allowed = 1.1 * np.ptp(elapsed - step * places) + 4 * np.spacing(np.abs(times[some]).max())
     for digits in range(1, 11):
-        for simple in (float(f"{step:.{digits}g}"), 1 / float(f"{1 / step:.{digits}g}")):
-            if abs(simple - step) <= min(doubt, 1e-3 * step):
+        for simple in (1 / float(f"{1 / step:.{digits}g}"), float(f"{step:.{digits}g}")):
+            if abs(simple / step - 1) < 5e-3 and np.ptp(elapsed - simple * places) <= allowed:
                 return simple
     return float(f"{step:.10g}")

@@ -38,6 +38,15 @@ def is_a(thing: object, package: str, *classes: str) -> bool:
     )
 
 
+def holds_signals(thing: object) -> bool:
+    """Whether `thing` is another library's object for sampled signals."""
+    return (
+        is_a(thing, "mne", "BaseRaw", "BaseEpochs", "Evoked")
+        or is_a(thing, "neo", "AnalogSignal")
+        or is_a(thing, "pynapple", "Tsd", "TsdFrame")
+    )
+
+
 def unpack_signals(thing: Any) -> Signals | None:
     """The content of a known container of sampled signals, else None."""
     if is_a(thing, "pandas", "Series"):
@@ -59,10 +68,7 @@ def unpack_signals(thing: Any) -> Signals | None:
         dt = float(thing.sampling_period.rescale("s"))
         return Signals(thing.magnitude, "sp", None if names is None else list(names), dt, "s")
     if is_a(thing, "pynapple", "Tsd", "TsdFrame"):
-        dt, places = regular_grid(np.asarray(thing.t), "The time index")
-        values = on_grid(as_numbers(thing.values).reshape(len(places), -1), places)
-        names = list(thing.columns) if is_a(thing, "pynapple", "TsdFrame") else None
-        return Signals(values, "sp", names, dt, "s")
+        return _from_pynapple(thing)
     if unpack_trains(thing):
         raise DataError(f"A {type(thing).__name__} holds spike times. Use idyn.SpikeData for it.")
     if isinstance(thing, Mapping):
@@ -76,6 +82,32 @@ def on_grid(rows: Array, places: Array) -> Array:
     grid = np.full((places.max() + 1, *rows.shape[1:]), np.nan)
     grid[places] = rows
     return grid
+
+
+def _from_pynapple(series: Any) -> Signals:
+    """The epochs follow each other with one gap between them, however long the pause was."""
+    times = np.asarray(series.t)
+    epochs = np.split(times, np.searchsorted(times, series.time_support.start[1:]))
+    dt, _ = regular_grid(max(epochs, key=len), "The time index")
+    places, start = [], 0
+    for epoch in filter(len, epochs):
+        step, own = (
+            regular_grid(epoch, "The time index") if len(epoch) > 1 else (dt, np.zeros(1, int))
+        )
+        if not np.isclose(step, dt, rtol=0.02, atol=0):
+            raise DataError(f"The epochs have steps of {dt:g} s and {step:g} s. Resample them.")
+        places.append(start + own)
+        start += own.max() + 2
+    values = on_grid(as_numbers(series.values).reshape(len(times), -1), np.concatenate(places))
+    names = list(series.columns) if is_a(series, "pynapple", "TsdFrame") else None
+    return Signals(values, "sp", names, dt, "s")
+
+
+def dated(index: Any) -> Any:
+    """A pandas index of periods or of Python's dates as one of time stamps; others as they are."""
+    if is_a(index, "pandas", "PeriodIndex"):
+        return index.to_timestamp()
+    return index.astype("datetime64[s]") if index.inferred_type == "date" else index
 
 
 def index_seconds(index: Any) -> Array:
@@ -98,9 +130,7 @@ def _from_frame(frame: Any) -> Signals:
         for name, column in frame.items()
     ]
     values, names = np.column_stack(columns), [str(name) for name in frame.columns]
-    index = (
-        frame.index.to_timestamp() if is_a(frame.index, "pandas", "PeriodIndex") else frame.index
-    )
+    index = dated(frame.index)
     if len(index) < 2:
         return Signals(values, "sp", names)
     if index.dtype.kind in "mM":
@@ -117,6 +147,8 @@ def unpack_trains(thing: Any) -> Trains | None:
     """The content of a known container of spike trains, else None."""
     if isinstance(thing, Trains):
         return thing
+    if holds_signals(thing):
+        raise DataError(f"A {type(thing).__name__} holds sampled signals. Use idyn.Data for it.")
     if is_a(thing, "pynapple", "TsGroup", "Ts"):
         group = dict(thing.items()) if is_a(thing, "pynapple", "TsGroup") else {0: thing}
         epochs = [(float(start), float(stop)) for start, stop in thing.time_support.values]

@@ -76,7 +76,7 @@ def date_readings(texts: Sequence[str]) -> dict[str, Array]:
         return {"year first": _iso_seconds(cells)}
     cells = cells.map(folded).str.replace(_WEEKDAY, "", regex=True)
     parts = cells.str.extract(
-        r"^(\d{1,4}|[a-z]{3,})[-/., ]*(\d{1,4}|[a-z]{3,})(?:[-/., ]+(\d{1,4})(?![:\d]))?[t, _]*(.*)$"
+        r"^(\d{1,4}|[a-z]{3,})[-/., ]*(\d{1,4}|[a-z]{3,})(?:[-/., ]*(\d{1,4})(?![:\d]))?[t, _]*(.*)$"
     ).fillna("")
     named = [bool(parts[at].str.isalpha().any()) for at in (0, 1)]
     if (parts[2] == "").all():  # Jan 2020, Jan-20 or 2020-Jan

@@ -76,7 +76,7 @@ def _read_file(file: IO[bytes], path: Path, options: ReadOptions, packed: bool =
         return _read_archive(file, options)
     if any(head[start : start + 8] == _HDF5 for start in (0, 512, 1024, 2048, 4096)):
         return _read_hdf5(file, head.startswith(b"MATLAB"), options)
-    if head.startswith(b"MATLAB 5") or (suffix == ".mat" and b"\0" in head):
+    if (suffix == ".mat" and (b"\0" in head or head[:1] == b"M")) or head.startswith(b"MATLAB 5"):
         from .matlab import classic_variables
 
         return read_variables(classic_variables(file), options)

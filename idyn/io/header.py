@@ -39,7 +39,9 @@ class Header:
     def label(self, columns: Sequence[Column]) -> None:
         """Give `columns` their distinct names and their units."""
         given = [*self.names, *[""] * len(columns)][: len(columns)]
-        names = distinct(name or str(place) for place, name in enumerate(given))
+        order = sorted(range(len(given)), key=lambda place: not given[place])  # given names first
+        unique = distinct(given[place] or str(place) for place in order)
+        names = [name for _, name in sorted(zip(order, unique, strict=True))]
         for column, name, own, unit in zip(
             columns, names, given, itertools.chain(self.units, itertools.repeat("")), strict=False
         ):
@@ -94,7 +96,8 @@ def count_footnotes(last_rows: Sequence[Row], header: Header) -> int:
         first = next(place for place, sort in enumerate(sorts) if sort is not Sort.GAP)
         misplaced = first >= len(header.sorts) or header.sorts[first] is not Sort.WORD
         prose = re.search(r"[^\W\d]{3}.*[ :]|[^\W\d]{3}$", " ".join(row).strip())
-        wordy = sorts[first] is Sort.WORD and prose and Sort.NUMBER not in sorts
+        sentence = misplaced and re.search(r"[^\W\d]{3}(:| [^\W\d]{2})", row[first])
+        wordy = sorts[first] is Sort.WORD and prose and (sentence or Sort.NUMBER not in sorts)
         if not (wordy and (misplaced or lone)) or not any(s in _VALUES for s in header.sorts):
             break
         count = seen

@@ -30,20 +30,31 @@ def joined(
         parts = [read(path, options.replace(kind="spikes")) for path in paths]
     signals = [part.data for part in parts if isinstance(part.data, Data)]
     spikes = [part.data for part in parts if isinstance(part.data, SpikeData)]
+    alone = bool(spikes) and all(part.n_processes == 1 for part in spikes)
     if options.each_file == "process":
         found = Found(_signals_beside(signals, paths) if signals else _units_beside(spikes, paths))
     elif signals:
+        if (
+            all(part.n_processes == 1 for part in signals)
+            and len({*(p.names[0] for p in signals)}) > 1
+        ):
+            signals = [part._with(part._values, part.trial_lengths, ["0"]) for part in signals]
+            alone = True
         _check_alike(signals, paths, same_names=True)
         found = Found(Data.from_trials(signals))
     else:
+        if alone and len({part.names[0] for part in spikes}) == len(spikes):
+            spikes = [part._with(part._trains, ["0"]) for part in spikes]
         found = Found(SpikeData.from_trials(spikes))
     found.data.notes = ()
     counts = Counter(note for part in parts for note in part.data.notes)
     for path, part in zip(paths, parts, strict=True):
         found.aside |= part.aside
         found.noting(*(n if counts[n] > 1 else f"{path.name}: {n}" for n in part.data.notes))
-    if spikes and options.each_file == "trial" and found.data.n_processes == 1:
-        found.noting("Each file is taken as a trial of one unit. If not, give each_file='process'.")
+    if alone and options.each_file == "trial" and found.data.n_processes == 1:
+        found.noting(
+            "Each file is taken as a trial of one process. If not, give each_file='process'."
+        )
     names = listing(path.name for path in paths)
     found.remarks = [
         f"Files: {len(paths)}, each a {options.each_file} ({names})",

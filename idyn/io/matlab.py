@@ -40,13 +40,19 @@ def classic_variables(file: IO[bytes]) -> dict[str, Variable]:
         file.seek(0)
         content = scipy.io.loadmat(file)
         tree = {name: _from_scipy(v) for name, v in content.items() if not name.startswith("__")}
-    return dict(pair for name, node in tree.items() for pair in _flattened(name, node))
+    return _variables(tree)
 
 
 def hdf5_variables(file: h5py.File) -> dict[str, Variable]:
     """The variables in a file of version 7.3."""
     with parsing("a MATLAB file"):
         tree = {name: _from_hdf5(file[name], 0) for name in file if not name.startswith("#")}
+    return _variables(tree)
+
+
+def _variables(tree: dict[str, Any]) -> dict[str, Variable]:
+    if _is_fieldtrip(tree):  # saved with -struct
+        tree = {"data": tree}
     return dict(pair for name, node in tree.items() for pair in _flattened(name, node))
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import glob
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from ..core.data import Data
 from ..core.errors import (
-    DataError,
     FileError,
     IdynError,
     MissingDependencyError,
@@ -19,18 +18,14 @@ from ..core.errors import (
     TooLargeError,
     suggestion,
 )
-from ..core.foreign import is_a, unpack_signals, unpack_trains
 from ..core.spikes import SpikeData
 from ..core.table import printable
-from .arrays import read_array, read_cells
-from .eeg import read_mne_object
 from .formats import read_path
-from .found import Found, adjusted, refuse_time_options, selected
+from .found import Found
 from .joining import joined
+from .objects import read_object
 from .options import ReadOptions
 from .summary import summarise
-from .table import from_arrays
-from .tables import from_frame, read_table
 from .variables import natural_order
 
 
@@ -63,11 +58,13 @@ def read_described(source: Any, options: ReadOptions | Mapping[str, Any] | None 
     """`read`, with a summary of what was understood."""
     options = ReadOptions.of(options)
     sources = source if isinstance(source, list | tuple) else [source]
-    if len(sources) and all(isinstance(one, str | os.PathLike) for one in sources):
-        paths = [path for one in sources for path in _matches(one)]
-        found = joined(paths, _read_named, options) if paths[1:] else _read_named(paths[0], options)
-    else:
-        found = _read_object(source, options)
+    with np.errstate(all="ignore"):  # probing a column may meet infinity, which using it reports
+        if not sources or not all(isinstance(one, str | os.PathLike) for one in sources):
+            found = read_object(source, options)
+        elif len(paths := [path for one in sources for path in _matches(one)]) > 1:
+            found = joined(paths, _read_named, options)
+        else:
+            found = _read_named(paths[0], options)
     return Reading(found.data, summarise(found))
 
 
@@ -100,31 +97,3 @@ def _read_named(path: Path, options: ReadOptions) -> Found:
         raise TooLargeError(f"{name}: It does not fit in memory. Split the file.") from None
     except OSError as error:
         raise FileError(f"{name}: It cannot be read: {error.strerror or error}.") from error
-
-
-def _read_object(thing: Any, options: ReadOptions) -> Found:
-    if isinstance(thing, SpikeData) or unpack_trains(thing):
-        refuse_time_options(options)
-        return selected(thing if isinstance(thing, SpikeData) else SpikeData(thing), options)
-    if isinstance(thing, Data):
-        return adjusted(thing, options)
-    if is_a(thing, "pandas", "DataFrame", "Series"):
-        return read_table(from_frame(thing), options)
-    if is_a(thing, "mne", "BaseRaw", "BaseEpochs", "Evoked"):
-        return read_mne_object(thing, options)
-    if isinstance(thing, Mapping) and thing:
-        vectors = [np.ravel(values) for values in thing.values()]
-        return read_table(from_arrays(vectors, [str(name) for name in thing]), options)
-    if not isinstance(thing, Mapping) and unpack_signals(thing):
-        return adjusted(Data(thing), options)
-    if isinstance(thing, np.ndarray):
-        ragged = thing.dtype == object and thing.size and np.ndim(thing.flat[0])
-        return (read_cells if ragged else read_array)(thing, options)
-    if isinstance(thing, Sequence) and len(thing) and not isinstance(thing, bytes):
-        if len({np.shape(item) for item in thing}) == 1 and np.ndim(thing[0]) < 2:
-            return read_array(np.asarray(thing), options)
-        return read_cells(np.fromiter(thing, object, len(thing)), options)
-    raise DataError(
-        f"idyn.read cannot read this {type(thing).__name__}. Pass the name of a file, a list of "
-        "names, an array, or an object of pandas, MNE, Neo or pynapple."
-    )

@@ -20,9 +20,14 @@ _LONG = 20
 
 def read_signal_table(table: Table, options: ReadOptions) -> Found:
     """The processes of a table, in the order of time."""
+    if len(table) < 2:
+        raise DataError(
+            f"It has a single row of values, in {table.place(0)}. Check that it is the right file; "
+            "if time runs along the row, give dim_order='ps'."
+        )
     roles = clock_columns(table, options)
     empty = table.empty_rows()
-    if empty.any() and roles:
+    if empty.any() and (roles or trial_column(table, roles)):
         table = table.take(~empty)
     elif empty.any():
         table.notes.append(
@@ -33,15 +38,12 @@ def read_signal_table(table: Table, options: ReadOptions) -> Found:
     aside = {name: role.value for name, role in roles.items()}
     if trial:
         aside[trial.name] = "trial"
-        table = table.take(~table.empty_rows())
     others = [column for column in table.columns if column.name not in aside]
     _refuse_short_rows(table, options)
     arrangement = arrange(
         table,
-        trial_numbers(
-            table, next((c for c in table.columns if trial and c.name == trial.name), None)
-        ),
-        timelines(table, roles, options) if len(table) > 1 else (),
+        trial_numbers(table, trial),
+        timelines(table, roles, options),
         [column for column in others if may_label(column)],
         options,
     )

@@ -1,5 +1,6 @@
 """Tables of spike times: a row a spike, or a column a unit."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,6 +26,7 @@ def read_spike_table(table: Table, options: ReadOptions) -> Found | None:
     aside = {column.name: "index" for column in table.columns[:1] if _is_index(column, table)}
     if trial := trial_column(table, {}):
         aside[trial.name] = "trial"
+    aside |= {c.name: "limits of the recording" for c in table.columns if _marks_limits(c)}
     columns = [column for column in table.columns if column.name not in aside]
     if not columns:
         return None
@@ -92,9 +94,11 @@ def spike_trains(
 
 def _scatter(steps: Array) -> bool:
     """Rounding a clock or a smooth curve makes the steps differ too, but only by one last digit."""
-    changes = np.abs(np.diff(steps))
+    changes = np.diff(steps)
+    turns = np.count_nonzero(changes[1:] * changes[:-1] < 0)
     return bool(
-        np.median(changes) > 0.02 * np.median(steps)
+        np.median(np.abs(changes)) > 0.02 * np.median(steps)
+        and (len(steps) < 12 or turns > 0.2 * len(steps))
         and len(np.unique(np.round(steps / steps.max(), 6))) > min(3, len(steps) - 2)
     )
 
@@ -105,6 +109,12 @@ def _is_index(column: Column, table: Table) -> bool:
         return False
     counting = column.role is Role.INDEX and is_ramp(column.numbers)
     return counting or (not column.named and not (column.numbers[column.filled] % 1).any())
+
+
+def _marks_limits(column: Column) -> bool:
+    """NeuroExplorer exports these events beside the units."""
+    pattern = r"(sweep ?)?(start|stop)|start ?stop|all ?file( start| end)?"
+    return bool(re.fullmatch(pattern, words_of(column.name)))
 
 
 def _is_whole(column: Column) -> bool:
@@ -138,22 +148,28 @@ def _unit_and_time(
     others = [column for column in columns if column is not time]
     if not units and len(times) == 1:
         units = [column for column in others if column.is_text and _is_label(column)][:1]
-        if sure and len(others) == 1 and _is_label(others[0]):
-            units = others
+        if len(others) == 1 and not units and _is_label(others[0]):
+            if sure:
+                return others[0], time
+            if not _is_whole(time) and _are_events(time, others[0], trial, in_order=True):
+                return others[0], time
     unit = units[0] if units else None
     valued = any(not c.is_text and not any(c is u for u in units) for c in others)
     if sure or names_spike_times(time.name) or not valued:
         if unit is None and len(times) > 1:
             return None
-        return (unit, time) if sure or unit is None or not _on_shared_grid(time, unit) else None
+        states = unit and not (sure or names_spike_times(time.name)) and _like_clock(time.numbers)
+        return None if states else (unit, time)
     if unit and unit.role is Role.UNIT and _are_events(time, unit, trial):
         return unit, time
     return None
 
 
-def _on_shared_grid(time: Column, unit: Column) -> bool:
-    """A column of states beside a clock is no list of spikes."""
-    return is_ramp(time.numbers, 20) and not names_spike_times(time.name)
+def _like_clock(times: Array) -> bool:
+    """Whether the rows follow each other at about one step, with jitter or holes or without."""
+    steps = np.diff(times[:10_000])
+    usual = np.median(steps) if len(steps) >= _ENOUGH_TO_TELL else 0
+    return bool(usual and np.mean(np.abs(steps / usual - 1) < 0.5) > 0.7)
 
 
 def _unnamed_pair(
@@ -188,7 +204,7 @@ def _are_events(time: Column, unit: Column, trial: Column | None, in_order: bool
         return not in_order
     if (steps < 0).any() or 2 * np.count_nonzero(steps) < len(steps):
         return False
-    return _scatter(steps) and not is_ramp(np.sort(time.numbers))
+    return _scatter(steps) and not _like_clock(time.numbers)
 
 
 def _are_spike_columns(
@@ -260,7 +276,7 @@ def _from_rows(
     trains = np.split(times[np.argsort(groups, kind="stable")], np.cumsum(counts)[:-1])
     parts = [trains[at : at + len(names)] for at in range(0, len(trains), len(names))]
     found = spike_trains(parts, names, _own_unit([time]), options, common_window=bool(trial))
-    if unit and unit.role is not Role.UNIT and time.role is not Role.TIME:
+    if unit and unit.role is not Role.UNIT and options.kind is None:
         found.noting(
             f"Each row is taken as a spike, with its unit in column {unit.name!r} and its time in "
             f"column {time.name!r}. If that is wrong, give kind='signals'."

@@ -1,19 +1,21 @@
 """What a table holds, wherever it came from."""
 
 import dataclasses
+import re
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import DataError, SettingsError
-from ..core.foreign import is_a
+from ..core.foreign import dated, is_a
 from .cells import Sort, sort_of
 from .found import Found, distinct
 from .options import ReadOptions
-from .roles import names_total
+from .roles import CALENDAR, names_total, words_of
 from .signal_tables import read_signal_table
 from .spike_tables import like_spike_times, read_spike_table
 from .table import Column, Table, from_arrays, parsed
+from .timeline import holds_stamps
 
 #: An axis that is this many times as long as the other can only be time.
 CLEARLY_LONGER = 10
@@ -38,10 +40,7 @@ def from_frame(frame: Any) -> Table:
     frame = frame.to_frame() if is_a(frame, "pandas", "Series") else frame
     if frame.empty:
         raise DataError("The DataFrame is empty. It needs a column a process and a row a sample.")
-    index = (
-        frame.index.to_timestamp() if is_a(frame.index, "pandas", "PeriodIndex") else frame.index
-    )
-    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    levels = [dated(frame.index.get_level_values(level)) for level in range(frame.index.nlevels)]
     levels = [level for level in levels if level.name or level.dtype.kind in "mMf"]
     names = [str(level.name or "time") for level in levels]
     names += [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
@@ -96,9 +95,15 @@ def _runs_across(table: Table, options: ReadOptions) -> bool:
     """Whether time runs along the rows."""
     if options.dim_order:
         return options.dim_order in ("ps", "rs")
-    numeric = [column for column in table.columns if not column.is_text]
+    numeric = [c for c in table.columns if not c.is_text and not names_total(c.name)]
     stamped = sum(column.named and sort_of(column.name) is Sort.STAMP for column in numeric[-50:])
     if stamped > 2 and 2 * stamped > len(numeric[-50:]):
+        return True
+    if _counts_across(table, numeric):
+        table.notes.append(
+            "Each row is taken as a process, and the numbered columns as its samples. If that is "
+            "wrong, give dim_order='sp'."
+        )
         return True
     if any(column.named for column in numeric) or len(numeric) < 10 or len(numeric) <= len(table):
         return False
@@ -121,11 +126,33 @@ def _runs_across(table: Table, options: ReadOptions) -> bool:
     return True
 
 
+def _counts_across(table: Table, numeric: list[Column]) -> bool:
+    """Whether rows with names of their own stand under the numbers of weeks or years."""
+    first = table.columns[0]
+    if not first.is_text or first.role in CALENDAR or holds_stamps(first) or len(numeric) < 8:
+        return False
+    numbers = [re.fullmatch(r"(?:k?w|week|x)? ?([0-9]{1,6})", words_of(c.name)) for c in numeric]
+    counted = [int(match[1]) for match in numbers if match]
+    labels = first.groups()[1]
+    serial = len({re.sub(r"\d", "", label) for label in labels}) == 1 and len(table) > len(numeric)
+    return (
+        all(column.named for column in numeric)
+        and len(counted) == len(numeric)
+        and bool((np.diff(counted) == 1).all())
+        and len(labels) == len(table)
+        and not serial
+    )
+
+
 def _transposed(table: Table) -> Table:
     columns = table.columns
     stamped = [c for c in columns if c.named and sort_of(c.name) is Sort.STAMP]
     labels = [c for c in columns if c.is_text]
-    samples = stamped if len(stamped) > 2 else [c for c in columns if not c.is_text]
+    samples = (
+        stamped
+        if len(stamped) > 2
+        else [c for c in columns if not c.is_text and not names_total(c.name)]
+    )
     if len(stamped) <= 2 and any(c.named for c in samples) and not samples[0].named:
         labels, samples = [*labels, samples[0]], samples[1:]
     if not samples:

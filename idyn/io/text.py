@@ -22,6 +22,11 @@ from .table import Table, parsed
 
 _COMMENT = rf'[ \t]*(?!"?{SPREADSHEET_ERROR})(?:[#%]|"# |```|//)'
 _DASHES = r'[ \t"]*(?:-{3,}|={3,})[-=+ \t,;|"]*'
+_PROSE = re.compile(
+    r"(?<!\S)(the|is|are|of|each|and|this|from|by|with|for|data|series|file|generated|created"
+    r"|simulated|recorded|spike times|trial \d+|der|die|und|von)(?!\S)|[.!]\s*$",
+    re.IGNORECASE,
+)
 _HEAD_LINES, _HEAD_BYTES = 400, 200_000
 _SAMPLE_BYTES = 200_000
 _EXACT_BYTES = 20_000_000  # pandas' exact conversion takes three times as long
@@ -176,7 +181,7 @@ def _fit_names(
     """Find names in a comment, as NumPy writes them, and mend those that miss the columns."""
     width = max(map(len, sample))
     names = header.names
-    if len(names) == width - 1 and all(len(row) == width and row[-1].strip() for row in sample):
+    if 0 < len(names) == width - 1 and all(len(row) == width and row[-1].strip() for row in sample):
         firsts = [row[0] for row in sample]
         counted = firsts[:3] in (["1", "2", "3"], ["0", "1", "2"])
         if counted or (header.sorts[0] is not Sort.NUMBER and role_of(names[0]) not in CALENDAR):
@@ -186,7 +191,8 @@ def _fit_names(
         return
     header.names = []
     remarks = [line.text.strip().lstrip("#%/") for line in comments if line.text.strip("#%/ \t")]
-    for line in [line.text for line in above[-1:]] or remarks[-1:]:
+    prose = remarks and _PROSE.search(remarks[-1]) and len(re.split(r"\t|[,;]\S", remarks[-1])) < 2
+    for line in [line.text for line in above[-1:]] or remarks[-1:] * (not prose):
         line = re.sub(r"(?i)^\s*(columns|fields):", "", line).strip(" ")
         glued = re.sub(r" ([(\[])", "\N{NO-BREAK SPACE}\\1", line)
         for cells in (
@@ -195,7 +201,8 @@ def _fit_names(
             re.split("[ \t]+", glued),
         ):
             worded = all(re.search(r"[^\W\d]", cell) for cell in cells[1:] or cells)
-            if len(cells) == width and worded and not re.search("[=:]", line):
+            plain = worded and len(set(cells)) == len(cells) and not re.search("[=:]", line)
+            if len(cells) == width and plain and (width > 1 or len(line.split()) < 4):
                 header.names = [" ".join(cell.split()) for cell in cells]
                 return
     if names:
@@ -255,6 +262,7 @@ def _with_pandas(
     precision = {"float_precision": "round_trip"} if exact and inexact else {}
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)  # it would drop cells
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # `parsed` takes mixed cells
             return pd.read_csv(
                 io.BytesIO(body),
@@ -270,6 +278,10 @@ def _with_pandas(
                 na_values=["", "NA", "NaN", "nan"],
                 **precision,
             )
+    except pd.errors.ParserWarning:
+        raise FileError(
+            f"Line {first} has more cells than the table has columns. Check its quotes."
+        ) from None
     except (pd.errors.ParserError, OverflowError) as error:
         if long := re.search(r"Expected (\d+) fields in line (\d+), saw (\d+)", str(error)):
             raise FileError(

@@ -85,7 +85,7 @@ def clock_columns(table: Table, options: ReadOptions) -> dict[str, Role]:
     found = {}
     for column in table.columns:
         role = column.role
-        if _holds_stamps(column):
+        if holds_stamps(column):
             found[column.name] = role if role in CALENDAR and role else Role.DATE
         elif role in CALENDAR or role is Role.INDEX:
             if role and _can_be(role, column, table):
@@ -118,7 +118,7 @@ def timelines(table: Table, roles: dict[str, Role], options: ReadOptions) -> Ite
             written.append(line)
         elif not column.is_text or _counts(column) is not None:
             plain.setdefault(roles[column.name], column)
-        elif options.time_column or _holds_stamps(column):
+        elif options.time_column or holds_stamps(column):
             table.notes.append(
                 f"The times in column {column.name!r}, such as {column.text(0)!r}, are not "
                 "understood. Write them as 2024-01-31 13:05:00."
@@ -129,7 +129,8 @@ def timelines(table: Table, roles: dict[str, Role], options: ReadOptions) -> Ite
             yield _counted(plain[role], role, table)
 
 
-def _holds_stamps(column: Column) -> bool:
+def holds_stamps(column: Column) -> bool:
+    """Whether a column holds dates, weeks or times of day as text."""
     if not column.is_text:
         return False
     rows = column.words[:: max(1, len(column.words) // 20)]

@@ -1,0 +1,79 @@
+"""Recordings that are in memory already."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import as_numbers
+from ..core.data import Data
+from ..core.errors import DataError
+from ..core.foreign import holds_signals, is_a, unpack_trains
+from ..core.spikes import SpikeData
+from .arrays import read_array, read_cells
+from .eeg import read_mne_object
+from .found import Found, adjusted, distinct, refuse_time_options, selected
+from .options import ReadOptions
+from .table import from_arrays
+from .tables import from_frame, read_table
+
+
+def read_object(thing: Any, options: ReadOptions) -> Found:
+    """The recording in an array, a container, or an object of pandas, MNE, Neo or pynapple."""
+    if is_a(thing, "mne", "BaseRaw", "BaseEpochs", "Evoked"):
+        return read_mne_object(thing, options)
+    if is_a(thing, "pandas", "DataFrame", "Series"):
+        return read_table(from_frame(thing), options)
+    if isinstance(thing, Data) or holds_signals(thing):
+        return adjusted(thing if isinstance(thing, Data) else Data(thing), options)
+    if isinstance(thing, SpikeData) or unpack_trains(thing):
+        refuse_time_options(options)
+        return selected(thing if isinstance(thing, SpikeData) else SpikeData(thing), options)
+    if is_a(thing, "neo", "Block") and len(thing.segments):
+        return _read_trials(list(thing.segments), options)
+    if is_a(thing, "neo", "Segment") and len(thing.analogsignals) == 1:
+        return read_object(thing.analogsignals[0], options)
+    if isinstance(thing, Mapping) and thing:
+        return _read_columns(thing, options)
+    if isinstance(thing, np.ndarray) and not is_a(thing, "neo", "BaseNeo"):
+        ragged = thing.dtype == object and thing.size and np.iterable(thing.flat[0])
+        return (read_cells if ragged and not isinstance(thing.flat[0], str) else read_array)(
+            thing, options
+        )
+    if isinstance(thing, list | tuple) and thing:
+        return _read_list(thing, options)
+    raise DataError(
+        f"idyn.read cannot read this {type(thing).__name__}. Pass the name of a file, a list of "
+        "names, an array, or one recording of pandas, MNE, Neo or pynapple."
+    )
+
+
+def _read_columns(columns: Mapping[Any, Any], options: ReadOptions) -> Found:
+    vectors = []
+    for name, values in columns.items():
+        vector = np.asarray(values, object if isinstance(values, list | tuple) else None)
+        if vector.ndim == 0 or vector.size not in (0, max(vector.shape)):
+            raise DataError(
+                f"The entry {name!r} has the shape {vector.shape}. Each must be a vector."
+            )
+        vectors.append(vector.ravel())
+    return read_table(from_arrays(vectors, distinct(map(str, columns))), options)
+
+
+def _read_list(items: Sequence[Any], options: ReadOptions) -> Found:
+    if all(is_a(item, "pandas", "DataFrame") or holds_signals(item) for item in items):
+        return _read_trials(items, options)
+    if not any(np.iterable(item) and not isinstance(item, str) for item in items):
+        return read_array(as_numbers(items, labels=True), options)
+    arrays = [as_numbers(item, "An item of the list") for item in items]
+    if len({array.shape for array in arrays}) == 1 and arrays[0].ndim < 2:
+        return read_array(np.array(arrays), options)
+    return read_cells(np.fromiter(arrays, object, len(arrays)), options)
+
+
+def _read_trials(items: Sequence[Any], options: ReadOptions) -> Found:
+    parts = [read_object(item, options) for item in items]
+    kinds = {type(part.data) for part in parts}
+    if len(kinds) > 1:
+        raise DataError("Some trials hold spike times and others signals. Give kind.")
+    return Found(kinds.pop().from_trials([part.data for part in parts]), parts[0].aside)
