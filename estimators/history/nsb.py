@@ -1,7 +1,8 @@
 """The NSB estimator (Nemenman, Shafee and Bialek 2002), and the Bayesian bias criterion on it."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from idyn.plugin import Array, DataError, SymbolTables, kernel
 
 from .gamma import log_gamma_and_digamma, log_rising, prior_density
 from .plugin import PluginHistory, plugin_dependence
+
+if TYPE_CHECKING:
+    from .posterior import Posterior
 
 _NEGLIGIBLE = 27.0  # the integral ends where the log weight has fallen by this much
 _WIDEST_STEP = 0.33  # in log beta; the trapezoid rule's error falls as exp(-pi^2 / step)
@@ -33,6 +37,12 @@ class NSBHistory(PluginHistory):
                 f"2^63, not {alphabet_size}."
             )
         return _entropy(table.counts, float(alphabet_size)) if alphabet_size > 1 else 0.0
+
+    def posterior(self, multiplicities: Mapping[int, int], alphabet_size: int) -> "Posterior":
+        """The posterior behind `entropy`, from how many symbols have each count."""
+        from .posterior import Posterior
+
+        return Posterior(multiplicities, alphabet_size)
 
 
 class BBCHistory(NSBHistory):
@@ -72,7 +82,7 @@ def _entropy(counts: Array, size: float) -> float:
     for direction in range(-1, 2, 2):
         place = centre + direction * step / 2
         while abs(place) < _LOG_BETA_LIMIT:
-            log_weight, entropy = _posterior(groups, size, place)
+            log_weight, entropy = log_weight_and_entropy(groups, size, place)
             if not log_weight > peak - _NEGLIGIBLE:
                 break
             weight = math.exp(log_weight - peak)
@@ -101,17 +111,17 @@ def _grouped(counts: Array) -> Array:
 def _peak(groups: Array, size: float, guess: float) -> tuple[float, float, float]:
     """The log beta of the largest weight, that log weight, and the peak's standard deviation."""
     place, reach = guess, 0.5
-    here = _posterior(groups, size, place)[0]
+    here = log_weight_and_entropy(groups, size, place)[0]
     width = 1.0
     for _ in range(200):
-        left = _posterior(groups, size, place - reach)[0]
-        right = _posterior(groups, size, place + reach)[0]
+        left = log_weight_and_entropy(groups, size, place - reach)[0]
+        right = log_weight_and_entropy(groups, size, place + reach)[0]
         bend = 2 * here - left - right
         width = reach / math.sqrt(max(bend, 1e-6))
         if max(left, right) > here:  # climb, by Newton's step where that is better
             move = reach * (right - left) / (2 * max(bend, 1e-6))
             trial = place + min(max(move, -4.0), 4.0)
-            value = _posterior(groups, size, trial)[0]
+            value = log_weight_and_entropy(groups, size, trial)[0]
             if not value > max(left, right):
                 trial, value = place + math.copysign(reach, right - left), max(left, right)
             place, here = trial, value
@@ -123,7 +133,7 @@ def _peak(groups: Array, size: float, guess: float) -> tuple[float, float, float
 
 
 @kernel
-def _posterior(groups: Array, size: float, log_beta: float) -> tuple[float, float]:
+def log_weight_and_entropy(groups: Array, size: float, log_beta: float) -> tuple[float, float]:
     """The unnormalised log weight of log beta, and the mean entropy under that beta."""
     beta = math.exp(log_beta)
     total = seen = log_weight = moment = 0.0

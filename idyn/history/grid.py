@@ -3,12 +3,12 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.memory import require_memory
+from .settings import HistorySettings
 
 Embedding = tuple[float, int, float]
 
@@ -50,12 +50,13 @@ def scalings(
     return [largest * step / max(steps, 1) for step in range(steps + 1)]
 
 
-def embeddings_of(
-    past_ranges: Sequence[float],
-    bin_numbers: Sequence[int],
-    rule: Mapping[str, Any] | Sequence[float],
-) -> Array:
-    """A row (T, d, kappa) for every combination. `rule` is `embedding_scaling_exponent_set`."""
+def embeddings_of(settings: HistorySettings) -> Array:
+    """A row (T, d, kappa) for every combination that the settings ask for."""
+    past_ranges, bin_numbers = (
+        settings.embedding_past_range_set,
+        settings.embedding_number_of_bins_set,
+    )
+    rule = settings.embedding_scaling_exponent_set
     each = rule["number_of_scalings"] if isinstance(rule, Mapping) else len(rule)
     count = len(past_ranges) * len(bin_numbers) * each
     require_memory(

@@ -40,11 +40,7 @@ def analyse_neuron(job: Job[HistorySettings]) -> HistoryRecord:
     whole = choosing = estimating = Train.of(parts, settings.embedding_step_size)
     if settings.cross_validated_optimization:
         choosing, estimating = (Train.of(half, whole.step) for half in halves(parts))
-    embeddings = grid.embeddings_of(
-        settings.embedding_past_range_set,
-        settings.embedding_number_of_bins_set,
-        settings.embedding_scaling_exponent_set,
-    )
+    embeddings = grid.embeddings_of(settings)
     fits = fitting(choosing, embeddings[:, 0]) & fitting(estimating, embeddings[:, 0])
     if not fits.any():
         raise CannotAnalyse(
@@ -165,6 +161,7 @@ def _optimum(job: Job[HistorySettings], train: Train, chosen: Array, R: Array) -
         "R": R,
         "R_CI": band,
         "R_max_sd": deviation,
+        "replicates": {float(chosen[at, 0]): values for at, values in drawn.items() if len(values)},
     }
 
 

@@ -41,6 +41,8 @@ class HistoryRecord(Record):
     R_CI: Array = dataclasses.field(default_factory=lambda: np.empty((0, 2)))
     #: The bootstrap standard deviation of the largest R(T).
     R_max_sd: float = math.nan
+    #: The bootstrap replicates of R(T), by T.
+    replicates: dict[float, Array] = dataclasses.field(default_factory=dict)
     #: A row (T, d, kappa) for every embedding tried, its R, and for bbc its bias term.
     embeddings: Array = dataclasses.field(default_factory=lambda: np.empty((0, 3)))
     history_dependence: Array = dataclasses.field(default_factory=lambda: np.empty(0))

@@ -1,6 +1,5 @@
 """The permutation test of history dependence."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 
@@ -46,9 +45,8 @@ def history_verdict(
     batch_size = min(32, max(1, _SPIKES_A_BATCH // len(ticks)))
 
     def dependence(trains: Array) -> Array:
-        tables = [full_tables(dataclasses.replace(train, ticks=t), edges, n_bins) for t in trains]
         roots = np.empty((len(trains), len(views)))
-        _root_of_g(np.concatenate(tables), views, roots)
+        _root_of_g(full_tables(train, trains, edges, n_bins), views, roots)
         return roots
 
     def surrogates(first: int, count: int) -> Array:

@@ -4,9 +4,9 @@
 window ((t - e) >> shift) + 1 on. So a bin holds more than m spikes from when spike i + m passes its
 young edge until spike i passes its old one, and the symbol changes only there.
 
-`by_crossings` and `by_running_counts` do the same: for each row of `all_edges` they count the
-windows by symbol into a row of `tables`. If those rows are empty, they write rows (symbol, windows)
-to `runs` in order instead, and return how many.
+`by_crossings` and `by_running_counts` do the same: for one train under many edges, or many trains
+under the same, they count the windows by symbol into the rows of `tables`. If those rows are empty,
+they write rows (symbol, windows) to `runs` in order instead, and return how many.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ _CHUNK = 2048  # windows whose changes are put in order at once; they fit the fa
 
 @kernel
 def by_crossings(
-    ticks: Array,
+    trains: Array,
     bounds: Array,
     shift: int,
     all_edges: Array,
@@ -34,8 +34,9 @@ def by_crossings(
     marks = np.zeros(_CHUNK // 64 + 1, np.int64)  # a bit for each place that has flips
     medians, nexts = np.zeros(64, np.int64), np.zeros(64, np.int64)
     n_runs = int64(0)
-    for row in range(len(all_edges)):
-        edges, table, width = all_edges[row], tables[row], n_bins[row] + 1
+    for row in range(len(tables)):
+        ticks, edges = trains[row % len(trains)], all_edges[row % len(all_edges)]
+        table, width = tables[row], n_bins[row % len(all_edges)] + 1
         for at in range(width):
             medians[at] = _median(ticks, bounds, shift, edges[at], edges[at + 1], edges[width])
         for part in range(len(bounds) - 1):
@@ -137,7 +138,7 @@ def _median(ticks: Array, bounds: Array, shift: int, old: int, young: int, final
 
 @kernel
 def by_running_counts(
-    ticks: Array,
+    trains: Array,
     bounds: Array,
     shift: int,
     all_edges: Array,
@@ -147,8 +148,9 @@ def by_running_counts(
 ) -> int:
     """Keep each bin's count from window to window: faster where most steps hold a spike."""
     n_runs = int64(0)
-    for row in range(len(all_edges)):
-        edges, width = all_edges[row], n_bins[row] + 1
+    for row in range(len(tables)):
+        ticks, edges = trains[row % len(trains)], all_edges[row % len(all_edges)]
+        width = n_bins[row % len(all_edges)] + 1
         starts = np.zeros(len(bounds), np.int64)
         for part in range(len(bounds) - 1):
             room = (ticks[bounds[part + 1] - 1] - edges[width]) >> shift

@@ -1,5 +1,6 @@
 """A train's symbols under embeddings, as tables of counts or as runs in time."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,14 +40,18 @@ def count_symbols(train: Train, embeddings: Array) -> SymbolTables:
     n_bins = embeddings[:, 1].astype(np.int64)
     if n_bins.max() > _MOST_BINS_OF_A_FULL_TABLE:
         return SymbolTables.joined([_sparse_table(train, tuple(row)) for row in embeddings])
-    counts = full_tables(train, window_edges(train, embeddings), n_bins)
+    counts = full_tables(train, train.ticks[None], window_edges(train, embeddings), n_bins)
     return SymbolTables.from_rows(np.arange(counts.shape[1]), counts, 0)._replace(n_bins=n_bins)
 
 
-def full_tables(train: Train, edges: Array, n_bins: Array) -> Array:
-    """For each row of `edges`, a row with the count of every possible symbol."""
-    counts = np.zeros((len(edges), 2 << n_bins.max()), np.int64)
-    _sweep(train, edges, n_bins, counts, np.empty((0, 2), np.int64))
+def full_tables(train: Train, ticks: Array, edges: Array, n_bins: Array) -> Array:
+    """A row with the count of every possible symbol, for each row of `edges` or of `ticks`.
+
+    `ticks` holds the train's own, or surrogates with as many spikes in each part.
+    """
+    counts = np.zeros((max(len(ticks), len(edges)), 2 << n_bins.max()), np.int64)
+    no_runs = np.empty((0, 2), np.int64)
+    _method(train)(ticks, train.bounds, train.shift, edges, n_bins, counts, no_runs)
     return counts
 
 
@@ -61,7 +66,10 @@ def runs_of(train: Train, embedding: Embedding) -> Runs:
         "Lower the largest value of embedding_number_of_bins_set.",
     )
     rows, edges = np.empty((most, 2), np.int64), window_edges(train, np.array([embedding]))
-    rows = rows[: _sweep(train, edges, np.array([n_bins]), np.empty((1, 0), np.int64), rows)]
+    window, no_table = (edges, np.array([n_bins])), np.empty((1, 0), np.int64)
+    rows = rows[
+        : _method(train)(train.ticks[None], train.bounds, train.shift, *window, no_table, rows)
+    ]
     most_symbols = min(len(rows), most_symbols)
     slots = np.zeros(1 << (most_symbols * 3 // 2).bit_length(), np.int32)
     symbols, counts = np.empty((2, most_symbols), np.int64)
@@ -69,10 +77,9 @@ def runs_of(train: Train, embedding: Embedding) -> Runs:
     return Runs(rows, symbols[:found], counts[:found])
 
 
-def _sweep(train: Train, edges: Array, n_bins: Array, tables: Array, runs: Array) -> int:
+def _method(train: Train) -> Callable[..., int]:
     dense = len(train.ticks) > _DENSE * (train.ends >> train.shift).sum()
-    method = sweep.by_running_counts if dense else sweep.by_crossings
-    return method(train.ticks, train.bounds, train.shift, edges, n_bins, tables, runs)
+    return sweep.by_running_counts if dense else sweep.by_crossings
 
 
 def _sparse_table(train: Train, embedding: Embedding) -> SymbolTables:

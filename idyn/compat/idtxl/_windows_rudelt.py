@@ -1,0 +1,42 @@
+"""The helpers on windows and symbols that IDTxl's data class and its estimators share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.memory import require_memory
+from ...history import grid
+
+
+def delimiters(n_bins: int, scaling: float, first_bin: float, step: float) -> list[float]:
+    """The young edge of each bin, oldest first, and last that of the response."""
+    past = grid.past_range(n_bins, first_bin, scaling)
+    return [*grid.edges_of(np.array([[past, n_bins, scaling]]))[0, 1:].tolist(), past + step]
+
+
+def raw_symbols(spike_times: Any, young_edges: Sequence[float], step: float) -> list[Array]:
+    """Each window's spike counts. The first window starts at time 0."""
+    times = np.sort(np.asarray(spike_times, float)) + 1e-7 * step
+    count = max(0, int((times.max(initial=0) - young_edges[-1]) / step))
+    require_memory(
+        count * (120 + 32 * len(young_edges)), f"{count:,} windows", "Raise embedding_step_size."
+    )
+    edges = step * np.arange(count)[:, None] + np.array([0, *young_edges])
+    return list(np.diff(np.searchsorted(times, edges)).astype(float))
+
+
+def medians(symbols: Any) -> list[float]:
+    """Each bin's median count."""
+    return list(np.median(symbols, axis=0))
+
+
+def as_number(digits: Any, base: int = 2) -> int:
+    """The digits, highest first, as one number."""
+    return sum(int(digit) * base**place for place, digit in enumerate(reversed(list(digits))))
+
+
+def as_bits(symbols: Any, n_bits: int) -> Array:
+    """The lowest bits of each symbol along a new last axis, highest first."""
+    return np.asarray(symbols).astype(np.int64)[..., None] >> np.arange(n_bits)[::-1] & 1

@@ -1,0 +1,297 @@
+"""IDTxl's `OptimizationRudelt`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import warn
+from ...core.spikes import SpikeData
+from ...history import curve, grid
+from ...history.analysis import HistoryDependence
+from ...history.auto_mi import auto_mutual_information
+from ...history.bootstrap import replicates
+from ...history.results import HistoryRecord
+from ...history.settings import HistorySettings
+from ...history.train import Train
+from ._conventions import DotDict, IDTxlError, idtxl_errors, known_settings
+from ._results_rudelt import ResultsSingleProcessRudelt
+from .data_spiketime import GRID_KEYS, occupied_rate, require_fit
+
+_DEFAULTS = {"n_perm": 0, "output_overwrite": True}
+_ONLY_THE_SCAN = {
+    "n_perm": 0,
+    "number_of_bootstraps_R_max": 0,
+    "number_of_bootstraps_R_tot": 0,
+    "number_of_bootstraps_nonessential": 0,
+    "analyse_auto_MI": False,
+    "visualization": False,
+    "write_ckp": False,
+}
+_SUBRESULTS = ("process", "history_dependence", "bbc_term", "bs_history_dependence", "auto_MI")
+_COPIED = (
+    *("Process", "estimation_method", "T_D", "tau_R", "R_tot", "AIS_tot", "opt_number_of_bins_d"),
+    *("opt_scaling_k", "opt_first_bin_size", "recording_length", "H_spiking", "max_R"),
+)
+
+
+class OptimizationRudelt:
+    """`idyn.HistoryDependence` with IDTxl's steps and results.
+
+    `optimize_single_run` and `get_history_dependence` leave one process' `history_dependence`,
+    `bbc_term` and `bs_history_dependence` on the object, and the other steps work on those.
+    """
+
+    process: int
+    history_dependence: Array
+    bbc_term: Array | None
+    #: Bootstrap replicates, by the embedding's place in `embeddings`.
+    bs_history_dependence: dict[int, Array]
+
+    def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
+        self.settings = DotDict(_DEFAULTS | known_settings(settings, HistorySettings))
+        complete = self._checked().to_dict().items()
+        self.settings.update((k, list(v) if isinstance(v, tuple) else v) for k, v in complete)
+        if self.settings.return_averaged_R:
+            self.settings.number_of_bootstraps_R_tot = 0
+        self._rng = np.random.default_rng(self.settings.seed)
+
+    @property
+    def embeddings(self) -> list[grid.Embedding]:
+        """Every (T, d, kappa) of the settings."""
+        return _listed(self._checked())
+
+    def check_inputs(self) -> None:
+        """Raise if a setting is wrong."""
+        self._checked()
+
+    @idtxl_errors()
+    def optimize(self, data: Any, processes: Any = "all") -> ResultsSingleProcessRudelt:
+        """Analyse the listed processes, or all."""
+        native = HistoryDependence().analyse_network(self._checked(), _spikes(data), processes)
+        results = ResultsSingleProcessRudelt(native.processes_analysed)
+        results.settings, results.native = DotDict(self.settings), native
+        results._single_process = {r.process: self._as_dict(r, data) for r in native}
+        return results
+
+    def optimize_single_run(self, data: Any, process: int) -> DotDict:
+        """Analyse one process, and keep its intermediate results."""
+        return self._as_dict(self._run(data, process), data)
+
+    def get_history_dependence(self, data: Any, process: int) -> Any:
+        """R for each of `embeddings`; for bbc, with the bias terms as a second array."""
+        _warn_of_status(self._run(data, process, **_ONLY_THE_SCAN))
+        if self.bbc_term is None:
+            return self.history_dependence
+        return self.history_dependence, self.bbc_term
+
+    def remove_subresults_single_process(self) -> None:
+        """Forget the last process."""
+        for name in _SUBRESULTS:
+            vars(self).pop(name, None)
+
+    @idtxl_errors()
+    def get_embeddings(
+        self,
+        embedding_past_range_set: Sequence[float],
+        embedding_number_of_bins_set: Sequence[int],
+        embedding_scaling_exponent_set: Any,
+    ) -> list[grid.Embedding]:
+        """Every combination (T, d, kappa)."""
+        sets = (
+            embedding_past_range_set,
+            embedding_number_of_bins_set,
+            embedding_scaling_exponent_set,
+        )
+        return _listed(HistorySettings.of(dict(zip(GRID_KEYS, sets, strict=True))))
+
+    def get_set_of_scalings(
+        self,
+        past_range_T: float,
+        number_of_bins_d: int,
+        number_of_scalings: int,
+        min_first_bin_size: float,
+        min_step_for_scaling: float,
+    ) -> Array:
+        """Equal steps from 0 to the kappa at which the first bin is `min_first_bin_size`."""
+        rule = number_of_scalings, min_first_bin_size, min_step_for_scaling
+        return np.array(grid.scalings(past_range_T, number_of_bins_d, *rule))
+
+    def get_past_range(
+        self, number_of_bins_d: int, first_bin_size: float, scaling_k: float
+    ) -> float:
+        """The past range T."""
+        return grid.past_range(number_of_bins_d, first_bin_size, scaling_k)
+
+    def get_embeddings_that_maximise_R(
+        self,
+        bbc_tolerance: float | None = None,
+        dependent_var: str = "T",
+        get_as_list: bool = False,
+    ) -> Any:
+        """For each T (or d), the other two parameters of its best embedding, and its R."""
+        if dependent_var not in ("T", "d"):
+            raise IDTxlError(f"dependent_var must be 'T' or 'd', not {dependent_var!r}.")
+        key, embeddings = "Td".index(dependent_var), self.embeddings
+        best = {at: embeddings[at] for at in self._best(key, bbc_tolerance).tolist()}
+        if get_as_list:
+            return list(best.values())
+        return (
+            {found[key]: (found[1 - key], found[2]) for found in best.values()},
+            {found[key]: self.history_dependence[at] for at, found in best.items()},
+        )
+
+    def get_temporal_depth_T_D(self, get_R_thresh: bool = False) -> Any:
+        """The smallest T whose R is within one bootstrap standard deviation of the largest."""
+        past_ranges, R, deviation = self._curve()
+        depth, threshold = math.nan, math.nan
+        if len(R):
+            depth = float(past_ranges[curve.plateau(R, deviation).start])
+            threshold = float(R.max() - np.nan_to_num(deviation))
+        return (depth, threshold) if get_R_thresh else depth
+
+    def get_R_tot(self, return_averaged_R: bool = False, **_: Any) -> float:
+        """R(T_D), or the mean of R(T) over its plateau."""
+        _past_ranges, R, deviation = self._curve()
+        return curve.total(R, curve.plateau(R, deviation), return_averaged_R) if len(R) else 0.0
+
+    def get_information_timescale_tau_R(self) -> float:
+        """The mean past range at which R(T) gains."""
+        total = self.get_R_tot(self.settings.return_averaged_R)
+        return curve.timescale(
+            *self._curve()[:2], total, self.settings.timescale_minimum_past_range
+        )
+
+    @idtxl_errors()
+    def get_bootstrap_history_dependence(
+        self,
+        data: Any,
+        embedding: grid.Embedding,
+        number_of_bootstraps: int,
+        symbol_block_length: int | None = None,
+    ) -> Array:
+        """Replicates of R under one embedding, for the last process, or else the first."""
+        settings = self._checked(
+            symbol_block_length=symbol_block_length or self.settings.symbol_block_length,
+            number_of_bootstraps_R_max=number_of_bootstraps,
+        )
+        train = self._train(data, vars(self).get("process", 0))
+        require_fit(train, embedding)
+        seed = int(self._rng.integers(2**63))
+        return replicates(
+            train,
+            embedding,
+            settings.make_estimator(),
+            settings.number_of_bootstraps_R_max,
+            settings.symbol_block_length,
+            lambda batch: np.random.default_rng([seed, batch]),
+        )
+
+    def compute_CIs(
+        self, data: Any, target_R: str = "R_max", symbol_block_length: int | None = None
+    ) -> None:
+        """Fill `bs_history_dependence` up to the settings' number of replicates for `target_R`."""
+        if target_R not in ("R_max", "R_tot", "nonessential"):
+            raise IDTxlError(f"target_R must be R_max, R_tot or nonessential, not {target_R!r}.")
+        places, (_, R, deviation) = self._best(), self._curve()
+        if len(R) and target_R != "nonessential":
+            at = np.argmax(R) if target_R == "R_max" else curve.plateau(R, deviation).start
+            places = places[at : at + 1]
+        embeddings, wanted = self.embeddings, self.settings[f"number_of_bootstraps_{target_R}"]
+        for place in places.tolist():
+            held = self.bs_history_dependence.get(place, np.empty(0))
+            if len(held) < wanted:
+                more = self.get_bootstrap_history_dependence(
+                    data, embeddings[place], wanted - len(held), symbol_block_length
+                )
+                self.bs_history_dependence[place] = np.concatenate([held, more])
+
+    def analyse_auto_MI(self, spike_times: Any) -> None:
+        """Set `auto_MI` for the bin sizes of the settings."""
+        delays = self._checked().auto_MI_delays()
+        values = {size: self.get_auto_MI(spike_times, size, n) for size, n in delays.items()}
+        self.auto_MI = {"delay": list(delays.values()), "auto_MI": values}
+
+    @idtxl_errors()
+    def get_auto_MI(self, spike_times: Any, bin_size: float, number_of_delays: int) -> Array:
+        """I(now; earlier) / H(now), with 0, 1, ... bins between the two."""
+        (size,) = HistorySettings.of({"auto_MI_bin_size_set": bin_size}).auto_MI_bin_size_set
+        return auto_mutual_information(SpikeData(spike_times).trials(0), size, number_of_delays)
+
+    @idtxl_errors()
+    def _checked(self, **changes: Any) -> HistorySettings:
+        return HistorySettings.of(known_settings(self.settings, HistorySettings) | changes)
+
+    def _train(self, data: Any, process: int) -> Train:
+        return Train.of(_spikes(data).trials(process), self.settings.embedding_step_size)
+
+    @idtxl_errors()
+    def _run(self, data: Any, process: int, **changes: Any) -> HistoryRecord:
+        analyse = HistoryDependence().analyse_single_process
+        record = analyse(self._checked(**changes), _spikes(data), process).records[0]
+        self.remove_subresults_single_process()
+        self.process = record.process
+        self.history_dependence = self._for_all(record, record.history_dependence)
+        self.bbc_term = None if record.bbc_term is None else self._for_all(record, record.bbc_term)
+        places = {embedding: at for at, embedding in enumerate(self.embeddings)}
+        self.bs_history_dependence = {
+            places[T, int(d), kappa]: record.replicates[T]
+            for T, d, kappa in record.best_embeddings.tolist()
+            if T in record.replicates
+        }
+        if record.auto_MI:
+            self.auto_MI = {"delay": record.auto_MI_delays, "auto_MI": record.auto_MI}
+        return record
+
+    def _for_all(self, record: HistoryRecord, values: Array) -> Array:
+        """A value for each of `embeddings`; NaN for those that did not fit."""
+        fits = np.isin(np.array(self.embeddings)[:, 0], record.embeddings[:, 0])
+        padded = np.full(len(fits), np.nan)
+        padded[fits] = values
+        return padded
+
+    def _best(self, key: int = 0, tolerance: float | None = None) -> Array:
+        if "history_dependence" not in vars(self):
+            raise IDTxlError(
+                "There is no estimate yet. Call optimize_single_run or get_history_dependence."
+            )
+        tolerance = self.settings.bbc_tolerance if tolerance is None else tolerance
+        values = curve.admitted(self.history_dependence, self.bbc_term, tolerance)
+        return curve.best_of_each(np.array(self.embeddings)[:, key], values)[1]
+
+    def _curve(self) -> tuple[Array, Array, float]:
+        """T, R(T), and the bootstrap standard deviation of the largest."""
+        best = self._best()
+        R = self.history_dependence[best]
+        drawn = self.bs_history_dependence.get(best[np.argmax(R)] if len(R) else -1, np.empty(0))
+        return np.array(self.embeddings)[best, 0], R, curve.spread(drawn)
+
+    def _as_dict(self, record: HistoryRecord, data: Any) -> DotDict:
+        _warn_of_status(record)
+        found = DotDict({key: record[key] for key in _COPIED})
+        has_interval = not (self.settings.return_averaged_R or math.isnan(record.R_tot_CI[0]))
+        found.R_tot_CI = list(record.R_tot_CI) if has_interval else [None, None]
+        found.history_dependence = self._for_all(record, record.history_dependence)
+        found.firing_rate = math.nan
+        if record.status == "ok":
+            found.firing_rate = occupied_rate(self._train(data, record.process))
+        if self.settings.analyse_auto_MI:
+            found.update(auto_MI=record.auto_MI, auto_MI_delays=record.auto_MI_delays)
+        if self.settings.n_perm:
+            found.update(p_value=record.p_value, significant=record.significant)
+        return found
+
+
+def _listed(settings: HistorySettings) -> list[grid.Embedding]:
+    return [(T, int(d), kappa) for T, d, kappa in grid.embeddings_of(settings).tolist()]
+
+
+def _spikes(data: Any) -> Any:
+    return getattr(data, "native", data)
+
+
+def _warn_of_status(record: HistoryRecord) -> None:
+    if record.status != "ok":  # IDTxl's results have no place for the reason
+        warn(f"Process {record.process} has no estimate: {record.status}")
