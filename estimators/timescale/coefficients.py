@@ -9,12 +9,19 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from idyn.plugin import Array, EstimatorSettings, parallel_map, require_memory
-from idyn.timescale.contract import Pieces, Resampler, TimescaleEstimator
+from idyn.plugin import (
+    Array,
+    EstimatorSettings,
+    Pieces,
+    Resampler,
+    TimescaleEstimator,
+    parallel_map,
+    require_memory,
+)
 
 from .sums import Stretches, slopes, weighted
 
-_SAMPLES_AN_ITEM = 2**16
+_SAMPLES_AN_ITEM = 2**17
 
 
 class SlopeSettings(EstimatorSettings):

@@ -5,7 +5,6 @@ those of 1, x, y, x x and x y, after a centre is subtracted from a.
 """
 
 import dataclasses
-import functools
 
 import numpy as np
 from scipy import fft
@@ -14,6 +13,7 @@ from idyn.plugin import Array, kernel
 
 COUNT, X, Y, XX, XY = range(5)
 _BATCH = 2**15  # samples in the FFTs of one call, so that they stay in the cache
+_LAGS_A_BLOCK, _SHORTEST_BLOCK = 16, 4096
 _PAIRS_A_SAMPLE = 6  # up to this many pairs of nonzero samples, visiting them beats the FFT
 
 
@@ -52,36 +52,43 @@ class Stretches:
         )
 
     def _correlation(self, x_power: int, y_power: int, depth: int) -> Array:
-        """The sums of x^p y^q at the lags 1 to `depth`, by overlap-save. Gaps count as 0."""
+        """The sums of x^p y^q at the lags 1 to `depth`. Gaps count as 0.
+
+        The pairs that start in a block are those within the block and the `depth` samples after
+        it, less those within these samples alone. Spectra add, so a piece takes one inverse FFT.
+        """
         lengths = self.stops - self.starts
-        hop, size = _fft_layout(int(lengths.max()), depth)
-        counts = -(-lengths // hop)
+        counts = -(-lengths // max(_LAGS_A_BLOCK * depth, _SHORTEST_BLOCK))
         owners = np.repeat(np.arange(len(lengths)), counts)
-        firsts = self.starts[owners] + hop * (
-            np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+        numbers = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+        firsts, stops = (
+            self.starts[owners] + (numbers + end) * lengths[owners] // counts[owners]
+            for end in (0, 1)
         )
-        x_stops = np.minimum(firsts + hop, self.stops[owners])
-        y_stops, centres = np.minimum(x_stops + depth, self.ends[owners]), self.centres[owners]
-        spectra = np.zeros((len(lengths), size // 2 + 1), complex)
-        rows = max(1, _BATCH // size)
-        buffer = np.empty((2 * min(rows, len(owners)), size))
-        for at in range(0, len(owners), rows):
-            part = slice(at, at + rows)
-            n = len(owners[part])
-            _fill(self.series, firsts[part], x_stops[part], centres[part], x_power, buffer[:n])
-            _fill(
-                self.series, firsts[part], y_stops[part], centres[part], y_power, buffer[n : 2 * n]
+        reach = np.minimum(stops + depth, self.ends[owners])
+        sums = self._within(firsts, reach, owners, (x_power, y_power), depth)
+        if len(spill := np.flatnonzero(reach > stops)):
+            sums -= self._within(
+                stops[spill], reach[spill], owners[spill], (x_power, y_power), depth
             )
-            _add_cross_spectra(fft.rfft(buffer[: 2 * n]), owners[part], spectra)
+        return sums
+
+    def _within(
+        self, firsts: Array, stops: Array, owners: Array, powers: tuple[int, int], depth: int
+    ) -> Array:
+        """Each piece's sums over the pairs that lie inside one of its blocks."""
+        size = fft.next_fast_len(int((stops - firsts).max()) + depth, real=True)
+        spectra = np.zeros((len(self.starts), size // 2 + 1), complex)
+        rows = 2 * max(1, _BATCH // size // 2)  # the FFT takes rows in pairs
+        buffer, centres = np.empty((min(rows, len(owners)), size)), self.centres[owners]
+        for at in range(0, len(owners), rows):
+            part, transforms = slice(at, at + rows), {}
+            block = buffer[: len(owners[part])]
+            for power in set(powers):
+                _fill(self.series, firsts[part], stops[part], centres[part], power, block)
+                transforms[power] = fft.rfft(block)
+            _add_cross_spectra(transforms[powers[0]], transforms[powers[1]], owners[part], spectra)
         return fft.irfft(spectra, size, overwrite_x=True)[:, 1 : depth + 1]
-
-
-@functools.lru_cache(256)
-def _fft_layout(length: int, depth: int) -> tuple[int, int]:
-    """The new samples in each FFT, and its size."""
-    hop = -(-length // -(-length // max(5 * depth, 2048)))
-    size = fft.next_fast_len(hop + depth, real=True)
-    return size - depth, size
 
 
 @kernel
@@ -100,9 +107,9 @@ def _fill(
 
 
 @kernel(fastmath=True)
-def _add_cross_spectra(both: Array, owners: Array, spectra: Array) -> None:
+def _add_cross_spectra(left: Array, right: Array, owners: Array, spectra: Array) -> None:
     for row in range(len(owners)):
-        x, y, total = both[row], both[len(owners) + row], spectra[owners[row]]
+        x, y, total = left[row], right[row], spectra[owners[row]]
         for f in range(len(total)):
             total[f] += x[f].conjugate() * y[f]
 

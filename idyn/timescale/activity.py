@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from ..core.arrays import Array, read_only
 from ..core.errors import CannotAnalyse
 from ..core.kernel import kernel
+from ..core.workers import parallel_map
 from .settings import TimescaleSettings
 
 _SHOWN_TRIALS, _SHOWN_POINTS = 10, 1000
+_SAMPLES_AN_ITEM = 2**18
 
 
 class Moments(NamedTuple):
@@ -36,9 +39,23 @@ class Activity:
         return np.concatenate([[0], np.cumsum(self.lengths)])
 
     @functools.cached_property
+    def eighths(self) -> Moments:
+        """The moments (trials, 8) of each eighth of each trial."""
+        starts = self.edges[:-1, None] + np.arange(8) * self.lengths[:, None] // 8
+        cells = self.moments(np.append(starts.ravel(), self.edges[-1]))
+        return Moments(*(moment.reshape(starts.shape) for moment in cells))
+
+    @functools.cached_property
     def trials(self) -> Moments:
         """The moments of each trial."""
-        return self.moments(self.edges)
+        counts, means, variances, nonzero = self.eighths
+        total, filled = counts.sum(axis=1), counts > 0
+        divisor = np.where(total > 0, total, np.nan)
+        mean = np.sum(counts * means, axis=1, where=filled) / divisor
+        squares = counts * (variances + (means - mean[:, None]) ** 2)
+        return Moments(
+            total, mean, squares.sum(axis=1, where=filled) / divisor, nonzero.sum(axis=1)
+        )
 
     @functools.cached_property
     def count(self) -> int:
@@ -67,7 +84,12 @@ class Activity:
 
     def moments(self, edges: Array) -> Moments:
         """The moments between neighbouring `edges`."""
-        return Moments(*_moments(read_only(self.series[:]), edges))
+        series = read_only(self.series[:])
+        if edges[-1] - edges[0] < 2 * _SAMPLES_AN_ITEM:
+            return Moments(*_moments(series, edges))
+        firsts = np.flatnonzero(np.diff(edges[:-1] // _SAMPLES_AN_ITEM, prepend=-1))
+        parts = [edges[a : b + 1] for a, b in itertools.pairwise([*firsts, len(edges) - 1])]
+        return Moments(*np.hstack(parallel_map(lambda part: _moments(series, part), parts)))
 
     def split(self) -> list[Array]:
         """An array a trial."""
@@ -152,15 +174,19 @@ def _moments(series: Array, edges: Array) -> Array:
     found = np.empty((4, len(edges) - 1))
     for cell in range(len(edges) - 1):
         values = series[edges[cell] : edges[cell + 1]]
-        count = total = nonzero = squares = 0.0
+        origin = count = total = nonzero = squares = 0.0
+        for value in values:  # sums of differences keep their digits under a large offset
+            if value == value:
+                origin = value
+                break
         for t in range(len(values)):
-            count += 1.0 if values[t] == values[t] else 0.0
-            total += values[t] if values[t] == values[t] else 0.0
+            recorded = values[t] == values[t]
+            difference = values[t] - origin if recorded else 0.0
+            count += 1.0 if recorded else 0.0
             nonzero += 1.0 if abs(values[t]) > 0 else 0.0
-        mean = total / count
-        for t in range(len(values)):
-            square = (values[t] - mean) ** 2
-            squares += square if square == square else 0.0
-        found[0, cell], found[1, cell] = count, mean
-        found[2, cell], found[3, cell] = squares / count, nonzero
+            total += difference
+            squares += difference * difference
+        shift = total / count
+        found[0, cell], found[1, cell] = count, origin + shift
+        found[2, cell], found[3, cell] = max(squares / count - shift * shift, 0.0), nonzero
     return found

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 
-
 from ..core.analysis import Analysis
 from ..core.clock import seconds_in
 from ..core.errors import SettingsError

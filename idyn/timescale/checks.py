@@ -10,9 +10,10 @@ from ..core.arrays import Array
 from .activity import Activity
 from .fits import BuiltIn, Fit, timescale
 
-_CLEAR = 4.0  # standard errors that an offset must exceed
+_CLEAR = 3.0  # standard errors that an offset must exceed
 _NEGATIVE = -5.0  # a window's score below this is no accident
-_DRIFT_BLOCKS, _DRIFT_ALPHA = 8, 1e-4
+_DRIFT_ALPHA = 1e-3
+_HARMLESS_DRIFT = 0.05  # as a share of the exponential's amplitude
 _FEWEST_TAUS = 10  # in a recording, to tell decay from drift
 _FEWEST_GROWTHS = 3  # e-foldings in a trial, to tell growth from a ramp
 
@@ -70,7 +71,7 @@ def judge(lags: Array, slopes: Array, fit: Fit, evidence: Evidence) -> Judgement
     checks = {
         "offset": not offset,
         "tau": not disagree,
-        "linear": not line_residual < plain.residual,
+        "linear": not line_residual < min(plain.residual, 2 * shifted.residual),
         "positive": p_positive < 0.1,
         "trend": p_trend >= 0.05,
         "drift": not _drifts(plain, shifted, evidence, side_power),
@@ -113,7 +114,7 @@ def _has_offset(lags: Array, shifted: Fit, evidence: Evidence, side_power: float
     """Whether the offset exceeds its sampling error, by Bartlett's formula."""
     offset, n = shifted.values[2], evidence.activity.count
     if shifted.rate < 0:
-        return abs(offset) > 0.5 * shifted.values[1]
+        return abs(offset) > 0.5 * np.mean(shifted.curve(lags) - offset)
     power = (_power(shifted, n) + side_power) * min(1.0, max(1 - offset, 0.0))
     tail = max(lags[-1] - 2 * timescale(shifted.rate), lags[-1] / 10)
     error = math.sqrt((power**2 / tail + 1 / len(lags)) / n)
@@ -121,25 +122,28 @@ def _has_offset(lags: Array, shifted: Fit, evidence: Evidence, side_power: float
 
 
 def _drifts(plain: Fit, shifted: Fit, evidence: Evidence, side_power: float) -> bool:
-    """Whether the means of the eighths of a trial, averaged over trials, differ too much."""
+    """Whether the means of the eighths of a trial, averaged over trials, differ or slope too much."""
     activity = evidence.activity
     if evidence.memory and plain.rate < 0:
         return -plain.rate * activity.longest < _FEWEST_GROWTHS
     if evidence.memory and plain.rate * min(activity.count / _FEWEST_TAUS, activity.longest) < 1:
         return True
-    shares = np.arange(_DRIFT_BLOCKS) * activity.lengths[:, None] // _DRIFT_BLOCKS
-    edges = np.append((activity.edges[:-1, None] + shares).ravel(), activity.edges[-1])
-    counts, means, *_ = (moment.reshape(shares.shape) for moment in activity.moments(edges))
+    counts, means, *_ = activity.eighths
     totals = np.nansum(counts * (means - activity.trials.means[:, None]), axis=0)
     sizes = counts.sum(axis=0)
     if np.count_nonzero(sizes) < 2 or not activity.variance:
         return False
+    freedom = np.count_nonzero(sizes) - 1
+    between = np.sum(totals[sizes > 0] ** 2 / sizes[sizes > 0]) / activity.variance
     power = 1.0
     if evidence.memory:
-        span = max(1.0, activity.longest / _DRIFT_BLOCKS)
         steadier = shifted if shifted.rate > plain.rate else plain
-        power = (_power(steadier, span) + side_power) * (
-            1 + 20 * abs(steadier.values[0]) / activity.count
-        )
-    statistic = np.sum(totals[sizes > 0] ** 2 / sizes[sizes > 0]) / (activity.variance * power)
-    return bool(special.chdtrc(np.count_nonzero(sizes) - 1, statistic) < _DRIFT_ALPHA)
+        power = _power(steadier, max(1.0, activity.longest / len(sizes))) + side_power
+        power *= 1 + 20 * steadier.values[0] / activity.count  # few taus bias it low
+        offset = (between - freedom * power) / activity.count  # what the drift adds to r_k
+        if offset < _HARMLESS_DRIFT * min(steadier.values[1], 1.0):
+            return False
+    places = np.arange(len(sizes)) - np.average(np.arange(len(sizes)), weights=sizes)
+    along_line = (places @ totals) ** 2 / (places**2 @ sizes) / activity.variance
+    p_values = special.chdtrc([freedom, 1], np.array([between, along_line]) / power)
+    return bool(p_values.min() < _DRIFT_ALPHA)

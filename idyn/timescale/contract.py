@@ -45,19 +45,26 @@ class Pieces:
         )
 
     @classmethod
-    def cut(cls, lengths: Sequence[int] | Array, largest_lag: int, into: str = "") -> Self:
-        """Into "trials" or "blocks"; by default whole trials where there are enough."""
+    def cut(
+        cls, lengths: Sequence[int] | Array, largest_lag: int, into: str = "", period: float = 1
+    ) -> Self:
+        """Into "trials" or "blocks"; by default whole trials where there are enough.
+
+        Blocks hold whole periods where a trial has several.
+        """
         whole = cls.whole_trials(lengths, _MOST_UNITS)
         if into == "trials" or (into != "blocks" and len(lengths) >= _ENOUGH_TRIALS):
             return whole
         total = int(whole.edges[-1])
         wanted = min(2 * total, 2_000_000) // largest_lag  # the second term bounds the memory
         wanted = min(max(wanted, _FEWEST_BLOCKS), _MOST_BLOCKS)
-        counts = [min(length, max(2, round(wanted * length / total))) for length in lengths]
-        starts = [
-            first + np.arange(count) * length // count
-            for first, length, count in zip(whole.edges, lengths, counts, strict=False)
-        ]
+        starts = []
+        for first, length in zip(whole.edges, lengths, strict=False):
+            grain = period if length >= 4 * period else 1
+            grains = int(length / grain)
+            count = min(grains, max(2, round(wanted * length / total)))
+            starts.append(first + (np.arange(count) * grains // count * grain).astype(np.int64))
+        counts = [len(own) for own in starts]
         trials = np.repeat(whole.trials, counts)
         edges = np.concatenate([*starts, [total]])
         return cls(whole.edges, edges, trials, np.arange(len(trials)))

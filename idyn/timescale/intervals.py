@@ -16,7 +16,8 @@ from .fits import Fit, timescale
 from .lag_range import coarse_groups
 
 _TAUS_A_BLOCK = 15
-_FEWEST_BLOCKS = 6
+_FEWEST_BLOCKS, _FEWEST_FREEDOMS = 6, 4
+_FLAT = 0.01  # a decay by less than this over all lags is none
 _BAND_POINTS = 64
 _SLOPES_AN_ITEM = 2**15
 
@@ -37,14 +38,17 @@ class Replicates:
         student = special.stdtrit(min(self.freedom, 1e9), upper)
         return float(self.shortfall * student / special.ndtri(upper))
 
-    def rate_interval(self, fit: Fit, level: float) -> tuple[float, float]:
+    def rate_interval(self, fit: Fit, last_lag: float, level: float) -> tuple[float, float]:
         """The limits of -ln m."""
         rates = fit.function.rates(self.values)
         low, high = self._limits(rates, level)
-        middle, widening = np.median(rates), self.widening(level)
-        if low > 0 and fit.rate > 0:  # a timescale's errors are relative
+        middle, widening, flat = np.median(rates), self.widening(level), _FLAT / last_lag
+        if min(low, fit.rate) > flat:  # a timescale's errors are relative
             return fit.rate * (low / middle) ** widening, fit.rate * (high / middle) ** widening
-        return fit.rate + (low - middle) * widening, fit.rate + (high - middle) * widening
+        below, above = (middle - low) * widening, (high - middle) * widening
+        if min(abs(low), abs(high)) <= flat:  # a fit with an offset stops at m = 1, on either side
+            below = above = max(below, above, abs(fit.rate))
+        return fit.rate - below, fit.rate + above
 
     def band(self, fit: Fit, lags: Array, level: float) -> Array:
         """Some lags, and the limits of the fitted curve at each."""
@@ -73,13 +77,17 @@ def draw_weights(strata: Array, count: int, rng: np.random.Generator) -> Array:
 def resampled(
     resampler: Resampler,
     pieces: Pieces,
+    influence: Array | None,
     places: Array,
     lags: Array,
     fit: Fit,
     count: int,
     rng: np.random.Generator,
 ) -> Replicates:
-    """Fits to bootstrap replicates of the slopes at `places`, which belong to `lags`."""
+    """Fits to bootstrap replicates of the slopes at `places`, which belong to `lags`.
+
+    `influence` is each piece's share in the estimate's variance, up to a factor; None if equal.
+    """
     tau = float(timescale(fit.rate))
     members = np.arange(pieces.n_units)
     strata = np.zeros(pieces.n_units, np.int64)
@@ -95,9 +103,14 @@ def resampled(
         return _refitted(slopes, centres, fit)
 
     values = np.vstack(parallel_map(refit, zip(sizes, rng.spawn(len(sizes)), strict=True)))
-    freedom = len(strata) - (int(strata[-1]) + 1)
+    n_units, n_strata = float(len(strata)), int(strata[-1]) + 1
+    if influence is not None:  # Satterthwaite: a few bursts or long trials leave less freedom
+        shares = np.bincount(members[pieces.units], influence / influence.max())
+        effective = shares.sum() ** 2 / np.sum(shares**2)
+        n_units = min(n_units, max(effective, n_strata + _FEWEST_FREEDOMS, 1.5 * n_strata))
+    freedom = n_units - n_strata
     method = "blocks" if pieces.are_blocks else "trials"
-    return Replicates(method, values, freedom, math.sqrt(len(strata) / max(freedom, 1)))
+    return Replicates(method, values, freedom, math.sqrt(n_units / max(freedom, 1)))
 
 
 def simulated(

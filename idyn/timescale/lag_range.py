@@ -44,7 +44,7 @@ def automatic_range(
     last = min(max(round(MULTIPLE * window / 1.25), shortest), limit)
     slopes = slopes_up_to(min(max(3 * last, 256), limit))
     bent = _bent_lags(slopes[: max(last, 32)], n_samples, min(limit // 4, _MOST_SKIPPED))
-    first, tau = bent + 1, float(window)
+    first = bent + 1
     for round_ in range(_ROUNDS):
         last = min(max(last, first + shortest - 1), limit)
         if last > len(slopes):
@@ -52,9 +52,7 @@ def automatic_range(
         lags = np.arange(first, last + 1)
         lags = lags[np.isfinite(slopes[lags - 1])]
         require_slopes(len(lags), len(guide.names))
-        groups = coarse_groups(lags, tau, guide)
-        fit = guide.fit(lags[groups].mean(axis=1), slopes[lags[groups] - 1].mean(axis=1))
-        values = fit.parameters()
+        values = guide.fit(lags, slopes[lags - 1]).parameters()
         tau = max(abs(values[key]) for key in values if key.startswith("tau"))
         first = 1 + bent + int(min(bent, tau / 4))  # recovery goes on after r_k has peaked
         wanted = min(max(min(bent + MULTIPLE * tau, 4 * last), last / 4, shortest), limit)

@@ -38,7 +38,7 @@ class MemoryTest:
             lengths = _stretches(lengths, min(_LONG, -(-len(series) // _FEWEST_STRETCHES)))
         whole = Activity(series, lengths)
         unchanged = series is activity.series and len(lengths) == len(activity.lengths)
-        self.moments = moments if unchanged else whole.trials
+        self.moments = moments if unchanged else whole.moments(whole.edges)
         self.series, self.edges = read_only(series[:]), whole.edges
         widest = max(1, min(largest_window, int(lengths.max()) // 4))
         self.windows = 2 ** np.arange(widest.bit_length())
@@ -106,7 +106,9 @@ class MemoryTest:
         firsts = [0, *(np.flatnonzero(np.diff(load)) + 1), len(load)]
         items = []
         for first, stop in itertools.pairwise(firsts):
-            size = max(8, int(_WORK_AN_ITEM // (self.costs[first:stop].sum() + 1)))
+            size = max(
+                32 if self.sparse else 8, int(_WORK_AN_ITEM // (self.costs[first:stop].sum() + 1))
+            )
             for done in range(0, max(count, 1), size):
                 seed = rng.integers(2**63, dtype=np.uint64)
                 items.append(_Item(first, stop, done, min(size, count - done), seed))
@@ -128,6 +130,12 @@ class MemoryTest:
 
         parallel_map(run, items)
         return sums
+
+
+def slope_scores(slopes: Array, n_pairs: float) -> Array:
+    """The scores of all windows from the slopes themselves, where there is no test."""
+    known = slopes[np.isfinite(slopes)]
+    return np.cumsum(known) * np.sqrt(n_pairs / np.arange(1, len(known) + 1))
 
 
 @dataclasses.dataclass(frozen=True)

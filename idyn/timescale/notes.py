@@ -59,6 +59,16 @@ def on_estimate(
         )
     if fit.rate > 1:
         notes.append("tau is shorter than one sample. Use a smaller bin_size or sampling step.")
+    values = fit.parameters()
+    if (
+        fit.function.name == "complex"
+        and values["frequency"] * values["tau_oscillation"] < 0.5
+        and values["oscillation_amplitude"] > 0.2 * values["amplitude"]
+    ):
+        notes.append(
+            "The fitted oscillation dies within half a cycle and stands in for a part of the "
+            "decay, which makes tau unreliable. Use fitfunc = 'exp_offset'."
+        )
     rates = [-math.log(m) for m in estimate["sensitivity"].values()]
     if max(rates) > _NOTABLE_RATIO * min(rates):
         notes.append(

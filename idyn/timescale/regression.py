@@ -10,13 +10,14 @@ from ..core.arrays import Array
 from ..core.data import Data
 from ..core.errors import CannotAnalyse
 from ..core.job import Job, require_variation
+from ..significance.permutation import Verdict
 from . import intervals, notes
 from .activity import Activity
 from .checks import Evidence, judge
 from .contract import Pieces, Resampler
 from .fits import Fit, fit_function, timescale
 from .lag_range import automatic_range, coarse_groups, longest_range, require_slopes
-from .memory_test import MemoryTest
+from .memory_test import MemoryTest, slope_scores
 from .results import TimescaleRecord
 from .settings import TimescaleSettings
 
@@ -38,13 +39,12 @@ class Regression:
     def record(self, dt: float, unit: str) -> TimescaleRecord:
         """The whole result, with times in the `unit` of `dt`."""
         settings, activity = self.settings, self.activity
-        given = settings.lags()
-        limit = given[-1] if given else longest_range(activity, settings.period)
-        left = 1 - settings.subtract_trial_average / len(activity.lengths)
-        test = MemoryTest(activity, limit, left)
-        outcome = test.run(settings.n_perm, settings.alpha, self.job.rng("permutations"))
-        memory = outcome.significant if settings.n_perm else test.scores.max() > _CLEAR_SCORE
-        wanted = self._lags(test, memory, limit)
+        test, outcome = None, Verdict()
+        if settings.n_perm or not settings.lags():
+            left = 1 - settings.subtract_trial_average / len(activity.lengths)
+            test = MemoryTest(activity, self._largest_lag(), left)
+            outcome = test.run(settings.n_perm, settings.alpha, self.job.rng("permutations"))
+        wanted = self._lags(test, outcome)
 
         steps = self._with_context(wanted)
         pieces = self._pieces(int(steps[-1]))
@@ -56,9 +56,11 @@ class Regression:
         lags = steps[places]
         fit = self.function.fit(lags, slopes[places])
 
+        scores = test.scores if test else slope_scores(slopes[: places[-1] + 1], activity.count)
+        memory = _has_memory(scores, outcome)
         span = activity.count if self.estimator.pools_trials else activity.typical_length
         evidence = Evidence(
-            activity, memory, float(test.scores.min()), min(span, settings.detrend or span)
+            activity, memory, float(scores.min()), min(span, settings.detrend or span)
         )
         judgement = judge(lags, slopes[places], fit, evidence)
         remarks = notes.on_verdict(judgement, settings, len(activity.lengths), self.estimator)
@@ -92,7 +94,7 @@ class Regression:
             activity_step=step,
             trial_means=self.raw.trials.means,
             trial_stds=np.sqrt(self.raw.trials.variances),
-            surrogates=test.scheme if settings.n_perm else "",
+            surrogates=test.scheme if test and settings.n_perm else "",
             notes=tuple(remarks),
             **estimate,
             **outcome.fields(),
@@ -122,8 +124,8 @@ class Regression:
             known = np.isfinite(slopes)
             if np.count_nonzero(known) < max(3, len(self.function.names)):
                 return math.nan
-            pairs = counts[list(chosen)].sum() * groups.shape[1] / np.arange(1, known.sum() + 1)
-            if not (np.cumsum(slopes[known]) * np.sqrt(pairs)).max() > _CLEAR_SCORE:
+            scores = slope_scores(slopes, counts[list(chosen)].sum() * groups.shape[1])
+            if not _has_memory(scores, Verdict()):
                 return 0.0
             rate = self.function.fit(centres[known], slopes[known]).rate
             if not record.tau < 0:  # one fit that runs away must not outweigh all others
@@ -149,11 +151,15 @@ class Regression:
         if not activity.variance > (1e-14 * activity.mean) ** 2:
             raise CannotAnalyse("constant: the process never changes within a trial")
 
-    def _lags(self, test: MemoryTest, memory: bool, limit: int) -> Array:
-        if given := self.settings.lags():
-            is_range = isinstance(given, range)
-            return np.arange(given[0], given[-1] + 1) if is_range else np.array(given)
-        if not memory:
+    def _largest_lag(self) -> int:
+        given = self.settings.lags()
+        return given[-1] if given else longest_range(self.activity, self.settings.period)
+
+    def _lags(self, test: MemoryTest | None, outcome: Verdict) -> Array:
+        given, limit = self.settings.lags(), self._largest_lag()
+        if given or not test:
+            return np.arange(given[0], limit + 1) if isinstance(given, range) else np.array(given)
+        if not _has_memory(test.scores, outcome):
             return np.arange(1, min(limit, _LAGS_WITHOUT_MEMORY) + 1)
         activity = self.activity
 
@@ -172,7 +178,9 @@ class Regression:
         return np.arange(1, max(lags[-1], min(2 * lags[-1], self.activity.longest // 2)) + 1)
 
     def _pieces(self, largest_lag: int) -> Pieces:
-        return Pieces.cut(self.activity.lengths, largest_lag, self.settings.ci_method)
+        settings = self.settings
+        season = settings.period if settings.fitfunc == "seasonal" else None
+        return Pieces.cut(self.activity.lengths, largest_lag, settings.ci_method, season or 1)
 
     def _sensitivity(self, steps: Array, slopes: Array, lags: Array, fit: Fit) -> dict[int, float]:
         rates = {int(lags[-1]): fit.rate}
@@ -186,6 +194,14 @@ class Regression:
                 )[0]
         return {last: math.exp(-rates[last]) for last in sorted(rates)}
 
+    def _influence(self, pieces: Pieces) -> Array | None:
+        """Events bring their own noise, so a piece weighs with its length and its variance^1.5."""
+        if not (self.estimator.pools_trials or len(self.activity.lengths) == 1):
+            return None
+        activity = self.activity
+        cells = activity.moments(pieces.edges) if pieces.are_blocks else activity.trials
+        return np.nan_to_num(cells.counts * (cells.variances / activity.variance) ** 1.5) + 1e-12
+
     def _intervals(
         self, resampler: Resampler, pieces: Pieces, places: Array, lags: Array, fit: Fit, dt: float
     ) -> dict[str, Any]:
@@ -195,10 +211,11 @@ class Regression:
         if self.settings.ci_method == "model":
             found = intervals.simulated(self.estimator, self.activity, lags, fit, count, rng)
         else:
-            found = intervals.resampled(resampler, pieces, places, lags, fit, count, rng)
+            influence = self._influence(pieces)
+            found = intervals.resampled(resampler, pieces, influence, places, lags, fit, count, rng)
         if len(found.values) < max(2, count / 2) or found.freedom < 1:
             raise CannotAnalyse("too few trials or blocks have activity")
-        slow, fast = found.rate_interval(fit, level)
+        slow, fast = found.rate_interval(fit, lags[-1], level)
         # Where the interval holds m = 1, tau is unbounded on that side.
         lower = float(timescale(fast)) if fit.rate > 0 or fast < 0 else -math.inf
         upper = float(timescale(slow)) if fit.rate < 0 or slow > 0 else math.inf
@@ -208,3 +225,8 @@ class Regression:
             "ci_method": found.method,
             "band": found.band(fit, lags, level),
         }
+
+
+def _has_memory(scores: Array, outcome: Verdict) -> bool:
+    """By the permutation test, or by the scores alone if it was skipped."""
+    return bool(scores.max() > _CLEAR_SCORE) if math.isnan(outcome.p_value) else outcome.significant
