@@ -50,10 +50,15 @@ def estimator_class(name: str | type, contract: type[Estimator] = Estimator) -> 
     return found
 
 
+def built_in_estimators(kind: str) -> list[type[Estimator]]:
+    """idyn's own estimators of a kind."""
+    built_in = (point for point in _installed().values() if _is_built_in(point))
+    return list(dict.fromkeys(point.load() for point in built_in if f".{kind}." in point.value))
+
+
 def owners_of_setting(key: str, kind: str) -> list[str]:
     """The built-in estimators of a kind that take the setting `key`."""
-    built_in = (point for point in _installed().values() if _is_built_in(point))
-    classes = {point.load() for point in built_in if f".{kind}." in point.value}
+    classes = built_in_estimators(kind)
     return sorted(found.name for found in classes if key in found.settings_class.model_fields)
 
 

@@ -64,12 +64,12 @@ def _grid(records: Sequence[Record]) -> list[list[str]]:
     return [header, *([row.get(key, "-") for key in header] for row in rows)]
 
 
-def as_text(title: str, records: Sequence[Record], footer: str) -> str:
+def as_text(title: str, records: Sequence[Record], footer: str, notes: bool = True) -> str:
     """Aligned columns, with the notes below."""
     grid = _grid(records)
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in grid]
-    return "\n".join([printable(title), *lines, footer, *remarks(records)])
+    return "\n".join([printable(title), *lines, footer, *remarks(records if notes else ())])
 
 
 def as_html(title: str, records: Sequence[Record], footer: str) -> str:

@@ -27,6 +27,7 @@ binary = Data((values > 0).astype(int), "psr", normalise=False)
 for name, given in (("JidtKraskovCMI", data), ("JidtGaussianCMI", data), ("JidtDiscreteCMI", binary)):
     settings = {"cmi_estimator": name, "max_lag": 2, "verbose": False, "local_values": True}
     settings |= {f"n_perm_{stage}": 25 for stage in ("max_stat", "min_stat", "mi")}
+    settings |= {"noise_level": 0} if "Kraskov" in name else {}
     results = ActiveInformationStorage().analyse_single_process(settings, given, 0)
     found = results.get_single_process(0, fdr=False)
     result[name] = [found.ais.mean(), *found.ais.shape, found.ais_pval < 0.041, found["ais_sign"]]
@@ -38,6 +39,7 @@ for kind, convert in (("Kraskov", np.asarray), ("Gaussian", np.asarray), ("Discr
     spaced = {} if kind == "Discrete" else {"tau": 2}
     cases = ("CMI", {}, (x, y, z)), ("MI", {"lag_mi": 1}, (x, y)), ("AIS", {"history": 2, **spaced}, (x,))
     for measure, own, variables in cases:
+        own = {**own, "noise_level": 0} if kind == "Kraskov" else own
         estimator, variables = getattr(jidt, f"Jidt{kind}{measure}"), [convert(v) for v in variables]
         result[kind + measure] = estimator(dict(own)).estimate(*variables)
         result[f"local {kind}{measure}"] = estimator({**own, "local_values": True}).estimate(*variables)

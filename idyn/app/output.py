@@ -1,0 +1,121 @@
+"""Results on the terminal, and in the file that an extension asks for."""
+
+import json
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core import table
+from ..core.errors import FileError
+from ..core.files import check_writable, write_whole
+from ..core.progress import say
+from ..core.results import Results
+from ..core.stored import code_name, record_content
+
+PICTURES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
+ARCHIVES = (".h5", ".hdf5")
+PAGES = (".html", ".htm")
+TABLES = {".csv": ",", ".tsv": "\t"}
+
+
+def check_outputs(paths: Sequence[Path], overwrite: bool) -> None:
+    """Refuse before the work what could not be written after it."""
+    kinds = [*TABLES, ".json", *ARCHIVES, *PAGES, *PICTURES]
+    for path in paths:
+        if path.suffix.lower() not in kinds:
+            raise FileError(
+                f"The extension of {path} names no format. Use one of {' '.join(kinds)}."
+            )
+        check_writable(path, overwrite)
+
+
+def check_pages(paths: Sequence[Path], overwrite: bool) -> None:
+    """`check_outputs` for reports."""
+    if others := [path for path in paths if path.suffix.lower() not in PAGES]:
+        raise FileError(
+            f"A report is an .html file, which {others[0]} is not. Other formats come from "
+            "idyn timescale, storage, history and pid."
+        )
+    check_outputs(paths, overwrite)
+
+
+def show(results: Results[Any]) -> None:
+    """The table on standard output, and its notes on standard error."""
+    print(
+        table.as_text(results._heading(), list(results), results._footer(), notes=False), flush=True
+    )
+    for remark in table.remarks(list(results)):
+        print(remark, file=sys.stderr)
+
+
+def deliver(results: Results[Any], paths: Sequence[Path], overwrite: bool, title: str = "") -> None:
+    """Write the files and show the table; a failure of one does not lose the other."""
+    try:
+        for path in dict.fromkeys(paths):
+            write(results, path, overwrite, title)
+    finally:
+        show(results)
+
+
+def write(results: Results[Any], path: Path, overwrite: bool, title: str = "") -> None:
+    """One file, whole or not at all."""
+    kind = path.suffix.lower()
+    if kind in ARCHIVES:
+        results.save(path, overwrite=overwrite)
+    elif kind in TABLES:
+        write_whole(path, as_csv(results.to_dataframe(), TABLES[kind]), overwrite)
+    elif kind == ".json":
+        write_whole(path, _as_json(results), overwrite)
+    elif kind in PAGES:
+        from .report.build import report
+
+        report(results, path, title=title, overwrite=overwrite)
+    else:
+        from .report.page import picture
+
+        write_whole(path, picture(results, kind[1:]), overwrite)
+    say(f"wrote {table.printable(str(path))}")
+
+
+def as_csv(frame: Any, delimiter: str) -> bytes:
+    """A table in which no text can pass for a spreadsheet's formula."""
+
+    def as_text(cell: Any) -> Any:
+        starts_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if starts_formula else cell
+
+    text = frame.map(as_text).to_csv(index=False, sep=delimiter, lineterminator="\r\n")
+    return text.encode(errors="backslashreplace")
+
+
+def _as_json(results: Results[Any]) -> bytes:
+    rows = results.to_dataframe().to_dict("records")
+    content = {
+        "analysis": results.analysis,
+        "estimator": results.estimator,
+        "unit": results.unit,
+        "version": results.version,
+        "settings": results.settings.to_dict(),
+        "correction": str(results.correction),
+        "records": [
+            row | record_content(record) for row, record in zip(rows, results, strict=True)
+        ],
+    }
+    return json.dumps(_plain(content), allow_nan=False).encode()
+
+
+def _plain(value: Any) -> Any:
+    """In strict JSON's types: NaN becomes null, and infinity text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return code_name(value) if callable(value) else value
