@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from idyn.pid.contract import TablePID
 from idyn.plugin import (
     Array,
     DataError,
     DiscretiseMethod,
     EstimatorSettings,
+    TablePID,
     discretised,
     kernel,
     parallel_map,

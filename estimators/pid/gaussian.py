@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from idyn.pid.contract import CovariancePID, Decomposition
-from idyn.plugin import Array
+from idyn.plugin import Array, CovariancePID, Decomposition
 
 #: A variable with less than this share of its variance left counts as determined.
 _DETERMINED = 1e-12

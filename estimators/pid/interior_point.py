@@ -32,7 +32,7 @@ class Problem(NamedTuple):
     """The positive marginals, those of X first, and the entries of q that they allow, by cell."""
 
     marginals: Array
-    #: Each marginal's target value.
+    #: Each marginal's target value, numbered among those that occur.
     targets: Array
     #: Where the marginals of each x begin, and then those of each y.
     starts: Array
@@ -51,13 +51,18 @@ def pose(x_table: Array, y_table: Array) -> Problem:
     marginals = np.empty(n_symbols * n_targets)
     targets = np.empty(n_symbols * n_targets, np.uint32)
     starts = np.zeros(n_symbols + 1, np.int64)
-    seen_with_x = np.zeros(n_targets, np.int64)
+    seen_with_x, numbers = np.zeros(n_targets, np.int64), np.zeros(n_targets, np.int64)
+    for t in range(1, n_targets):
+        occurs = False
+        for x in range(n_x):
+            occurs |= x_table[x, t - 1] > 0
+        numbers[t] = numbers[t - 1] + occurs
     size = n_entries = 0
     for symbol in range(n_symbols):
         for t in range(n_targets):
             p = x_table[symbol, t] if symbol < n_x else y_table[symbol - n_x, t]
             if p > 0:
-                marginals[size], targets[size] = p, t
+                marginals[size], targets[size] = p, numbers[t]
                 size += 1
                 if symbol < n_x:
                     seen_with_x[t] += 1
@@ -136,7 +141,7 @@ def minimise_each(x_tables: Array, y_tables: Array, tolerance: float) -> Array:
     return ends
 
 
-@kernel(**_INNER)
+@kernel(inline="always")
 def _minimise(problem: Problem, tolerance: float) -> tuple[float, float]:
     marginals, _, starts, n_x, left, right, cells = problem
     size, n_cells = len(marginals), len(cells) - 1
@@ -244,15 +249,15 @@ def _start(problem: Problem) -> tuple[Array, Array, Array, Array, Array]:
     return potentials, mass, slack, weight, anchors
 
 
-@kernel(**_INNER)
+@kernel(**_INNER, _nrt=False)
 def _assemble(
     problem: Problem, shares: Array, mass: Array, slack: Array, anchors: Array, hessian: Array
 ) -> None:
     """The upper triangle of Newton's matrix."""
     left, right, cells = problem.left, problem.right, problem.cells
-    flat = hessian.reshape(-1)
-    for i in range(len(flat)):
-        flat[i] = 0.0
+    for i in range(len(hessian)):
+        for j in range(len(hessian)):
+            hessian[i, j] = 0.0
     for c in range(len(cells) - 1):
         stiffness = mass[c] / slack[c] - mass[c]
         for e in range(cells[c], cells[c + 1]):
@@ -273,7 +278,7 @@ def _assemble(
             hessian[i, i] *= 2
 
 
-@kernel(**_INNER)
+@kernel(**_INNER, _nrt=False)
 def _factorise(matrix: Array, starts: Array, n_x: int) -> None:
     """U' D U in place, with 1 / D on the diagonal. Potentials of different x do not meet."""
     size, n_left = _index(len(matrix)), _index(starts[n_x])
@@ -293,7 +298,7 @@ def _factorise(matrix: Array, starts: Array, n_x: int) -> None:
             matrix[i, i] = 1 / matrix[i, i] if matrix[i, i] > 1e-15 * original else 0.0
 
 
-@kernel(**_INNER)
+@kernel(**_INNER, _nrt=False)
 def _substitute(matrix: Array, starts: Array, n_x: int, vector: Array) -> None:
     """Solve with the factors, in place."""
     size, n_left = _index(len(matrix)), _index(starts[n_x])

@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from idyn.pid.contract import Decomposition
-from idyn.pid.lattice import lattice
-from idyn.pid.pointwise import PointwisePID
-from idyn.plugin import Array, kernel, require_memory
+from idyn.plugin import Array, Decomposition, PointwisePID, kernel, lattice, require_memory
 
 from .discrete import FEWER_SYMBOLS, DiscretePID, in_chunks, subset_symbols
 

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from idyn.pid.contract import Decomposition
 from idyn.plugin import Array, kernel, require_memory
 
-from .broja import BrojaMeasure
+from .broja import BrojaMeasure, certified
 from .discrete import FEWER_SYMBOLS, DiscreteSettings, in_chunks
 
-#: Nats that a swap, and that a whole round, must gain to count as progress.
-_LEAST_GAIN, _SETTLED = 1e-15, 1e-7
+#: Nats that a swap must gain to count as progress, on the data and on a resampled table.
+_LEAST_GAIN, _LEAST_GAIN_RESAMPLED = 1e-15, 1e-10
 
 
 class SydneySettings(DiscreteSettings):
@@ -30,9 +29,10 @@ class SydneySettings(DiscreteSettings):
 
 
 class SydneyPID(BrojaMeasure):
-    """The best point that swaps find: unique terms and their complement are bounds, not optima."""
+    """The best point that swaps find, and how far that is from the optimum."""
 
     settings_class = SydneySettings
+    remedy = "Raise num_reps or max_iters, or use TartuPID."
 
     def check_table(self, table: Any) -> None:
         super().check_table(table)
@@ -42,33 +42,27 @@ class SydneyPID(BrojaMeasure):
             FEWER_SYMBOLS,
         )
 
-    def decompose_tables(self, states: Array, tables: Array) -> Decomposition:
-        first, second = self.marginals(states, tables)
-        totals = first.sum(axis=(1, 2), keepdims=True)
-        x, y, settings = first / totals, second / totals, self.settings
-        limits = settings.num_reps, settings.max_iters, settings.max_unsuc_swaps_row_parm
+    def minimise(self, x: Array, y: Array, resampled: bool) -> tuple[Array, str]:
+        settings = self.settings
+        gain = _LEAST_GAIN_RESAMPLED if resampled else _LEAST_GAIN
+        limits = settings.num_reps, settings.max_iters, settings.max_unsuc_swaps_row_parm, gain
 
         def search(part: slice) -> Array:
             return np.array(
                 [_search(*pair, *limits) for pair in zip(x[part], y[part], strict=True)]
             )
 
-        least, last_gain = in_chunks(search, len(tables), 300).T
-        notes = []
-        if last_gain.max() > _SETTLED:
-            notes.append(
-                "The swap search was still improving when it ended, so unique information is too "
-                "high and synergy too low. Raise num_reps or max_iters, or use TartuPID."
-            )
-        atoms = self.atoms(tables, first, second, least, 0.0)
-        return Decomposition(atoms, solver="swap search", notes=tuple(notes))
+        found = in_chunks(search, len(x), 300)
+        # Swaps cannot tell how far off they are; the other solver's lower bound can.
+        lower = found if resampled else certified(x, y, resampled)[:, 0]
+        return np.column_stack([lower, found]), "swap search"
 
 
 @kernel
 def _search(
-    x_table: Array, y_table: Array, n_rounds: int, most_tries: int, patience: int
-) -> tuple[float, float]:
-    """The least -H(T | X, Y) found, in nats, and what the last round gained.
+    x_table: Array, y_table: Array, n_rounds: int, most_tries: int, patience: int, enough: float
+) -> float:
+    """The least -H(T | X, Y) found, in nats.
 
     A swap takes mass from two entries of one target value and gives it to the other two corners of
     their rectangle, which keeps both marginals.
@@ -97,7 +91,7 @@ def _search(
             movable[n_movable] = t
             n_movable += 1
             n_swaps += n_xs[t] * (n_xs[t] - 1.0) * n_ys[t] * (n_ys[t] - 1.0) / 4
-    state, gained = np.uint64(1), 0.0
+    state = np.uint64(1)
     for _ in range(n_rounds if n_movable else 0):
         gained, failures = 0.0, 0
         for _ in range(most_tries):
@@ -106,23 +100,23 @@ def _search(
             state, x, other_x = _two_of(state, n_xs[t])
             state, y, other_y = _two_of(state, n_ys[t])
             x, other_x, y, other_y = xs[t, x] * n_y, xs[t, other_x] * n_y, ys[t, y], ys[t, other_y]
-            gain = _swap(q[t], mass, (x + y, other_x + other_y, x + other_y, other_x + y))
+            gain = _swap(q[t], mass, (x + y, other_x + other_y, x + other_y, other_x + y), enough)
             gained += gain
-            failures = 0 if gain > _LEAST_GAIN else failures + 1
+            failures = 0 if gain > enough else failures + 1
             if failures > patience * n_swaps:
                 break
-        if gained < 1e3 * _LEAST_GAIN:
+        if gained < 1e3 * enough:
             break
     least = 0.0
     for t in range(n_targets):
         for cell in range(len(mass)):
             if q[t, cell] > 0:
                 least += q[t, cell] * math.log(q[t, cell] / max(mass[cell], q[t, cell]))
-    return least, gained
+    return least
 
 
 @kernel
-def _swap(q: Array, mass: Array, corners: tuple[int, int, int, int]) -> float:
+def _swap(q: Array, mass: Array, corners: tuple[int, int, int, int], enough: float) -> float:
     """Move mass between the first two `corners` and the last two, if that gains; gives the gain."""
     a, b, c, d = corners
     odds = q[a] * q[b] * mass[c] * mass[d] / (q[c] * q[d] * mass[a] * mass[b])
@@ -133,8 +127,8 @@ def _swap(q: Array, mass: Array, corners: tuple[int, int, int, int]) -> float:
     if amount < 0:
         a, b, c, d, amount = c, d, a, b, -amount
     # No entry is emptied at once: swaps alone could never refill an empty cell.
-    amount = min(amount, SHARE * min(q[a], q[b]))
-    if not amount * abs(math.log(odds)) > _LEAST_GAIN:
+    amount = min(amount, 0.5 * min(q[a], q[b]))
+    if not amount * abs(math.log(odds)) > enough:
         return 0.0
     gain = 0.0
     moves = ((a, -amount), (b, -amount), (c, amount), (d, amount))
@@ -146,9 +140,6 @@ def _swap(q: Array, mass: Array, corners: tuple[int, int, int, int]) -> float:
         q[cell] += change
         mass[cell] += change
     return gain
-
-
-SHARE = 0.5
 
 
 @kernel

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from idyn.pid.contract import Decomposition
-from idyn.pid.lattice import lattice
-from idyn.plugin import Array, kernel
+from idyn.plugin import Array, Decomposition, kernel, lattice
 
 from .discrete import DiscretePID, in_chunks, subset_symbols
 

@@ -51,8 +51,7 @@ class _Decomposing(Analysis[PIDSettings, Res]):
         if processes is not None and not (isinstance(targets, str) and targets == "all"):
             raise SettingsError("targets and processes are the same thing. Give one of them.")
         checked = self.check(settings, data)
-        wanted = per_target(data, targets if processes is None else processes, sources)
-        tasks = make_tasks(checked, data, wanted, self._in_pairs)
+        tasks = self.tasks(checked, data, targets if processes is None else processes, sources)
         return self.run(checked, data, tasks, network=True, client=client)
 
     def analyse_single_target(
@@ -88,7 +87,8 @@ class _Decomposing(Analysis[PIDSettings, Res]):
         tests = infer(job, sample, found.atoms[0], information)
         pointwise = None
         if isinstance(job.estimator, PointwisePID) and isinstance(sample, TableSample):
-            pointwise = {"estimator": job.estimator.name, **Pointwise.arrays_of(sample.table)}
+            owner: Any = next(c for c in type(job.estimator).__mro__ if "decompose_cell" in vars(c))
+            pointwise = {"estimator": owner.name, **Pointwise.arrays_of(sample.table)}
         lows, highs = (None, None) if tests.intervals is None else tests.intervals.T
         record: Any = self.results_class.record_class
         return record(
@@ -109,8 +109,11 @@ class _Decomposing(Analysis[PIDSettings, Res]):
             **_source_indices(job),
         )
 
-    def tasks(self, settings: PIDSettings, data: Recording, processes: Processes) -> list[Task]:
-        return make_tasks(settings, data, per_target(data, processes, None), self._in_pairs)
+    def tasks(
+        self, settings: PIDSettings, data: Recording, processes: Processes, sources: Any = None
+    ) -> list[Task]:
+        """A task for each target and set of sources."""
+        return make_tasks(settings, data, per_target(data, processes, sources), self._in_pairs)
 
     def failure(self, job: Job[PIDSettings], error: Exception) -> Outcome:
         record, cause = super().failure(job, error)

@@ -3,21 +3,23 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, standardised
 from ..core.job import Job
 from ..core.memory import require_memory
 from ..core.workers import check_stop
 from ..significance.permutation import Verdict, permutation_test, reaches
-from ..significance.surrogates import Surrogates
+from .reordering import Reordering
+from .rows import Rows
 from .samples import Null, Sample
 from .settings import PIDSettings
 
-_BLOCKS = 50
-_TRIALS_AS_BLOCKS = 20
+#: The number of blocks, as long as the means of much shorter ones correlate less than this.
+_BLOCKS_UP_TO = ((50, 0.25), (30, 0.5), (20, math.inf))
+_SHORT_BLOCKS = 400
+_TRIALS_AS_BLOCKS, _MOST_BLOCKS_OF_TRIALS = 20, 100
 _FEWEST_BLOCKS = 5
 _WEIGHTS_A_BATCH = 1_000_000
 #: Bits that count as 0: what an optimum may be missed by.
@@ -45,20 +47,18 @@ def infer(job: Job[PIDSettings], sample: Sample, atoms: Array, information: floa
         f"Resampling {len(atoms):,} atoms",
         "Lower n_perm and numboot.",
     )
-    # The generators depend on the target alone, so the order of the sources changes nothing.
-    draws = _bootstrap(sample, settings, n_draws, job.rng("bootstrap"), found) if n_draws else None
-    if draws is not None and settings.numboot:
-        found.intervals = _intervals(atoms, draws, settings.confidence, signed)
+    errors = _errors(job, sample, atoms, n_draws, signed, found.notes) if n_draws else None
+    if errors is not None and settings.numboot:
+        found.intervals = _intervals(atoms, errors, settings.ci_level, signed, found.notes)
     if not settings.n_perm:
         return found
-    scheme = Surrogates(settings, sample.rows.rows_per_trial, settings.n_perm)
-    found.surrogates = scheme.scheme
-    found.notes += scheme.notes(settings.n_perm)
-    rng = job.rng("surrogates")
+    reordering = Reordering(settings, sample.rows.rows_per_trial, job.rng("surrogates"))
+    found.surrogates = reordering.scheme
+    found.notes += reordering.notes
 
     def test(keep: Callable[[Null], None], stop_early: bool) -> Verdict:
         def draw(count: int) -> tuple[float, Array]:
-            null = sample.surrogates(scheme, settings, count, rng)
+            null = sample.surrogates(reordering, count)
             keep(null)
             return information, null[0]
 
@@ -70,7 +70,7 @@ def infer(job: Job[PIDSettings], sample: Sample, atoms: Array, information: floa
         found.verdict = test(lambda null: nulls.append(null[1](np.arange(len(null[0])))), False)
         found.p_values = _two_sided(atoms, np.vstack(nulls))
     else:
-        vanishing = np.ones(len(atoms)) if draws is None else _vanishing(atoms, draws)
+        vanishing = np.ones(len(atoms)) if errors is None else _vanishing(atoms, errors)
         tally = _Tally(atoms, vanishing <= settings.alpha * (1 + 1e-9), settings.alpha)
         found.verdict = test(tally.add, True)
         # No atom can be above 0 unless their sum is.
@@ -105,11 +105,15 @@ class _Tally:
         return (1 + self._hits) / (1 + drawn)
 
 
-def _vanishing(atoms: Array, draws: Array) -> Array:
-    """p-values for "this atom is 0": how often a draw falls to 0, or rises by the atom's size."""
-    falls = np.count_nonzero(~(draws > _ZERO), axis=0)
-    rises = np.count_nonzero(reaches(draws - atoms, atoms - _ZERO), axis=0)
-    return (1 + np.maximum(falls, rises)) / (1 + len(draws))
+def _vanishing(atoms: Array, errors: Array) -> Array:
+    """p-values for "this atom is 0": how often an error, with the bias on top, is as large as it.
+
+    An atom of 0 may sit on many kinks, of which draws around the estimate see only some. Their
+    mean error grows with that number, and makes up for the others.
+    """
+    shifted = errors + np.maximum(errors.mean(axis=0), 0)
+    hits = np.count_nonzero(reaches(shifted, atoms - _ZERO), axis=0)
+    return np.where(atoms > _ZERO, (1 + hits) / (1 + len(errors)), 1.0)
 
 
 def _two_sided(atoms: Array, null: Array) -> Array:
@@ -121,54 +125,73 @@ def _two_sided(atoms: Array, null: Array) -> Array:
     return (1 + hits) / len(pooled)
 
 
-def _intervals(atoms: Array, draws: Array, confidence: float, signed: bool) -> Array:
-    """Symmetric intervals (Hall 1988), which widen with the estimate's bias."""
-    errors = np.sort(np.abs(draws - atoms), axis=0)
-    reach = errors[min(len(draws), math.ceil(confidence * (len(draws) + 1))) - 1]
+def _intervals(atoms: Array, errors: Array, level: float, signed: bool, notes: list[str]) -> Array:
+    """Symmetric intervals (Hall 1988), widened by the mean error as in `_vanishing`."""
+    rank = math.ceil(level * (len(errors) + 1) - 1e-9)
+    if rank > len(errors):
+        notes.append(
+            f"{len(errors)} bootstrap draws are too few for {100 * level:g} % intervals, which "
+            "come out too narrow. Raise numboot."
+        )
+    reach = np.sort(np.abs(errors), axis=0)[min(max(rank, 1), len(errors)) - 1]
+    reach += np.abs(errors.mean(axis=0))
     return np.column_stack([np.maximum(atoms - reach, -np.inf if signed else 0), atoms + reach])
 
 
-def _bootstrap(
-    sample: Sample, settings: PIDSettings, n_draws: int, rng: np.random.Generator, found: Inference
-) -> Any:
-    """The atoms of each draw of blocks; None if there are too few blocks."""
-    cuts = _cuts(sample.rows.rows_per_trial, settings.boot_block_size)
+def _errors(
+    job: Job[PIDSettings],
+    sample: Sample,
+    atoms: Array,
+    n_draws: int,
+    signed: bool,
+    notes: list[str],
+) -> Array | None:
+    """Draws of the estimate's error, by a block bootstrap; None if there are too few blocks."""
+    cuts = _cuts(sample.rows, job.settings.boot_block_size)
     n_blocks = len(cuts) - 1
     if n_blocks < _FEWEST_BLOCKS:
-        found.notes.append(
+        notes.append(
             f"The bootstrap needs {_FEWEST_BLOCKS} blocks and has {n_blocks}, so it was left out. "
             "Use more data, or lower boot_block_size."
         )
         return None
-    if _correlated(sample.rows.columns, cuts):
-        found.notes.append(
+    if _likeness(sample.rows.columns, cuts) > max(0.25, 2.8 / math.sqrt(n_blocks)):
+        notes.append(
             "A process changes more slowly than the bootstrap's blocks, so intervals may be too "
             "narrow. Use a longer or more stationary recording, or raise boot_block_size."
         )
     # With three blocks fewer the draws spread as Student's t would have it, at about 95 %.
-    taken, chances = max(n_blocks - 3, n_blocks // 2), np.full(n_blocks, 1 / n_blocks)
+    whole = taken = n_blocks - 3
+    if not signed:  # a minimum has kinks, where only smaller draws behave (Duembgen 1993)
+        taken = max(math.ceil(whole / 6), min(whole, _FEWEST_BLOCKS))
+    # The generator depends on the target alone, so the order of the sources changes nothing.
+    rng, chances = job.rng("bootstrap"), np.full(n_blocks, 1 / n_blocks)
     resample, step, draws = sample.resampler(cuts), max(1, _WEIGHTS_A_BATCH // n_blocks), []
     for done in range(0, n_draws, step):
         check_stop()
         draws.append(resample(rng.multinomial(taken, chances, min(step, n_draws - done))))
-    return np.vstack(draws)
+    return (np.vstack(draws) - atoms) * math.sqrt(taken / whole)
 
 
-def _cuts(rows_per_trial: Array, block_size: int | None) -> Array:
+def _cuts(rows: Rows, block_size: int | None) -> Array:
     """Where the blocks begin, and where the last one ends."""
-    bounds = np.concatenate([[0], np.cumsum(rows_per_trial[rows_per_trial > 0])])
+    bounds = np.concatenate([[0], np.cumsum(rows.rows_per_trial[rows.rows_per_trial > 0])])
     n_rows, n_trials = int(bounds[-1]), len(bounds) - 1
-    if block_size is None and n_trials >= _TRIALS_AS_BLOCKS:
-        n_blocks = min(n_trials, 2 * _BLOCKS)
-        return bounds[np.arange(n_blocks + 1) * n_trials // n_blocks]
-    n_blocks = max(1, n_rows // block_size) if block_size else min(n_rows, _BLOCKS)
-    return np.arange(n_blocks + 1) * n_rows // n_blocks
+    if block_size:
+        return _evenly(n_rows, max(1, n_rows // block_size))
+    if n_trials >= _TRIALS_AS_BLOCKS:
+        return bounds[_evenly(n_trials, _MOST_BLOCKS_OF_TRIALS)]
+    likeness = _likeness(rows.columns, _evenly(n_rows, _SHORT_BLOCKS))
+    return _evenly(n_rows, next(count for count, limit in _BLOCKS_UP_TO if likeness < limit))
 
 
-def _correlated(columns: Array, cuts: Array) -> bool:
-    """Whether the means of neighbouring blocks are clearly alike in some process."""
+def _evenly(length: int, n_parts: int) -> Array:
+    n_parts = min(length, n_parts)
+    return np.arange(n_parts + 1) * length // n_parts
+
+
+def _likeness(columns: Array, cuts: Array) -> float:
+    """The largest correlation that any process has between the means of neighbouring blocks."""
     means = np.add.reduceat(columns, cuts[:-1], axis=1) / np.diff(cuts)
-    means -= means[:, :1]  # exact zeros for a constant
-    means -= means.mean(axis=1, keepdims=True)
-    limit = max(0.25, 3.5 / math.sqrt(len(cuts) - 1))
-    return bool(((means[:, 1:] * means[:, :-1]).sum(axis=1) > limit * (means**2).sum(axis=1)).any())
+    means = standardised(means[np.ptp(columns, axis=1) > 0].T)
+    return float((means[1:] * means[:-1]).sum(axis=0).max(initial=0) / len(means))

@@ -69,7 +69,7 @@ def draw_network(figure: Figure, records: Sequence[PIDRecord], unit: str) -> Non
     _tidy(axes)
 
 
-def draw_decomposition(figure: Figure, record: PIDRecord, alpha: float, confidence: float) -> None:
+def draw_decomposition(figure: Figure, record: PIDRecord, alpha: float, ci_level: float) -> None:
     """The atoms with their intervals, beside the lattice."""
     sources = ", ".join(
         f"{number}: {plotting.literal(name, 20)} (lag {lag})"
@@ -82,11 +82,11 @@ def draw_decomposition(figure: Figure, record: PIDRecord, alpha: float, confiden
         size=11,
     )
     left, right = figure.subplots(1, 2)
-    _draw_atoms(left, record, alpha, confidence)
+    _draw_atoms(left, record, alpha, ci_level)
     _draw_lattice(right, record)
 
 
-def _draw_atoms(axes: Axes, record: PIDRecord, alpha: float, confidence: float) -> None:
+def _draw_atoms(axes: Axes, record: PIDRecord, alpha: float, ci_level: float) -> None:
     nodes = lattice(len(record.lags))
     values, p_values = np.array(record.atom_values), [*record.p_values.values()]
     intervals = [*record.intervals.values()]
@@ -103,7 +103,7 @@ def _draw_atoms(axes: Axes, record: PIDRecord, alpha: float, confidence: float) 
     axes.set_yticks(range(len(shown)), names, size=9)
     axes.set_ylim(len(shown) - 0.4, -0.6)
     axes.axvline(0, color="black", linewidth=0.6)
-    remarks = [f"{100 * confidence:g} % intervals"] * bool(record.atom_lows)
+    remarks = [f"{100 * ci_level:g} % intervals"] * bool(record.atom_lows)
     remarks += ["pale: not significant"] * any(fails)
     axes.set_xlabel(f"information ({record.unit})\n" + "; ".join(remarks))
     whole = len(shown) == len(values)
@@ -118,7 +118,7 @@ def _draw_lattice(axes: Axes, record: PIDRecord) -> None:
     points = _layout(len(record.lags))
     small = len(values) <= _MOST_ATOMS
     lines = [np.stack([points[upper], points[lower]], axis=1) for upper, lower in nodes.covers]
-    thickness = 1 if small else 0.5 if len(values) < 1000 else 0.05
+    thickness = 1 if small else 0.5 if len(values) < 1000 else 0.015
     axes.add_collection(LineCollection(list(np.vstack(lines)), colors="#d5dade", lw=thickness))
     colours = np.array([_COLOURS[_kind(record, atom)] for atom in nodes.atoms])
     biggest = 1500 if len(values) == 4 else 420 if small else 160
@@ -173,5 +173,6 @@ def _fails(record: PIDRecord) -> bool:
 
 def _tidy(axes: Axes) -> None:
     plotting.tidy(axes)
+    axes.locator_params(axis="x", nbins=6)
     axes.grid(visible=False, axis="y")
     axes.grid(axis="x", color="#e6e9ec", linewidth=0.8)

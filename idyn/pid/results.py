@@ -120,7 +120,7 @@ class PIDResults(Results[R]):
     def _draw_process(self, figure: "Figure", record: R) -> None:
         from .plot import draw_decomposition
 
-        draw_decomposition(figure, record, self.settings.alpha, self.settings.confidence)
+        draw_decomposition(figure, record, self.settings.alpha, self.settings.ci_level)
 
 
 class BivariatePIDResults(PIDResults[BivariatePIDRecord]):

@@ -13,10 +13,9 @@ from ..core.arrays import Array
 from ..core.kernel import kernel
 from ..core.memory import require_memory
 from ..core.workers import check_stop, parallel_map
-from ..significance.surrogates import Surrogates
 from .contract import CovariancePID, Decomposition, PIDEstimator, TablePID
+from .reordering import Reordering
 from .rows import Rows
-from .settings import PIDSettings
 from .tables import joint_information, tabulate
 
 _VALUES_A_BATCH = 2_000_000
@@ -56,11 +55,9 @@ class Sample:
         """What to distrust in the estimate."""
         return []
 
-    def surrogates(
-        self, scheme: Surrogates, settings: PIDSettings, count: int, rng: np.random.Generator
-    ) -> Null:
+    def surrogates(self, reordering: Reordering, count: int) -> Null:
         """`count` samples whose target is reordered against the sources."""
-        atoms = self._reordered(scheme.draw(count, rng))
+        atoms = self._reordered(reordering.orders(count))
         return atoms.sum(axis=1), atoms.__getitem__
 
     def resampler(self, cuts: Array) -> Callable[[Array], Array]:
@@ -145,20 +142,18 @@ class TableSample(Sample):
             "fewer symbols."
         ]
 
-    def surrogates(
-        self, scheme: Surrogates, settings: PIDSettings, count: int, rng: np.random.Generator
-    ) -> Null:
+    def surrogates(self, reordering: Reordering, count: int) -> Null:
         table = self.table
         commonest = int(table.counts.sum(axis=0).argmax())
         if self._rare is None:
             self._rare = np.flatnonzero(table.target_codes != commonest)
         tables = np.zeros((count, *table.counts.shape), np.int64)
-        if scheme.scheme in ("trials", "circular"):
-            self._count_moved(tables, self._rare, scheme.scheme, settings.max_shift, rng)
+        if reordering.has_moves:
+            self._count_moved(tables, self._rare, reordering)
         else:
             for part in _chunks(tables, self.n_rows):
                 check_stop()
-                orders = np.ascontiguousarray(scheme.draw(len(part), rng))
+                orders = np.ascontiguousarray(reordering.orders(len(part)))
                 _count_reordered(table.source_codes, table.target_codes, orders, part)
         tables[:, :, commonest] += table.counts.sum(axis=1) - tables.sum(axis=2)
         return joint_information(tables), lambda chosen: self._atoms(tables[chosen])
@@ -182,22 +177,8 @@ class TableSample(Sample):
 
         return lambda weights: np.vstack([atoms(part) for part in _chunks(weights, counts.size)])
 
-    def _count_moved(
-        self,
-        tables: Array,
-        rare: Array,
-        scheme: str,
-        max_shift: int | None,
-        rng: np.random.Generator,
-    ) -> None:
-        lengths = self.rows.rows_per_trial[self.rows.rows_per_trial > 0]
-        bounds = np.concatenate([[0], np.cumsum(lengths)])
-        starts = np.tile(bounds[:-1], (len(tables), 1))
-        if scheme == "trials":
-            starts, shifts = rng.permuted(starts, axis=1), np.zeros_like(starts)
-        else:  # the shift 0 stays in: only then are the data exchangeable with their surrogates
-            largest = np.minimum(lengths - 1, min(max_shift or self.n_rows, self.n_rows))
-            shifts = rng.integers(largest + 1, size=starts.shape)
+    def _count_moved(self, tables: Array, rare: Array, reordering: Reordering) -> None:
+        bounds, (starts, shifts) = reordering.bounds, reordering.moves(len(tables))
         codes, symbols = self.table.source_codes, self.table.target_codes[rare]
         firsts = np.searchsorted(rare, bounds)
         step = max(1, _VALUES_A_BATCH // 8 // (len(rare) + 1))

@@ -32,11 +32,11 @@ class PIDSettings(BinningSettings, SurrogateSettings):
         "autocorrelation, random, block, local, or a function (values, rng) -> values.",
     )
     numboot: Draws = Field(_DRAWS, description="Bootstrap draws; 0 skips the intervals.")
-    confidence: Alpha = Field(0.95, description="The level of the intervals.")
+    ci_level: Alpha = Field(0.95, description="The level of the intervals.")
     boot_block_size: int | None = Field(
         None,
         ge=1,
-        description="Rows in a block of the bootstrap; by default a fiftieth of all, or whole "
+        description="Rows in a block of the bootstrap; by default 20 to 50 blocks, or whole "
         "trials if there are 20 or more.",
     )
 

@@ -1,0 +1,182 @@
+import numpy as np
+import pytest
+from pid import obvious
+
+import idyn
+from idyn.pid import inference, samples
+from idyn.pid.reordering import Reordering
+from idyn.pid.rows import Rows
+from idyn.significance.surrogates import Surrogates
+from support import QUIET
+
+
+def decompose(sources, target, **settings):
+    analysis = idyn.BivariatePID() if len(sources) == 2 else idyn.MultivariatePID()
+    data = idyn.Data(np.array([target, *sources]), "psr"[: 1 + np.ndim(target)])
+    return analysis.analyse_single_target(QUIET | {"lags_pid": 0, "n_jobs": 1} | settings, data, 0)[
+        0
+    ]
+
+
+def sticky(rng, count, n=600):
+    return np.cumsum(rng.random((count, n)) < 0.08, axis=1) % 2
+
+
+def test_the_unique_information_of_and_is_not_found_and_its_synergy_is():
+    found = []
+    for seed in range(100):
+        x, y = np.random.default_rng(seed).integers(2, size=(2, 1000))
+        record = decompose([x, y], x & y, n_perm=99, numboot=99, seed=seed)
+        low, high = record.intervals["syn_s1_s2"]
+        found.append(
+            [
+                record.p_values["unq_s1"] <= 0.05,
+                record.p_values["syn_s1_s2"] <= 0.05,
+                low < 0.5 < high,
+            ]
+        )
+    false, power, covered = np.sum(found, axis=0)
+    assert (false <= 10, power, covered >= 88) == (True, 100, True)
+
+
+def test_the_unique_information_of_equal_ternary_sources_is_not_found():
+    false = 0
+    for seed in range(100):  # a plain bootstrap finds it in about 20
+        x, y, noise = np.random.default_rng(seed).integers([[3], [3], [2]], size=(3, 1000))
+        false += decompose([x, y], x + y + noise, n_perm=59, numboot=59).p_values["unq_s1"] <= 0.05
+    assert false <= 10
+
+
+@pytest.mark.parametrize("estimator", ["TartuPID", "SxPID", "GaussianPID"])
+def test_shifts_keep_the_level_on_autocorrelated_series_where_shuffles_do_not(estimator):
+    false = {"circular": 0, "random": 0}
+    for seed in range(60):
+        target, *sources = sticky(np.random.default_rng(seed), 3)
+        for scheme in false:
+            record = decompose(
+                sources,
+                target,
+                pid_estimator=estimator,
+                perm_type=scheme,
+                n_perm=39,
+                numboot=20,
+                seed=seed,
+            )
+            false[scheme] += record.significant or min(record.p_values.values()) <= 0.05
+    assert false["circular"] <= 8 < 25 <= false["random"]
+
+
+def test_sxpid_finds_a_negative_atom():
+    x, y = np.random.default_rng(0).integers(2, size=(2, 5000))
+    record = decompose([x, y], x ^ y, pid_estimator="SxPID", n_perm=99)
+    assert record.p_values["shd_s1_s2"] == 0.01
+    assert record.intervals["shd_s1_s2"][0] < -0.584963 < record.intervals["shd_s1_s2"][1] < -0.5
+
+
+def test_n_perm_and_numboot_each_skip_their_part():
+    x, y = np.random.default_rng(0).integers(2, size=(2, 2000))
+    whole, untested, bare = (
+        decompose([x, y], x & y, **own) for own in ({}, {"n_perm": 0}, {"numboot": 0})
+    )
+    assert np.isnan(
+        [untested.p_value, *untested.p_values.values(), *bare.intervals["unq_s1"]]
+    ).all()
+    assert (untested.intervals, bare.p_values) == (whole.intervals, whole.p_values)
+    assert (whole.p_value, whole.surrogates, len(whole.null_distribution)) == (
+        1 / 501,
+        "circular",
+        500,
+    )
+
+
+def test_skipping_small_surrogates_changes_no_count():
+    rng = np.random.default_rng(0)
+    null, atoms = rng.exponential(size=(500, 4)), np.array([3.0, 5.0, 0.5, 4.0])
+    tally, asked = inference._Tally(atoms, atoms > 1, 0.05), []
+    for part in np.split(null, [7, 63]):
+        tally.add(
+            (part.sum(axis=1), lambda chosen, part=part: asked.append(len(chosen)) or part[chosen])
+        )
+    expected = (1 + (null >= atoms).sum(axis=0)) / 501
+    expected[2] = (1 + (null[:20, 2] >= 0.5).sum()) / 21
+    assert tally.p_values() == pytest.approx(expected)
+    assert sum(asked) < 400
+
+
+@pytest.mark.parametrize(
+    ("lengths", "settings"),
+    [([7], {}), ([5, 0, 4], {}), ([9], {"max_shift": 2}), ([3] * 4, {})],
+)
+def test_counted_surrogates_are_those_of_the_rows(lengths, settings):
+    columns = np.random.default_rng(1).integers(3, size=(3, sum(lengths))).astype(float)
+    rows, rng = Rows(columns, (1, 1), np.array(lengths), ()), np.random.default_rng(0)
+    settings = idyn.BivariatePIDSettings(n_perm=19, alpha=0.1, **settings)
+    scheme, estimator = Surrogates(settings, rows.rows_per_trial, 19), idyn.get_estimator("SxPID")
+    assert scheme.scheme == ("trials" if len(lengths) == 4 else "circular")
+    count = 19 if len(lengths) == 1 else 300  # one trial goes through its shifts in turn
+    moved = Reordering(settings, rows.rows_per_trial, rng)
+    information, atoms = samples.TableSample(estimator, rows).surrogates(moved, count)
+    orders = np.unique(scheme.draw(300, rng), axis=0)
+    slow = [estimator.estimate(*columns[:2], columns[2, order])["avg"] for order in orders]
+    assert {tuple(row) for row in atoms(np.arange(count)).round(8)} == {
+        tuple(np.round([parts[2] for parts in avg.values()], 8)) for avg in slow
+    }
+    assert set(information.round(8)) == {
+        round(obvious.information(*columns[:2], columns[2, o]), 8) for o in orders
+    }
+
+
+def test_a_short_series_gets_the_exact_p_value_of_its_shifts():
+    x, y = np.random.default_rng(0).integers(2, size=(2, 50))
+    assert decompose([x, y], x ^ y, n_perm=499).p_value == 1 / 50
+
+
+def test_resampled_covariances_are_those_of_the_rows():
+    class Rowwise:
+        def estimate(self, s1, s2, t):
+            return idyn.get_estimator("GaussianPID").estimate(s1, s2, t)
+
+    x, y, noise = np.random.default_rng(0).normal(size=(3, 300))
+    fast, slow = (
+        decompose([x, y], x + y / 2 + noise, pid_estimator=estimator, n_perm=30, numboot=30)
+        for estimator in ("GaussianPID", Rowwise)
+    )
+    assert fast.null_distribution == pytest.approx(slow.null_distribution)
+    assert fast.atom_highs == pytest.approx(slow.atom_highs)
+
+
+def test_trials_are_permuted_so_that_a_common_stimulus_is_no_finding():
+    rng = np.random.default_rng(0)
+    target, *sources = sticky(rng, 1, 100).T ^ (rng.random((3, 100, 30)) < 0.1)
+    by_trial, in_time = (decompose(sources, target, permute_in_time=flag) for flag in (False, True))
+    assert (by_trial.surrogates, by_trial.significant) == ("trials", False)
+    assert (in_time.surrogates, in_time.significant) == ("circular", True)
+
+
+@pytest.mark.parametrize("estimator", ["TartuPID", "SxPID", "WilliamsBeerPID", "GaussianPID"])
+def test_threads_change_nothing(estimator):
+    x, y, noise = np.random.default_rng(0).integers(4, size=(3, 20_000))
+    one, many = (
+        decompose([x, y], (x + y + noise) // 3, pid_estimator=estimator, n_jobs=n) for n in (1, 3)
+    )
+    assert (one.p_values, one.intervals) == (many.p_values, many.intervals)
+    assert np.array_equal(one.null_distribution, many.null_distribution)
+
+
+@pytest.mark.parametrize(
+    ("n", "settings", "words"),
+    [
+        (100, {}, "too short for 500 distinct circular"),
+        (1000, {"boot_block_size": 400}, "needs 5 blocks"),
+        (1000, {"numboot": 5, "n_perm": 0}, "Raise numboot"),
+    ],
+)
+def test_weak_resampling_gets_a_note(n, settings, words):
+    x, y = np.random.default_rng(0).integers(2, size=(2, n))
+    (note,) = decompose([x, y], x ^ y, **settings).notes
+    assert words in note
+
+
+def test_a_drift_gets_a_note():
+    x, y = np.random.default_rng(0).random((2, 5000)) < np.linspace(0.1, 0.9, 5000)
+    assert "more slowly than the bootstrap's blocks" in decompose([x, y], x & y).notes[0]
