@@ -1,0 +1,111 @@
+"""IDTxl's results of the partial information decompositions."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from ...pid.lattice import PAIR_ATOMS
+from ...pid.record import PIDRecord
+from ...pid.results import PIDResults
+from ._conventions import DotDict, IDTxlError, idtxl_errors
+
+
+class _Results:
+    """A dict a target. `native` holds idyn's own results, with notes, table and plot."""
+
+    def __init__(self, n_nodes: int, n_realisations: int, normalised: bool) -> None:
+        self.data_properties = DotDict(
+            n_nodes=n_nodes, n_realisations=n_realisations, normalised=normalised
+        )
+        self.native: PIDResults[Any] | None = None
+
+    @property
+    def settings(self) -> DotDict:
+        """Every setting as it was used."""
+        if self.native is None:
+            return DotDict()
+        settings = DotDict(self.native.settings.to_dict())
+        lags = settings["lags_pid"]
+        settings["lags_pid"] = (
+            self.native.records[0].lags
+            if isinstance(lags, int)
+            else [list(lag) if isinstance(lag, tuple) else lag for lag in lags]
+        )
+        return settings
+
+    @property
+    def targets_analysed(self) -> list[int]:
+        """The indices of the targets that have a result."""
+        return self.native.targets_analysed if self.native else []
+
+    @idtxl_errors()
+    def get_single_target(self, target: int) -> DotDict:
+        """A target's atoms and sources; with `n_perm` or `numboot`, also p-values or intervals."""
+        record = self._record(target)
+        found = DotDict(self._atoms(record))
+        for number, source in enumerate(record.source_indices):
+            found[f"source_{number + 1}"] = [(process, record.lags[number]) for process in source]
+        found["selected_vars_sources"] = record.selected_vars_sources
+        found["current_value"] = record.current_value
+        if not math.isnan(record.p_value):
+            found.update(
+                p_value=record.p_value, significant=record.significant, p_values=record.p_values
+            )
+        if record.atom_lows:
+            found["intervals"] = record.intervals
+        return found
+
+    @idtxl_errors()
+    def get_target_sources(self, target: int, fdr: bool = True) -> Any:
+        """The indices of a target's sources."""
+        return np.unique([process for process, _ in self._record(target).selected_vars_sources])
+
+    @idtxl_errors()
+    def combine_results(self, *results: Self) -> None:
+        """Add the targets of other results to these."""
+        if not all(isinstance(other, type(self)) for other in results):
+            raise IDTxlError(f"Only a {type(self).__name__} combines with these results.")
+        if parts := [part.native for part in (self, *results) if part.native]:
+            self.native = parts[0].combine_results(*parts[1:])
+
+    def __repr__(self) -> str:
+        return repr(self.native)
+
+    def _record(self, target: int) -> PIDRecord:
+        if self.native is None:
+            raise IDTxlError(f"There is no result for the target {target}.")
+        return self.native.get_single_target(target)
+
+    def _atoms(self, record: PIDRecord) -> dict[str, Any]:
+        return lattice_atoms(record.avg, record.ptw)
+
+
+class ResultsPID(_Results):
+    """The results of `BivariatePID`."""
+
+    def _atoms(self, record: PIDRecord) -> dict[str, Any]:
+        return pair_atoms(record.atoms, record.solver, record.duality_gap)
+
+
+class ResultsMultivariatePID(_Results):
+    """The results of `MultivariatePID`."""
+
+
+def pair_atoms(atoms: Mapping[str, float], solver: str, gap: float) -> dict[str, Any]:
+    """What IDTxl's estimators for two sources return."""
+    found: dict[str, Any] = {key: atoms[key] for key in PAIR_ATOMS}
+    found["joint_mi_s1s2_t"] = sum(found.values())
+    if (
+        solver
+    ):  # primal and dual infeasibility, of which a certificate has none, and the gap in nats
+        found |= {"solver": solver, "num_err": (0.0, 0.0, gap * math.log(2))}
+    return found
+
+
+def lattice_atoms(avg: Mapping[Any, Any], ptw: Mapping[Any, Any] | None) -> dict[str, Any]:
+    """What IDTxl's SxPID returns. A huge `ptw` stays a mapping that computes what is asked for."""
+    if ptw is None:
+        return {"avg": dict(avg)}
+    return {"ptw": dict(ptw) if len(ptw) * len(avg) < 1e6 else ptw, "avg": dict(avg)}

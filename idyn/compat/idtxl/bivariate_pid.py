@@ -1,0 +1,12 @@
+"""IDTxl's `BivariatePID`."""
+
+from ...pid import analysis as native
+from ._pid import Decomposition
+from ._results_pid import ResultsPID
+
+
+class BivariatePID(Decomposition[ResultsPID]):
+    """`idyn.BivariatePID` with IDTxl's results, and with no test unless one is asked for."""
+
+    _native = native.BivariatePID
+    _results_class = ResultsPID
