@@ -2,6 +2,7 @@
 
 from .branching import ar1, branching_network, branching_process, kesten, subsample, subsample_units
 from .networks import coupled_logistic_maps, mute, var
+from .neurons import glm_neuron, glm_neuron_history_dependence
 from .self_organised import sandpile
 
 __all__ = [
@@ -9,6 +10,8 @@ __all__ = [
     "branching_network",
     "branching_process",
     "coupled_logistic_maps",
+    "glm_neuron",
+    "glm_neuron_history_dependence",
     "kesten",
     "mute",
     "sandpile",

@@ -104,7 +104,7 @@ def kesten(
 
 def subsample(data: Data, probability: float, *, seed: int = 0) -> Data:
     """Keep each event with `probability`. Values are rounded to counts; gaps stay."""
-    rng = np.random.default_rng(seed)
+    rng = _sampling_rng(seed)
     return _resampled(data, lambda counts: thinned(counts, probability, rng))
 
 
@@ -116,7 +116,7 @@ def subsample_units(
     With `n_units`, each process counts the active ones among that many exchangeable units.
     Without, each process is a unit, and the result is a random choice of them.
     """
-    rng = np.random.default_rng(seed)
+    rng = _sampling_rng(seed)
     sample_sizes(n_sampled, n_units or data.n_processes)
     if n_units is None:
         return data.select(sorted(rng.choice(data.n_processes, n_sampled, replace=False).tolist()))
@@ -208,6 +208,11 @@ def _recursion_setup(
         )
     check_size(1, n_samples, n_replications, _burn_in(m))
     return np.random.default_rng(seed), (n_replications, _burn_in(m) + n_samples)
+
+
+def _sampling_rng(seed: int) -> np.random.Generator:
+    """A stream of its own: the simulation may have had the same seed."""
+    return np.random.default_rng(seed).spawn(1)[0]
 
 
 def _resampled(data: Data, draw: Any) -> Data:

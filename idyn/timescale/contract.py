@@ -91,6 +91,12 @@ class Resampler(abc.ABC):
     def narrowed(self, groups: Array) -> "Resampler":
         """A resampler whose slope i is the mean over the lags at the places `groups[i]`."""
 
+    def each_unit(self, n_units: int) -> Array:
+        """The slopes (units, lags) of each unit alone."""
+        firsts = range(0, n_units, _MOST_UNITS)
+        alone = (np.eye(min(_MOST_UNITS, n_units - first), n_units, first) for first in firsts)
+        return np.vstack([self.coefficients(weights) for weights in alone])
+
 
 class TimescaleEstimator(Estimator, abc.ABC):
     """Estimates the slope r_k of a(t + k) on a(t). Only `estimate` is required."""
@@ -117,7 +123,7 @@ class TimescaleEstimator(Estimator, abc.ABC):
 
     def prepared(self, trials: Any, steps: Any) -> tuple[Array, Array, Array]:
         """The arguments of `estimate`, checked: the trials end to end, their lengths, the lags."""
-        if not np.iterable(trials) or not len(trials):
+        if not hasattr(trials, "__len__") or not len(trials):
             raise DataError("There are no trials. Pass an array, or a list with an array a trial.")
         parts = [as_numbers(part) for part in (trials if np.ndim(trials[0]) else [trials])]
         if any(part.ndim != 1 or not len(part) or np.isinf(part).any() for part in parts):

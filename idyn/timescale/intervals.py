@@ -100,7 +100,7 @@ def resampled(
 
     def refit(item: tuple[int, np.random.Generator]) -> Array:
         slopes = narrow.coefficients(draw_weights(strata, *item)[:, members])
-        return _refitted(slopes, centres, fit)
+        return refitted(slopes, centres, fit)
 
     values = np.vstack(parallel_map(refit, zip(sizes, rng.spawn(len(sizes)), strict=True)))
     n_units, n_strata = float(len(strata)), int(strata[-1]) + 1
@@ -141,13 +141,16 @@ def simulated(
         series = own.binomial(np.concatenate(trials), share).astype(float)
         series[gaps] = np.nan
         slopes = estimator.estimate_series(series, activity.lengths, lags)
-        return _refitted(slopes[None], lags, fit)
+        return refitted(slopes[None], lags, fit)
 
     return Replicates("model", np.vstack(parallel_map(simulate, rng.spawn(count))))
 
 
-def _refitted(slopes: Array, lags: Array, fit: Fit) -> Array:
-    """Lags without a slope take the main fit's value; replicates with many such are dropped."""
+def refitted(slopes: Array, lags: Array, fit: Fit) -> Array:
+    """The parameters for each row of slopes, searched from `fit`.
+
+    Lags without a slope take the main fit's value; rows with many such are dropped.
+    """
     missing = ~np.isfinite(slopes)
     if missing.any():
         slopes = np.where(missing, fit.curve(lags), slopes)[missing.mean(axis=1) < 0.5]

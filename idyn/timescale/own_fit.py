@@ -20,13 +20,21 @@ class OwnFunction(FitFunction):
     """f(k, ...), whose timescale is the parameter named tau or m, or else the first.
 
     Without `starts` (one row of parameters, or several), the timescale comes from a grid and the
-    parameters in which the function is linear are solved exactly. All are then refined together.
+    parameters in which the function is linear are solved exactly. All are then refined together,
+    with each residual in units of its lag's `errors` if those are given.
     """
 
     def __init__(
-        self, function: Callable[..., Any], starts: Any = None, bounds: Any = None
+        self,
+        function: Callable[..., Any],
+        starts: Any = None,
+        bounds: Any = None,
+        errors: Array | None = None,
     ) -> None:
         self.function, self.time_powers = function, {}
+        if errors is not None and not (errors > 0).all():
+            raise SettingsError("A weighted fit needs errors above 0 at every lag.")
+        self.errors = 1.0 if errors is None else errors
         self.name = getattr(function, "__name__", type(function).__name__)
         self.starts = None if starts is None else np.atleast_2d(np.array(starts, float))
         self.names, self.defaults = _parameters(function, self.starts)
@@ -68,7 +76,7 @@ class OwnFunction(FitFunction):
         check_stop()
         with np.errstate(all="ignore"):
             found = least_squares(
-                lambda values: self._at(values, lags) - slopes,
+                lambda values: (self._at(values, lags) - slopes) / self.errors,
                 np.clip(start, *self.bounds),
                 bounds=self.bounds,
                 x_scale="jac",
@@ -107,11 +115,12 @@ class OwnFunction(FitFunction):
         return linear
 
 
-def covariance(fit: Fit, lags: Array) -> Array:
+def covariance(fit: Fit, lags: Array, errors: Array | None = None) -> Array:
     """The parameters' covariance if the residuals were independent, which r_k are not."""
     steps = 1e-7 * np.maximum(np.abs(fit.values), 1e-3)
     jacobian = approx_fprime(fit.values, lambda v: fit.function.curves(v[None], lags)[0], steps)
-    inverse = np.linalg.pinv(np.nan_to_num(jacobian).reshape(len(lags), -1))
+    jacobian = np.nan_to_num(jacobian).reshape(len(lags), -1)
+    inverse = np.linalg.pinv(jacobian if errors is None else jacobian / errors[:, None])
     freedom = len(lags) - len(fit.values)
     return inverse @ inverse.T * (fit.residual / freedom if freedom > 0 else math.nan)
 

@@ -65,8 +65,8 @@ def draw_network(
 
 def draw_process(figure: Figure, record: TimescaleRecord, level: float) -> None:
     """The activity, each trial's mean, the slopes with their fits, and the verdict."""
-    grid = figure.add_gridspec(2, 2, width_ratios=[5, 2], height_ratios=[2, 4])
-    activity, means, slopes, text = (figure.add_subplot(cell) for cell in grid)
+    panels = figure.subplots(2, 2, width_ratios=[5, 2], height_ratios=[2, 4])
+    activity, means, slopes, text = panels.flat
     figure.suptitle(f"{plotting.literal(record.name)}: intrinsic timescale")
     draw_activity(activity, record.activity, record.activity_step * record.dt, record.unit)
     draw_trial_means(means, record.trial_means, record.trial_stds)

@@ -1,0 +1,162 @@
+"""Fitting the correlation coefficients."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, as_numbers
+from ...core.errors import DataError, SettingsError, warn
+from ...timescale.fits import BuiltIn, Fit, FitFunction
+from ...timescale.intervals import refitted
+from ...timescale.own_fit import OwnFunction, covariance
+from .functions import BUILT_IN, f_linear, fitfunc_check, tau_from_popt
+from .slopes import CoefficientResult
+
+_QUANTILES = (0.125, 0.25, 0.4, 0.5, 0.6, 0.75, 0.875)
+
+
+class FitResult(NamedTuple):
+    """What `fit` returns. `tau` and the times in `popt` are in `dtunit`; `mre` is m."""
+
+    tau: Any
+    mre: Any
+    fitfunc: Any
+    taustderr: Any = None
+    mrestderr: Any = None
+    tauquantiles: Any = None
+    mrequantiles: Any = None
+    quantiles: Any = None
+    popt: Any = None
+    pcov: Any = None
+    ssres: Any = None
+    rsquared: Any = None
+    steps: Any = None
+    dt: float = 1.0
+    dtunit: str = "ms"
+    desc: str = ""
+    description: str = ""
+
+    def __repr__(self) -> str:
+        return f"FitResult(tau={self.tau} {self.dtunit}, mre={self.mre})"
+
+    def __eq__(self, other: object) -> bool:  # arrays have no truth value
+        return self is other
+
+    def __ne__(self, other: object) -> bool:
+        return self is not other
+
+    def __hash__(self) -> int:
+        return id(self)
+
+
+def fit(
+    data: Any,
+    fitfunc: Any = "exponential_offset",
+    steps: Any = None,
+    fitpars: Any = None,
+    fitbnds: Any = None,
+    maxfev: int | None = None,
+    ignoreweights: bool = True,
+    numboot: int = 0,
+    quantiles: Any = None,
+    seed: Any = 101,
+    desc: str | None = None,
+    description: str | None = None,
+) -> FitResult:
+    """Fit `fitfunc(k * dt, tau, ...)` to a `CoefficientResult`, or to an array of coefficients.
+
+    The errors come from the first `numboot` replicas of `data`, which are random already, so
+    `seed` has no effect. Nor has `maxfev`: the search runs until it converges.
+    """
+    source, function = _as_result(data), fitfunc_check(fitfunc)
+    places = _chosen(source, steps)
+    lags, slopes, dt = source.steps[places], source.coefficients[places], source.dt
+    errors = None if ignoreweights or source.stderrs is None else source.stderrs[places]
+    times, name = lags * dt, next((key for key, f in BUILT_IN.items() if f is function), None)
+    in_steps = bool(name) and fitpars is None and fitbnds is None and errors is None
+    if name and fitpars is None:
+        _require_steps(len(lags), len(BuiltIn(name).names))
+        best = BuiltIn(name).fit(lags, slopes)
+        fitpars = list(best.parameters(dt).values())
+    own = OwnFunction(function, [0, 0] if function is f_linear else fitpars, fitbnds, errors)
+    _require_steps(len(lags), len(own.names))
+    if not in_steps:
+        best = own.fit(times, slopes)
+    scales = _scales(best.function, dt)
+    popt = best.values * scales
+    ssres = float(np.sum((slopes - function(times, *popt)) ** 2))
+    tau = tau_from_popt(function, popt)
+    spread: dict[str, Any] = {}
+    replicas = [replica.coefficients[places] for replica in source.bootstrapcrs[:numboot]]
+    if numboot > len(replicas):
+        warn(
+            f"numboot is {numboot}, but the coefficients have {len(replicas)} replicas. Pass numboot "
+            "to coefficients too; for a single trial, idyn.MRTimescale gives an interval."
+        )
+    if len(replicas) > 1 and tau is not None:
+        fits = refitted(np.array(replicas), lags if in_steps else times, best) * scales
+        spread = _spread(np.array([tau_from_popt(function, row) for row in fits]), dt, quantiles)
+    total, freedom = np.sum((slopes - slopes.mean()) ** 2), len(lags) - 1 - len(popt)
+    title = str(description or desc or source.description)
+    return FitResult(
+        tau,
+        None if tau is None else np.exp(-dt / tau),
+        function,
+        popt=popt,
+        pcov=covariance(Fit(own, popt, best.residual), times, errors),
+        ssres=ssres,
+        rsquared=1 - ssres / total * (len(lags) - 1) / freedom if total and freedom > 0 else np.nan,
+        steps=lags,
+        dt=dt,
+        dtunit=source.dtunit,
+        desc=title,
+        description=title,
+        **spread,
+    )
+
+
+def _scales(function: FitFunction, dt: float) -> Array:
+    return np.array([dt ** function.time_powers.get(name, 0) for name in function.names])
+
+
+def _spread(taus: Array, dt: float, quantiles: Any) -> dict[str, Any]:
+    levels, ms = np.array(_QUANTILES if quantiles is None else quantiles), np.exp(-dt / taus)
+    return {
+        "taustderr": taus.std(ddof=1),
+        "mrestderr": ms.std(ddof=1),
+        "tauquantiles": np.quantile(taus, levels),
+        "mrequantiles": np.quantile(ms, levels),
+        "quantiles": levels,
+    }
+
+
+def _as_result(data: Any) -> CoefficientResult:
+    """An array holds the coefficients from lag 1 on, or rows of steps, coefficients and errors."""
+    if isinstance(data, CoefficientResult):
+        return data
+    rows = np.atleast_2d(as_numbers(data))
+    rows = rows.T if len(rows) > 3 else rows
+    if rows.ndim > 2 or len(rows) > 3:
+        raise DataError("fit takes the result of coefficients, or an array of coefficients.")
+    if len(rows) == 1:
+        return CoefficientResult(rows[0], np.arange(1, rows.shape[1] + 1))
+    return CoefficientResult(rows[1], rows[0], stderrs=rows[2] if len(rows) == 3 else None)
+
+
+def _chosen(source: CoefficientResult, steps: Any) -> Array:
+    """The places of the lags to fit, in ascending order of the lag."""
+    lags, places = np.unique(source.steps, return_index=True)
+    used = np.isfinite(source.coefficients[places]) & (lags > 0)
+    if steps is not None and len(steps) == 2:
+        used &= (lags >= (steps[0] or 1)) & (lags <= (steps[1] or np.inf))
+    elif steps is not None:
+        used &= np.isin(lags, steps)
+    return places[used]
+
+
+def _require_steps(found: int, needed: int) -> None:
+    if found < max(needed, 2):
+        raise SettingsError(
+            f"The fit needs {needed} coefficients, but steps leaves {found}. Widen steps, and "
+            "check that the activity is not constant."
+        )
