@@ -45,7 +45,7 @@ class Header:
         for column, name, own, unit in zip(
             columns, names, given, itertools.chain(self.units, itertools.repeat("")), strict=False
         ):
-            column.name, column.named, column.unit = name, bool(own), unit
+            column.name, column.named, column.unit = name, bool(own), unit or column.unit
         if repeated := [name for name, count in Counter(given).items() if name and count > 1]:
             self.notes.append(f"Column names repeat and were numbered: {listing(repeated)}.")
 
@@ -62,7 +62,11 @@ def find_header(rows: Sequence[Row], wanted: bool | None) -> Header:
         return header
     above = list(rows[max(0, start - 4) : start])
     width = max(_reach(row) for row in rows[start:])
-    titled = not any(2 * _filled(row) > width or _filled(row) >= width - 1 > 0 for row in above)
+    titled = not any(
+        2 * _filled(row) > width
+        or (width == 2 and (not row[0].strip() or (len(row) == 1 and _has_row_names(rows[start:]))))
+        for row in above
+    )
     if titled or (wanted is None and _filled(above[-1]) < width and not rows[start][0].strip()):
         numbered = wanted or _numbers_are_names(rows[start:])
         if numbered or _stamps_are_names(sorts[start], body):
@@ -181,8 +185,16 @@ def _is_flawed_values(
         if len(body) == 1:
             return bool(re.search(r"(?<![\w.])\d+[.,]\d|^\W+\d", row[0]))
         return bool(matches) or names_total(row[0])
-    fractions = sum(bool(re.search(r"\d[.,]\d", cell)) for cell in matches)
-    return fractions > 0 and 2 * len(matches) >= len(body) and role_of(row[0]) is None
+    fractions = any(re.search(r"(?<![\w.])\d+[.,]\d", cell) for cell in row)
+    return fractions and 2 * len(matches) >= len(body) and role_of(row[0]) is None
+
+
+def _has_row_names(rows: Sequence[Row]) -> bool:
+    """Whether the first column counts or names the rows."""
+    firsts = [row[0].strip() for row in rows[:5]]
+    if all(re.fullmatch("[0-9]{1,15}", cell) for cell in firsts):
+        return all(int(b) == int(a) + 1 for a, b in itertools.pairwise(firsts))
+    return all(sort_of(cell) in (Sort.WORD, Sort.STAMP) for cell in firsts)
 
 
 def _stamps_are_names(first: Sequence[Sort], body: list[Sort]) -> bool:
@@ -192,7 +204,7 @@ def _stamps_are_names(first: Sequence[Sort], body: list[Sort]) -> bool:
 def _numbers_are_names(rows: Sequence[Row]) -> bool:
     """Whether the first row numbers the columns, as pandas does, or holds ids above fractions."""
     first = [cell.strip() for cell in rows[0][: _reach(rows[0])]]
-    indexed = not first[0] and len(rows) > 1 and all(row[0].strip() for row in rows[1:])
+    indexed = not first[0] and _has_row_names(rows[1:])
     names = first[indexed:]
     if len(rows) < 3 or not all(re.fullmatch("[0-9]{1,9}", name) for name in names):
         return False
@@ -232,7 +244,8 @@ def _names(above: Sequence[Row], width: int) -> tuple[list[str], list[str]]:
     """The names and units in the rows above the values, which may hold group labels too."""
     rows = [[" ".join(cell.split()) for cell in row] for row in above]
     units: list[str] = []
-    if len(rows) > 1 and _filled(rows[-2]) >= max(_filled(rows[-1]), width - 1):
+    titled = width == 1 and len(rows) > 1 and " " in rows[-2][0] and rows[-1][0].isalpha()
+    if len(rows) > 1 and not titled and _filled(rows[-2]) >= max(_filled(rows[-1]), width - 1):
         cells = [cell for cell in rows[-1] if cell]
         like_units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
         repeats = len(set(cells)) < len(cells) and len(set(rows[-2])) >= max(2, width)

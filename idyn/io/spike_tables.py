@@ -14,7 +14,7 @@ from .options import ReadOptions
 from .roles import CALENDAR, Role, names_spike_times, time_unit_of, words_of
 from .signal_tables import trial_column
 from .table import Column, Table
-from .timeline import is_ramp
+from .timeline import holds_stamps, is_ramp
 
 _ENOUGH_TO_TELL = 8
 
@@ -47,7 +47,7 @@ def like_spike_times(values: Array) -> bool:
     """Whether `values` are sorted and their intervals scatter, unlike a clock's or a curve's."""
     if (np.diff(values[:100]) < 0).any():
         return False
-    steps = np.diff(values[: np.flatnonzero(~np.isnan(values)).max(initial=-1) + 1])
+    steps = np.diff(values[~np.isnan(values)])
     if not (steps >= 0).all() or 4 * np.count_nonzero(steps == 0) > len(steps):
         return False
     return len(steps) < 3 or _scatter(steps)
@@ -137,6 +137,10 @@ def _unit_and_time(
     units = [
         c for c in columns if c.role is Role.UNIT and (c.is_text or _is_label(c) or _is_whole(c))
     ]
+    if not (units or sure):  # T may be a temperature, and beside dates nothing is a spike time
+        times = [c for c in times if len(c.name) > 2 or 5 * (np.diff(c.numbers) < 0).sum() < len(c.numbers)]
+        if any(holds_stamps(column) for column in columns):
+            return None
     units.sort(key=lambda c: words_of(c.name).startswith(("ch", "elec", "id", "templ")))
     if options.time_column not in (None, "none"):
         times = [columns[chosen([c.name for c in columns], [options.time_column or ""])[0]]]
@@ -232,7 +236,7 @@ def _are_spike_columns(
                 return False
     counts = [int(np.count_nonzero(~np.isnan(train))) for train in trains]
     padded = len(set(counts)) > 1
-    if any(column.is_text for column in table.columns) and not trial:
+    if any(holds_stamps(column) for column in table.columns):
         return False  # dates, with cumulative counts
     if not all(_is_whole(column) for column in columns):
         return padded or len(columns) == 1 < max(counts) - 1 or max(counts) >= _ENOUGH_TO_TELL

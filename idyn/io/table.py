@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import functools
+import re
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -163,9 +164,11 @@ def parsed(name: str, cells: Any, decimal: str = ".", strict: bool = False) -> C
     failed = [code for code, text in enumerate(texts) if is_error(text)]
     texts = ["" if is_gap(text) else text for text in texts]
 
+    unit = _common_unit(texts)
+
     def values(mark: str) -> Array:
         each = [
-            float(cell) if isinstance(cell, Real) else number(text, mark)
+            float(cell) if isinstance(cell, Real) else number(text.removesuffix(unit).rstrip(), mark)
             for cell, text in zip(uniques, texts, strict=True)
         ]
         return np.array([*each, None], float)  # the last one is for the code -1
@@ -175,7 +178,14 @@ def parsed(name: str, cells: Any, decimal: str = ".", strict: bool = False) -> C
         other = values("," if decimal == "." else ".")
         if not (np.isnan(other) & (labels != "")).any():
             numbers = other
-    return Column(name, numbers[codes], labels[codes], n_errors=int(np.isin(codes, failed).sum()))
+    n_errors = int(np.isin(codes, failed).sum())
+    return Column(name, numbers[codes], labels[codes], unit=unit, n_errors=n_errors)
+
+
+def _common_unit(texts: Sequence[str]) -> str:
+    """The unit that follows every number, as in 4.5 ms."""
+    match = re.fullmatch(r"[-+\d.,]+ ?(m?s|[mu\u03bc]?V|Hz|°C|bpm)", next(filter(None, texts), ""))
+    return match[1] if match and all(t.endswith(match[1]) for t in texts if t) else ""
 
 
 def from_arrays(arrays: Sequence[Any], names: Sequence[str] | None = None) -> Table:

@@ -187,6 +187,8 @@ def _fit_names(
         if counted or (header.sorts[0] is not Sort.NUMBER and role_of(names[0]) not in CALENDAR):
             header.names = ["", *names]  # R writes no name above the row names
             return
+        if delimiter != SPACES:
+            header.notes.append("The header is one name short. The last column is taken to lack it.")
     if names and (delimiter != SPACES or len(names) == width):
         return
     header.names = []
@@ -280,7 +282,7 @@ def _with_pandas(
             )
     except pd.errors.ParserWarning:
         raise FileError(
-            f"Line {first} has more cells than the table has columns. Check its quotes."
+            f"Line {first} has too many cells. Check its quotes."
         ) from None
     except (pd.errors.ParserError, OverflowError) as error:
         if long := re.search(r"Expected (\d+) fields in line (\d+), saw (\d+)", str(error)):

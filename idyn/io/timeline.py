@@ -165,7 +165,7 @@ def _written(column: Column, role: Role, table: Table) -> Timeline | None:
     """The times of a column of dates, of weeks with their year, or of times of day."""
     what = f"Column {column.name!r}"
     if not column.is_text:
-        low, high = np.nanmin(column.numbers), np.nanmax(column.numbers)
+        low, high = np.fmin.reduce(column.numbers), np.fmax.reduce(column.numbers)
         compact = role in (Role.WEEK, Role.MONTH, Role.DATE) and low > 180000 and high < 220000
         pointed = role in (Role.WEEK, Role.MONTH) and low > 1800 and high < 2200
         if not (compact or pointed or (role is Role.DATE and low > 18e6 and high < 22e6)):

@@ -89,11 +89,11 @@ def test_phy_with_parts_missing(phy):
     with pytest.raises(idyn.SettingsError, match="Give sample_rate"):
         idyn.read(phy)
     (phy / "params.py").unlink()
-    with pytest.raises(idyn.SettingsError, match="is missing. Give sample_rate"):
+    with pytest.raises(idyn.SettingsError, match=r"is missing. Give sample_rate"):
         idyn.read(phy)
     assert idyn.read(phy, sample_rate=30000).names == ["3", "7", "12"]
     np.save(phy / "spike_clusters.npy", np.zeros(5, int))
-    with pytest.raises(idyn.FileError, match="150 spikes, but spike_clusters.npy has 5"):
+    with pytest.raises(idyn.FileError, match=r"150 spikes, but spike_clusters.npy has 5"):
         idyn.read(phy, sample_rate=30000)
 
 
@@ -158,7 +158,7 @@ def test_neo_objects(through_read):
     assert idyn.read(block).names == list("xyz")
     with pytest.raises(idyn.DataError, match="SpikeData"):
         idyn.Data(trains[0])
-    with pytest.raises(idyn.DataError, match="idyn.Data"):
+    with pytest.raises(idyn.DataError, match=r"idyn.Data"):
         idyn.SpikeData(signal)
 
 

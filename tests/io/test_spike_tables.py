@@ -139,7 +139,7 @@ def test_signals_are_not_taken_for_spikes(values, read_text):
 def test_kind_settles_what_is_unclear(read_text):
     counts = np.cumsum(RNG.integers(1, 50, 40))
     text = "\n".join(map(str, counts))
-    with pytest.raises(idyn.SettingsError, match="sample_rate.*kind='signals'"):
+    with pytest.raises(idyn.SettingsError, match=r"sample_rate.*kind='signals'"):
         read_text(text)
     assert_array_equal(read_text(text, kind="signals").series(0), counts)
     assert_array_equal(read_text(text, sample_rate=10).spike_times(0), counts / 10)

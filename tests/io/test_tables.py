@@ -153,7 +153,7 @@ def test_columns(read_text):
     assert read_text(text, columns="a,b").dt == 1
     assert read_text(text, columns=["date", "a"]).names == ["a"]
     assert read_text(text, columns=[2]).names == ["b"]
-    with pytest.raises(idyn.UnknownNameError, match="no column 'dat'. Did you mean 'date'"):
+    with pytest.raises(idyn.UnknownNameError, match=r"no column 'dat'. Did you mean 'date'"):
         read_text(text, columns=["dat"])
 
 
@@ -278,7 +278,7 @@ def test_workbook(tmp_path):
     for n, value in enumerate([1.234, 5, 3, 2.125]):
         second.append([datetime.time(9, n), value])
     book.save(tmp_path / "a.xlsx")
-    with pytest.raises(idyn.SettingsError, match="'Cases', 'Signal'.*variable"):
+    with pytest.raises(idyn.SettingsError, match=r"'Cases', 'Signal'.*variable"):
         idyn.read(tmp_path / "a.xlsx")
     signal = idyn.read(tmp_path / "a.xlsx", variable="Signal")
     assert (signal.series(0).tolist(), signal.dt) == ([1.234, 5, 3, 2.125], 60)
@@ -295,7 +295,7 @@ def test_many_files(tmp_path):
         idyn.read(tmp_path / "run*.csv")
     beside = idyn.read([tmp_path / "run1.csv", tmp_path / "run[3].csv"], each_file="process")
     assert beside.names == ["run1 a", "run1 b", "run[3] a", "run[3] c"]
-    with pytest.raises(FileNotFoundError, match="Did you mean 'run10.csv'"):
+    with pytest.raises(FileNotFoundError, match=r"Did you mean 'run10.csv'"):
         idyn.read(tmp_path / "run10.cvs")
-    with pytest.raises(idyn.FileError, match="folder.*wildcard"):
+    with pytest.raises(idyn.FileError, match=r"folder.*wildcard"):
         idyn.read(tmp_path)

@@ -71,6 +71,7 @@ SAME = {
     "accountants": table(",", lambda v: f"({-v:.2f})" if v < 0 else f"{v:.2f}"),
     "trailing delimiter": table().replace("\n", ",\n"),
     "trailing delimiter below the header": table().replace("\n", ",\n").replace(",\n", "\n", 1),
+    "units in the cells": table(",", "{:.2f} mV".format),
     "leading delimiter": "".join(f",{line}\n" for line in table().splitlines()),
     "rows of delimiters": ",,\n" + table() + ",,\n,,\n",
     "sep line": "sep=;\n" + table(";"),
@@ -126,6 +127,14 @@ def test_without_names(text, read_text):
     data = read_text(text)
     assert data.names == ["0", "1", "2"]
     assert_array_equal(data.data[..., 0].T, VALUES)
+
+
+def test_a_first_row_of_values_is_no_header(read_text):
+    rest = "0.5,4\n0.25,1\n0.75,3\n"
+    assert_array_equal(read_text(",0\n" + rest).series(0), [np.nan, 0.5, 0.25, 0.75])
+    assert read_text("My report\n\n" + rest).names == ["0", "1"]
+    with pytest.raises(idyn.DataError, match=r"'ca. 0.1' in line 1"):
+        read_text("ca. 0.1,0\n" + rest)
 
 
 @pytest.mark.parametrize("header", ["", "value\n", "heart rate\n", "# value\n"])
