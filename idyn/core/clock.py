@@ -46,6 +46,10 @@ def regular_grid(
     remedy = "Resample to a fixed step, or give dt to take the rows in their order."
     if len(times) < 2 or not np.isfinite(times).all():
         raise DataError(f"{what} needs a time in each of at least two rows. {remedy}")
+    steps = np.diff(times)
+    if steps.min() > max(0, 0.99 * steps.max()):
+        places = np.arange(len(times))
+        return _rounded_step(times, places), places
     order = np.argsort(times, kind="stable")
     steps = np.diff(times[order])
     if steps.min() == 0:
@@ -62,7 +66,7 @@ def regular_grid(
         if uneven.any() or whole.sum() > _MOST_STEPS_A_ROW * len(times):
             row = order[1:][np.argmax(uneven) if uneven.any() else np.argmax(whole)]
             raise DataError(f"{what} is not evenly spaced, as at {place(row)}. {remedy}")
-    places = np.zeros(len(times), np.int64)
+    places = np.zeros(len(times), int)
     places[order[1:]] = np.cumsum(whole)
     return _rounded_step(times[order], places[order]), places
 

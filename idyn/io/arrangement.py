@@ -12,7 +12,7 @@ from ..core.errors import DataError
 from .found import Step
 from .options import ReadOptions
 from .roles import Role, words_of
-from .table import Column, Table
+from .table import Column, Table, is_whole
 from .timeline import Timeline
 
 _KEY_NAME = re.compile(r"(.* )?(id|code|region|district|county|state|site|node|subject|fips|ags)")
@@ -37,7 +37,7 @@ class Arrangement:
 def trial_numbers(table: Table, column: Column | None) -> Array:
     """Each row's trial, counted from 0: by a trial column, and by lines of dashes."""
     trials = np.zeros(len(table), np.int64) if column is None else table.groups(column)[0]
-    if len(table.dividers):
+    if table.dividers:
         parts = np.searchsorted(table.dividers, table.lines)
         trials = np.unique(parts * (trials.max() + 1) + trials, return_inverse=True)[1]
     return trials
@@ -74,7 +74,7 @@ def arrange(
     if problem:
         in_order.notes.append(f"{str(problem).partition('. ')[0]}. The rows are taken in order.")
     for column in labels:
-        codes, names = column.groups()
+        codes, names = column.groups
         repeating = (codes[len(names) :] == codes[: -len(names)]).all()
         blocks = np.count_nonzero(np.diff(codes)) + 1 == len(names)
         if 1 < len(names) <= len(table) / 5 and (blocks or repeating) and not trials.any():
@@ -91,15 +91,19 @@ def may_label(column: Column) -> bool:
     if column.is_text:
         return True
     named = column.role is Role.UNIT or _KEY_NAME.fullmatch(words_of(column.name))
-    return bool(named) and not (column.numbers % 1).any()
+    return bool(named) and is_whole(column.numbers)
 
 
 def _by_time(table: Table, trials: Array, line: Timeline, labels: Sequence[Column]) -> Arrangement:
-    if not trials.any() and (np.diff(line.times) > 0).all():
+    if not trials.any() and (line.times[1:] > line.times[:-1]).all():
         step, places = line.grid(np.arange(len(table)), table)
         whole = places[-1] + 1 == len(table)
         return _noting_holes(Arrangement([places[-1] + 1], None if whole else places, step))
-    moments = _combined([trials, np.unique(line.times, return_inverse=True)[1]])
+    trial_steps = np.diff(trials)
+    in_order = (trial_steps > 0) | ((trial_steps == 0) & (line.times[1:] > line.times[:-1]))
+    if in_order.all():
+        return _on_grids(table, trials, line)
+    moments = _combined([trials, _ranks(line.times)])
     if moments.max() + 1 == len(table):
         if line.cycle and not trials.any():
             line = line.unwound()
@@ -137,13 +141,22 @@ def _combined(codes: Sequence[Array]) -> Array:
     """One number from 0 up for each combination that occurs."""
     joint = np.zeros(len(codes[0]), np.int64)
     for part in codes:
-        joint = np.unique(joint * (part.max() + 2) + part, return_inverse=True)[1]
+        joint = _ranks(joint * (part.max() + 2) + part + 1)
     return joint
+
+
+def _ranks(values: Array) -> Array:
+    """Each value's position among the distinct ones."""
+    import pandas as pd
+
+    if values.dtype.kind == "i" and values.max() < 4 * len(values):
+        return (np.cumsum(np.bincount(values) > 0) - 1)[values]
+    return pd.factorize(values, sort=True)[0]
 
 
 def _keys(moments: Array, labels: Sequence[Column]) -> Sequence[Column]:
     """The fewest columns that tell apart the rows of one moment, and leave no sparse table."""
-    coded = [(column, column.groups()[0]) for column in labels]
+    coded = [(column, column.groups[0]) for column in labels]
     coded = sorted((pair for pair in coded if pair[1].max() > 0), key=lambda p: not p[0].is_text)
     for count in range(1, _MOST_KEYS + 1):
         for pairs in itertools.combinations(coded[:8], count):
@@ -161,7 +174,10 @@ def _on_grids(table: Table, trials: Array, line: Timeline) -> Arrangement:
     start = 0
     order = np.argsort(trials, kind="stable")
     for rows in np.split(order, np.cumsum(np.bincount(trials))[:-1]):
-        _, firsts, moments = np.unique(line.times[rows], return_index=True, return_inverse=True)
+        times = line.times[rows]
+        moments = np.arange(len(rows)) if (times[1:] > times[:-1]).all() else _ranks(times)
+        firsts = np.empty(moments.max() + 1, int)
+        firsts[moments] = np.arange(len(rows))
         places = np.zeros(1, np.int64)
         if len(firsts) > 1 or not trials.any():
             step, places = line.grid(rows[firsts], table)
@@ -175,7 +191,8 @@ def _on_grids(table: Table, trials: Array, line: Timeline) -> Arrangement:
             f"{line.what} does not have the same step in every trial. Resample the trials, or "
             "give dt to take the rows in their order."
         )
-    return _noting_holes(Arrangement(lengths, samples, steps[0]))
+    in_order = start == len(table) and (samples[1:] > samples[:-1]).all()
+    return _noting_holes(Arrangement(lengths, None if in_order else samples, steps[0]))
 
 
 def _noting_holes(arrangement: Arrangement) -> Arrangement:

@@ -15,12 +15,15 @@ GAP_WORDS = frozenset(
 )
 #: #N/A, #DIV/0!, #WERT!, #NAME? and their like.
 SPREADSHEET_ERROR = r"#(?:N/[ABD]|NV|[A-Z/0]{3,12}[!?])"
+UNIT_SUFFIX = r" ?(m?s|[mu\u03bc]?V|Hz|°C|bpm)"
 MONTH_NAMES = (
     "jan|ene|gen", "feb|fev", "mar|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu",
     "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
 )  # fmt: skip
 
 _ERROR = re.compile(SPREADSHEET_ERROR)
+_ONES = str.maketrans("23456789", "1" * 8)
+_PLAIN = re.compile(r" *-?[0-9]+([.,][0-9]+)?")
 _TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u2019": "'"})
 _NUMBERS = {
@@ -97,10 +100,14 @@ def number(cell: str, decimal: str) -> float | None:
 
 def sort_of(cell: str) -> Sort:
     """What a cell holds, whichever the decimal mark."""
+    if _PLAIN.fullmatch(cell):
+        return Sort.NUMBER
     cell = tidy(cell)
     if is_gap(cell):
         return Sort.GAP
     if number(cell, ".") is not None or number(cell, ",") is not None:
+        return Sort.NUMBER
+    if re.fullmatch(rf"-?\d+[.,]\d+{UNIT_SUFFIX}", cell):  # 10 Hz is more often a name
         return Sort.NUMBER
     return Sort.STAMP if len(cell) < 50 and _STAMP.fullmatch(folded(cell)) else Sort.WORD
 
@@ -111,19 +118,23 @@ def marks_of(columns: Sequence[Iterable[str]], delimiter: str) -> Marks:
     doubtful: dict[str, str] = {}
     among_whole = False
     for column in columns:
-        cells = {tidy(cell) for cell in column}
+        cells = list(column)
+        shapes = "\0".join(cells).translate(_ONES).split("\0")  # there are few to judge
+        examples = {
+            tidy(shape): cell for shape, cell in dict(zip(shapes, cells, strict=False)).items()
+        }
         own = None
-        for cell in cells:
-            if "." not in cell and "," not in cell:
+        for shape, cell in examples.items():
+            if "." not in shape and "," not in shape:
                 continue
-            fits = _fitting_marks(re.sub("[1-9]", "1", cell))
+            fits, cell = _fitting_marks(shape), cell.strip()
             if len(fits) == 1:
                 votes[fits] += 1
             elif fits:
                 own = min(own or cell, cell)
         if own:
             doubtful["." if "." in own else ","] = own
-            among_whole |= any(re.fullmatch(r"-?\d{1,3}", cell) for cell in cells)
+            among_whole |= any(re.fullmatch(r"-?\d{1,3}", shape) for shape in examples)
     if any(votes.values()) or not doubtful:
         return Marks("," if votes[","] > votes["."] else ".")
     mark, cell = min(doubtful.items())

@@ -12,6 +12,7 @@ from ..core.foreign import index_seconds
 from .cells import MONTH_NAMES, folded
 
 DAY = 86400.0
+ISO_DATE = r"\d{4}-\d\d-\d\d|\d{8}"
 
 _CLOCK = r"(?:(\d+) days? )?(\d{1,3}):(\d\d)(?::(\d\d))?([.,]\d+)?(?: ?([ap])m)?"
 _YEAR_FIRST = r"([12]\d{3})[-/_. ]{0,3}(k?w|wk|se?|q|m|week)? ?(\d{1,2})"
@@ -71,10 +72,9 @@ def date_readings(texts: Sequence[str]) -> dict[str, Array]:
     """Seconds since 1970 (NaN where no date) under each order of day and month that is plausible."""
     import pandas as pd
 
-    cells = pd.Series(texts, dtype=object)
-    if re.match(r"\d{4}-\d\d-\d\d|\d{8}", texts[0]):
-        return {"year first": _iso_seconds(cells)}
-    cells = cells.map(folded).str.replace(_WEEKDAY, "", regex=True)
+    if re.match(ISO_DATE, texts[0]):
+        return {"year first": iso_seconds(texts)}
+    cells = pd.Series(texts, dtype=object).map(folded).str.replace(_WEEKDAY, "", regex=True)
     parts = cells.str.extract(
         r"^(\d{1,4}|[a-z]{3,})[-/., ]*(\d{1,4}|[a-z]{3,})(?:[-/., ]*(\d{1,4})(?![:\d]))?[t, _]*(.*)$"
     ).fillna("")
@@ -114,14 +114,17 @@ def day_seconds(years: Array, months: Array, days: Array) -> Array:
     )
 
 
-def _iso_seconds(cells: Any) -> Array:
+def iso_seconds(texts: Any) -> Array:
+    """Seconds since 1970 of dates such as 2024-01-31 13:05:00+01:00; NaN for other texts."""
     import pandas as pd
 
-    if "," in cells[0] or cells[0].endswith("UTC"):
-        cells = cells.str.replace(",", ".").str.removesuffix("UTC").str.strip()
-    if len(cells[0]) > 19 and cells.str.match(r".{10}[T ]00:00:00[-+]").all():
-        cells = cells.str[:10]  # local midnights are days, whatever the zone
+    if "," in texts[0] or texts[0].endswith("UTC"):
+        texts = [text.replace(",", ".").removesuffix("UTC").strip() for text in texts]
+    if all(re.match(r".{10}[T ]00:00:00[-+]", text) for text in texts):
+        texts = [text[:10] for text in texts]  # local midnights are days, whatever the zone
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        dates = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)
-    return index_seconds(pd.DatetimeIndex(dates).tz_convert(None))
+        dates = pd.to_datetime(
+            pd.Index(texts, object), format="ISO8601", errors="coerce", utc=True, cache=False
+        )
+    return index_seconds(dates.tz_convert(None))

@@ -1,4 +1,4 @@
-"""From the bytes of a text file to UTF-8 with one kind of line end."""
+"""From the bytes of a text file to UTF-8 with a row a line."""
 
 import codecs
 import re
@@ -17,10 +17,11 @@ _MARKS = (
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _OPENING_QUOTE = re.compile(rb'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
 _MOST_LINES_A_CELL = 20
+_LARGE = 2**20
 
 
 def decoded(raw: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
-    """The text as UTF-8, a row a line, and notes on what had to be guessed."""
+    """The text as UTF-8, a row a line, and notes on guesses. Large files keep their CR LF."""
     notes = []
     encoding = encoding or _marked_encoding(raw)
     if encoding:
@@ -43,9 +44,18 @@ def decoded(raw: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             "recording as CSV, NPY, HDF5, MAT, NWB or EDF."
         )
     raw = raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
-    if b"\r" in raw:
+    if b"\r" in raw and (len(raw) < _LARGE or _has_lone_return(raw)):
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return (_with_cells_on_one_line(raw) if b'"' in raw else raw), notes
+
+
+def _has_lone_return(raw: bytes) -> bool:
+    letters = np.frombuffer(raw, np.uint8)
+    for start in range(0, len(raw) - 1, _LARGE):
+        part = letters[start : start + _LARGE + 1]
+        if (part[1:][np.flatnonzero(part[:-1] == ord("\r"))] != ord("\n")).any():
+            return True
+    return raw.endswith(b"\r")
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -82,11 +92,11 @@ def _code_page(raw: bytes) -> str:
 
 def _with_cells_on_one_line(text: bytes) -> bytes:
     """Join the lines of quoted cells. Empty comments keep the numbers of the later lines."""
-    letters = np.frombuffer(text, np.uint8)
+    letters = np.frombuffer(text, np.uint8, text.rfind(b'"') + 1)
     quotes = np.flatnonzero(letters == ord('"'))
     if not (np.searchsorted(quotes, np.flatnonzero(letters == ord("\n"))) % 2).any():
         return text
-    lines = text.split(b"\n")
+    lines = text.replace(b"\r", b"").split(b"\n")
     for start, line in enumerate(lines):
         if line.count(b'"') % 2 == 0 or line.lstrip()[:1] in b"#%":
             continue

@@ -1,6 +1,7 @@
 """What a column is for, as far as its name tells."""
 
 import enum
+import functools
 import re
 
 from .cells import folded
@@ -69,6 +70,7 @@ _NAMES = {
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _NAMES.items()}
 
 
+@functools.lru_cache(maxsize=4096)
 def words_of(name: str) -> str:
     """A name as lower-case words: "spikeTime_[ms]" gives "spike time ms"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)

@@ -11,7 +11,7 @@ from .arrangement import Arrangement, arrange, may_label, trial_numbers
 from .found import Found, chosen, distinct, signals
 from .options import ReadOptions
 from .roles import Role, names_total, words_of
-from .table import Column, Table
+from .table import Column, Table, is_whole
 from .timeline import clock_columns, is_ramp, timelines
 
 _CODES_FOR_MISSING = (-99.0, -999.0, -9999.0, -99999.0, -999.9, 999.0, 9999.0, 99999.0)
@@ -77,11 +77,11 @@ def trial_column(table: Table, clocks: dict[str, Role]) -> Column | None:
         for column in table.columns
         if column.role is Role.TRIAL
         and column.name not in clocks
-        and (column.is_text or not (column.numbers[column.filled] % 1).any())
+        and (column.is_text or is_whole(column.numbers))
     ]
     named.sort(key=lambda column: "trial" not in words_of(column.name))
     for column in named:
-        steps = np.diff(column.groups()[0])
+        steps = np.diff(column.groups[0])
         if "trial" in words_of(column.name) or 5 * np.count_nonzero(steps) < len(steps):
             return column
     return None
@@ -149,7 +149,7 @@ def _is_fixed_in_groups(column: Column, groups: Array) -> bool:
 
 
 def _holds_symbols(column: Column) -> bool:
-    labels = column.groups()[1]
+    labels = column.groups[1]
     plain = not any(re.search(r"\d[^\w]|^\W*\d", label) for label in labels[:100])
     return plain and 4 * len(labels) <= len(column.numbers)
 
@@ -157,7 +157,7 @@ def _holds_symbols(column: Column) -> bool:
 def _numbers(column: Column, table: Table) -> Array:
     if not (column.is_text and _holds_symbols(column)):
         return table.numbers(column)
-    codes, labels = column.groups()
+    codes, labels = column.groups
     table.notes.append(
         f"The words in column {column.name!r} are symbols, numbered in the order "
         f"{listing(sorted(labels))}. Use a discrete estimator."
@@ -174,12 +174,24 @@ def _placed(series: list[Array], arrangement: Arrangement) -> Array:
         "Choose fewer columns, or give kind='spikes' if the rows are events.",
     )
     if arrangement.samples is None:
-        return np.stack(series)
+        return _stacked(series)
     values = np.full(shape, np.nan)
     groups = 0 if arrangement.groups is None else arrangement.groups
     for block, numbers in zip(values, series, strict=True):
         block[groups, arrangement.samples] = numbers
     return values.reshape(-1, shape[2])
+
+
+def _stacked(series: list[Array]) -> Array:
+    """Without a copy, if the series are neighbouring rows of the matrix that the parser filled."""
+    matrix = series[0].base
+    if isinstance(matrix, np.ndarray) and matrix.ndim == 2 and matrix.shape[1] == len(series[0]):
+        own = [(row.ctypes.data, row.strides) for row in series]
+        rows = [(row.ctypes.data, row.strides) for row in matrix]
+        at = rows.index(own[0]) if own[0] in rows else 0
+        if rows[at : at + len(own)] == own and 2 * len(own) > len(rows):
+            return matrix[at : at + len(own)]
+    return np.stack(series)
 
 
 def _columns_as_trials(values: Array, lengths: list[int]) -> tuple[Array, list[int], list[str]]:

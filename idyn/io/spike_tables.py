@@ -13,7 +13,7 @@ from .found import Found, chosen, selected
 from .options import ReadOptions
 from .roles import CALENDAR, Role, names_spike_times, time_unit_of, words_of
 from .signal_tables import trial_column
-from .table import Column, Table
+from .table import Column, Table, is_whole
 from .timeline import holds_stamps, is_ramp
 
 _ENOUGH_TO_TELL = 8
@@ -64,11 +64,11 @@ def spike_trains(
 
     With `common_window`, parts that overlap count from their own starts and last equally long.
     """
-    filled = [times for part in parts for train in part if len(times := train[~np.isnan(train)])]
+    filled = [train for part in parts for train in part if not np.isnan(train).all()]
     if not filled:
         raise DataError("It holds no spike times. Check the file, and the option columns.")
-    whole = not any((times % 1).any() for times in filled)
-    busiest = max(filled, key=len)
+    whole = all(map(is_whole, filled))
+    busiest = max((train[~np.isnan(train)] for train in filled), key=len)
     if whole and len(busiest) > 20 and 3 * len(np.unique(busiest)) < len(busiest):
         raise DataError(
             "Its numbers repeat like counts in bins, not like spike times. Read it with "
@@ -108,7 +108,7 @@ def _is_index(column: Column, table: Table) -> bool:
     if not headed or column.is_text or len(table.columns) < 2:
         return False
     counting = column.role is Role.INDEX and is_ramp(column.numbers)
-    return counting or (not column.named and not (column.numbers[column.filled] % 1).any())
+    return counting or (not column.named and is_whole(column.numbers))
 
 
 def _marks_limits(column: Column) -> bool:
@@ -117,15 +117,11 @@ def _marks_limits(column: Column) -> bool:
     return bool(re.fullmatch(pattern, words_of(column.name)))
 
 
-def _is_whole(column: Column) -> bool:
-    return not (column.numbers[:100] % 1 > 0).any() and not (column.numbers % 1 > 0).any()
-
-
 def _is_label(column: Column) -> bool:
     """Whether a column has few values, as the units of a list of spikes do."""
-    if not (column.is_text or _is_whole(column) or column.role is Role.UNIT):
+    if not (column.is_text or is_whole(column.numbers) or column.role is Role.UNIT):
         return False
-    return 2 * len(column.groups()[1]) <= len(column.numbers) + 1
+    return 2 * len(column.groups[1]) <= len(column.numbers) + 1
 
 
 def _unit_and_time(
@@ -135,10 +131,16 @@ def _unit_and_time(
     sure = options.kind == "spikes"
     times = [c for c in columns if c.role is Role.TIME and not c.is_text]
     units = [
-        c for c in columns if c.role is Role.UNIT and (c.is_text or _is_label(c) or _is_whole(c))
+        c
+        for c in columns
+        if c.role is Role.UNIT and (c.is_text or is_whole(c.numbers) or _is_label(c))
     ]
     if not (units or sure):  # T may be a temperature, and beside dates nothing is a spike time
-        times = [c for c in times if len(c.name) > 2 or 5 * (np.diff(c.numbers) < 0).sum() < len(c.numbers)]
+        times = [
+            c
+            for c in times
+            if len(c.name) > 2 or 5 * (np.diff(c.numbers) < 0).sum() < len(c.numbers)
+        ]
         if any(holds_stamps(column) for column in columns):
             return None
     units.sort(key=lambda c: words_of(c.name).startswith(("ch", "elec", "id", "templ")))
@@ -155,7 +157,7 @@ def _unit_and_time(
         if len(others) == 1 and not units and _is_label(others[0]):
             if sure:
                 return others[0], time
-            if not _is_whole(time) and _are_events(time, others[0], trial, in_order=True):
+            if not is_whole(time.numbers) and _are_events(time, others[0], trial, in_order=True):
                 return others[0], time
     unit = units[0] if units else None
     valued = any(not c.is_text and not any(c is u for u in units) for c in others)
@@ -182,15 +184,19 @@ def _unnamed_pair(
     if len(columns) != 2 or any(column.role in CALENDAR for column in columns):
         return None
     sure = options.kind == "spikes"
-    for unit, time in sorted((columns, columns[::-1]), key=lambda pair: not _is_whole(pair[0])):
+    for unit, time in sorted(
+        (columns, columns[::-1]), key=lambda pair: not is_whole(pair[0].numbers)
+    ):
         if time.is_text or (units and unit is not units[0]) or (unit.filled != time.filled).any():
             continue
-        if not (_is_label(unit) or (sure and _is_whole(unit) and not _is_whole(time))):
+        if not (
+            _is_label(unit) or (sure and is_whole(unit.numbers) and not is_whole(time.numbers))
+        ):
             continue
         if sure:
             return unit, time
         if len(time.numbers) >= _ENOUGH_TO_TELL and _are_events(time, unit, None, in_order=True):
-            if not (units or options.sample_rate or options.time_unit) and _is_whole(time):
+            if not (units or options.sample_rate or options.time_unit) and is_whole(time.numbers):
                 raise _unclear_kind(f"Column {time.name!r}")
             return unit, time
     return None
@@ -198,9 +204,9 @@ def _unnamed_pair(
 
 def _are_events(time: Column, unit: Column, trial: Column | None, in_order: bool = False) -> bool:
     """Whether each unit has times of its own, and not those of a sampling clock."""
-    groups = unit.groups()[0].astype(np.int64)
+    groups = unit.groups[0].astype(np.int64)
     if trial:
-        groups = groups * len(groups) + trial.groups()[0]
+        groups = groups * len(groups) + trial.groups[0]
     order = np.argsort(groups, kind="stable") if in_order else np.lexsort((time.numbers, groups))
     steps = np.diff(time.numbers[order])[np.diff(groups[order]) == 0]
     steps = steps[~np.isnan(steps)]
@@ -238,7 +244,7 @@ def _are_spike_columns(
     padded = len(set(counts)) > 1
     if any(holds_stamps(column) for column in table.columns):
         return False  # dates, with cumulative counts
-    if not all(_is_whole(column) for column in columns):
+    if not all(is_whole(column.numbers) for column in columns):
         return padded or len(columns) == 1 < max(counts) - 1 or max(counts) >= _ENOUGH_TO_TELL
     if options.sample_rate or options.time_unit:
         return max(counts) > 2
@@ -275,9 +281,10 @@ def _from_rows(
         raise DataError(f"It is cut off in {table.place(len(table) - 1)}. Copy or export it again.")
     units, names = table.groups(unit) if unit else (np.zeros(len(table), np.int64), [time.name])
     trials = trial_numbers(table, trial)
-    groups = trials * len(names) + units
+    groups = trials * len(names) + units if trials.any() else units
     counts = np.bincount(groups, minlength=(trials.max() + 1) * len(names))
-    trains = np.split(times[np.argsort(groups, kind="stable")], np.cumsum(counts)[:-1])
+    order = np.argsort(groups.astype(np.min_scalar_type(len(counts))), kind="stable")  # radix
+    trains = np.split(times[order], np.cumsum(counts)[:-1])
     parts = [trains[at : at + len(names)] for at in range(0, len(trains), len(names))]
     found = spike_trains(parts, names, _own_unit([time]), options, common_window=bool(trial))
     if unit and unit.role is not Role.UNIT and options.kind is None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import DataError
-from .cells import is_error, is_gap, number, tidy
+from .cells import UNIT_SUFFIX, Sort, is_error, is_gap, number, sort_of, tidy
 from .roles import Role, role_of
 
 
@@ -41,9 +41,9 @@ class Column:
         """The rows that hold neither a number nor a gap."""
         if self.texts is None:
             return np.empty(0, int)
-        return np.flatnonzero(np.isnan(self.numbers) & (self.texts != ""))
+        return np.flatnonzero(np.isnan(self.numbers) & self.filled)
 
-    @property
+    @functools.cached_property
     def filled(self) -> Array:
         """Whether each cell holds anything."""
         return ~np.isnan(self.numbers) if self.texts is None else self.texts != ""
@@ -57,10 +57,17 @@ class Column:
         """One cell, for a message."""
         return spelt(self.numbers[row]) if self.texts is None else str(self.texts[row])[:60]
 
+    @functools.cached_property
     def groups(self) -> tuple[Array, list[str]]:
         """Each row's group (-1 for a gap), and the labels: numbers rising, words as they come."""
         import pandas as pd
 
+        low, high = self.numbers.min(), self.numbers.max()
+        if self.texts is None and high - low < 2**15 and is_whole(self.numbers):
+            offsets = (self.numbers - low).astype(np.intp)
+            present = np.bincount(offsets) > 0
+            codes = offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+            return codes, [spelt(low + offset) for offset in np.flatnonzero(present)]
         if self.texts is None:
             codes, values = pd.factorize(self.numbers, sort=True)
             return codes, [spelt(value) for value in values]
@@ -70,7 +77,7 @@ class Column:
             values[codes[codes >= 0]] = self.numbers[codes >= 0]
             order = np.argsort(values, kind="stable")
             codes, labels = np.where(codes < 0, -1, np.argsort(order)[codes]), labels[order]
-            if len(set(values)) == len(values) and not (values % 1).any():
+            if len(set(values)) == len(values) and is_whole(values):
                 return codes, [label.removesuffix(".0") for label in labels]
         return codes, list(labels)
 
@@ -105,6 +112,8 @@ class Table:
 
     def take(self, rows: Array | slice) -> "Table":
         """Some of the rows."""
+        if isinstance(rows, slice) and len(self.lines[rows]) == len(self):
+            return self
         return dataclasses.replace(
             self,
             columns=[column.take(rows) for column in self.columns],
@@ -139,7 +148,7 @@ class Table:
 
     def groups(self, column: Column) -> tuple[Array, list[str]]:
         """`Column.groups` of a column that must label every row."""
-        codes, labels = column.groups()
+        codes, labels = column.groups
         if (codes < 0).any():
             raise DataError(
                 f"Column {column.name!r} is empty in {self.place(int(codes.argmin()))}. Fill it "
@@ -159,7 +168,10 @@ def parsed(name: str, cells: Any, decimal: str = ".", strict: bool = False) -> C
         raise DataError(f"Column {name!r} is complex. Save its real part or its magnitude.")
     if cells.dtype.kind == "M":
         cells = np.datetime_as_string(cells)
-    codes, uniques = pd.factorize(cells.astype(object))
+    cells = cells.astype(object, copy=False)
+    if _are_many_stamps(cells):
+        return Column(name, np.full(len(cells), np.nan), np.where(pd.isna(cells), "", cells))
+    codes, uniques = pd.factorize(cells)
     texts = [tidy(spelt(cell)) for cell in uniques]
     failed = [code for code, text in enumerate(texts) if is_error(text)]
     texts = ["" if is_gap(text) else text for text in texts]
@@ -168,7 +180,9 @@ def parsed(name: str, cells: Any, decimal: str = ".", strict: bool = False) -> C
 
     def values(mark: str) -> Array:
         each = [
-            float(cell) if isinstance(cell, Real) else number(text.removesuffix(unit).rstrip(), mark)
+            float(cell)
+            if isinstance(cell, Real)
+            else number(text.removesuffix(unit).rstrip(), mark)
             for cell, text in zip(uniques, texts, strict=True)
         ]
         return np.array([*each, None], float)  # the last one is for the code -1
@@ -182,9 +196,26 @@ def parsed(name: str, cells: Any, decimal: str = ".", strict: bool = False) -> C
     return Column(name, numbers[codes], labels[codes], unit=unit, n_errors=n_errors)
 
 
+def _are_many_stamps(cells: Array) -> bool:
+    """A long column of dates, in which it is not worth looking for numbers."""
+    import pandas as pd
+
+    some = cells[:: len(cells) // 50 + 1]
+    return (
+        len(cells) > 20_000
+        and all(isinstance(c, str) and c == tidy(c) and sort_of(c) is Sort.STAMP for c in some)
+        and pd.api.types.infer_dtype(cells, skipna=True) == "string"
+    )
+
+
+def is_whole(values: Array) -> bool:
+    """Whether all values but gaps are whole numbers."""
+    return not any((part > np.floor(part)).any() for part in (values[:100], values))
+
+
 def _common_unit(texts: Sequence[str]) -> str:
     """The unit that follows every number, as in 4.5 ms."""
-    match = re.fullmatch(r"[-+\d.,]+ ?(m?s|[mu\u03bc]?V|Hz|°C|bpm)", next(filter(None, texts), ""))
+    match = re.fullmatch(rf"[-+\d.,]+{UNIT_SUFFIX}", next(filter(None, texts), ""))
     return match[1] if match and all(t.endswith(match[1]) for t in texts if t) else ""
 
 
@@ -193,7 +224,7 @@ def from_arrays(arrays: Sequence[Any], names: Sequence[str] | None = None) -> Ta
     length = max(len(array) for array in arrays)
     columns = []
     for place, array in enumerate(arrays):
-        column = parsed(names[place] if names else str(place), array)
+        column = parsed(names[place] if names else str(place), np.array(array))  # its own copy
         if lack := length - len(array):
             column.numbers = np.append(column.numbers, np.full(lack, np.nan))
             if column.texts is not None:

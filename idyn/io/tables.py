@@ -57,10 +57,10 @@ def _trimmed(table: Table) -> Table:
         kept = np.cumsum([column.named or column.filled.any() for column in table.columns])
         table = dataclasses.replace(table, widths=np.append(0, kept)[table.widths])
     table = dataclasses.replace(table, columns=columns)
-    filled = np.flatnonzero(~table.empty_rows())
-    if not len(filled):
+    empty = table.empty_rows()
+    if empty.all():
         raise DataError("It holds no values, only empty cells. Export it again.")
-    return table.take(slice(filled[0], filled[-1] + 1))
+    return table.take(slice(empty.argmin(), len(table) - empty[::-1].argmin()))
 
 
 def _without_totals(table: Table) -> Table:
@@ -84,10 +84,10 @@ def _ends_in_sums(table: Table) -> bool:
     for column in table.columns:
         last = column.numbers[-1]
         if np.isfinite(last):
-            rest = column.numbers[:-1][np.isfinite(column.numbers[:-1])]
-            if not np.isclose(rest.sum(), last, rtol=1e-6, atol=0):
+            rest = column.numbers[:-1]
+            if not np.isclose(rest.sum(where=np.isfinite(rest)), last, rtol=1e-6, atol=0):
                 return False
-            sums += bool(np.count_nonzero(rest) > 5 and last != 0)
+            sums += bool(np.count_nonzero(np.nan_to_num(rest)) > 5 and last != 0)
     return sums > 0
 
 
@@ -133,7 +133,7 @@ def _counts_across(table: Table, numeric: list[Column]) -> bool:
         return False
     numbers = [re.fullmatch(r"(?:k?w|week|x)? ?([0-9]{1,6})", words_of(c.name)) for c in numeric]
     counted = [int(match[1]) for match in numbers if match]
-    labels = first.groups()[1]
+    labels = first.groups[1]
     serial = len({re.sub(r"\d", "", label) for label in labels}) == 1 and len(table) > len(numeric)
     return (
         all(column.named for column in numeric)

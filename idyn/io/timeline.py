@@ -1,6 +1,7 @@
 """Which columns of a table tell the time, and what time they tell."""
 
 import dataclasses
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,9 +12,11 @@ from ..core.errors import DataError
 from .cells import Sort, sort_of
 from .dates import (
     DAY,
+    ISO_DATE,
     clock_seconds,
     date_readings,
     day_seconds,
+    iso_seconds,
     month_number,
     periods,
     week_ordinals,
@@ -21,7 +24,7 @@ from .dates import (
 from .found import Step, chosen
 from .options import ReadOptions
 from .roles import CALENDAR, Role, time_unit_of, words_of
-from .table import Column, Table
+from .table import Column, Table, is_whole
 
 DATES = "dates"  # the unit of seconds since 1970
 
@@ -141,14 +144,14 @@ def _can_be(role: Role, column: Column, table: Table) -> bool:
     """Names such as T, step or day also stand above measurements, which wander up and down."""
     if column.is_text:
         return True
-    values = column.numbers[~np.isnan(column.numbers)]
+    values = column.numbers[:100_000][column.filled[:100_000]]
     steps = np.diff(values)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if min(rises, falls) <= 0.2 * max(rises, falls) and (rises or falls or len(column.name) > 2):
-        return role is not Role.INDEX or not (values % 1).any()
+        return role is not Role.INDEX or is_whole(values)
     if role is Role.INDEX or words_of(column.name) in ("t", "ts", "ms", "second", "period"):
         return is_ramp(np.unique(values)) and len(np.unique(values)) == len(values)
-    return role in (Role.TIME, Role.DATE) or not (values % 1).any()
+    return role in (Role.TIME, Role.DATE) or is_whole(values)
 
 
 def _is_unnamed_clock(column: Column, table: Table) -> bool:
@@ -170,6 +173,8 @@ def _written(column: Column, role: Role, table: Table) -> Timeline | None:
         pointed = role in (Role.WEEK, Role.MONTH) and low > 1800 and high < 2200
         if not (compact or pointed or (role is Role.DATE and low > 18e6 and high < 22e6)):
             return None
+    if (seconds := _distinct_iso_dates(column)) is not None:
+        return Timeline(what, seconds, DATES)
     codes, texts = table.groups(column)
     if period := periods(texts):
         years, numbers, letter = period[0][codes], period[1][codes], period[2]
@@ -197,6 +202,14 @@ def _written(column: Column, role: Role, table: Table) -> Timeline | None:
     return Timeline(what, times, DATES, note=note)
 
 
+def _distinct_iso_dates(column: Column) -> Array | None:
+    """The short way for a logger's time stamps, which grouping would not make fewer."""
+    if column.texts is None or len(set(column.texts[:1000])) < 1000:
+        return None
+    seconds = iso_seconds(column.texts) if re.match(ISO_DATE, column.text(0)) else None
+    return None if seconds is None or np.isnan(seconds).any() else seconds
+
+
 def _disorder(seconds: Array) -> tuple[int, float]:
     """The right order of day and month makes all dates valid, and leaves the fewest holes."""
     steps = np.diff(np.unique(seconds[~np.isnan(seconds)]))
@@ -217,7 +230,7 @@ def _counts(column: Column) -> Array | None:
     """The numbers in a column of texts such as KW 07, Q3, 2019/20 or March."""
     import pandas as pd
 
-    codes, texts = column.groups()
+    codes, texts = column.groups
     digits = pd.Series(texts, dtype=object).str.extract(r"^\D{0,8}([0-9]{1,4})(?:/\d+|\D{0,8})$")[0]
     values = digits.to_numpy(float)
     if np.isnan(values).any() and column.role is Role.MONTH:

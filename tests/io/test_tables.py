@@ -105,6 +105,13 @@ def test_rows_go_by_their_time(clock, read_text):
     assert_array_equal(read_text(text, time_column="none").series(0), CASES[kept])
 
 
+def test_a_long_column_of_time_stamps(read_text):
+    stamps = pd.date_range("2021-03-26", periods=24_000, freq="250ms").delete(77).astype(str)
+    data = read_text(csv(when=stamps, x=np.tile(CASES, 200)[1:]))
+    assert (data.dt, data.n_samples) == (0.25, 24_000)
+    assert np.flatnonzero(np.isnan(data.series("x"))).tolist() == [77]
+
+
 def test_uneven_times_ask(read_text):
     text = csv(time=np.cumsum(OTHER**2 / 100), x=CASES + 0.5, y=OTHER)
     with pytest.raises(idyn.DataError, match=r"not evenly spaced, as at line \d+.*dt"):

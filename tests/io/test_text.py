@@ -231,6 +231,26 @@ def test_a_word_deep_in_a_large_file(read_text):
         read_text("a,b\n" + "\n".join(lines))
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_blocks_of_a_large_file(end, read_text, monkeypatch):
+    monkeypatch.setattr("idyn.io.decoding._LARGE", 16)
+    text = inserted("# 1,2", 4, inserted("", 9, inserted("----", 20))) + "# end"
+    for size in (1, 50, 300):
+        monkeypatch.setattr("idyn.io.blocks._BLOCK_BYTES", size)
+        data = read_text(text.replace("\n", end))
+        assert (data.names, data.trial_lengths) == (NAMES, (19, 11))
+        assert_array_equal(data.series(2), VALUES[:, 2])
+
+
+@pytest.mark.parametrize("line", [30_000, 30_001])
+def test_a_long_line_outside_the_sample(line, read_text, monkeypatch):
+    monkeypatch.setattr("idyn.io.blocks._BLOCK_BYTES", 4 * 29_998 - 1)
+    lines = ["a,b", *["1,2", "3,1"] * 200_000]
+    lines[line - 1] = "1,2,3"
+    with pytest.raises(idyn.FileError, match=f"Line {line} has 3 cells"):
+        read_text("\n".join(lines))
+
+
 def test_tiny_values_keep_their_digits(read_text):
     values = VALUES[:, 0] * 1e-18
     assert_array_equal(read_text("\n".join(f"{v:.40f}" for v in values)).series(0), values)
