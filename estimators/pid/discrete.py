@@ -44,6 +44,8 @@ class DiscretePID(TablePID, abc.ABC):
 
     def prepare(self, series: Array) -> Array:
         method, n_bins = self.settings.discretise_method, self.settings.n_discrete_bins
+        if method == "none" and (np.rint(series) == series).all():
+            return series
         return discretised(series, method, n_bins, "GaussianPID")
 
     def check_table(self, table: Any) -> None:

@@ -287,15 +287,29 @@ def _factorise(matrix: Array, starts: Array, n_x: int) -> None:
         end = _index(starts[x + 1]) if x < n_x else size
         for i in range(first, end):
             original = matrix[i, i]
-            for k in range(first if x < n_x else _index(0), i):
-                factor = matrix[k, i] * matrix[k, k]
-                if x < n_x:
-                    for j in range(i, end):
-                        matrix[i, j] -= factor * matrix[k, j]
-                for j in range(max(i, n_left), size):
-                    matrix[i, j] -= factor * matrix[k, j]
+            if x < n_x:
+                _eliminate(matrix, i, first, i, end)
+            _eliminate(matrix, i, first if x < n_x else _index(0), max(i, n_left), size)
             # A direction that rounding has swallowed is left alone.
             matrix[i, i] = 1 / matrix[i, i] if matrix[i, i] > 1e-15 * original else 0.0
+
+
+@kernel(**_INNER, _nrt=False)
+def _eliminate(matrix: Array, i: int, k: int, start: Any, stop: int) -> None:
+    """Take the finished rows from `k` on out of row `i`; four at a time, which spares the memory."""
+    while k + _index(4) <= i:
+        k1, k2, k3 = k + _index(1), k + _index(2), k + _index(3)
+        f0, f1 = matrix[k, i] * matrix[k, k], matrix[k1, i] * matrix[k1, k1]
+        f2, f3 = matrix[k2, i] * matrix[k2, k2], matrix[k3, i] * matrix[k3, k3]
+        for j in range(start, stop):
+            matrix[i, j] -= (
+                f0 * matrix[k, j] + f1 * matrix[k1, j] + f2 * matrix[k2, j] + f3 * matrix[k3, j]
+            )
+        k += _index(4)
+    for rest in range(k, i):
+        factor = matrix[rest, i] * matrix[rest, rest]
+        for j in range(start, stop):
+            matrix[i, j] -= factor * matrix[rest, j]
 
 
 @kernel(**_INNER, _nrt=False)

@@ -72,6 +72,8 @@ def lagged_rows(job: Job[PIDSettings]) -> Rows:
 
 def _judge(series: Array, name: str, is_target: bool) -> list[str]:
     """A note on a process that hardly varies. One without any data ends the task."""
+    if np.count_nonzero(series[1:64] > series[:64][:-1]) >= 3:  # most show it at once
+        return []
     try:
         require_variation(series)
     except CannotAnalyse as reason:

@@ -72,33 +72,41 @@ def row_codes(bits: Array) -> tuple[Array, Array]:
     """A code for each row of the floats (columns, rows), given as bits; and each code's first row."""
     n_columns, n_rows = bits.shape
     keys = np.zeros(n_rows, np.uint64)
-    for column in range(n_columns):
-        for row in range(n_rows):
-            key = keys[row] ^ _plain(bits[column, row])
-            keys[row] = (key ^ key >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
-    codes, firsts = np.empty(n_rows, np.int32), np.empty(n_rows, np.int64)
-    power, n_codes = 10, n_rows
-    while 8 * n_codes > 1 << power or power == 10:  # a table that gets crowded starts anew, larger
-        power += 2 if power == 10 else 4
+    codes, firsts = np.zeros(n_rows, np.int32), np.zeros(n_rows, np.int64)
+    while True:  # again only if two different rows had the same key; the old keys salt the new
+        for column in range(n_columns):
+            for row in range(n_rows):
+                key = keys[row] ^ _plain(bits[column, row])
+                keys[row] = (key ^ key >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
+        n_codes, differs = _number(keys, codes, firsts), np.uint64(0)
+        for column in range(n_columns if n_columns > 1 else 0):  # one column's keys cannot clash
+            for row in range(n_rows):
+                first = np.uint64(firsts[np.uint32(codes[row])])
+                differs |= _plain(bits[column, first]) ^ _plain(bits[column, row])
+        if not differs:
+            return codes, firsts[:n_codes]
+
+
+@kernel
+def _number(keys: Array, codes: Array, firsts: Array) -> int:
+    """Number the keys through a hash table, which starts anew and larger when it gets crowded."""
+    power = 10
+    while True:
         slots, n_codes = np.zeros(1 << power, np.int32), 0
-        for row in range(n_rows):
-            slot = np.int64(keys[row] >> np.uint64(64 - power))
-            while slots[slot]:
-                first = firsts[slots[slot] - 1]
-                differs = np.uint64(0)
-                for column in range(n_columns):
-                    differs |= _plain(bits[column, first]) ^ _plain(bits[column, row])
-                if not differs:
-                    break
-                slot = (slot + 1) & (len(slots) - 1)
+        for row in range(len(keys)):
+            slot = keys[row] >> np.uint64(64 - power)
+            while slots[slot] and keys[np.uint64(firsts[np.uint32(slots[slot] - 1)])] != keys[row]:
+                slot = (slot + np.uint64(1)) & np.uint64(len(slots) - 1)
             if not slots[slot]:
+                if 8 * n_codes > len(slots):
+                    break
                 firsts[n_codes] = row
                 n_codes += 1
                 slots[slot] = n_codes
-                if 8 * n_codes > len(slots):
-                    break
             codes[row] = slots[slot] - 1
-    return codes, firsts[:n_codes]
+        else:
+            return n_codes
+        power += 3
 
 
 @kernel

@@ -190,7 +190,7 @@ def test_all_forms_of_the_arguments_agree():
     assert ((0, 1), 0, 0) in estimate(np.array([x, y]).T, x, t)["ptw"]
 
 
-@pytest.mark.parametrize("n_codes", [1, 500, 513, 20_000])
+@pytest.mark.parametrize("n_codes", [1, 129, 130, 20_000])
 def test_rows_get_equal_codes_just_if_they_are_equal(n_codes):
     labels = np.random.default_rng(0).integers(n_codes, size=40_000)
     columns = np.array(
@@ -199,6 +199,14 @@ def test_rows_get_equal_codes_just_if_they_are_equal(n_codes):
     codes, firsts = row_codes(columns.view(np.uint64))
     assert np.array_equal(firsts, np.sort(np.unique(labels, return_index=True)[1]))
     assert np.array_equal(labels[firsts][codes], labels)
+
+
+def test_rows_whose_hashes_clash_stay_apart():
+    def mixed(key):
+        return (key ^ key >> 32) * 0x9E3779B97F4A7C15 % 2**64
+
+    bits = np.array([[1, 2, 1], [5, mixed(1) ^ mixed(2) ^ 5, 5]], np.uint64)
+    assert row_codes(bits)[0].tolist() == [0, 1, 0]
 
 
 def test_gaussian_mmi_matches_its_closed_form():
