@@ -20,6 +20,6 @@ placebo, drug = (
     for factor, first_seed in ((1.0, 0), (0.75, 100))
 )
 
-results = idyn.compare(placebo, drug, {"n_perm": 2000}, paired=True, labels=("placebo", "drug"))
+results = idyn.compare(placebo, drug, n_perm=2000, paired=True, labels=("placebo", "drug"))
 print(results)
 results.plot("cortex").savefig("compare_groups.png", dpi=150)

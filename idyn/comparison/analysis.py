@@ -33,6 +33,7 @@ def compare(
     settings: Any = None,
     data_a: Any = None,
     data_b: Any = None,
+    /,
     processes: Processes = "all",
     *,
     paired: bool = False,
@@ -44,7 +45,7 @@ def compare(
 
     `compare(analysis, settings, data_a, data_b)` permutes trials between two conditions.
     `compare(results_a, results_b)` takes two lists with a `Results` a subject and permutes the
-    subjects; a dict with `n_perm`, `alpha`, `seed` or the FDR keys may follow the lists.
+    subjects. Common settings such as `n_perm` and `seed` may be given as keywords.
 
     Args:
         analysis: An analysis, its class or its class' name.
@@ -58,6 +59,12 @@ def compare(
     """
     if isinstance(analysis, list | tuple):
         analysis, settings, data_a, data_b = None, data_a, analysis, settings
+    # These come by name only now, since the second place may have held a group.
+    analysis, settings = choice.pop("analysis", analysis), choice.pop("settings", settings)
+    data_a, data_b = choice.pop("data_a", data_a), choice.pop("data_b", data_b)
+    if common := {key: choice.pop(key) for key in _COMMON_KEYS if key in choice}:
+        is_model = isinstance(settings, Settings)
+        settings = settings.replace(**common) if is_model else {**(settings or {}), **common}
     if isinstance(settings, Mapping) and "paired" in settings:
         settings = dict(settings)
         paired = settings.pop("paired") or paired

@@ -4,7 +4,6 @@ Every file is written whole, once a task or a step, and nothing is appended to. 
 nothing, a write costs the same however much is done, and many runs can share the folder.
 """
 
-import collections
 import contextlib
 import dataclasses
 import errno
@@ -46,7 +45,7 @@ class Checkpoint:
         #: Stands for the run's analysis, data and settings, and is part of its files' names.
         self._stamp = ""
         self._lock = threading.Lock()
-        self._unwritten: collections.deque[tuple[Path, Any]] = collections.deque()
+        self._unwritten: dict[Path, Any] = {}  # the header first
         self._data: Recording | None = None  # until it is written
         self._finished: set[RecordKey] = set()
         self._n_tasks = self._n_kept = 0
@@ -72,11 +71,11 @@ class Checkpoint:
             self._join(header)
         else:
             self._stamp = _digest(header)
-            self._unwritten.append((self._header, header | {"stamp": self._stamp}))
+            self._unwritten[self._header] = header | {"stamp": self._stamp}
         call = {"tasks": [dataclasses.astuple(task) for task in tasks], "network": network}
         given = {key: getattr(settings, key) for key in sorted(settings.model_fields_set)}
         path = self.folder / "calls" / f"{self._stamp}-{_digest(call)}.h5"
-        self._unwritten.append((path, call | {"settings": given, "time": time.time()}))
+        self._unwritten[path] = call | {"settings": given, "time": time.time()}
         self._n_tasks, self._data = len(tasks), data
         try:
             self._write_waiting()
@@ -111,19 +110,24 @@ class Checkpoint:
         path = self._file("partial", key)
 
         def save_state(state: Any) -> None:
-            with self._lock:
-                if key not in self._finished and not self._unwritten:
-                    self._try_write(path, state)
+            # From a cluster, a state can arrive after its record.
+            if key not in self._finished and self._header not in self._unwritten:
+                self._try_write(path, state)
 
         state = _read_if_sound(path) if path.exists() else None
         return dataclasses.replace(job, state=state, save_state=save_state)
 
     def finish(self, record: Record) -> None:
         """Keep a finished task. What cannot be written now is tried again with the next."""
+        path = self._file("done", record.key)
         with self._lock:
             self._finished.add(record.key)
-            self._unwritten.append((self._file("done", record.key), record))
-        self.flush()
+            self._unwritten[path] = record
+        if self._trouble:
+            self.flush()
+        elif self._try_write(path, record):  # without the lock: a network disk is slow to sync
+            with self._lock:
+                self._tick_off(path)
 
     def flush(self) -> bool:
         """Write what waits, and say whether every finished task is in the folder now."""
@@ -251,13 +255,15 @@ class Checkpoint:
 
     def _write_waiting(self) -> None:
         while self._unwritten:
-            path, content = self._unwritten[0]
+            path, content = next(iter(self._unwritten.items()))
             self._write(path, content)
-            self._unwritten.popleft()
-            if isinstance(content, Record):
-                self._n_kept += 1
-                with contextlib.suppress(OSError):
-                    (self.folder / "partial" / path.name).unlink()
+            self._tick_off(path)
+
+    def _tick_off(self, path: Path) -> None:
+        if isinstance(self._unwritten.pop(path, None), Record):
+            self._n_kept += 1
+            with contextlib.suppress(OSError):
+                (self.folder / "partial" / path.name).unlink()
 
     def _write_data(self) -> None:
         if self._data is None or self._unwritten:

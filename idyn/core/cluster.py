@@ -8,10 +8,12 @@ import contextlib
 import dataclasses
 import functools
 import pickle
+import queue
 import secrets
 import time
 import zlib
 from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any
 
 from .errors import IdynError, SettingsError
@@ -89,22 +91,19 @@ class _Run:
     def __init__(self, client: Any, analysis: "Analysis[Any, Any]") -> None:
         self._client, self._analysis = client, analysis
         self._name = f"idyn-{secrets.token_hex(8)}"
-        self._finishing = _distributed().as_completed(
-            loop=client.loop, with_results=True, raise_errors=False
-        )
+        self._answers: queue.Queue[tuple[str, bytes | BaseException]] = queue.Queue()
         #: The unfinished jobs by their Dask key, each with its future and its size.
         self._open: dict[str, tuple[Job[Any], Any, int]] = {}
         self._n_sent = self._n_bytes = 0
-        self._common, self._topic = b"", ""
+        self._common, self._topic, self._verbose = b"", "", False
         self._threads, self._counted = 0, -float("inf")
 
     def outcomes(self, jobs: Iterator[Job[Any]]) -> Iterator["Outcome"]:
-        if self._client.status != "running":
-            raise _lost(f"the client is {self._client.status}")
+        self._require_scheduler()
         suspects = []
         while True:
             # Outcomes go first, so that the checkpoint never lags behind a long submission.
-            while self._has_room() and not self._finishing.has_ready():
+            while self._has_room() and self._answers.empty():
                 if (job := next(jobs, None)) is None:
                     break
                 self._submit(job)
@@ -127,7 +126,6 @@ class _Run:
     def cancel(self) -> None:
         futures = [future for _, future, _ in self._open.values()]
         self._open.clear()
-        self._finishing.clear()
         if self._client.status == "running":
             with contextlib.suppress(OSError, _distributed().client.ClosedClientError):
                 if futures:
@@ -152,8 +150,7 @@ class _Run:
         if job.settings.write_ckp:
             self._topic = self._name
             self._client.subscribe_topic(self._topic, self._save_state)
-        if job.settings.verbose and not self._count_threads():
-            say("the cluster has no workers yet; waiting for them.")
+        self._verbose = job.settings.verbose
 
     def _submit(self, job: Job[Any]) -> None:
         import dask
@@ -170,24 +167,46 @@ class _Run:
             )
         self._open[key] = job, future, size
         self._n_sent, self._n_bytes = self._n_sent + 1, self._n_bytes + size
-        self._finishing.add(future)
+        self._client.loop.add_callback(self._fetch, future)
+
+    async def _fetch(self, future: Any) -> None:
+        import asyncio
+
+        # Dask's as_completed never reports a task that fails while its lost result is recomputed.
+        try:
+            self._answers.put((future.key, await future))
+        except (asyncio.CancelledError, CancelledError, OSError) as error:
+            self._answers.put((future.key, _lost(error)))
+        except Exception as error:
+            self._answers.put((future.key, error))
+
+    def _wait(self) -> tuple[str, bytes | BaseException]:
+        said = False
+        while True:
+            with contextlib.suppress(queue.Empty):
+                return self._answers.get(timeout=_RECOUNT_SECONDS)
+            self._require_scheduler()
+            if self._verbose and not said and not self._count_threads():
+                say("the cluster has no workers; waiting for them. Ctrl-C keeps what is finished.")
+                said = True
+
+    def _require_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise _lost(f"the client is {self._client.status}")
 
     def _receive(self) -> tuple[Job[Any], "Outcome | None"]:
         """The next job to end, and its outcome; None if its workers died."""
-        future, answer = next(self._finishing)
-        job, _, size = self._open.pop(future.key)
+        key, answer = self._wait()
+        job, _, size = self._open.pop(key)
         self._n_bytes -= size
         if isinstance(answer, bytes):
             return job, pickle.loads(answer)
-        if not isinstance(answer, tuple):
-            raise _lost(answer)
-        error = answer[1]
-        if isinstance(error, _distributed().KilledWorker):
+        if isinstance(answer, _distributed().KilledWorker):
             return job, None
-        if isinstance(error, ClusterError):
-            raise error
+        if isinstance(answer, ClusterError):
+            raise answer
         raise ClusterError(
-            f"A worker cannot start the analysis ({type(error).__name__}: {error}). Install idyn, "
+            f"A worker cannot start the analysis ({type(answer).__name__}: {answer}). Install idyn, "
             "its plugins and your own modules on every worker, or send a module with "
             "client.upload_file."
         )

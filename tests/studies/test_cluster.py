@@ -2,6 +2,7 @@ import contextlib
 import importlib
 import os
 import socket
+import threading
 
 import pytest
 from studies.cases import CASES, FAST, NAMES, assert_same, case, plain_run, signals
@@ -23,12 +24,16 @@ LOOPBACK["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.
 def client():
     import dask
 
+    # A LocalCluster would retire a worker that is down again 15 s after it was first killed.
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as local,
         cluster.connect(local.scheduler_address) as client,
     ):
+        watchdog = threading.Timer(600, client.close)  # turns a hang into an error
+        watchdog.start()
         yield client
+        watchdog.cancel()
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -147,7 +152,12 @@ def test_a_killed_worker_changes_nothing(name, client, tmp_path):
     assert (tmp_path / "killed").exists()
 
 
-def test_a_task_that_kills_every_worker_fails_alone(client):
+def test_a_task_that_kills_every_worker_fails_alone(client, request):
+    def allow(count, dask_scheduler):
+        dask_scheduler.allowed_failures = count
+
+    request.addfinalizer(lambda: client.run_on_scheduler(allow, 3))
+    client.run_on_scheduler(allow, 0)  # each death costs seconds
     data = signals([0.5] * 6)
     results = sabotaged(Smoothness, "1").analyse_network(FAST, data, client=client)
     assert "worker died" in results["1"].status
@@ -173,6 +183,17 @@ def test_a_lost_cluster_keeps_what_finished(monkeypatch, tmp_path):
     assert_same(
         Smoothness().analyse_network(settings, data), Smoothness().analyse_network(FAST, data)
     )
+
+
+def test_waiting_for_workers_is_announced(monkeypatch):
+    said = []
+    local = distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOOPBACK)
+    monkeypatch.setattr(cluster, "_RECOUNT_SECONDS", 0.05)
+    monkeypatch.setattr(cluster, "say", lambda words: (said.append(words), local.scale(1)))
+    analysis, settings, data = case("sixth", verbose=True)
+    with local, distributed.Client(local, set_as_default=False) as client:
+        assert_same(analysis.analyse_network(settings, data, client=client), plain_run("sixth"))
+    assert len(said) == 1 and "no workers" in said[0]
 
 
 def test_what_is_no_client_or_scheduler():

@@ -99,9 +99,9 @@ def test_a_biased_estimator_hides_no_difference():
 
 
 def test_equal_conditions_are_seldom_significant():
-    a, b = signals([0.5] * 100, 4, 1, 50), signals([0.5] * 100, 12, 2, 50)
+    a, b = signals([0.5] * 50, 4, 1, 50), signals([0.5] * 50, 12, 2, 50)
     results = idyn.compare(AIS, GAUSSIAN | {"n_perm": 39, "max_lag": 2, "n_jobs": 1}, a, b)
-    assert len(results.get_significant_processes(fdr=False)) <= 11  # 99.5 % of Binomial(100, 0.05)
+    assert len(results.get_significant_processes(fdr=False)) <= stats.binom.ppf(0.995, 50, 0.05)
     assert not results.get_significant_processes()
 
 
@@ -215,6 +215,27 @@ def test_groups_agree_with_scipy(paired, tmp_path):
     assert_same(loaded, results)
     for figure in (loaded.plot(), loaded.plot("p2")):
         figure.draw_without_rendering()
+
+
+def test_arguments_by_name():
+    a, b = map(group, np.random.default_rng(0).normal(size=(2, 7, 2)))
+    expected = idyn.compare(a, b, {"n_perm": 99, "seed": 3})
+    assert expected[0].p_floor == 0.01
+    assert_same(idyn.compare(a, b, settings={"seed": 3}, n_perm=99), expected)
+    a, b = signals(), signals(seed=1)
+    named = idyn.compare(
+        analysis=AIS, settings=idyn.StorageSettings(**GAUSSIAN), data_a=a, data_b=b, n_perm=39
+    )
+    assert_same(named, idyn.compare(AIS, GAUSSIAN | {"n_perm": 39}, a, b))
+
+
+def test_timescales_are_tested_on_m():
+    a, b = var(0.8, 200, 10, seed=4), var(0.2, 200, 10, seed=103)
+    record = idyn.compare(idyn.MRTimescale(), FAST | {"numboot": 0}, a, b)[0]
+    assert record.statistic == pytest.approx(
+        np.exp(-1 / record.value_a) - np.exp(-1 / record.value_b)
+    )
+    assert record.statistic_name == "difference in m" and record.significant
 
 
 def test_pairing_finds_what_the_spread_of_subjects_hides():

@@ -1,0 +1,52 @@
+"""Files that earlier releases wrote still open. store_files.py makes them."""
+
+import json
+import zipfile
+
+import h5py
+import pytest
+from studies.cases import NAMES, assert_same
+from studies.store_files import FOLDER
+
+import idyn
+from idyn.core.archive import FORMAT_VERSION
+from idyn.core.loading import analysis_class
+
+ANALYSES = [
+    "ActiveInformationStorage",
+    "MRTimescale",
+    "HistoryDependence",
+    "BivariatePID",
+    "MultivariatePID",
+    "Comparison",
+]
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def expected(request, tmp_path):
+    with zipfile.ZipFile(FOLDER / f"version-{request.param}.zip") as file:
+        file.extractall(tmp_path)
+    with h5py.File(tmp_path / "half.ckp/run.h5") as header:
+        assert header.attrs["format_version"] == request.param
+    return json.loads((tmp_path / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("analysis", ANALYSES)
+def test_results(analysis, expected, tmp_path):
+    results = idyn.load(tmp_path / f"{analysis}.h5")
+    assert type(results) is analysis_class(analysis).results_class
+    assert [results[NAMES[0]].value, results[0].p_value] == expected[analysis]
+    assert results.settings.n_perm == 39 and results.plot(0).axes
+    results.save(tmp_path / "again.h5")
+    assert_same(idyn.load(tmp_path / "again.h5"), results)
+
+
+@pytest.mark.filterwarnings("ignore:The checkpoint .* is from idyn")
+def test_checkpoint(expected, tmp_path):
+    (done,) = tmp_path.glob("half.ckp/done/*")
+    assert len(list(tmp_path.glob("half.ckp/partial/*"))) == 1
+    written = done.stat().st_ino
+    results = idyn.ActiveInformationStorage().resume_checkpoint(tmp_path / "half")
+    assert [record.ais for record in results] == pytest.approx(expected["checkpoint"])
+    assert done.stat().st_ino == written
+    assert not list(tmp_path.glob("half.ckp/partial/*"))
