@@ -47,6 +47,16 @@ def jidt_jar():
     return str(jar)
 
 
+def chromium():
+    """The browser's path; skips the test if there is none."""
+    found = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    return found or _missing("Chromium")
+
+
 def run_peer(script, folder, **inputs):
     """Run `script` among the peers. It finds `inputs`, and leaves its answer in `result`."""
     (folder / "peer_in.json").write_text(json.dumps(inputs, default=lambda a: a.tolist()))

@@ -38,7 +38,7 @@ Command = Callable[..., None]
 Files = Annotated[
     list[str],
     Argument(
-        metavar="FILE...",
+        metavar="FILE",
         help="The recording; several files or a wildcard are trials.",
         show_default=False,
     ),

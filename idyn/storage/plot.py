@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..core import plotting
 from ..core.table import p_value_cell
 from .results import StorageRecord
+
+_SHADES = LinearSegmentedColormap.from_list("", [plotting.PALE_BLUE, plotting.BLUE, "#0b2d4d"])
 
 
 def draw_network(figure: Figure, records: Sequence[StorageRecord], max_lag: int, unit: str) -> None:
@@ -24,7 +27,9 @@ def draw_network(figure: Figure, records: Sequence[StorageRecord], max_lag: int,
             shares[lag - 1, place] = max(value, 0)
     edges = np.arange(len(records) + 1) - 0.5, np.arange(deepest + 1) + 0.5
     largest = np.nanmax(shares, initial=1e-6)
-    mesh = bottom.pcolormesh(*edges, shares, cmap="viridis_r", vmin=0, vmax=largest)
+    mesh = bottom.pcolormesh(
+        *edges, shares, cmap=_SHADES, norm=PowerNorm(0.5, 0, largest), linewidth=0
+    )
     figure.colorbar(mesh, ax=bottom, label=f"contribution ({unit})", pad=0.01)
     bottom.set_ylabel("selected lag (samples)")
     bottom.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -237,7 +237,7 @@ class HistorySection(Section):
     """`HistoryDependence`."""
 
     question = "How much does spiking depend on its past?"
-    caption = "Each unit's total history dependence against its information timescale."
+    caption = "Each unit's total history dependence, and its information timescale against that."
 
     def headers(self) -> list[str]:
         return ["Dependence R", "Timescale τ_R", "Rate"]

@@ -1,0 +1,97 @@
+"""Error rates of active information storage."""
+
+from functools import partial
+
+import numpy as np
+from harness import Figure, Promise
+from scipy.signal import lfilter
+
+import idyn
+
+N_SAMPLES = 500
+ESTIMATORS = ("KraskovCMI", "GaussianCMI", "GaussianCopulaCMI", "DiscreteCMI")
+NOISES = {
+    "Gaussian": lambda rng, n: rng.normal(size=n),
+    "counts": lambda rng, n: rng.poisson(0.5, n),
+    "heavy tails": lambda rng, n: rng.standard_t(1.5, n),
+    "ties": lambda rng, n: rng.normal(size=n).round(),
+}
+
+
+def analyse(estimator, values, seed):
+    """`values` has the shape (processes, samples, trials)."""
+    settings = {"cmi_estimator": estimator, "seed": seed, "n_jobs": 1, "verbose": False}
+    if estimator == "DiscreteCMI" and not np.array_equal(values, np.round(values)):
+        settings |= {"discretise_method": "max_ent", "n_discrete_bins": 3}
+    return idyn.ActiveInformationStorage().analyse_network(settings, idyn.Data(values))
+
+
+def sticky(values, share, rng):
+    """A Markov chain: a share of the samples repeat the one before."""
+    fresh = rng.random(values.shape) >= share
+    places = np.arange(values.shape[1])[:, None]
+    return np.take_along_axis(values, np.maximum.accumulate(places * fresh, axis=1), axis=1)
+
+
+def with_memory(estimator, strength, shape, rng):
+    if estimator == "DiscreteCMI":
+        return sticky(rng.integers(2, size=shape), strength, rng)
+    longer = (shape[0], shape[1] + 50, shape[2])
+    return lfilter([1], [1, -strength], rng.normal(size=longer), axis=1)[:, 50:]
+
+
+def memoryless(estimator, seed):
+    rng = np.random.default_rng(seed)
+    noises = np.array([make(rng, N_SAMPLES) for make in NOISES.values()])[:, :, None]
+    records = [analyse(estimator, noise[None], seed).records[0] for noise in noises]
+    return {name: record.significant for name, record in zip(NOISES, records, strict=True)}
+
+
+def network(estimator, seed):
+    rng = np.random.default_rng(seed)
+    noise = NOISES["counts" if estimator == "DiscreteCMI" else "Gaussian"](rng, (4, N_SAMPLES, 1))
+    outcome = {"false": bool(analyse(estimator, noise, seed).get_significant_processes())}
+    noise[:1] = with_memory(estimator, 0.5, (1, N_SAMPLES, 1), rng)
+    return outcome | {"power": analyse(estimator, noise, seed)[0].significant}
+
+
+def first_order(estimator, n_trials, seed):
+    shape = (1, N_SAMPLES // n_trials, n_trials)
+    values = with_memory(estimator, 0.8, shape, np.random.default_rng(seed))
+    lags = analyse(estimator, values, seed)[0].lags
+    return {"found": 1 in lags, "further": bool(set(lags) - {1})}
+
+
+def second_order(estimator, seed):
+    noise = np.random.default_rng(seed).normal(size=(1, N_SAMPLES + 50, 1))
+    values = lfilter([1], [1, -0.5, 0, -0.4], noise, axis=1)[:, 50:]
+    return {"found": 3 in analyse(estimator, values, seed)[0].lags}
+
+
+def promises_of(name):
+    runs, quick = (300, 20) if name == "KraskovCMI" else (1000, 60)
+    yield Promise(
+        f"AIS, {name}: memoryless",
+        partial(memoryless, name),
+        {noise: Figure(f"significant, {noise}", high=0.065) for noise in NOISES},
+        1000,
+        quick,
+    )
+    figures = {
+        "false": Figure("networks with a finding", high=0.065),
+        "power": Figure("power: one node with a coefficient of 0.5", low=0.8),
+    }
+    yield Promise(f"AIS, {name}: four-node network", partial(network, name), figures, runs)
+    figures = {
+        "found": Figure("lag 1 found", low=0.99),
+        "further": Figure("a further lag", high=0.1),
+    }
+    yield Promise(f"AIS, {name}: first order", partial(first_order, name, 1), figures, runs, quick)
+    yield Promise(
+        f"AIS, {name}: first order, 10 trials", partial(first_order, name, 10), figures, runs
+    )
+    figures = {"found": Figure("power: a true lag 3 of 0.4 found", low=0.5)}
+    yield Promise(f"AIS, {name}: lags 1 and 3", partial(second_order, name), figures, runs)
+
+
+PROMISES = [promise for name in ESTIMATORS for promise in promises_of(name)]

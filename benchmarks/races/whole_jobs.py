@@ -1,0 +1,38 @@
+"""Whole commands, each in a new process: start-up, compiling and the report."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+from harness import DATA, Race
+
+
+def command(name, words, must, aim, cold=False):
+    def run():
+        with tempfile.TemporaryDirectory() as folder:
+            environment = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
+            subprocess.run([sys.executable, *words], cwd=folder, env=environment, check=True)
+
+    return Race(name, lambda scale: {}, lambda inputs, n_jobs: run, {}, must, aim, grows=False)
+
+
+def first_run(topic, file, *options):
+    words = ["-m", "idyn", topic, str(DATA / file), *options]
+    return command(f"First run, with compiling: idyn {topic}", words, 30, 10, cold=True)
+
+
+RACES = [
+    command("import idyn", ["-c", "import idyn"], 0.5, 0.2),
+    command("idyn --help", ["-m", "idyn", "--help"], 1, 0.4),
+    command(
+        "idyn report, 31 linear-track units",
+        ["-m", "idyn", "report", str(DATA / "spikes/linear_track.csv")],
+        180,
+        30,
+    ),
+    first_run("timescale", "spikes/single_unit.dat"),
+    first_run("storage", "santa_fe/extract.txt", "--processes", "0"),
+    first_run("history", "spikes/single_unit.dat"),
+    first_run("pid", "spikes/linear_track.csv", "--target", "0", "--sources", "15,27"),
+]

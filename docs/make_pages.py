@@ -1,0 +1,84 @@
+"""Write what the manual takes from the code: python docs/make_pages.py
+
+That is settings.md, from the settings models, and the README's picture.
+"""
+
+import json
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import idyn
+from idyn.app.demo import recording
+from idyn.core.registry import built_in_estimators
+from idyn.io.options import ReadOptions
+
+HERE = Path(__file__).parent
+ANALYSES = (
+    idyn.MRTimescale,
+    idyn.ActiveInformationStorage,
+    idyn.HistoryDependence,
+    idyn.BivariatePID,
+)
+
+INTRODUCTION = """# Settings
+
+Every analysis takes a dict of these keys, or its typed model such as `idyn.StorageSettings`. `{}`
+gives the defaults, and an unknown key is an error. An estimator's keys stand beside the analysis'
+own. On the command line, `max_lag` is `--max-lag`.
+
+`python docs/make_pages.py` writes this page from the models.
+"""
+
+
+def table(title, fields):
+    def default(field):
+        value = field.get_default(call_default_factory=True)
+        if isinstance(value, tuple) and len(value) > 6:
+            return f"{len(value)} values from {value[0]} to {value[-1]}"
+        return (
+            "" if value is None else f"`{json.dumps(value) if isinstance(value, str) else value}`"
+        )
+
+    rows = [
+        f"| `{key}` | {default(field)} | {field.description} |" for key, field in fields.items()
+    ]
+    return "\n".join([title, "", "| Key | Default | Meaning |", "| --- | --- | --- |", *rows, ""])
+
+
+def settings_page():
+    common = idyn.Settings.model_fields
+    parts = [INTRODUCTION, table("## All analyses", common)]
+    for analysis in ANALYSES:
+        model = analysis.results_class.settings_class
+        own = {key: field for key, field in model.model_fields.items() if key not in common}
+        parts.append(table(f"## {analysis.__name__}", own))
+        if hasattr(model, "default_bin_size"):
+            parts.append(
+                f"Without `bin_size`, spike times go into bins of {model.default_bin_size} s.\n"
+            )
+        if model.synonyms:
+            pairs = ", ".join(f"`{other}` for `{key}`" for other, key in model.synonyms.items())
+            parts.append(f"Also accepted: {pairs}.\n")
+        sharing = {}
+        for estimator in built_in_estimators(model.contract.kind):
+            sharing.setdefault(estimator.settings_class, []).append(estimator.name)
+        for settings, names in sharing.items():
+            if settings.model_fields:
+                parts.append(table(f"### {', '.join(names)}", settings.model_fields))
+    default = idyn.MultivariatePIDSettings().pid_estimator
+    parts.append(
+        f"## MultivariatePID\n\nAs `BivariatePID`, with `{default}` as the default estimator.\n"
+    )
+    parts.append(table("## Options of idyn.read", ReadOptions.model_fields))
+    return "\n".join(parts)
+
+
+def draw_picture():
+    results = idyn.ActiveInformationStorage().analyse_network({}, recording())
+    results.plot(figure=Figure((8, 3.8))).savefig(HERE / "storage.png", dpi=100)
+
+
+if __name__ == "__main__":
+    (HERE / "settings.md").write_text(settings_page(), encoding="utf-8")
+    draw_picture()

@@ -1,0 +1,180 @@
+"""The contract test for authors of estimators. idyn's own pass it too."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from .core.errors import SettingsError
+from .core.registry import estimator_class
+from .history.contract import HistoryEstimator, SymbolTables
+from .pid.contract import PIDEstimator
+from .storage.contract import CMIEstimator
+from .timescale.contract import TimescaleEstimator
+
+__all__ = ["check_estimator"]
+
+_N = 1000
+
+
+def check_estimator(
+    estimator: Any, settings: Mapping[str, Any] | None = None, *, kind: str | None = None
+) -> None:
+    """Raise `AssertionError`, naming the rule, unless an estimator keeps its contract.
+
+    Args:
+        estimator: Its name, its class or an instance.
+        settings: Its own settings.
+        kind: "cmi", "timescale", "history" or "pid", for a class that derives from no contract.
+            The default is "cmi".
+    """
+    if not isinstance(estimator, str | type):
+        own = getattr(estimator, "settings", None)
+        estimator, settings = type(estimator), settings or (own and dict(own))
+    _require(isinstance(estimator, str) or hasattr(estimator, "estimate"), "it needs `estimate`")
+    kind = kind or estimator_class(estimator).kind or "cmi"
+    if kind not in _CHECKS:
+        raise SettingsError(f"kind must be one of {', '.join(_CHECKS)}, not {kind!r}.")
+    contract, check = _CHECKS[kind]
+    _require(
+        not inspect.isabstract(estimator_class(estimator, contract)), "a method is still abstract"
+    )
+    check(estimator_class(estimator, contract)(settings), np.random.default_rng(0))
+
+
+def _require(holds: Any, rule: str) -> None:
+    if not holds:
+        raise AssertionError(f"The estimator breaks its contract: {rule}.")
+
+
+def _close(found: Any, expected: Any, tolerance: float, rule: str) -> None:
+    same_shape = np.shape(found) == np.shape(expected)
+    holds = same_shape and np.allclose(found, expected, rtol=0, atol=tolerance)
+    _require(holds, f"{rule} (got {np.round(found, 4)}, expected {np.round(expected, 4)})")
+
+
+def _pure(estimate: Callable[..., Any], *arrays: Any) -> Any:
+    """An estimate that is finite, leaves its arguments alone, and repeats on several threads."""
+    copies = [array.copy() for array in arrays]
+    first = estimate(*copies)
+    _require(all(map(np.array_equal, copies, arrays)), "it must not change its arguments")
+    numeric = np.asarray(first).dtype.kind in "fiu"
+    _require(
+        numeric and np.isfinite(first).all(), f"estimates must be finite numbers, not {first!r}"
+    )
+    with ThreadPoolExecutor(2) as threads:
+        for again in threads.map(lambda _: estimate(*arrays), range(2)):
+            _close(again, first, 1e-12, "equal calls must give equal estimates, also on threads")
+    return first
+
+
+def _check_cmi(estimator: Any, rng: np.random.Generator) -> None:
+    z, a, b = rng.normal(size=(3, _N, 1))
+    x, y = z + 0.6 * a, z + 0.6 * b
+    if not estimator.continuous:
+        x, y, z, a = ((values > 0) * 1.0 for values in (np.sign(z) + a, np.sign(z) + b, z, a))
+    dependent = _pure(estimator.estimate, x, y)
+    _require(np.ndim(dependent) == 0, "`estimate` must return one number")
+    _require(dependent > 0.08, f"dependent variables must share information, not {dependent:.3g}")
+    _close(
+        estimator.estimate(a, y), 0, dependent / 3, "independent variables must share about none"
+    )
+    explained = _pure(estimator.estimate, x, y, z)
+    _close(
+        explained, 0, dependent / 3, "a common cause in the condition must explain the dependence"
+    )
+    wide = estimator.estimate(np.hstack([x, a]), y)
+    _require(wide > dependent / 2, "var1 must be allowed several columns")
+
+    times = np.arange(100)
+    orders = np.array([times, rng.permutation(100)], np.int32)
+    for condition in (z[:100], None):
+        candidates, var2, given = estimator.prepared(np.hstack([x, a])[:100], y[:100], condition)
+        one_by_one = CMIEstimator.estimate_surrogates(
+            estimator, candidates, var2, given, times, orders
+        )
+        batched = estimator.estimate_surrogates(candidates, var2, given, times, orders)
+        _close(batched, one_by_one, 2e-3, "`estimate_surrogates` must equal single estimates")
+        local = estimator.local_values(candidates[:, :1], var2, given, times)
+        _require(np.shape(local) == (100,), "`local_values` must give a value a row")
+        _close(
+            np.mean(local), one_by_one[0, 0], 1e-6, "`local_values` must average to the estimate"
+        )
+        if sampler := estimator.null_sampler(candidates, var2, given, 0 * times):
+            _close(
+                sampler.observed, one_by_one[0], 1e-6, "`null_sampler` must observe the estimates"
+            )
+            _require(sampler.draw(3, rng).shape == (3, 2), "draws must be (count, candidates)")
+    gapped = np.where(times == 7, np.nan, x[:100, 0])
+    kept = np.isnan(estimator.prepare(gapped.copy(), rng))
+    _require(np.array_equal(kept, times == 7), "`prepare` must keep the gaps, and make none")
+
+
+def _check_timescale(estimator: Any, rng: np.random.Generator) -> None:
+    trials, steps = rng.normal(size=(10, _N)), np.array([1, 2, 5])
+    for t in range(1, _N):
+        trials[:, t] += 0.8 * trials[:, t - 1]
+    slopes = _pure(lambda values, lags: estimator.estimate(list(values), lags), trials, steps)
+    _close(slopes, 0.8**steps, 0.06, "an autoregression must give the slopes m^k, one a lag")
+    _close(
+        estimator.estimate(list(3 * trials + 7), steps), slopes, 0.01, "slopes must have no unit"
+    )
+    joined = estimator.estimate_series(trials.ravel(), np.full(10, _N), steps)
+    _close(joined, slopes, 1e-8, "`resampler` with all weights 1 must equal `estimate`")
+    trials[0, 50] = np.nan
+    _close(estimator.estimate(list(trials), steps), slopes, 0.02, "a gap must only drop its pairs")
+
+
+def _check_history(estimator: Any, rng: np.random.Generator) -> None:
+    def dependence(symbols: Any, counts: Any) -> Any:
+        return estimator.estimate(symbols, counts, 1, np.random.default_rng(0))
+
+    symbols, independent, sticky = np.arange(4), np.array([81, 9, 9, 1]), np.array([45, 5, 5, 45])
+    truth = 1 + 0.9 * math.log2(0.9) + 0.1 * math.log2(0.1)
+    _close(_pure(dependence, symbols, _N * sticky), truth, 0.02, "R must be the explained share")
+    _close(dependence(symbols, _N * independent), 0, 0.02, "an independent response must give 0")
+    tables = SymbolTables.from_rows(symbols, _N * np.array([independent, sticky]), 1)
+    _close(estimator.estimate_tables(tables, rng), [0, truth], 0.02, "`estimate_tables` must agree")
+
+
+def _check_pid(estimator: Any, rng: np.random.Generator) -> None:
+    if estimator.continuous:
+        columns = rng.normal(size=(3, 4 * _N))
+        columns[2] += columns[0] + 0.5 * columns[1]
+        joint, tolerance = 0.5 * math.log(2.25), 0.05
+    else:
+        s1, s2 = np.tile([[0, 0, 0, 0, 1, 1, 1, 1], [0, 0, 0, 1, 0, 0, 0, 1]], _N // 8)
+        columns = np.array([s1, s2, s1 & s2], float)
+        joint, tolerance = math.log(8) - 7 / 8 * math.log(7), 0.01
+    joint /= math.log(2) if estimator.unit == "bits" else 1
+
+    def atoms(values: Any) -> Any:
+        return estimator.decompose(
+            np.array([estimator.prepare(row) for row in values]), [1, 1]
+        ).atoms[0]
+
+    found = _pure(atoms, columns)
+    _close(
+        found.sum(),
+        joint,
+        tolerance,
+        f"the atoms must sum to the joint information in {estimator.unit}",
+    )
+    _close(
+        np.sort(atoms(columns[[1, 0, 2]])),
+        np.sort(found),
+        tolerance,
+        "the sources' order must not matter",
+    )
+    _require(estimator.signed or found.min() > -tolerance, "negative atoms need `signed = True`")
+
+
+_CHECKS: dict[str, tuple[Any, Callable[[Any, np.random.Generator], None]]] = {
+    "cmi": (CMIEstimator, _check_cmi),
+    "timescale": (TimescaleEstimator, _check_timescale),
+    "history": (HistoryEstimator, _check_history),
+    "pid": (PIDEstimator, _check_pid),
+}

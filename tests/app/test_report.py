@@ -1,0 +1,131 @@
+import html
+import json
+import os
+import re
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import idyn
+from idyn.app.report.wording import interval, number, quantity
+from support import QUIET, chromium, shared
+
+PROBE = """<script>
+const all = (selector) => Array.from(document.querySelectorAll(selector));
+const names = () => all("#nodes tbody tr:not([hidden]) th").map((cell) => cell.textContent);
+const found = {errors, names: names(), wider: document.documentElement.scrollWidth > innerWidth};
+const storage = all("#nodes th button").find((b) => b.textContent == "Storage");
+storage.click(); found.ascending = names();
+storage.click(); found.descending = names();
+const link = document.querySelector("#nodes tbody tr:nth-child(2) a");
+const node = document.querySelector(link.getAttribute("href"));
+node.open = false; link.click();
+found.opened = [node.open, node.dataset.name, node.querySelector("svg").getBoundingClientRect().width > 200];
+const filter = document.getElementById("filter");
+filter.value = found.names[1]; filter.dispatchEvent(new Event("input")); found.filtered = names();
+onload = () => {
+  found.images = Array.from(document.images, (image) => image.naturalWidth > 0);
+  found.requests = performance.getEntriesByType("resource").length;
+  document.body.textContent = JSON.stringify(found);
+};
+</script></body>"""
+WATCH = "<head><script>errors = []; onerror = alert = (message) => errors.push(message);</script>"
+
+
+def in_browser(page, folder):
+    (folder / "probe.html").write_text(
+        page.replace("<head>", WATCH).replace("</body>", PROBE), "utf-8"
+    )
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--window-size=1300,900",
+        "--dump-dom",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [
+        chromium(),
+        *flags,
+        f"--user-data-dir={folder / 'profile'}",
+        (folder / "probe.html").as_uri(),
+    ]
+    dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
+    return json.loads(html.unescape(re.search(r"<body>(.*?)\s*</body>", dom, re.S)[1]))
+
+
+def test_the_page_works_in_a_browser_and_names_stay_text(folder):
+    names = list(pd.read_csv("awkward.csv").columns)
+    report = idyn.report(
+        "awkward.csv", settings={**QUIET, "max_lag": 2}, title="</title><b>", target=names[0]
+    )
+    found = in_browser(report.html, folder)
+    by_storage = [record.name for record in sorted(report.results["storage"], key=lambda r: r.ais)]
+    assert found["names"] == names and found["ascending"] == by_storage == found["descending"][::-1]
+    assert found["opened"] == [True, by_storage[-2], True] and found["filtered"] == [names[1]]
+    assert (found["errors"], found["requests"], found["images"]) == ([], 0, [True] * 3)
+    assert not found["wider"] and "</title><b>" not in report.html
+
+
+def test_400_nodes_stay_usable(folder):
+    data = idyn.simulate.var([np.diag(np.linspace(0.5, 0.95, 400))], 300)
+    settings = {**QUIET, "cmi_estimator": "GaussianCMI", "max_lag": 2, "n_perm": 99, "numboot": 20}
+    report = idyn.report(data, settings=settings)
+    found = in_browser(report.html, folder)
+    assert len(found["ascending"]) == 400 and not found["errors"] and not found["wider"]
+    assert len(report.html) < 6e6
+
+
+@pytest.mark.parametrize(
+    ("file", "estimators"),
+    [
+        ("signals.csv", {"storage": "KraskovCMI"}),
+        ("gates.csv", {"storage": "DiscreteCMI"}),
+        ("spikes.csv", {"storage": "DiscreteCMI", "history": "shuffling"}),
+    ],
+)
+def test_the_analyses_suit_the_data(folder, file, estimators):
+    report = idyn.report(file, "page.html", settings={**QUIET, "seed": 12})
+    found = {topic: results.estimator for topic, results in report.results.items()}
+    assert found == {"timescale": "stationarymean", **estimators}
+    page = report.path.read_text("utf-8")
+    assert f"idyn {idyn.__version__}, with the random seed 12" in page and "Wilting J" in page
+    assert ("Rudelt L" in page) == ("history" in found) and not re.search(
+        r"\bnan\b", page.split("<img")[0]
+    )
+    with pytest.raises(FileExistsError):
+        idyn.report(file, "page.html")
+
+
+def test_a_target_adds_the_decomposition(cli, folder):
+    assert "synergistic" in cli("report gates.csv --target xor").out
+    assert "Bertschinger N" in (folder / "gates_report.html").read_text("utf-8")
+
+
+def test_weekly_counts_get_a_season_and_ranks():
+    report = idyn.report(
+        shared("disease/norovirus_germany.csv"), processes=["Berlin"], settings=QUIET
+    )
+    assert report.results["timescale"].settings.fitfunc == "seasonal"
+    assert report.results["storage"].estimator == "GaussianCopulaCMI"
+
+
+def test_an_analysis_that_the_data_do_not_allow_leaves_a_remark(folder):
+    report = idyn.report("signals.csv", settings={**QUIET, "storage": {"max_lag": 1000}})
+    assert list(report.results) == ["timescale"] and "storage was left out" in report.html
+
+
+def test_numbers_read_well():
+    texts = [number(1234.5), number(0.000163), quantity(0.0123, "s"), interval((0.5, np.inf), "s")]
+    assert [text.replace("\xa0", " ") for text in texts] == [
+        "1,230",
+        "0.000163",
+        "12.3 ms",
+        "500 ms to ∞",
+    ]
