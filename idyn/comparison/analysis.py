@@ -21,6 +21,7 @@ from ..core.spikes import SpikeData
 from ..core.stored import restored_settings
 from ..core.workers import parallel_map
 from .groups import compare_groups
+from .levels import level_notes
 from .results import ComparisonRecord, ComparisonResults
 from .settings import ComparisonSettings
 from .splits import Splits, split_test
@@ -117,7 +118,7 @@ class Comparison(Analysis[ComparisonSettings, ComparisonResults]):
         settings = job.settings
         inner, inner_settings = self._inner(settings)
         data = job.data.select(inner.inputs(inner_settings, job.data, job.task))
-        _require_samples(data, job.task.name, settings)
+        levels = level_notes(data, job.task.name, settings)
         whole = Job(job.task, inner_settings, data, inner_settings.make_estimator(), job.all_names)
         # In a random order, so that not even a choice made on the first half can favour a side.
         mixed = data.select_trials(job.rng("pool").permutation(data.n_replications))
@@ -155,6 +156,7 @@ class Comparison(Analysis[ComparisonSettings, ComparisonResults]):
         )
         notes = [
             *splits.notes("trials", settings.n_perm, settings.alpha),
+            *levels,
             *_failed_splits(test.verdict.null_distribution),
             *(f"On the pooled trials: {note}" for note in pooled.notes),
         ]
@@ -185,14 +187,6 @@ class Comparison(Analysis[ComparisonSettings, ComparisonResults]):
         return inner._estimator_name(inner_settings)
 
 
-def _require_samples(data: Recording, name: str, settings: ComparisonSettings) -> None:
-    if isinstance(data, Data):
-        sides = np.split(data.series(name), [sum(data.trial_lengths[: settings.n_a])])
-        for label, side in zip(settings.labels, sides, strict=True):
-            if np.isnan(side).all():
-                raise CannotAnalyse(f"no data: every sample of the condition {label!r} is NaN")
-
-
 def _value(measure: Callable[[Sequence[int]], float], chosen: Array) -> float:
     return float(measure(np.flatnonzero(chosen).tolist()))
 
@@ -203,7 +197,9 @@ def _observed(measure: Callable[[Sequence[int]], float], chosen: Array, label: s
     except (CannotAnalyse, DataError) as reason:
         raise CannotAnalyse(f"in the condition {label!r}, {reason}") from None
     if not math.isfinite(value):
-        raise CannotAnalyse(f"the condition {label!r} alone gives no finite value")
+        raise CannotAnalyse(
+            f"the condition {label!r} alone has too few samples or events for a finite value"
+        )
     return value
 
 

@@ -62,7 +62,8 @@ def draw_process(
     panels[0].set_ylabel(literal(quantity))
     if record.null_distribution is not None:
         null = record.null_distribution[np.isfinite(record.null_distribution)]
-        panels[1].hist(null, bins=25, color=plotting.PALE_BLUE, label="permutations")
+        bins = min(25, 5 + len(null) // 10)
+        panels[1].hist(null, bins=bins, color=plotting.PALE_BLUE, label="permutations")
         panels[1].axvline(record.statistic, color=plotting.BLUE, linewidth=2, label="observed")
         name = f"{literal(record.statistic_name)} ({_difference(settings)})"
         panels[1].set(xlabel=name, ylabel="count")

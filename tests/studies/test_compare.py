@@ -143,6 +143,19 @@ def test_a_process_without_data_in_one_condition_spares_the_others():
     results.plot().draw_without_rendering()
 
 
+def test_plainer_differences_get_a_note():
+    values = signals(seed=1).data * np.array([1, 5, 1])[:, None, None]
+    values[2] += 3
+    b = idyn.Data(values, names=NAMES, dt=2, time_unit="ms")
+    notes = [" ".join(r.notes) for r in idyn.compare(AIS, GAUSSIAN, signals(), b)]
+    assert "differ much" not in notes[0]
+    assert "in standard deviation" in notes[1] and "in mean" in notes[2]
+    lacking = idyn.compare(AIS, FAST, spikes(), spikes(seed=1).select([0, 1]))
+    notes = [" ".join(record.notes) for record in lacking]
+    assert "differ much" not in notes[0]
+    assert "firing rate" in notes[2] and ", 0 in 40 s" in notes[2] and "silent" in notes[2]
+
+
 def test_too_few_trials_are_said_to_be():
     results = idyn.compare(AIS, GAUSSIAN, signals(n_trials=3), signals((0, 0, 0), 3, 1))
     assert results[0].p_value == pytest.approx(0.1)

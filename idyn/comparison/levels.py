@@ -1,0 +1,43 @@
+"""Noticing conditions that differ in something plainer than the compared value."""
+
+import numpy as np
+
+from ..core.data import Data
+from ..core.errors import CannotAnalyse
+from ..core.job import Recording
+from ..core.spikes import SpikeData
+from .settings import ComparisonSettings
+
+_LARGE_RATIO = 3
+
+
+def level_notes(data: Recording, name: str, settings: ComparisonSettings) -> list[str]:
+    """What differs much between the conditions of one process. Raises if one has no samples."""
+    if isinstance(data, SpikeData):
+        what = _rates(data, name, settings)
+    else:
+        what = _amplitudes(data, name, settings)
+    if not what:
+        return []
+    return [f"The conditions differ much in {what}. That alone can make their values differ."]
+
+
+def _rates(data: SpikeData, name: str, settings: ComparisonSettings) -> str:
+    by_trial = np.array([[len(times) for times in data.trials(name)], np.ptp(data.spans, axis=1)])
+    (n_a, time_a), (n_b, time_b) = (s.sum(axis=1) for s in np.hsplit(by_trial, [settings.n_a]))
+    if max(n_a * time_b, n_b * time_a) <= _LARGE_RATIO * min(n_a * time_b, n_b * time_a):
+        return ""
+    return f"firing rate ({n_a:.0f} spikes in {time_a:.4g} s, {n_b:.0f} in {time_b:.4g} s)"
+
+
+def _amplitudes(data: Data, name: str, settings: ComparisonSettings) -> str:
+    sides = np.split(data.series(name), [sum(data.trial_lengths[: settings.n_a])])
+    for label, side in zip(settings.labels, sides, strict=True):
+        if np.isnan(side).all():
+            raise CannotAnalyse(f"no data: every sample of the condition {label!r} is NaN")
+    means, spreads = [np.nanmean(side) for side in sides], [np.nanstd(side) for side in sides]
+    if max(spreads) > _LARGE_RATIO * min(spreads):
+        return f"standard deviation ({spreads[0]:.3g} and {spreads[1]:.3g})"
+    if abs(means[0] - means[1]) > max(spreads):
+        return f"mean ({means[0]:.3g} and {means[1]:.3g})"
+    return ""
