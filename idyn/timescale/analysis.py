@@ -60,6 +60,10 @@ class MRTimescale(Analysis[TimescaleSettings, TimescaleResults]):
 
         return Regression(job, job.sampled()).measure_on_trials(record)
 
+    def comparison_scale(self, record: TimescaleRecord) -> tuple[str, Callable[[float], float]]:
+        """m, since a few fits with a huge tau would hide any difference in tau itself."""
+        return "m", lambda tau: math.exp(min(-record.dt / tau, 1.0)) if tau else 0.0
+
 
 def _clock(settings: TimescaleSettings, dt: float | None, unit: str | None) -> tuple[float, str]:
     """The time between samples, and its unit."""

@@ -1,4 +1,4 @@
-"""The consistency checks of Wilting and Priesemann (2018, Supp. 5), and one for drift."""
+"""The consistency checks of Wilting and Priesemann (2018, Supp. 5), and two more: drift and shape."""
 
 import dataclasses
 import math
@@ -8,12 +8,13 @@ from scipy import special
 
 from ..core.arrays import Array
 from .activity import Activity
-from .fits import BuiltIn, Fit, timescale
+from .fits import UNRESOLVED_RATE, BuiltIn, Fit, timescale
 
 _CLEAR = 3.0  # standard errors that an offset must exceed
 _NEGATIVE = -5.0  # a window's score below this is no accident
 _DRIFT_ALPHA = 1e-3
 _HARMLESS_DRIFT = 0.05  # as a share of the exponential's amplitude
+_UNEXPLAINED = 0.25  # the share of the squared slopes that a fit may leave
 _FEWEST_TAUS = 10  # in a recording, to tell decay from drift
 _FEWEST_GROWTHS = 3  # e-foldings in a trial, to tell growth from a ramp
 
@@ -24,6 +25,7 @@ MEANINGS = {
     "linear": "a straight line fits r_k better than an exponential",
     "positive": "r_k is not positive on average",
     "trend": "r_k changes with the lag though it is not positive, as in a rhythm or refractoriness",
+    "shape": "the fit leaves much of r_k unexplained, as for a rhythm or an echo",
     "drift": "the mean activity changes more over the recording than a stationary process' would",
 }
 
@@ -52,6 +54,7 @@ class Evidence:
 
 def judge(lags: Array, slopes: Array, fit: Fit, evidence: Evidence) -> Judgement:
     """Check the slopes, less the terms that `fit` has besides an exponential and an offset."""
+    misfit = _misfits(lags, slopes, fit, evidence.activity.count)
     side = fit.function.side_terms(fit, lags)
     slopes = slopes - side
     own = {fit.function.name: fit} if isinstance(fit.function, BuiltIn) else {}
@@ -75,9 +78,10 @@ def judge(lags: Array, slopes: Array, fit: Fit, evidence: Evidence) -> Judgement
         "positive": p_positive < 0.1,
         "trend": p_trend >= 0.05,
         "drift": not _drifts(plain, shifted, evidence, side_power),
+        "shape": not misfit,
     }
     if evidence.memory:
-        decisive = ["offset", "tau", "linear", "drift"]
+        decisive = ["offset", "tau", "linear", "drift", "shape"]
         if not plain.values[1] > 0:
             decisive.append("positive")
     else:
@@ -87,6 +91,19 @@ def judge(lags: Array, slopes: Array, fit: Fit, evidence: Evidence) -> Judgement
     failed = tuple(name for name in checks if name in decisive and not checks[name])
     verdict = "invalid" if failed else "valid" if evidence.memory else "poisson"
     return Judgement(verdict, {name: bool(ok) for name, ok in checks.items()}, failed, fits)
+
+
+def slope_error(fit: Fit, lags: Array, n_samples: int) -> float:
+    """The sampling error of one r_k at a large lag, by Bartlett's formula."""
+    memory = np.minimum((fit.curve(lags) - fit.parameters().get("offset", 0)) ** 2, 1)
+    return math.sqrt((1 + 2 * float(memory @ np.gradient(lags))) / n_samples)
+
+
+def _misfits(lags: Array, slopes: Array, fit: Fit, n_samples: int) -> bool:
+    if lags[0] > 1 and fit.rate * (lags[1] - lags[0]) > UNRESOLVED_RATE:
+        return True  # one raised lag, which is not the first
+    noise = (3 * len(lags) + 10) * slope_error(fit, lags, n_samples) ** 2
+    return fit.residual > max(noise, _UNEXPLAINED * float(np.sum(slopes**2)))
 
 
 def _line_tests(lags: Array, slopes: Array) -> tuple[float, float, float]:

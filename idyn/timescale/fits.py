@@ -14,6 +14,8 @@ from .projection import refine
 from .settings import PARAMETERS, TimescaleSettings
 
 _EXACT, _ROUGH = 1e-13, 1e-6  # the share of the squared error that a step must promise to remove
+#: From this rate on, a decay is over within one lag.
+UNRESOLVED_RATE = 5.0
 #: The power of dt in each parameter that has a dimension.
 _TIME_POWERS = dict.fromkeys(("tau", "tau1", "tau2", "tau_oscillation", "tau_gaussian"), 1) | {
     "frequency": -1

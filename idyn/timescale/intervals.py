@@ -12,12 +12,13 @@ from ..core.workers import parallel_map
 from ..simulate.branching import branching_counts
 from .activity import Activity
 from .contract import Pieces, Resampler, TimescaleEstimator
-from .fits import Fit, timescale
+from .fits import UNRESOLVED_RATE, Fit, timescale
 from .lag_range import coarse_groups
 
 _TAUS_A_BLOCK = 15
 _FEWEST_BLOCKS, _FEWEST_FREEDOMS = 6, 4
 _FLAT = 0.01  # a decay by less than this over all lags is none
+_HIDDEN_GROWTHS = 10
 _BAND_POINTS = 64
 _SLOPES_AN_ITEM = 2**15
 
@@ -38,8 +39,19 @@ class Replicates:
         student = special.stdtrit(min(self.freedom, 1e9), upper)
         return float(self.shortfall * student / special.ndtri(upper))
 
-    def rate_interval(self, fit: Fit, last_lag: float, level: float) -> tuple[float, float]:
+    def rate_interval(
+        self, fit: Fit, lags: Array, activity: Activity, level: float
+    ) -> tuple[float, float]:
         """The limits of -ln m."""
+        slow, fast = self._spread(fit, lags[-1], level)
+        if fit.rate > 0:  # faster growth could not have stayed hidden over a trial
+            slow = max(slow, -_HIDDEN_GROWTHS / activity.longest)
+        if fit.rate > UNRESOLVED_RATE:  # all that is known is that r_2 is lost in the noise
+            noise = 2 * special.ndtri((1 + level) / 2) / math.sqrt(activity.count)
+            slow = min(slow, math.log(max(1.0, fit.curve(lags[:1])[0] / noise)))
+        return slow, fast if fast < UNRESOLVED_RATE else math.inf
+
+    def _spread(self, fit: Fit, last_lag: float, level: float) -> tuple[float, float]:
         rates = fit.function.rates(self.values)
         low, high = self._limits(rates, level)
         middle, widening, flat = np.median(rates), self.widening(level), _FLAT / last_lag

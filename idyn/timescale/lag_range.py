@@ -36,8 +36,8 @@ def automatic_range(
     The search starts from the `window` of lags with the clearest memory, about 1.25 tau.
     """
     shortest = max(_FEWEST_LAGS, 4 * len(function.names) if not function.smooth else 0)
-    if isinstance(function, BuiltIn) and function.name == "seasonal":
-        shortest = max(shortest, math.ceil(function.period or 0))
+    season = function.period if isinstance(function, BuiltIn) and function.name == "seasonal" else 0
+    shortest = max(shortest, math.ceil(season or 0))
     guide = function if isinstance(function, BuiltIn) else BuiltIn("exp_offset")
     if guide.name == "complex":  # its tau is too unsteady to steer by
         guide = BuiltIn("exp_offset")
@@ -60,6 +60,8 @@ def automatic_range(
             break
         last = round(wanted if round_ < 3 else math.sqrt(wanted * last))  # damp any cycle
     last = min(max(last, first + shortest - 1), limit)
+    if season and last >= max(season, 2 * _FEWEST_LAGS):  # whole periods keep the terms apart
+        last = round(last // season * season)
     return max(1, min(first, last - len(function.names))), last
 
 

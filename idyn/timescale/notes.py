@@ -4,15 +4,18 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..core.arrays import Array
 from .activity import Activity
-from .checks import MEANINGS, Judgement
+from .checks import MEANINGS, Judgement, slope_error
 from .contract import TimescaleEstimator
 from .fits import Fit
 from .settings import TimescaleSettings
 
 _NOTABLE_BIAS = 0.05
-_NOTABLE_RATIO = 1.5
+_NOTABLE_RATIO, _WIDE_INTERVAL = 1.5, 10
+_RHYTHM_POINTS, _CLEAR_REBOUND = 256, 7  # the second in sampling errors of one r_k
 
 
 def on_verdict(
@@ -57,7 +60,7 @@ def on_estimate(
             "The lags cover less than two tau, too little of the decay to fix it. Widen steps, or "
             "record longer trials."
         )
-    if fit.rate > 1:
+    if fit.rate > 1 and lags[0] == 1:
         notes.append("tau is shorter than one sample. Use a smaller bin_size or sampling step.")
     values = fit.parameters()
     if (
@@ -69,13 +72,44 @@ def on_estimate(
             "The fitted oscillation dies within half a cycle and stands in for a part of the "
             "decay, which makes tau unreliable. Use fitfunc = 'exp_offset'."
         )
-    rates = [-math.log(m) for m in estimate["sensitivity"].values()]
-    if max(rates) > _NOTABLE_RATIO * min(rates):
+    low, high = estimate.get("tau_ci", (math.nan, math.nan))
+    if high > _WIDE_INTERVAL * low:
         notes.append(
-            "tau changes by more than half when the range of lags is halved or doubled. Report "
-            "the range with it; the record's sensitivity has m for each."
+            "The interval of tau spans more than a factor of ten: the data hardly fix it. Record "
+            "longer, pool units, or try fitfunc = 'two_timescales'."
         )
+    m_low, m_high = estimate.get("m_ci", (0, math.inf))
+    for last, m in estimate["sensitivity"].items():
+        ratio = -math.log(m) / fit.rate
+        notable = _NOTABLE_RATIO + 0.5 * (m_low <= m <= m_high)  # within the interval it takes more
+        if last >= lags[0] + 9 and not 1 / notable < ratio < notable:
+            notes.append(
+                "tau changes by more than half when the range of lags is halved or doubled. Report "
+                "the range with it; the record's sensitivity has m for each."
+            )
+            break
     return notes
+
+
+def on_rhythm(steps: Array, slopes: Array, fit: Fit, lags: Array, n_samples: int) -> list[str]:
+    """A note if the `slopes` fall and clearly rise again, in a way that the fit does not follow."""
+    used = np.isfinite(slopes) & (steps >= lags[0])
+    if fit.rate <= 0 or fit.function.name in ("seasonal", "complex"):
+        return []
+    width = math.ceil(np.count_nonzero(used) / _RHYTHM_POINTS)
+    groups = np.arange(np.count_nonzero(used) // width * width).reshape(-1, width)
+    places, curve = steps[used][groups].mean(axis=1), slopes[used][groups].mean(axis=1)
+    rebound = curve - np.minimum.accumulate(curve)
+    clear = rebound > max(_CLEAR_REBOUND * slope_error(fit, lags, n_samples), 0.2 * curve.max())
+    if not clear.any() or curve[0] < curve[: np.argmax(clear)].min() + rebound.max() / 2:
+        return []
+    first = int(np.argmax(clear))
+    stop = first + int(np.argmin(np.append(clear[first:], False)))
+    peak = places[first + np.argmax(curve[first:stop])]
+    return [
+        f"r_k falls and rises again, to a peak near {peak:.0f} samples: a rhythm or an echo of that "
+        "period shapes tau. Use fitfunc = 'seasonal' with its period, or 'complex'."
+    ]
 
 
 def _short_trials(tau: float, activity: Activity, estimator: TimescaleEstimator) -> list[str]:

@@ -135,7 +135,7 @@ def _draw_slopes(axes: Axes, record: TimescaleRecord, level: float) -> None:
         axes.fill_between(lags * record.dt, low, high, color=plotting.PALE_BLUE, lw=0, label=label)
     axes.set(xlabel=f"lag ({plotting.literal(record.unit)})", ylabel="regression slope $r_k$")
     axes.set_xlim(left=0)
-    axes.legend(frameon=False, fontsize=9, loc="upper left" if record.tau < 0 else "upper right")
+    axes.legend(frameon=False, fontsize=9, loc="best")
     plotting.tidy(axes)
 
 

@@ -72,6 +72,7 @@ class Regression:
                 estimate |= self._intervals(resampler, pieces, places, lags, fit, dt)
             except CannotAnalyse as reason:
                 remarks.append(f"There is no interval: {reason}.")
+            remarks += notes.on_rhythm(steps, slopes, fit, lags, activity.count)
             remarks += notes.on_estimate(fit, lags, estimate, activity, self.estimator)
         elif judgement.verdict == "invalid":
             estimate = {}
@@ -215,7 +216,7 @@ class Regression:
             found = intervals.resampled(resampler, pieces, influence, places, lags, fit, count, rng)
         if len(found.values) < max(2, count / 2) or found.freedom < 1:
             raise CannotAnalyse("too few trials or blocks have activity")
-        slow, fast = found.rate_interval(fit, lags[-1], level)
+        slow, fast = found.rate_interval(fit, lags, self.activity, level)
         # Where the interval holds m = 1, tau is unbounded on that side.
         lower = float(timescale(fast)) if fit.rate > 0 or fast < 0 else -math.inf
         upper = float(timescale(slow)) if fit.rate < 0 or slow > 0 else math.inf

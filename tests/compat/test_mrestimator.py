@@ -30,7 +30,7 @@ own = lambda t, tau, b: b * np.exp(-t / tau)
 fits = {
     "exp": mre.fit(rks, fitfunc="e"),
     "offset": mre.fit(rks, numboot=200),
-    "range": mre.fit(rks, mre.f_exponential, steps=(3, 60)),
+    "range": mre.fit(rks, mre.f_exponential, steps=(3, 55)),
     "own": mre.fit(rks, own, fitpars=[30, 1]),
     "bounded": mre.fit(rks, "exp", fitpars=[30, 0.5], fitbnds=[[1, 0], [35, 1]]),
     "array": mre.fit(mre.coefficients(src, "ts", (1, 60)).coefficients, "eo"),
@@ -41,7 +41,7 @@ out = mre.full_analysis(
 )
 fits.update({f"full {at}": fit for at, fit in enumerate(out.fits)})
 for name, fit in fits.items():
-    result[f"fit {name}"] = [fit.tau, fit.mre, fit.ssres, fit.rsquared, *fit.popt, *fit.steps]
+    result[f"fit {name}"] = [fit.tau, fit.mre, fit.ssres, fit.rsquared, *fit.popt, *fit.steps[[0, -1]]]
     result[f"covariance {name}"] = fit.pcov
     result[f"same {name}"] = [fit.fitfunc.__name__, fit.quantiles is None, list(fit._fields)]
 fit = fits["offset"]

@@ -158,3 +158,25 @@ def test_two_timescales_are_both_reported():
     record = analyse(idyn.Data(mixed, dt=2), fitfunc="two_timescales", numboot=20)[0]
     assert (record.fit["tau1"], record.fit["tau2"]) == pytest.approx((3.9, 99), rel=0.25)
     assert (record.tau, record.verdict) == (pytest.approx(record.fit["tau2"]), "valid")
+
+
+def test_an_echo_is_not_a_decay():
+    record = analyse(simulate.var([0, 0, 0.7], 1500, seed=2))[0]
+    assert record.verdict == "invalid" and "shape" in record.failed_checks
+
+
+def test_a_decay_within_one_sample_has_only_an_upper_limit():
+    noise = np.random.default_rng(3).normal(size=20_002)
+    record = analyse(idyn.Data(noise[2:] + 0.5 * noise[1:-1] - 0.02 * noise[:-2]))[0]
+    assert record.verdict == "valid"
+    assert record.tau_ci[0] == 0 < record.tau < record.tau_ci[1] < 0.5
+    assert any("shorter than one sample" in note for note in record.notes)
+
+
+def test_a_rhythm_is_named():
+    season = 1.5 * np.sin(2 * np.pi * np.arange(20_000) / 40)
+    data = idyn.Data(simulate.var([0.9], 20_000).series(0) + season)
+    assert any("near 39 samples" in n or "near 40 samples" in n for n in analyse(data)[0].notes)
+    record = analyse(data, fitfunc="seasonal", period=40)[0]
+    assert (record.m, record.steps[-1] % 40) == (pytest.approx(0.9, abs=0.02), 0)
+    assert (record.verdict, record.notes) == ("valid", ())
