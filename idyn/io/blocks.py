@@ -15,6 +15,7 @@ from ..core.errors import FileError
 from ..core.memory import require_memory
 from ..core.workers import parallel_map
 from .cells import SPREADSHEET_ERROR
+from .decoding import with_plain_line_ends
 from .delimiters import SPACES, split
 
 COMMENT = rf'[ \t]*(?!"?{SPREADSHEET_ERROR})(?:[#%]|"# |```|//)'
@@ -58,9 +59,9 @@ def parse_lines(text: bytes, start: int, end: int, first_line: int, dialect: Dia
     n_cells = (text.count(b"\n", start, start + probe) + 1) * size / probe * dialect.width
     what = f"A table of about {n_cells:.2g} cells"
     require_memory(24 * n_cells, what, "Split the file, or save it as NPY.")
-    edges = [start]
+    edges, step = [start], _BLOCK_BYTES * (1 + dialect.width // 100)  # pandas pays by the column
     while edges[-1] < end:
-        edges.append(text.find(b"\n", edges[-1] + _BLOCK_BYTES, end) + 1 or end)
+        edges.append(text.find(b"\n", edges[-1] + step, end) + 1 or end)
 
     def parse(span: tuple[int, int]) -> Cells:
         try:
@@ -86,7 +87,9 @@ def _parse_block(block: bytes, dialect: Dialect) -> Cells:
     import pandas as pd
 
     block, remarks = _without_remarks(block)
-    first = io.BytesIO(block).readline().decode().rstrip("\r\n")  # pandas would let it be longer
+    first = (
+        io.BytesIO(block).readline().decode().rstrip("\n").partition("\r")[0]
+    )  # pandas would let it be longer
     if (count := len(split(first, dialect.delimiter))) > dialect.width:
         raise _LongLine(0, count)
     try:
@@ -134,7 +137,7 @@ def _without_remarks(block: bytes) -> tuple[bytes, dict[int, int]]:
     slashes = b"/" in block and b"//" in block
     if not (dashes or slashes or any(mark in block for mark in (b"#", b"%", b"`", b"="))):
         return block, {}
-    block = b"\n" + re.sub(AFTERWORD.encode(), b"", block)
+    block = b"\n" + re.sub(AFTERWORD.encode(), b"", with_plain_line_ends(block))
     remarks, pieces = {}, []
     row, done = -1, 0
     for match in _REMARKS.finditer(block):
@@ -159,11 +162,13 @@ def _cell_counts(block: bytes, suspects: Array, dialect: Dialect) -> Array:
         and np.count_nonzero(letters == ord(delimiter)) == n_rows * (dialect.width - 1) > 0
     ):
         return widths
-    edges = np.concatenate([[-1], np.flatnonzero(letters == ord("\n")), [len(block)]])
+    block = with_plain_line_ends(block)
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+    edges = np.concatenate([[-1], ends, [len(block)]])
     if len(edges) - 1 - block.endswith(b"\n") != n_rows:
         raise FileError("It has a quote that is not closed in its own cell. Correct the quotes.")
     for row in np.flatnonzero(suspects):
-        line = block[edges[row] + 1 : edges[row + 1]].decode().removesuffix("\r")
+        line = block[edges[row] + 1 : edges[row + 1]].decode()
         blank = not line.strip() and (delimiter not in line or delimiter == SPACES)
         widths[row] = BLANK if blank else len(split(line, delimiter))
     return widths

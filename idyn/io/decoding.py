@@ -44,18 +44,18 @@ def decoded(raw: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             "recording as CSV, NPY, HDF5, MAT, NWB or EDF."
         )
     raw = raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
-    if b"\r" in raw and (len(raw) < _LARGE or _has_lone_return(raw)):
-        raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if len(raw) < _LARGE or any(
+        re.search(rb"\r[^\n]", end) for end in (raw[:_LARGE], raw[-_LARGE:])
+    ):
+        raw = with_plain_line_ends(raw)
     return (_with_cells_on_one_line(raw) if b'"' in raw else raw), notes
 
 
-def _has_lone_return(raw: bytes) -> bool:
-    letters = np.frombuffer(raw, np.uint8)
-    for start in range(0, len(raw) - 1, _LARGE):
-        part = letters[start : start + _LARGE + 1]
-        if (part[1:][np.flatnonzero(part[:-1] == ord("\r"))] != ord("\n")).any():
-            return True
-    return raw.endswith(b"\r")
+def with_plain_line_ends(text: bytes) -> bytes:
+    """`text` with LF in place of CR LF and of CR."""
+    if b"\r" not in text:
+        return text
+    return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -96,7 +96,7 @@ def _with_cells_on_one_line(text: bytes) -> bytes:
     quotes = np.flatnonzero(letters == ord('"'))
     if not (np.searchsorted(quotes, np.flatnonzero(letters == ord("\n"))) % 2).any():
         return text
-    lines = text.replace(b"\r", b"").split(b"\n")
+    lines = with_plain_line_ends(text).split(b"\n")
     for start, line in enumerate(lines):
         if line.count(b'"') % 2 == 0 or line.lstrip()[:1] in b"#%":
             continue

@@ -48,7 +48,7 @@ class Column:
         """Whether each cell holds anything."""
         return ~np.isnan(self.numbers) if self.texts is None else self.texts != ""
 
-    @property
+    @functools.cached_property
     def is_text(self) -> bool:
         """Whether words outnumber numbers."""
         return len(self.words) > 0 and 2 * len(self.words) > int(self.filled.sum())

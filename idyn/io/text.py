@@ -122,7 +122,7 @@ def _sample(text: bytes, start: int, end: int) -> list[str]:
             first = max(start, text.rfind(b"\n", start, offset) + 1)
             done = text.find(b"\n", offset + _RUN_BYTES, end) + 1 or end
             pieces.append(text[first:done])
-    joined = b"".join(pieces).decode().replace("\r", "")
+    joined = b"".join(pieces).decode().replace("\r", "\n")
     lines = (re.sub(AFTERWORD, "", joined) if "#" in joined else joined).split("\n")
     remark = re.compile(f"{COMMENT}|{DASHES}$")
     return [line for line in lines if line.strip() and not remark.match(line)]
