@@ -41,12 +41,23 @@ class Pool:
 
     def run(self, function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
         """The results, as they finish."""
+        items = list(items)
+        if len(items) == 1:  # starting a thread would cost more than a small task
+            yield self._here(lambda: function(items[0]))
+            return
         futures = [self._executor.submit(function, item) for item in items]
         self._unfinished.update(futures)
         for future in futures:
             future.add_done_callback(self._unfinished.discard)
         for future in as_completed(futures):
             yield future.result()
+
+    def _here(self, work: Callable[[], U]) -> U:
+        outer, _thread.pool = getattr(_thread, "pool", None), self
+        try:
+            return work()
+        finally:
+            _thread.pool = outer
 
     def share(self, function: Callable[[T], U], items: list[T]) -> list[U]:
         """Work through `items` on the calling thread and on any that is or falls idle."""
@@ -96,7 +107,7 @@ def parallel_map(function: Callable[[T], U], items: Iterable[T]) -> list[U]:
     if len(listed) < 2:
         return [function(item) for item in listed]
     with Pool() as pool:
-        return pool.share(function, listed)
+        return pool._here(lambda: pool.share(function, listed))
 
 
 def check_stop() -> None:
