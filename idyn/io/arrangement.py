@@ -54,21 +54,30 @@ def arrange(
 
     `labels` are the columns that may say whose values a row holds.
     """
-    problem = None
+    problem, only_years = None, True
     for line in lines:
         try:
             arrangement = _by_time(table, trials, line, labels)
         except DataError as error:
             if line.unit != "samples":  # a counter that jumps tells nothing
                 problem = problem or error
+                steps = np.diff(line.times)
+                only_years &= line.unit == "years" and bool(np.isin(steps, (0, 1)).all())
             continue
         if problem and (line.unit == "samples" or not arrangement.step.size):
             break
         arrangement.notes += filter(None, [line.note])
         return arrangement
-    if problem and not (options.dt or options.sample_rate):
-        raise problem
+    if problem and not (options.dt or options.sample_rate or only_years):
+        raise DataError(f"{problem} If each row is a spike, give kind='spikes'.")
+    runs = np.append(0, np.cumsum(np.diff(trials) != 0)) if trials.any() else trials
+    again = trials.max() < runs[-1] < len(table) / 5  # as with several subjects
+    trials = runs if again else trials
     in_order = Arrangement(np.bincount(trials).tolist(), None)
+    if again:
+        in_order.notes.append(
+            "Trial labels return. Each run of rows is taken as a trial of its own."
+        )
     if (np.diff(trials) < 0).any():
         in_order.samples = np.argsort(np.argsort(trials, kind="stable"))
     if problem:
@@ -133,7 +142,7 @@ def _by_time(table: Table, trials: Array, line: Timeline, labels: Sequence[Colum
     raise DataError(
         f"{line.what} repeats a time in {table.place(int(seen.argmin()))}. Remove the repeats, add "
         "a column 'trial' or one that names each row's process, or give dt to take the rows in "
-        "their order. If each row is an event, give kind='spikes'."
+        "their order."
     )
 
 

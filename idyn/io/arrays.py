@@ -11,7 +11,7 @@ from ..core.errors import DataError, SettingsError
 from .found import Found, adjusted, distinct
 from .options import ReadOptions
 from .roles import names_spike_times
-from .spike_tables import like_spike_times, read_spike_table, spike_trains
+from .spike_tables import like_spike_times, read_spike_table, repeats_like_counts, spike_trains
 from .table import from_arrays
 from .tables import CLEARLY_LONGER, read_table
 from .timeline import is_ramp
@@ -36,7 +36,7 @@ def read_array(
         )
     order, notes = options.dim_order, []
     if array.ndim < 3:
-        if options.kind is None and names_spike_times(name):
+        if not options.kind and names_spike_times(name) and not repeats_like_counts(array.ravel()):
             options = options.replace(kind="spikes")
         if spikes := _as_spikes(array, labels, options):
             return spikes

@@ -64,7 +64,12 @@ def tidy(cell: str) -> str:
     """A cell with plain digits, signs and spaces."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
-    return cell.strip()
+    return unquoted(cell.strip())
+
+
+def unquoted(cell: str) -> str:
+    """Without the single quotes that PhysioNet and Python put around text."""
+    return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == "'" else cell
 
 
 def folded(text: str) -> str:

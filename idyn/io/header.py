@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..core.errors import FileError, listing
-from .cells import Sort, number, sort_of, tidy
+from .cells import Sort, number, sort_of, tidy, unquoted
 from .found import distinct
 from .roles import Role, names_total, role_of
 from .table import Column
@@ -60,7 +60,7 @@ def find_header(rows: Sequence[Row], wanted: bool | None) -> Header:
     header = Header(start, body)
     if wanted is False:
         return header
-    above = list(rows[max(0, start - 4) : start])
+    above = [row for row in rows[:start] if not re.match(r"[^\t]*=\t\d", "\t".join(row))][-4:]
     width = max(_reach(row) for row in rows[start:])
     titled = not any(
         2 * _filled(row) > width
@@ -135,21 +135,29 @@ def _column_sorts(sorts: Sequence[Sequence[Sort]]) -> list[Sort]:
 
 def _first_values(rows: Sequence[Row], sorts: Sequence[Sequence[Sort]], body: list[Sort]) -> int:
     typed = [place for place, sort in enumerate(body) if sort in _VALUES]
-    start = 0
-    fits = []
+    start, named = 0, False
+    fits: list[bool] = []
+    flawed = []
     for index, row in enumerate(sorts):
         cells = [(row[place], body[place]) for place in typed if place < len(row)]
         matches = sum(own is usual for own, usual in cells)
         clashes = sum(own not in (usual, Sort.GAP) for own, usual in cells)
+        setting = rows[index][0].strip().endswith(("=", ":"))
         fits.append(matches > 0 and not clashes)
-        # Numbers can stand above a header, as the values of settings; a table cannot.
-        if not matches and clashes == len(typed) and not _holds_table(rows[:index], fits, body):
-            start = index + 1
+        flawed.append(matches > 0 and len(row) >= len(body) and not setting)
+        if not matches and clashes == len(typed):
+            # Numbers can stand above a header, as the values of settings; a table cannot.
+            if not any(fits) or not (named or _holds_table(rows, fits, body)):
+                start = index + 1
+            named = named or (_filled(rows[index]) >= len(body) and body[0] is not Sort.WORD)
     start = next((index for index in range(start, len(rows)) if fits[index]), -1)
     if start < 0:
-        start = next(i for i, row in enumerate(sorts) if any(sort in _VALUES for sort in row))
-        return start
-    while start and _is_flawed_values(rows, sorts, start - 1, body):
+        return next(i for i, row in enumerate(sorts) if any(sort in _VALUES for sort in row))
+    while start and (
+        _is_flawed_values(rows, sorts, start - 1, body)
+        or (start > 1 and flawed[start - 1] and flawed[start - 2])
+        or (start > 1 and rows[start - 1] in (rows[start - 2], rows[start]))
+    ):
         start -= 1
     while start + 2 < len(rows) and _is_setting(rows[start], rows[start + 1 :], body):
         start += 1
@@ -157,9 +165,9 @@ def _first_values(rows: Sequence[Row], sorts: Sequence[Sequence[Sort]], body: li
 
 
 def _holds_table(rows: Sequence[Row], fits: Sequence[bool], body: list[Sort]) -> bool:
-    whole = (fit and 2 * len(row) > len(body) for row, fit in zip(rows, fits, strict=False))
+    whole = (fit and 2 * _filled(row) > len(body) for row, fit in zip(rows, fits, strict=False))
     labelled = body[0] is Sort.WORD  # "rate,1000" looks like a row of such a table
-    return sum(whole) > (12 if labelled else 0 if len(body) > 2 else 1)
+    return sum(whole) > (12 if labelled else 0)
 
 
 def _is_setting(row: Row, later: Sequence[Row], body: list[Sort]) -> bool:
@@ -174,6 +182,8 @@ def _is_flawed_values(
     row, own = rows[index], sorts[index]
     if all(sort is Sort.GAP for sort in own):
         return not all(cell.strip() in ("", "-") for cell in row)
+    if row[0].strip().endswith("="):
+        return False
     below_names = index > 0 and _filled(rows[index - 1]) >= max(1, _filled(rows[index + 1]))
     below_names = below_names and Sort.NUMBER not in sorts[index - 1]
     matches = [
@@ -240,9 +250,14 @@ def _of_symbols(rows: Sequence[Row], body: list[Sort], wanted: bool | None) -> H
     return Header(0, body)
 
 
+def _name_in(cell: str) -> str:
+    """A cell that ends in = says what its row holds, and names no column."""
+    return "" if re.fullmatch(r"\w+=", cell) else unquoted(" ".join(cell.split()))
+
+
 def _names(above: Sequence[Row], width: int) -> tuple[list[str], list[str]]:
     """The names and units in the rows above the values, which may hold group labels too."""
-    rows = [[" ".join(cell.split()) for cell in row] for row in above]
+    rows = [[_name_in(cell) for cell in row] for row in above]
     units: list[str] = []
     titled = width == 1 and len(rows) > 1 and " " in rows[-2][0] and rows[-1][0].isalpha()
     if len(rows) > 1 and not titled and _filled(rows[-2]) >= max(_filled(rows[-1]), width - 1):

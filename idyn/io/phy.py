@@ -45,7 +45,7 @@ def read_phy(folder: Path, options: ReadOptions) -> Found:
             f"spike_times.npy has {len(samples):,} spikes, but {source.name} has "
             f"{len(clusters):,}. They must come from the same sorting."
         )
-    if not (options.sample_rate or options.time_unit):
+    if not options.sample_rate:
         options = options.replace(sample_rate=_sample_rate(folder / "params.py"))
     ids, counts = np.unique(clusters, return_counts=True)
     trains = np.split(samples[np.argsort(clusters, kind="stable")], np.cumsum(counts)[:-1])

@@ -41,7 +41,10 @@ _UNITS = {
     "samples": "samples?|frames?|ticks?",
 }
 _ANY_UNIT = "|".join(_UNITS.values())
-_OF = r"(?:(?:iso|epi|mmwr|cdc|calendar|report(?:ing|ed)?|notification|onset|melde|kalender) ?)?"
+_OF = (
+    r"(?:(?:iso|epi|mmwr|cdc|calendar|report(?:ing|ed)?|notification|onset|melde|kalender|season"
+    r"|saison) ?)?"
+)
 _NUMBER = r"(?: ?(?:ids?|no|nr|num|number|index|idx|ind|label|name))?"
 _YEAR = "year|yr|jahr|annee|ano|anno|jaar|rok|vuosi"
 _WEEK = "week|wk|woche|kw|semaine|semana|settimana|vecka|uke|uge|viikko|tydzien"
@@ -52,7 +55,7 @@ _NAMES = {
     Role.DATE: rf"{_OF}(?:dates?|datum|fecha|dato|date ?time|date ?rep|period)(?: utc)?"
     r"|week ?(?:end(?:ing)?|start(?:ing)?|beginning|commencing)(?: date)?|(?:start|end) date"
     r"|date (?:of )?(?:report(?:ed)?|onset)",
-    Role.WEEK: rf"{_OF}(?:(?:{_YEAR}) ?(?:und |and )?)?(?:{_WEEK}){_NUMBER}(?: of year)?",
+    Role.WEEK: rf"{_OF}(?:(?:{_YEAR}) ?(?:und |and )?)?(?:{_WEEK}){_NUMBER}(?: of \w+)?",
     Role.YEAR: rf"{_OF}(?:{_YEAR}|season|saison)",
     Role.QUARTER: "quarter|quartal|trimestre",
     Role.MONTH: rf"{_OF}(?:(?:{_YEAR}) ?)?(?:month|monat|mois|mes|mese|maand){_NUMBER}",

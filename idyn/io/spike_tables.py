@@ -31,8 +31,13 @@ def read_spike_table(table: Table, options: ReadOptions) -> Found | None:
     if not columns:
         return None
     if pair := _unit_and_time(columns, trial, options):
-        found = _from_rows(table, *pair, trial, options)
-        aside |= {c.name: "not needed" for c in columns if not any(c is own for own in pair)}
+        unit, time = pair
+        site = unit and _site(unit, columns)
+        found = _from_rows(
+            table, _at_site(site, unit) if site and unit else unit, time, trial, options
+        )
+        used = [column.name for column in (unit, time, site) if column]
+        aside |= {column.name: "not needed" for column in columns if column.name not in used}
     else:
         numeric = [column for column in columns if not column.is_text]
         aside |= {column.name: "text" for column in columns if column.is_text}
@@ -68,11 +73,10 @@ def spike_trains(
     if not filled:
         raise DataError("It holds no spike times. Check the file, and the option columns.")
     whole = all(map(is_whole, filled))
-    busiest = max((train[~np.isnan(train)] for train in filled), key=len)
-    if whole and len(busiest) > 20 and 3 * len(np.unique(busiest)) < len(busiest):
+    if any(map(repeats_like_counts, filled)):
         raise DataError(
-            "Its numbers repeat like counts in bins, not like spike times. Read it with "
-            "kind='signals', and give the bin size as dt."
+            "Its numbers repeat like labels or counts in bins, not like spike times. For counts "
+            "give kind='signals' and dt; if each row is a spike, give time_column."
         )
     unit = options.time_unit or (None if options.sample_rate else unit)
     clock: dict = {"time_unit": unit, "sample_rate": options.sample_rate}
@@ -90,6 +94,12 @@ def spike_trains(
             "time_unit or sample_rate."
         )
     return found
+
+
+def repeats_like_counts(train: Array) -> bool:
+    """Whether a few whole numbers recur, which no list of spike times does."""
+    some = train[:1000][~np.isnan(train[:1000])]
+    return len(some) > 20 and is_whole(some) and 3 * len(np.unique(some)) < len(some)
 
 
 def _scatter(steps: Array) -> bool:
@@ -154,17 +164,17 @@ def _unit_and_time(
     others = [column for column in columns if column is not time]
     if not units and len(times) == 1:
         units = [column for column in others if column.is_text and _is_label(column)][:1]
-        if len(others) == 1 and not units and _is_label(others[0]):
-            if sure:
-                return others[0], time
-            if not is_whole(time.numbers) and _are_events(time, others[0], trial, in_order=True):
-                return others[0], time
+        if sure and not units:
+            units = [column for column in others if _is_label(column)][:1]
+        labelled = len(others) == 1 and not is_whole(time.numbers) and _is_label(others[0])
+        if labelled and not units and _are_events(time, others[0], trial, in_order=True):
+            return others[0], time
     unit = units[0] if units else None
     valued = any(not c.is_text and not any(c is u for u in units) for c in others)
     if sure or names_spike_times(time.name) or not valued:
         if unit is None and len(times) > 1:
             return None
-        states = unit and not (sure or names_spike_times(time.name)) and _like_clock(time.numbers)
+        states = unit and unit.role is not Role.UNIT and not sure and _like_clock(time.numbers)
         return None if states else (unit, time)
     if unit and unit.role is Role.UNIT and _are_events(time, unit, trial):
         return unit, time
@@ -222,11 +232,14 @@ def _are_spike_columns(
 ) -> bool:
     if not columns or any(column.role in CALENDAR for column in table.columns):
         return False
-    if all(names_spike_times(column.name) for column in columns):
+    if all(names_spike_times(c.name) and not repeats_like_counts(c.numbers) for c in columns):
         return True
     parts = trial_numbers(table, trial) if not trial or trial.filled.all() else np.zeros(len(table))
     edges = np.flatnonzero(np.diff(parts)) + 1
     filled = ~table.empty_rows()
+    # Evenly spaced spikes pass only in a layout that is typical of spikes.
+    marked = bool(table.dividers) or not all(column.filled[-1] for column in columns)
+    marked = marked and not any(is_whole(column.numbers) for column in columns)
     trains: list[Array] = []
     unlike = 0
     for column in columns:
@@ -234,7 +247,8 @@ def _are_spike_columns(
         for train in np.split(numbers, np.cumsum(filled)[edges - 1]):
             trains.append(train)
             steps = np.diff(train[:1000])
-            unlike += not like_spike_times(train)
+            rising = marked and len(steps) > 2 and not (np.diff(train) <= 0).any()
+            unlike += not (rising or like_spike_times(train))
             if (
                 10 * np.count_nonzero(steps < 0) > len(steps)
                 or unlike > len(columns) * (len(edges) + 1) / 5
@@ -258,6 +272,27 @@ def _unclear_kind(what: str) -> SettingsError:
         f"{what} holds whole numbers that only rise. For spike times give sample_rate or "
         "time_unit; for sampled values, such as cumulative counts, give kind='signals'."
     )
+
+
+def _site(unit: Column, columns: list[Column]) -> Column | None:
+    """The column of channels or tetrodes, if each of them numbers its units anew."""
+    for site in columns:
+        named = re.match("ch|elec|tetrode|tt$|shank|probe", words_of(site.name))
+        if site is not unit and named and _is_label(site):
+            n_units = len(unit.groups[1])
+            pairs = np.unique(site.groups[0] * (n_units + 1) + unit.groups[0] + 1)
+            most = np.unique(pairs // (n_units + 1), return_counts=True)[1].max()
+            if len(pairs) > n_units and 2 * most > n_units:
+                return site
+    return None
+
+
+def _at_site(site: Column, unit: Column) -> Column:
+    labels = [
+        np.array([*column.groups[1], ""], object)[column.groups[0]] for column in (site, unit)
+    ]
+    texts = np.where(unit.filled, labels[0] + " " + labels[1], "")
+    return Column(unit.name, np.full(len(texts), np.nan), texts, named=unit.named)
 
 
 def _own_unit(columns: Sequence[Column]) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import DataError, SettingsError
+from ..core.errors import DataError, FileError, SettingsError
 from ..core.foreign import dated, is_a
 from .cells import Sort, sort_of
 from .found import Found, distinct
@@ -27,6 +27,11 @@ def read_table(table: Table, options: ReadOptions) -> Found:
         raise SettingsError(
             f"dim_order {options.dim_order!r} does not fit a table. Give 'sp' or 'sr' if each "
             "column is a process or a trial, and 'ps' or 'rs' if each row is."
+        )
+    if {"name", "p_value", "significant"} <= {column.name for column in table.columns}:
+        raise FileError(
+            "It is a table of results, not a recording. Open it with pandas.read_csv; results "
+            "that were saved as HDF5 open with idyn.load."
         )
     table = _without_totals(_trimmed(table))
     if _runs_across(table, options):

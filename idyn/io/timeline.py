@@ -1,6 +1,7 @@
 """Which columns of a table tell the time, and what time they tell."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -29,6 +30,7 @@ from .table import Column, Table, is_whole
 DATES = "dates"  # the unit of seconds since 1970
 
 _LONG_RAMP = 20
+_CLOCK_WORD = re.compile(r"\b(times?|zeit|bin|frames?|samples?|index|secs?|seconds|ms|t)\b")
 _EXCEL_DAYS_BEFORE_1970 = 25569
 _COUNTED = {
     Role.WEEK: ("weeks", 52),
@@ -97,7 +99,11 @@ def clock_columns(table: Table, options: ReadOptions) -> dict[str, Role]:
             if is_ramp(column.numbers):  # a row a trial
                 found[column.name] = Role.INDEX
         elif not column.named and _is_unnamed_clock(column, table):
+            counts = any(other.named for other in table.columns) and is_whole(column.numbers)
+            found[column.name] = Role.INDEX if counts else Role.TIME
+        elif _CLOCK_WORD.search(words_of(column.name)) and is_ramp(column.numbers, _LONG_RAMP):
             found[column.name] = Role.TIME
+    found |= _unnamed_weeks(table)
     if options.time_column not in (None, "none"):
         (at,) = chosen([column.name for column in table.columns], [options.time_column or ""])[:1]
         name = table.columns[at].name
@@ -152,6 +158,18 @@ def _can_be(role: Role, column: Column, table: Table) -> bool:
     if role is Role.INDEX or words_of(column.name) in ("t", "ts", "ms", "second", "period"):
         return is_ramp(np.unique(values)) and len(np.unique(values)) == len(values)
     return role in (Role.TIME, Role.DATE) or is_whole(values)
+
+
+def _unnamed_weeks(table: Table) -> dict[str, Role]:
+    """A year beside the weeks that it counts through, in a table without a header."""
+    for pair in itertools.pairwise(table.columns):
+        for year, week in (pair, pair[::-1]):
+            if not (year.named or week.named) and 1800 < year.numbers[0] < 2200:
+                turns = np.diff(year.numbers) == 1
+                counting = np.where(turns, week.numbers[1:], np.diff(week.numbers)) == 1
+                if counting.all() and turns.any() and week.numbers.max() in (52, 53):
+                    return {year.name: Role.YEAR, week.name: Role.WEEK}
+    return {}
 
 
 def _is_unnamed_clock(column: Column, table: Table) -> bool:
@@ -284,8 +302,8 @@ def _dated(written: list[Timeline], plain: dict[Role, Column], table: Table) -> 
     if Role.WEEK in plain:
         (weeks,) = values(Role.WEEK)
         if weeks.min() >= 0 and weeks.max() <= 53:
-            if plain[Role.YEAR].is_text:  # a season, which starts in the week of the first row
-                years = years + (weeks < weeks[0])
+            if plain[Role.YEAR].is_text:  # a season, which need not start in week 1
+                years = years + (weeks < weeks[np.argmax(years != years[0])])
             yield _weeks(what(Role.YEAR, Role.WEEK), years, weeks)
     for role, months in ((Role.MONTH, 1), (Role.QUARTER, 3)):
         if role in plain and months * values(role)[0].max() <= 12:

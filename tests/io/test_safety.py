@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import idyn
-from idyn.core.archive import write_archive
 from idyn.io.read import read_described
+from support import QUIET
 
 
 class Trap:
@@ -85,9 +85,14 @@ def test_the_summary_spells_out_control_characters(tmp_path):
 
 
 def test_results_point_to_load(tmp_path):
-    write_archive(tmp_path / "a.h5", "results", {"x": np.arange(9.0)})
-    with pytest.raises(idyn.FileError, match=r"a\.h5: .*idyn\.load"):
-        idyn.read(tmp_path / "a.h5")
+    settings = {"cmi_estimator": "GaussianCMI", "n_perm": 0, **QUIET}
+    data = idyn.Data(np.random.default_rng(0).normal(size=(2, 99)), "ps")
+    results = idyn.ActiveInformationStorage().analyse_network(settings, data)
+    results.save(tmp_path / "a.h5")
+    results.to_dataframe().to_csv(tmp_path / "a.csv")
+    for name in ("a.h5", "a.csv"):
+        with pytest.raises(idyn.FileError, match=rf"{name}: .*idyn\.load"):
+            idyn.read(tmp_path / name)
 
 
 def test_a_missing_extra_gives_its_install_command(read_text, monkeypatch):

@@ -53,6 +53,28 @@ def test_unit_names_are_kept(names, read_text):
     check(read_text(named.to_csv(index=False)), names)
 
 
+def test_units_numbered_by_channel(read_text):
+    rows = ROWS.assign(channel=1 + (ROWS.unit == 10), unit=1 + (ROWS.unit == 7))
+    check(read_text(rows.to_csv(index=False)), ["1 1", "1 2", "2 1"])
+
+
+def test_three_columns_without_names(read_text):
+    text = ROWS.assign(amplitude=RNG.random(len(ROWS))).to_csv(index=False, header=False)
+    with pytest.raises(idyn.DataError, match="time_column"):
+        read_text(text, kind="spikes")
+    check(read_text(text, kind="spikes", time_column="1"))
+
+
+def test_evenly_spaced_spikes_in_a_telling_layout(read_text):
+    times = [f"{n / 100}" for n in range(30)]
+    for text in (
+        "unit,time\n" + "".join(f"{n % 2},{t}\n" for n, t in enumerate(times)),
+        "a,b\n" + "".join(f"{t},{t if n < 9 else ''}\n" for n, t in enumerate(times)),
+        "\n".join([*times, "----------", *times]),
+    ):
+        assert isinstance(read_text(text), idyn.SpikeData)
+
+
 def test_time_units(read_text):
     ms = ROWS.assign(time=(ROWS.time * 1000).round().astype(int))
     check(read_text(ms.to_csv(index=False, header=["unit", "time_ms"])))

@@ -56,6 +56,16 @@ CLOCKS = [
     ({"Meldejahr": ISO.year, "Meldewoche": ISO.week}, 1, "weeks"),
     ({"MMWR Year": WEEKS.year, "MMWR Week": ISO.week}, 1, "weeks"),
     ({"week": ISO.week}, 1, "weeks"),
+    (
+        {
+            "season": [f"{2018 + n // 52}/{19 + n // 52}" for n in COUNT],
+            "week": (COUNT + 39) % 52 + 1,
+        },
+        1,
+        "weeks",
+    ),
+    ({"year": 2001 + COUNT // 12}, None, None),
+    ({"bin_start": COUNT / 10, "bin_end": (COUNT + 1) / 10}, 0.1, "s"),
     ({"KW": WEEKS.strftime("KW %V")}, 1, "weeks"),
     *(({"x": WEEKS.strftime(f)}, 1, "weeks") for f in ("%G-W%V", "%G-KW%V", "%G-%V", "%V/%G")),
     *(({"yearweek": WEEKS.strftime(form)}, 1, "weeks") for form in ("%G%V", "%G.%V")),
@@ -152,6 +162,8 @@ def test_an_unnamed_clock(read_text):
     assert (data.names, data.dt) == (["1"], 0.25)
     assert "taken as the time" in " ".join(data.notes)
     assert read_text(text, columns=[0, 1]).n_processes == 2
+    weekly = read_text(csv(a=ISO.year, b=ISO.week, c=CASES).partition("\n")[2])
+    assert (weekly.names, weekly.time_unit) == (["2"], "weeks")
 
 
 def test_columns(read_text):
@@ -178,6 +190,7 @@ def test_other_signs_of_trials(read_text):
     interleaved = read_text(csv(trial=COUNT % 3, x=CASES))
     assert_array_equal(interleaved.data[0], CASES.reshape(-1, 3))
     assert read_text(csv(time=COUNT % 40 / 8, x=CASES)).trial_lengths == (40, 40, 40)
+    assert read_text(csv(trial=COUNT // 30 % 2, x=CASES)).trial_lengths == (30,) * 4
     assert read_text("3\n1\n2\n-----\n5\n4\n").trial_lengths == (3, 2)
     assert read_text("a,b\n3,1\n1,5\n2,\n", dim_order="sr").trial_lengths == (3, 2)
 

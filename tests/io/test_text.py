@@ -84,6 +84,8 @@ SAME = {
     "padded title": "Cases by city,,\n,,\n" + table(),
     "settings": "Rate,1000\nGain,2.5\nSubject,7\n\n" + table(),
     "many settings": "".join(f"Key {n};{n}\n" for n in range(60)) + table(";"),
+    "settings of LabChart": table("\t").replace("\n", "\nRange=\t10.000 V\t2.000 V\n", 1),
+    "single quotes": table(names=[f"'{name}'" for name in NAMES]),
     "numbers above the header": "3\n30\n" + table(),
     "group label": "Cities,,\n" + table(),
     "full group row": "Europe,Europe,America\n" + table(),
@@ -127,6 +129,21 @@ def test_without_names(text, read_text):
     data = read_text(text)
     assert data.names == ["0", "1", "2"]
     assert_array_equal(data.data[..., 0].T, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("x\n1.5\noops\n" + "2.5\n0.5\n" * 9, 3),
+        ("1.5\noops\n" + "2.5\n0.5\n" * 9, 2),
+        ("a,b\n" + "3,X\n1,X\n" * 3 + "2,5\n0,1\n" * 9, 2),
+        ("a\n" + "X\n" * 5 + "2\n0\n" * 9, 2),
+        ("a,b\n3,1\na,b\n" + "2,5\n0,1\n" * 9, 3),
+    ],
+)
+def test_early_words_do_not_pass_as_the_header(text, line, read_text):
+    with pytest.raises(idyn.DataError, match=f"in line {line}\\b"):
+        read_text(text)
 
 
 def test_a_first_row_of_values_is_no_header(read_text):
