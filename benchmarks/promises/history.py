@@ -1,13 +1,11 @@
 """History dependence on memoryless and renewal trains, and on a neuron with known R."""
 
-from functools import partial
-
 import numpy as np
 from harness import Figure, Promise
 
 import idyn
 from idyn.history.settings import PAST_RANGES
-from idyn.simulate.neurons import glm_neuron, glm_neuron_history_dependence
+from idyn.simulate import glm_neuron, glm_neuron_history_dependence
 
 RUN = {"n_jobs": 1, "verbose": False, "analyse_auto_MI": False}
 #: The test depends on the longest past range alone, and not on the estimator.
@@ -17,7 +15,8 @@ TEST = RUN | {
     "number_of_bootstraps_R_max": 0,
     "n_perm": 99,
 }
-GRID = RUN | {"embedding_past_range_set": PAST_RANGES[2:43:6], "n_perm": 0}
+GRID = RUN | {"embedding_past_range_set": PAST_RANGES[4:25:10], "n_perm": 0}
+TRUTH = glm_neuron_history_dependence()
 
 
 def analyse(settings, trains, seed):
@@ -59,11 +58,18 @@ def renewal(seed):
     }
 
 
-def known(method, seed):
-    record = analyse(GRID | {"estimation_method": method}, glm_neuron(5400, seed=seed), seed)[0]
-    truth = glm_neuron_history_dependence()
-    low, high = record.R_tot_CI
-    return {"error": record.R_tot / truth - 1, "covers": low <= truth <= high}
+def known(seed):
+    spikes = glm_neuron(5400, seed=seed)
+    return {
+        method: analyse(GRID | {"estimation_method": method}, spikes, seed)[0].R_tot / TRUTH - 1
+        for method in ("shuffling", "bbc")
+    }
+
+
+def interval(seed):
+    exact = {"embedding_past_range_set": [0.025], "embedding_number_of_bins_set": [5]}
+    low, high = analyse(GRID | exact, glm_neuron(300, seed=seed), seed)[0].R_tot_CI
+    return {"covers": low <= TRUTH <= high}
 
 
 PROMISES = [
@@ -76,6 +82,7 @@ PROMISES = [
             "ties": Figure("significant: geometric counts on a grid", high=0.065),
             "regular": Figure("power: gamma intervals of shape 1.5"),
         },
+        runs=2000,
         quick_runs=100,
     ),
     Promise(
@@ -94,17 +101,20 @@ PROMISES = [
         },
         quick_runs=100,
     ),
-    *(
-        Promise(
-            f"History: a neuron with known R, 90 min, 7 past ranges, {method}",
-            partial(known, method),
-            {
-                "error": Figure("relative error of R_tot", -0.1, 0.02, "mean"),
-                "covers": Figure("the interval covers the truth"),
-            },
-            runs=300,
-            quick_runs=5,
-        )
-        for method in ("shuffling", "bbc")
+    Promise(
+        "History: a neuron with known R, 90 min, past ranges of 8, 25 and 79 ms",
+        known,
+        {
+            method: Figure(f"relative error of R_tot: {method}", -0.1, 0.02, "mean")
+            for method in ("shuffling", "bbc")
+        },
+        runs=300,
+        quick_runs=5,
+    ),
+    Promise(
+        "History: the same neuron, 5 min, under the embedding that holds its whole past",
+        interval,
+        {"covers": Figure("the interval covers the true R", 0.91, 0.98)},
+        quick_runs=50,
     ),
 ]

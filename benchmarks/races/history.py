@@ -51,7 +51,8 @@ def analyse(times, **changes):
 
 analyse(
     inputs["times"][:300],
-    embedding_past_range_set=[0.15811],
+    embedding_past_range_set=[0.05],
+    bbc_tolerance=10.0,
     embedding_number_of_bins_set=[1],
     number_of_bootstraps_R_max=2,
     analyse_auto_MI=False,

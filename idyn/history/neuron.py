@@ -51,7 +51,10 @@ def analyse_neuron(job: Job[HistorySettings]) -> HistoryRecord:
     embeddings = embeddings[fits]
     values, bias_terms = scan(choosing, embeddings, job.estimator, functools.partial(job.rng, "R"))
     if np.isnan(values).all():
-        raise CannotAnalyse("too few spikes, or too regular: the response never varies")
+        raise CannotAnalyse(
+            "the response never varies: too few spikes, or one in most steps. For the latter, "
+            "lower embedding_step_size"
+        )
     admitted = curve.admitted(values, bias_terms, settings.bbc_tolerance)
     best = curve.best_of_each(embeddings[:, 0], admitted)[1]
     chosen, R = embeddings[best], values[best]
@@ -192,6 +195,8 @@ def _notes(record: HistoryRecord, settings: HistorySettings, train: Train) -> li
             "BBC rejects all embeddings, so R_tot is given as 0: the dependence is too weak for "
             "the data. Use estimation_method 'shuffling' or fewer bins, or raise bbc_tolerance.",
         ]
+    if settings.null == "poisson" and settings.n_perm and not record.significant:
+        notes.append("No history dependence was found, so T_D and tau_R may describe only noise.")
     T, R = record.past_ranges, record.R
     earlier = R[: np.searchsorted(T, T[-1] / 2, side="right")]
     margin = max(_STILL_RISING * R.max(), np.nan_to_num(record.R_max_sd))

@@ -12,7 +12,7 @@ import idyn
 from idyn.compat.idtxl import estimators_Rudelt as rudelt
 from idyn.compat.idtxl.data_spiketime import Data_spiketime
 from idyn.compat.idtxl.embedding_optimization_ais_Rudelt import OptimizationRudelt
-from idyn.simulate.neurons import glm_neuron
+from idyn.simulate import glm_neuron
 from support import run_peer, shared
 
 LN2 = math.log(2)

@@ -11,7 +11,7 @@ from idyn.core.job import Job, Task
 from idyn.history import curve
 from idyn.history.bootstrap import replicates
 from idyn.history.train import Train
-from idyn.simulate.neurons import glm_neuron, glm_neuron_history_dependence
+from idyn.simulate import glm_neuron, glm_neuron_history_dependence
 from support import QUIET, shared
 
 PUBLISHED = {
@@ -182,6 +182,8 @@ def test_awkward_units_leave_the_others_alone(bursty):
         assert not results[name].significant
     assert noted(results["three"], "Too few spikes")
     assert not results["three"].significant
+    assert noted(results["three"], "only noise")
+    assert "lower embedding_step_size" in one(np.arange(900) * 0.005).status
     assert one({"a": bursty - 500}).R_tot == pytest.approx(alone.R_tot, abs=1e-12)
 
 

@@ -9,7 +9,7 @@ from scipy.stats import chisquare
 import idyn
 from idyn.history import surrogates
 from idyn.history.train import Train
-from idyn.simulate.neurons import glm_neuron
+from idyn.simulate import glm_neuron
 from support import QUIET
 
 ONLY_THE_TEST = QUIET | {
