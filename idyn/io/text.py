@@ -1,7 +1,6 @@
 """CSV and its relatives. The layout is judged from a sample; pandas parses the values."""
 
 import io
-import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -198,7 +197,10 @@ def _dialect(
     size: int,
     options: ReadOptions,
 ) -> Dialect:
-    cells = list(itertools.zip_longest(*sample, fillvalue=""))
+    cells: list[list[str]] = [[] for _ in max(sample, key=len)]
+    for row in sample:
+        for column, cell in zip(cells, row, strict=False):
+            column.append(cell)
     labels = [at for at, name in enumerate(header.names[: len(cells)]) if role_of(name) in _LABELS]
     marks = Marks(options.decimal) if options.decimal else None
     marks = marks or marks_of([c for at, c in enumerate(cells) if at not in labels], delimiter)

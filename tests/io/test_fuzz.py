@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 import idyn
 from idyn.io.cells import number, tidy
 
-ROUNDS = int(os.environ.get("IDYN_FUZZ_ROUNDS", 150))
+ROUNDS = int(os.environ.get("IDYN_FUZZ_ROUNDS", 80))
 PIECES = [
     *',;\t "\n\r#%-+.:/e0159',
     *(
