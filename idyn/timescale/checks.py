@@ -26,7 +26,7 @@ MEANINGS = {
     "positive": "r_k is not positive on average",
     "trend": "r_k changes with the lag though it is not positive, as in a rhythm or refractoriness",
     "shape": "the fit leaves much of r_k unexplained, as for a rhythm or an echo",
-    "drift": "the mean activity changes more over the recording than a stationary process' would",
+    "drift": "the mean activity drifts, or tau is too long to be told from a drift",
 }
 
 

@@ -4,8 +4,6 @@ A window's score is the standardised sum of the products at the lags 1 to w, for
 The statistic is the largest score. Gaps are closed first.
 """
 
-import dataclasses
-import itertools
 import math
 
 import numpy as np
@@ -20,7 +18,7 @@ _SPARSE = 1 / 12  # the share of nonzero samples below which moving only those i
 _LONG = 2**17  # samples: dense series beyond this are cut into stretches that fit the cache
 _FEWEST_STRETCHES = 8
 _SHUFFLES_A_STRETCH = 31
-_WORK_AN_ITEM = 2**18
+_WORK_A_GROUP, _WORK_AN_ITEM = 2**13, 2**18
 
 
 class MemoryTest:
@@ -43,7 +41,7 @@ class MemoryTest:
         widest = max(1, min(largest_window, int(lengths.max()) // 4))
         self.windows = 2 ** np.arange(widest.bit_length())
         self.scale = math.sqrt(float(self.moments.variances @ lengths) / len(series)) or 1.0
-        self.costs = self.moments.nonzero * 8 + lengths / 32 if self.sparse else lengths
+        self._groups = _grouped(self.moments.nonzero * 8 + lengths / 32 if self.sparse else lengths)
         self._expected, self._spread = self._null_moments(lengths)
         self._observed = self._sums(0, np.random.default_rng(0))[:, 0]
         self._observed = self._observed * math.sqrt(independence)
@@ -60,10 +58,10 @@ class MemoryTest:
         observed = float(self.scores.max())
 
         def shuffled(count: int) -> tuple[float, Array]:
-            sums = self._sums(count, rng, merged=True).sum(axis=0)
+            sums = self._sums(count, rng).sum(axis=0)
             return observed, self._standardised(sums).max(axis=1)
 
-        if self.cut and n_perm > _SHUFFLES_A_STRETCH and len(self._observed) <= 4096:
+        if self.cut and n_perm > _SHUFFLES_A_STRETCH:
             verdict = self._recombined(n_perm, alpha, rng)
             # Memory in only one or two stretches can keep that p-value off its floor.
             if not verdict.p_floor < verdict.p_value <= 2 * max(alpha, 0.05):
@@ -71,7 +69,7 @@ class MemoryTest:
         return permutation_test(shuffled, n_perm, alpha)
 
     def _recombined(self, n_perm: int, alpha: float, rng: np.random.Generator) -> Verdict:
-        """Surrogates that take, for each stretch, one of a few shuffles or the original.
+        """Surrogates that take, for each group of stretches, one of a few shuffles or the original.
 
         Without memory those versions are exchangeable, so the test is still exact.
         """
@@ -97,38 +95,23 @@ class MemoryTest:
         spread = np.sqrt(variances**2 @ (pairs * (1 - share)))
         return -variances @ (pairs / np.maximum(n - 1, 1)), np.where(spread > 0, spread, np.inf)
 
-    def _sums(self, count: int, rng: np.random.Generator, merged: bool = False) -> Array:
-        """The sums (stretches, shuffles, windows); of the series as it is for `count` = 0.
-
-        With `merged`, neighbouring stretches may share a row.
-        """
-        load = (np.cumsum(self.costs) - self.costs) * max(count, 1) // _WORK_AN_ITEM
-        firsts = [0, *(np.flatnonzero(np.diff(load)) + 1), len(load)]
+    def _sums(self, count: int, rng: np.random.Generator) -> Array:
+        """The sums (groups, shuffles, windows); of the series as it is for `count` = 0."""
+        shuffles, kernel = max(count, 1), sparse_sums if self.sparse else dense_sums
+        sums = np.zeros((len(self._groups), shuffles, len(self.windows)))
         items = []
-        for first, stop in itertools.pairwise(firsts):
-            size = max(
-                32 if self.sparse else 8, int(_WORK_AN_ITEM // (self.costs[first:stop].sum() + 1))
-            )
-            for done in range(0, max(count, 1), size):
-                seed = rng.integers(2**63, dtype=np.uint64)
-                items.append(_Item(first, stop, done, min(size, count - done), seed))
-        sums = np.zeros(
-            (len(firsts) - 1 if merged else len(load), max(count, 1), len(self.windows))
+        for row, (first, stop, cost) in zip(sums, self._groups, strict=True):
+            size = max(32 if self.sparse else 8, int(_WORK_AN_ITEM // (cost + 1)))
+            items += [(first, stop, row[done : done + size]) for done in range(0, shuffles, size)]
+
+        def run(item: tuple[tuple[int, int, Array], np.uint64]) -> None:
+            (first, stop, out), seed = item
+            edges, means = self.edges[first : stop + 1], self.moments.means[first:stop]
+            kernel(self.series, edges, means, self.scale, count > 0, seed, out)
+
+        parallel_map(
+            run, zip(items, rng.integers(2**63, size=len(items), dtype=np.uint64), strict=True)
         )
-        rows = {first: row for row, first in enumerate(firsts)}
-        kernel = sparse_sums if self.sparse else dense_sums
-
-        def run(item: _Item) -> None:
-            out = np.zeros((item.stop - item.first, max(item.count, 1), len(self.windows)))
-            edges, means = self.edges[item.first : item.stop + 1], self.moments.means[item.first :]
-            kernel(self.series, edges, means, self.scale, item.count > 0, item.seed, out)
-            shuffles = slice(item.done, item.done + out.shape[1])
-            if merged:
-                sums[rows[item.first], shuffles] = out.sum(axis=0)
-            else:
-                sums[item.first : item.stop, shuffles] = out
-
-        parallel_map(run, items)
         return sums
 
 
@@ -138,15 +121,11 @@ def slope_scores(slopes: Array, n_pairs: float) -> Array:
     return np.cumsum(known) * np.sqrt(n_pairs / np.arange(1, len(known) + 1))
 
 
-@dataclasses.dataclass(frozen=True)
-class _Item:
-    """Some shuffles of some stretches."""
-
-    first: int
-    stop: int
-    done: int
-    count: int
-    seed: np.uint64
+def _grouped(costs: Array) -> list[tuple[int, int, float]]:
+    """Short stretches joined with their neighbours: each group's first, its end, and its cost."""
+    firsts = np.flatnonzero(np.diff((np.cumsum(costs) - costs) // _WORK_A_GROUP, prepend=-1))
+    stops = [*firsts[1:], len(costs)]
+    return list(zip(firsts, stops, np.add.reduceat(costs, firsts), strict=True))
 
 
 def _stretches(lengths: Array, longest: int) -> Array:

@@ -1,7 +1,7 @@
 """Sums of lagged products over windows of 1, 2, 4, ... lags, for shuffled stretches of a series.
 
-Both kernels fill `out` (stretches, shuffles, windows) with the sum of (x[t] - mean)(x[u] - mean)
-over t < u <= t + window, in units of `scale` squared.
+Both kernels add to `out` (shuffles, windows) the sum of (x[t] - mean)(x[u] - mean) over
+t < u <= t + window within each stretch, in units of `scale` squared.
 """
 
 from typing import Any
@@ -60,13 +60,13 @@ def dense_sums(
     series: Array, edges: Array, means: Array, scale: float, shuffle: bool, state: Any, out: Array
 ) -> None:
     """In O(samples) a window, from running sums."""
-    for stretch in range(len(out)):
+    for stretch in range(len(means)):
         raw, mean, factor = series[edges[stretch] : edges[stretch + 1]], means[stretch], 1 / scale
         n = len(raw)
         values, running = np.empty(n), np.empty(n)
         for t in range(n):
             values[t] = (raw[t] - mean) * factor
-        for sums in out[stretch]:
+        for sums in out:
             if shuffle:
                 state = _shuffle(values, state)
             total = 0.0
@@ -78,7 +78,7 @@ def dense_sums(
                 window = min(1 << level, n - 1)
                 # Past the end the running sum stays at its total, which is 0 up to rounding.
                 past_end = total * (total - running[n - window - 1])
-                sums[level] = _dot(values[: n - window], running[window:]) + past_end - own
+                sums[level] += _dot(values[: n - window], running[window:]) + past_end - own
 
 
 @kernel
@@ -86,9 +86,9 @@ def sparse_sums(
     series: Array, edges: Array, means: Array, scale: float, shuffle: bool, state: Any, out: Array
 ) -> None:
     """In O(nonzero samples) a window. A bitmap holds their places, and counting bits ranks them."""
-    for stretch in range(len(out)):
+    for stretch in range(len(means)):
         raw, mean = series[edges[stretch] : edges[stretch + 1]], means[stretch] / scale
-        n, count = len(raw), 0
+        n, count = len(raw), np.int64(0)
         for t in range(n):
             count += raw[t] != 0
         values, running = np.empty(count), np.zeros(count + 1)
@@ -98,7 +98,7 @@ def sparse_sums(
             if raw[t] != 0:
                 values[event], event = raw[t] / scale, event + 1
                 bitmap[t >> 6] |= _ONE << _U(t & 63)
-        for sums in out[stretch]:
+        for sums in out:
             if shuffle:
                 state = _scatter(bitmap, n, count, _shuffle(values, state))
             event = 0
@@ -117,7 +117,7 @@ def sparse_sums(
                     ahead = running[before[end >> _U(6)] + _ones(earlier)] - running[event + 1]
                     partners = min(window, n - 1 - t) + min(window, t)
                     total += values[event] * (ahead - mean * partners)
-                sums[level] = total + mean * mean * window * (n - (window + 1) / 2)
+                sums[level] += total + mean * mean * window * (n - (window + 1) / 2)
 
 
 @kernel

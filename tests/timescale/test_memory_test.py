@@ -21,7 +21,7 @@ def slow_sums(values, levels):
 
 
 def fast_sums(kernel, trials, levels, shuffles=0):
-    series, out = np.concatenate(trials), np.zeros((len(trials), shuffles or 1, levels))
+    series, out = np.concatenate(trials), np.zeros((shuffles or 1, levels))
     series.flags.writeable = False
     edges, means = np.cumsum([0, *map(len, trials)]), np.array([t.mean() for t in trials])
     kernel(series, edges, means, 1.0, shuffles > 0, np.uint64(5), out)
@@ -33,8 +33,8 @@ def fast_sums(kernel, trials, levels, shuffles=0):
 def test_window_sums_match_the_definition(kernel, lengths, seed):
     rng = np.random.default_rng(seed)
     trials = [rng.normal(size=n) * (rng.random(n) < 0.3) for n in lengths]
-    expected = [slow_sums(trial, 8) for trial in trials]
-    np.testing.assert_allclose(fast_sums(kernel, trials, 8)[:, 0], expected, atol=1e-9)
+    expected = np.sum([slow_sums(trial, 8) for trial in trials], axis=0)
+    np.testing.assert_allclose(fast_sums(kernel, trials, 8)[0], expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("kernel", [dense_sums, sparse_sums])
@@ -43,7 +43,7 @@ def test_shuffles_are_uniform_over_all_orders(kernel):
     exact = collections.Counter(
         tuple(np.round(slow_sums(order, 2), 6)) for order in itertools.permutations(values)
     )
-    drawn = collections.Counter(map(tuple, fast_sums(kernel, [values], 2, 36_000)[0].round(6)))
+    drawn = collections.Counter(map(tuple, fast_sums(kernel, [values], 2, 36_000).round(6)))
     assert drawn.keys() == exact.keys()
     assert (
         stats.chisquare([drawn[key] for key in exact], [50 * n for n in exact.values()])[1] > 0.01
