@@ -63,7 +63,8 @@ def infer(job: Job[PIDSettings], sample: Sample, atoms: Array, information: floa
             return information, null[0]
 
         largest = min(512, sample.batch)
-        return permutation_test(draw, settings.n_perm, settings.alpha, largest, stop_early)
+        stop_early &= settings.alpha * (reordering.count + 1) >= 1  # else it would never start
+        return permutation_test(draw, reordering.count, settings.alpha, largest, stop_early)
 
     if signed:
         nulls: list[Array] = []

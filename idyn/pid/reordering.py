@@ -14,7 +14,7 @@ class Reordering:
         self, settings: PIDSettings, rows_per_trial: Array, rng: np.random.Generator
     ) -> None:
         self._surrogates = Surrogates(settings, rows_per_trial, settings.n_perm)
-        self._rng, self._n_perm = rng, settings.n_perm
+        self._rng = rng
         self.scheme, self.notes = self._surrogates.scheme, self._surrogates.notes(settings.n_perm)
         self.has_moves = self.scheme in ("trials", "circular")
         lengths = rows_per_trial[rows_per_trial > 0]
@@ -22,27 +22,29 @@ class Reordering:
         self.bounds = np.concatenate([[0], np.cumsum(lengths)])
         n_rows = int(self.bounds[-1])
         self._largest = np.minimum(lengths - 1, min(settings.max_shift or n_rows, n_rows))
+        #: The most surrogates that may be drawn.
+        self.count = settings.n_perm
         self._unused: Array | None = None
+        if self.scheme == "circular" and len(lengths) == 1:
+            # The data are the shift 0, and no other comes twice. So the test is exact, and a clear
+            # effect reaches the smallest p-value.
+            largest = int(self._largest[0])
+            self.count = min(largest, settings.n_perm)
+            self._unused = 1 + rng.choice(largest, self.count, replace=False)
 
     def moves(self, count: int) -> tuple[Array, Array]:
         """For each surrogate and trial of the target: where its sources start, and its shift."""
         starts = np.tile(self.bounds[:-1], (count, 1))
         if self.scheme == "trials":
             return self._rng.permuted(starts, axis=1), np.zeros_like(starts)
-        if len(self._largest) > 1:
-            return starts, self._rng.integers(self._largest + 1, size=starts.shape)
         if self._unused is None:
-            # No shift comes twice before all have come, and the data themselves are the shift 0.
-            # So the test is exact, and a clear effect reaches the smallest p-value.
-            largest = int(self._largest[0])
-            others = 1 + self._rng.choice(largest, min(largest, self._n_perm), replace=False)
-            self._unused = np.resize(np.append(others, 0), self._n_perm)
+            return starts, self._rng.integers(self._largest + 1, size=starts.shape)
         shifts, self._unused = self._unused[:count], self._unused[count:]
         return starts, shifts[:, None].copy()
 
     def orders(self, count: int) -> Array:
         """An int32 array (count, rows): surrogate s has `target[orders[s]]`."""
-        if not (self.scheme == "circular" and len(self._largest) == 1):
+        if self._unused is None:
             return self._surrogates.draw(count, self._rng)
         n_rows = int(self.bounds[-1])
         twice = np.tile(np.arange(n_rows, dtype=np.int32), 2)

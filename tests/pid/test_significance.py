@@ -113,10 +113,12 @@ def test_counted_surrogates_are_those_of_the_rows(lengths, settings):
     settings = idyn.BivariatePIDSettings(n_perm=19, alpha=0.1, **settings)
     scheme, estimator = Surrogates(settings, rows.rows_per_trial, 19), idyn.get_estimator("SxPID")
     assert scheme.scheme == ("trials" if len(lengths) == 4 else "circular")
-    count = 19 if len(lengths) == 1 else 300  # one trial goes through its shifts in turn
     moved = Reordering(settings, rows.rows_per_trial, rng)
+    count = moved.count if len(lengths) == 1 else 300
     information, atoms = samples.TableSample(estimator, rows).surrogates(moved, count)
     orders = np.unique(scheme.draw(300, rng), axis=0)
+    if len(lengths) == 1:  # one trial has each shift once, but for the data's own
+        orders = orders[1:]
     slow = [estimator.estimate(*columns[:2], columns[2, order])["avg"] for order in orders]
     assert {tuple(row) for row in atoms(np.arange(count)).round(8)} == {
         tuple(np.round([parts[2] for parts in avg.values()], 8)) for avg in slow
@@ -128,7 +130,8 @@ def test_counted_surrogates_are_those_of_the_rows(lengths, settings):
 
 def test_a_short_series_gets_the_exact_p_value_of_its_shifts():
     x, y = np.random.default_rng(0).integers(2, size=(2, 50))
-    assert decompose([x, y], x ^ y, n_perm=499).p_value == 1 / 50
+    assert decompose([x, y], x ^ y, n_perm=500).p_value == 1 / 50
+    assert decompose([x[:15], y[:15]], (x ^ y)[:15]).p_value == 1 / 15
 
 
 def test_resampled_covariances_are_those_of_the_rows():
