@@ -12,8 +12,8 @@ SETTINGS = {"n_perm": 39, "n_jobs": 1, "verbose": False}
 TRIALS = 4, 12
 
 
-def ar1(memory, n_trials, rng):
-    return var(memory, 100, n_trials, seed=int(rng.integers(2**32)))
+def ar1(memory, n_trials, rng, n_samples=100):
+    return var(memory, n_samples, n_trials, seed=int(rng.integers(2**32)))
 
 
 def chain(stay, n_trials, rng):
@@ -87,7 +87,14 @@ GAUSSIAN, DISCRETE = (
 )
 PROMISES = [
     *conditions("Gaussian AIS, AR(1)", STORAGE, GAUSSIAN, ar1, (0.5, 0.8, 0.2), quick_runs=100),
-    *conditions("KSG AIS, AR(1)", STORAGE, {"max_lag": 1}, ar1, (0.5, 0.8, 0.2), runs=300),
+    *conditions(
+        "KSG AIS, AR(1)",
+        STORAGE,
+        {"max_lag": 1},
+        partial(ar1, n_samples=30),
+        (0.5, 0.8, 0.2),
+        runs=300,
+    ),
     *conditions(
         "discrete AIS, Markov chain", STORAGE, DISCRETE, chain, (0.3, 0.2, 0.4), quick_runs=60
     ),

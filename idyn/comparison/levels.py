@@ -13,10 +13,8 @@ _LARGE_RATIO = 3
 
 def level_notes(data: Recording, name: str, settings: ComparisonSettings) -> list[str]:
     """What differs much between the conditions of one process. Raises if one has no samples."""
-    if isinstance(data, SpikeData):
-        what = _rates(data, name, settings)
-    else:
-        what = _amplitudes(data, name, settings)
+    sides = name, settings
+    what = _rates(data, *sides) if isinstance(data, SpikeData) else _amplitudes(data, *sides)
     if not what:
         return []
     return [f"The conditions differ much in {what}. That alone can make their values differ."]
