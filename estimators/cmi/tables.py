@@ -21,22 +21,35 @@ def n_log_n(counts: Array) -> float:
 def states_of(*variables: Array) -> Array:
     """A number for each row of some columns of codes: the same for equal rows, below about 4 n."""
     n_rows = len(variables[0])
-    states, n_states = np.zeros(n_rows, np.int64), 1
+    states, n_states, most = np.zeros(n_rows, np.int64), 1, 4 * n_rows + 256
     for variable in variables:
-        for column in variable.T:
-            n_codes = int(column.max()) + 1
-            _append(states, n_codes, np.ascontiguousarray(column, np.float64))
-            n_states *= n_codes
-            if n_states > 4 * n_rows + 256:
+        columns = np.ascontiguousarray(variable.T, np.float64)
+        while len(columns):
+            n_states, taken = _append(states, n_states, most, columns)
+            columns = columns[taken:]
+            if n_states > most:
                 codes, n_states = codes_of(states)
                 states = codes.astype(np.int64)
     return states
 
 
+def _joined(*states: Array) -> Array:
+    return states_of(np.array(states, np.float64).T)
+
+
 @kernel
-def _append(states: Array, n_codes: int, column: Array) -> None:
-    for row in range(len(states)):
-        states[row] = states[row] * n_codes + np.int32(column[row])
+def _append(states: Array, n_states: int, most: int, columns: Array) -> tuple[int, int]:
+    """Make each column the states' leading digit, until they exceed `most`. Counts both."""
+    for taken, column in enumerate(columns):
+        largest = np.int32(0)
+        for row in range(len(states)):
+            code = np.int32(column[row])
+            states[row] += np.int64(code) * n_states
+            largest = code if code > largest else largest
+        n_states *= largest + 1
+        if n_states > most:
+            return n_states, taken + 1
+    return n_states, len(columns)
 
 
 @kernel
@@ -59,7 +72,7 @@ class Cells:
 
     def spread(self, *states: Array) -> float:
         """The sum of n log n over the joint states."""
-        return n_log_n(np.bincount(states_of(np.column_stack(states)), self.counts))
+        return n_log_n(np.bincount(_joined(*states), self.counts))
 
     def margins(self, x: Array, y: Array, z: Array) -> float:
         """The part of N I(x; y | z), in nats, that permuting x within z leaves alone."""
@@ -101,11 +114,11 @@ class StratifiedNull(NullSampler):
         self._cells = cells = Cells(candidates, var2, conditional, several)
         columns, *rest = cells.variables
         y, z, trial = map(states_of, rest)
-        strata = codes_of(states_of(np.column_stack([z, trial])))[0].astype(np.int64)
+        strata = codes_of(_joined(z, trial))[0].astype(np.int64)
         self._n_colours = int(y.max()) + 1
         self._shares, self._margins, observed = [], [], []
         for x in columns.T:
-            xz = states_of(np.column_stack([x, z]))
+            xz = _joined(x, z)
             groups, urns, counts = _pairs(xz, strata, cells.counts)
             self._shares.append((urns, counts, np.diff(groups, append=-1) != 0))
             self._margins.append(cells.margins(x, y, z))

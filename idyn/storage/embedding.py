@@ -1,6 +1,7 @@
 """The rows that all estimates of one process share: its present, its lags and the condition."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,16 +34,24 @@ class Embedding:
     condition: Array
     notes: list[str]
 
-    @property
+    @functools.cached_property
     def times(self) -> Array:
         """The rows' sample numbers, with trials far apart."""
         return self.trials * _TRIAL_SPACING + self.samples
 
+    @functools.cached_property
+    def _offsets(self) -> Array:
+        return self.places - self.places[0]
+
     def lagged(self, lags: Sequence[int]) -> Array:
         """A column a lag; lag 0 is the present."""
         columns = np.empty((len(lags), len(self.places)))
+        first, last = self.places[0], self.places[-1] + 1
         for column, lag in zip(columns, lags, strict=True):
-            np.take(self.series, self.places - lag, out=column, mode="clip")
+            if last - first == len(column):  # one stretch, without gaps
+                column[:] = self.series[first - lag : last - lag]
+            else:
+                np.take(self.series[first - lag :], self._offsets, out=column, mode="clip")
         return columns.T
 
     def given(self, lags: Sequence[int]) -> Array:

@@ -57,13 +57,14 @@ class Tests:
         self.job, self.embedding = job, embedding
         #: The surrogate schemes used so far, in order.
         self.schemes: dict[str, None] = {}
+        self._rows_per_trial = np.bincount(embedding.trials)
         self._present = embedding.lagged([0])
         self._largest_batch = int(np.clip(_ORDER_ENTRIES // len(self._present), 16, 512))
 
     def surrogates(self, stage: Stage) -> Surrogates:
         """The scheme for a stage's number of permutations."""
         settings = self.job.settings
-        return Surrogates(settings, np.bincount(self.embedding.trials), settings.test(stage)[0])
+        return Surrogates(settings, self._rows_per_trial, settings.test(stage)[0])
 
     def best(self, candidates: Sequence[int], selected: Sequence[int]) -> tuple[int, Verdict]:
         """The most informative candidate, tested against the maximum over all candidates."""

@@ -4,6 +4,7 @@ Each point's near points in the fixed space are listed once, and groups of sixte
 that list together. The few surrogates whose neighbours lie beyond it are finished one by one.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -75,9 +76,9 @@ def _whole_vectors(count: int) -> int:
 
 def _aligned(*shape: int) -> Array:
     """An int32 array whose vectors do not straddle cache lines."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.empty(size + WIDTH, np.int32)
-    start = -memory.ctypes.data // 4 % WIDTH
+    start = -memory.__array_interface__["data"][0] // 4 % WIDTH
     return memory[start : start + size].reshape(shape)
 
 
