@@ -59,7 +59,10 @@ def parse_lines(text: bytes, start: int, end: int, first_line: int, dialect: Dia
     n_cells = (text.count(b"\n", start, start + probe) + 1) * size / probe * dialect.width
     what = f"A table of about {n_cells:.2g} cells"
     require_memory(24 * n_cells, what, "Split the file, or save it as NPY.")
-    edges, step = [start], _BLOCK_BYTES * (1 + dialect.width // 100)  # pandas pays by the column
+    edges, step = (
+        [start],
+        _BLOCK_BYTES * min(8, 1 + dialect.width // 100),
+    )  # pandas pays by the column
     while edges[-1] < end:
         edges.append(text.find(b"\n", edges[-1] + step, end) + 1 or end)
 
@@ -75,7 +78,6 @@ def parse_lines(text: bytes, start: int, end: int, first_line: int, dialect: Dia
 
     with warnings.catch_warnings():
         warnings.simplefilter("error", pd.errors.ParserWarning)  # it would drop cells
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # mixed cells are parsed later
         return _joined(parallel_map(parse, itertools.pairwise(edges)), dialect.width)
 
 
@@ -117,6 +119,7 @@ def _arguments(dialect: Dialect) -> dict[str, Any]:
         "header": None,
         "names": range(dialect.width),
         "index_col": False,
+        "low_memory": False,
         "dtype": dict.fromkeys(dialect.as_text, object) or None,
         "decimal": dialect.decimal,
         "skipinitialspace": dialect.padded,
