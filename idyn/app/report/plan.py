@@ -22,7 +22,8 @@ _MOSTLY = 0.99
 #: KSG's time grows as samples to this power; beyond the budget it would take over some minutes.
 _KSG_EXPONENT, _KSG_BUDGET = 1.6, 1e7
 _MOST_PAIRS = 2000
-_YEAR = {"week": 52, "month": 12}
+#: The samples in a year, by the time step.
+_YEAR: dict[tuple[float, str], int] = {(1, "week"): 52, (7, "day"): 52, (1, "month"): 12}
 _FEWEST_YEARS, _YEARLY_CORRELATION = 4, 0.3
 
 
@@ -115,7 +116,7 @@ def _given(
 def _timescale(data: Recording) -> tuple[dict[str, Any], str]:
     if isinstance(data, SpikeData):
         return {}, "Spikes are counted in short bins, and the range of lags is found from the data."
-    period = _YEAR.get((data.time_unit or "").removesuffix("s")) if data.dt == 1 else None
+    period = _YEAR.get((data.dt or 0, (data.time_unit or "").removesuffix("s")))
     if period and data.n_samples >= _FEWEST_YEARS * period:
         total = np.nansum([data.series(name) for name in data.names], axis=0)
         total -= total.mean()
