@@ -31,7 +31,7 @@ def draw_network(figure: Figure, records: Sequence[StorageRecord], max_lag: int,
         *edges, shares, cmap=_SHADES, norm=PowerNorm(0.5, 0, largest), linewidth=0
     )
     figure.colorbar(mesh, ax=bottom, label=f"contribution ({unit})", pad=0.01)
-    bottom.set_ylabel("selected lag (samples)")
+    bottom.set_ylabel("selected lag")
     bottom.yaxis.set_major_locator(MaxNLocator(integer=True))
     plotting.label_processes(bottom, [record.name for record in records])
 
