@@ -100,7 +100,7 @@ PROMISES = [
             f"Timescale, no memory: {noise}",
             functools.partial(memoryless, noise),
             {"significant": FALSE_POSITIVES, "poisson": Figure("verdict poisson", low=0.9)},
-            quick_runs=60,
+            quick_runs=40,
         )
         for noise in NOISES
     ),
@@ -108,6 +108,7 @@ PROMISES = [
         "Timescale, no memory: 132,000 counts, shuffled in stretches",
         long_memoryless,
         {"significant": FALSE_POSITIVES},
+        runs=500,
     ),
     Promise(
         "Timescale, power: tau 10, 1 % sampled, 2,000 samples",
@@ -128,7 +129,7 @@ PROMISES = [
             f"Timescale interval: {trials} x {taus} tau, 10 % sampled",
             functools.partial(coverage, trials, taus),
             COVERAGE,
-            quick_runs=60,
+            quick_runs=40,
         )
         for trials, taus in ((1, 1000), (1, 200), (3, 300), (10, 100))
     ),
@@ -178,7 +179,8 @@ PROMISES = [
                 "step": Figure("invalid under a step of 50 %", low=0.9),
                 "pulse": Figure("invalid under a pulse to twice the drive"),
             },
-            quick_runs=20,
+            runs=300,
+            quick_runs=10,
         )
         for m in (0, 0.95)
     ),

@@ -17,13 +17,11 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.kernel import kernel
 
-# Only kernels call the helpers, and they compile faster without an entry for Python.
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _STRIDE = 32
 _NEGLIGIBLE = -150.0  # exponents below it give 0, since subnormal numbers are slow
 
 
-@kernel(**_INNER)
+@kernel
 def _exponential(rate: float, lags: Array, spacing: float, out: Array, slope: Array) -> None:
     """exp(-rate (k - first lag)), and its derivative by the rate."""
     head = min(_STRIDE, len(lags)) if spacing else len(lags)
@@ -41,7 +39,7 @@ def _exponential(rate: float, lags: Array, spacing: float, out: Array, slope: Ar
         slope[i] = (origin - lags[i]) * out[i]
 
 
-@kernel(**_INNER)
+@kernel
 def _corrections(shape: Array, lags: Array, logs: Array, spacing: float, rows: Array) -> None:
     """The complex model's oscillation and Gaussian (rows 1, 2), and their derivatives (5 to 8)."""
     gamma, speed, width = shape[2], 2 * math.pi * shape[3], math.exp(-shape[4])
@@ -63,7 +61,7 @@ def _corrections(shape: Array, lags: Array, logs: Array, spacing: float, rows: A
         rows[8, i] = 2 * square * rows[2, i]
 
 
-@kernel(fastmath=True, **_INNER)
+@kernel(fastmath=True)
 def _gram(rows: Array, gram: Array) -> None:
     for a in range(len(rows)):
         for b in range(a + 1):
@@ -73,7 +71,7 @@ def _gram(rows: Array, gram: Array) -> None:
             gram[a, b] = gram[b, a] = total
 
 
-@kernel(fastmath=True, **_INNER)
+@kernel(fastmath=True)
 def _squared_residuals(rows: Array, amplitudes: Array, residuals: Array) -> float:
     last, total = len(rows) - 1, 0.0
     for i in range(len(residuals)):
@@ -87,7 +85,7 @@ def _squared_residuals(rows: Array, amplitudes: Array, residuals: Array) -> floa
     return total
 
 
-@kernel(**_INNER)
+@kernel
 def _eliminate(matrix: Array, used: Array, work: Array, solution: Array) -> None:
     """Gauss-Jordan steps on the `used` pivots, with the last column as the right-hand side.
 
@@ -108,7 +106,7 @@ def _eliminate(matrix: Array, used: Array, work: Array, solution: Array) -> None
         solution[pivot] = work[pivot, size - 1] / work[pivot, pivot] if used[pivot] else 0.0
 
 
-@kernel(**_INNER)
+@kernel
 def _solve_amplitudes(gram: Array, n_positive: int, work: Array, amplitudes: Array) -> None:
     """The first `n_positive` may not be negative: a column that asks for it is dropped."""
     used = np.ones(len(amplitudes), np.bool_)
@@ -123,7 +121,7 @@ def _solve_amplitudes(gram: Array, n_positive: int, work: Array, amplitudes: Arr
         used[worst] = False
 
 
-@kernel(**_INNER)
+@kernel
 def _propose(
     shape: Array, amplitudes: Array, reduced: Array, bounds: Array, damping: float, out: Array
 ) -> float:
