@@ -1,5 +1,6 @@
 """The `idyn` command. Only the subcommand that runs is loaded, so that help is quick."""
 
+import inspect
 import os
 import sys
 import warnings
@@ -11,6 +12,7 @@ import typer
 from ..core.errors import IdynError, suggestion
 from ..core.progress import say
 from ..core.version import VERSION
+from .remedies import with_flags
 from .topics import TOPICS
 
 COMMANDS = {
@@ -35,12 +37,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name must not fail on a narrow code page
             stream.reconfigure(errors="backslashreplace")
+    keys: list[str] = []
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
-            return _application(words)(words, prog_name="idyn", standalone_mode=False) or 0
+            return _application(words, keys)(words, prog_name="idyn", standalone_mode=False) or 0
     except IdynError as error:
-        _say(f"error: {error}")
+        _say(f"error: {with_flags(str(error), keys)}")
     except MemoryError:
         _say("error: The memory ran out. Analyse fewer processes at once, with --n-jobs 1.")
     except BrokenPipeError:
@@ -52,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not hasattr(error, "format_message"):  # typer's own errors have no public base class
             raise
         command = f" {words[0]}" if words[0] in COMMANDS else ""
-        _say(f"error: {error.format_message()} See idyn{command} --help.")
+        _say(f"error: {error.format_message().rstrip('.')}. See idyn{command} --help.")
     return _MISTAKE
 
 
@@ -60,7 +63,8 @@ def _say(message: str) -> None:
     say("".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message))
 
 
-def _application(words: Sequence[str]) -> typer.Typer:
+def _application(words: Sequence[str], keys: list[str]) -> typer.Typer:
+    """Adds the names of the chosen command's settings and reading options to `keys`."""
     if not words[0].startswith("-") and words[0] not in COMMANDS:
         hint = (
             f"For a file, use idyn report {words[0]}"
@@ -77,6 +81,8 @@ def _application(words: Sequence[str]) -> typer.Typer:
     application.callback(help="Information dynamics of time series and spike trains.")(_top_level)
     for name, summary in COMMANDS.items():
         command = _command(name, words[1:]) if name == words[0] else lambda: None
+        parameters = inspect.signature(command).parameters.values()
+        keys += [p.name for p in parameters if p.kind == p.KEYWORD_ONLY]
         application.command(name, help=summary, short_help=summary)(command)
     return application
 

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 from pydantic.fields import FieldInfo
 
+from ..core.clock import seconds_in
 from ..core.errors import FileError, MissingFileError, SettingsError
 from ..core.names import Named
 from ..core.registry import built_in_estimators
@@ -19,6 +20,7 @@ from ..core.settings import Settings
 
 #: Settings that other options stand for.
 _SET_ELSEWHERE = ("write_ckp", "filename_ckp", "estimator_settings")
+_HERTZ = {"hz": 1.0, "khz": 1e3, "k": 1e3}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,17 +38,18 @@ class Panel:
 
     def given(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The options that the user gave, as the models take them."""
-        return {
+        given = {
             key: parsed(value) if isinstance(value, str) and not _is_text(field) else value
             for key, field in self.fields.items()
             if (value := values[key]) is not None
         }
+        return _without_units(given)
 
     def _parameter(self, key: str, field: FieldInfo) -> inspect.Parameter:
         name, is_flag = key.replace("_", "-"), field.annotation in (bool, bool | None)
         names = [f"--{name}/--no-{name}" if is_flag else f"--{name}"]
         names += ["--estimator"] * (key == self.estimator_key)
-        default = "" if field.default is None else f" Default: {_shown(field.default)}."
+        default = "" if field.default in (None, ()) else f" Default: {_shown(field.default)}."
         option = typer.Option(
             *names,
             help=f"{field.description}{default}",
@@ -71,6 +74,20 @@ def settings_panels(models: Iterable[type[Settings]], taken: Iterable[str]) -> l
         ordered = dict(sorted(fields.items(), key=lambda item: item[0] in Settings.model_fields))
         panels.append(Panel(ordered, estimator_key=model.estimator_key))
     return panels
+
+
+def _without_units(given: dict[str, Any]) -> dict[str, Any]:
+    """Takes --dt 4ms, --bin-size 4ms and --sample-rate 30kHz as they are meant."""
+    for key in given.keys() & {"dt", "bin_size", "sample_rate"}:
+        if not (match := re.fullmatch(r"(\d*\.?\d+) ?([^\W\d]+)", str(given[key]))):
+            continue
+        size, unit = float(match[1]), match[2]
+        if key == "sample_rate":
+            given[key] = size * _HERTZ[unit.lower()] if unit.lower() in _HERTZ else given[key]
+        else:
+            wanted = given.setdefault("time_unit", unit) if key == "dt" else "s"
+            given[key] = float(f"{size * seconds_in(unit) / seconds_in(wanted):.12g}")
+    return given
 
 
 def _is_text(field: FieldInfo) -> bool:

@@ -1,7 +1,9 @@
 """Results on the terminal, and in the file that an extension asks for."""
 
+import glob
 import json
 import math
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -31,6 +33,14 @@ def check_outputs(paths: Sequence[Path], overwrite: bool) -> None:
                 f"The extension of {path} names no format. Use one of {' '.join(kinds)}."
             )
         check_writable(path, overwrite)
+
+
+def spare_recordings(paths: Sequence[Path], recordings: Sequence[str]) -> None:
+    """Not even --overwrite lets results replace the data that they come from."""
+    read = [file for name in recordings for file in (name, *glob.glob(name, recursive=True))]
+    for path in filter(os.path.exists, paths):
+        if any(os.path.exists(file) and path.samefile(file) for file in read):
+            raise FileError(f"{path} is the recording itself. Give --output another name.")
 
 
 def check_pages(paths: Sequence[Path], overwrite: bool) -> None:

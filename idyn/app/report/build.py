@@ -31,6 +31,8 @@ class Report:
     summary: tuple[str, ...]
     #: Where it was written, if it was.
     path: Path | None = None
+    #: What to beware of in the whole recording, and why an analysis was left out.
+    remarks: tuple[str, ...] = ()
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write the page."""
@@ -85,6 +87,10 @@ def report(
     else:
         reading = data if isinstance(data, Reading) else read_described(data, read_options)
         facts, remarks = reading.summary, list(reading.data.notes)
+        if (count := len(reading.data.indices(processes))) < reading.data.n_processes:
+            facts = (*facts, f"Analysed: {count:,} of the {reading.data.n_processes:,} processes")
+        if not isinstance(reading.data, SpikeData):
+            facts = (*facts, "History dependence: not run, since it needs spike times")
         choice = processes, target, sources
         sections = _analyse(reading.data, settings or {}, *choice, client, remarks)
     page = render(title or _title(given), facts, remarks, sections)
@@ -93,6 +99,7 @@ def report(
         page,
         {topics.get(s.results.analysis, s.results.analysis): s.results for s in sections},
         tuple(f"{section.results.title}: {' '.join(section.summary())}" for section in sections),
+        remarks=tuple(remarks),
     )
     if output is None:
         return finished
@@ -112,7 +119,7 @@ def _analyse(
     if not isinstance(settings, Mapping):
         raise SettingsError("A report's settings are a dict, since several analyses share them.")
     chosen = data.indices(processes)
-    steps = plan(data, len(chosen), settings, target, sources)
+    steps = plan(data, chosen, settings, target, sources)
     sections, errors = {}, []
     for step in sorted(steps, key=lambda step: step.topic != "pid"):  # a wrong source fails at once
         choice = ([target], sources and [sources]) if step.topic == "pid" else (chosen,)
@@ -126,8 +133,6 @@ def _analyse(
             sections[step.topic] = section_for(results, step.why, data.notes)
     if not sections:
         raise errors[0]
-    if not isinstance(data, SpikeData):
-        remarks.append("History dependence needs spike times, so it is not part of this report.")
     return [sections[step.topic] for step in steps if step.topic in sections]
 
 

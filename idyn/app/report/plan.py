@@ -37,13 +37,13 @@ class Step:
     why: str
 
 
-def kind_of(data: Recording) -> str:
+def kind_of(data: Recording, processes: Sequence[int]) -> str:
     """ "spikes", "symbols" (a few values), "counts" or "continuous"."""
     if isinstance(data, SpikeData):
         return "spikes"
     kinds = set()
-    for name in data.names:
-        values = data.series(name)
+    for process in processes:
+        values = data.series(process)
         counts = np.sort(np.unique(values[~np.isnan(values)], return_counts=True)[1])[::-1]
         whole = np.array_equal(values, np.rint(values), equal_nan=True)
         if len(counts) <= 1:
@@ -61,19 +61,19 @@ def kind_of(data: Recording) -> str:
 
 def plan(
     data: Recording,
-    n_nodes: int,
+    nodes: Sequence[int],
     settings: Mapping[str, Any],
     target: Any,
     sources: Sequence[Any] | None,
 ) -> list[Step]:
     """The steps of a report. The user's `settings` win: flat keys, or a dict under a topic."""
-    kind = kind_of(data)
-    choices = {"timescale": _timescale(data), "storage": _storage(data, kind, n_nodes)}
+    kind = kind_of(data, nodes)
+    choices = {"timescale": _timescale(data, nodes), "storage": _storage(data, kind, len(nodes))}
     classes = dict(ANALYSES)
     if kind == "spikes":
         choices["history"] = {}, "Spike times allow the full search over embeddings of the past."
     if target is not None:
-        choices["pid"] = _pid(data, kind, sources)
+        choices["pid"] = _pid(data, kind_of(data, _involved(data, target, sources)), sources)
         classes["pid"] = "MultivariatePID" if sources and len(sources) > 2 else "BivariatePID"
     elif sources:
         raise SettingsError("sources needs a target.")
@@ -113,12 +113,12 @@ def _given(
     return {key: value for key, value in settings.items() if key in keys} | dict(own), keys
 
 
-def _timescale(data: Recording) -> tuple[dict[str, Any], str]:
+def _timescale(data: Recording, nodes: Sequence[int]) -> tuple[dict[str, Any], str]:
     if isinstance(data, SpikeData):
         return {}, "Spikes are counted in short bins, and the range of lags is found from the data."
     period = _YEAR.get((data.dt or 0, (data.time_unit or "").removesuffix("s")))
     if period and data.n_samples >= _FEWEST_YEARS * period:
-        total = np.nansum([data.series(name) for name in data.names], axis=0)
+        total = np.nansum([data.series(node) for node in nodes], axis=0)
         total -= total.mean()
         a_year, half_a_year = (total[lag:] @ total[:-lag] for lag in (period, period // 2))
         if a_year - half_a_year > _YEARLY_CORRELATION * (total @ total):
@@ -150,6 +150,14 @@ def _storage(data: Recording, kind: str, n_nodes: int) -> tuple[dict[str, Any], 
         why = "The data are continuous, and the nearest-neighbour estimator sees any kind of dependence."
         return {"cmi_estimator": "KraskovCMI"}, why
     return {"cmi_estimator": "GaussianCopulaCMI"}, why
+
+
+def _involved(data: Recording, target: Any, sources: Sequence[Any] | None) -> list[int]:
+    """The processes that a decomposition reads."""
+    if not sources:
+        return data.indices("all")
+    groups = [source if isinstance(source, list | tuple) else [source] for source in sources]
+    return [data.index(process) for group in ([target], *groups) for process in group]
 
 
 def _pid(data: Recording, kind: str, sources: Sequence[Any] | None) -> tuple[dict[str, Any], str]:

@@ -12,7 +12,7 @@ from ...core.fdr import at_floor
 from ...core.results import Results
 from ...core.table import cell, printable
 from .charts import Chart, Series
-from .wording import interval, number, quantity, quoted, share, spread
+from .wording import counted, interval, number, quantity, quoted, share, spread
 
 #: What a record's number is worth, best first: the label, and its meaning.
 TRUST = {
@@ -121,12 +121,15 @@ class Section:
         tally = self.tally()
         if "invalid" in tally:
             where = share(tally["invalid"], len(self.records))
-            return f"There is memory in {where}, but the model fails its checks: quote no number."
-        return (
-            "No node has an estimate."
-            if list(tally) == ["no estimate"]
-            else "Nothing is significant."
-        )
+            return (
+                f"There is memory in {where}, but the model fails its checks: quote no number. "
+                "The notes in the table name each failed check."
+            )
+        if list(tally) == ["no estimate"]:
+            reason, count = Counter(record.status for record in self.records).most_common(1)[0]
+            whose = "The reason" if count == len(self.records) else "The most frequent reason"
+            return f"No node has an estimate. {whose} is “{printable(reason).rstrip('.')}”."
+        return "Nothing is significant."
 
     def _where(self, start: str, noun: str = "node") -> str:
         untested = " (not tested for significance)" * ("untested" in self.tally())
@@ -179,14 +182,19 @@ class TimescaleSection(Section):
         decaying = [record.tau for record in self.found if record.tau > 0]
         sentences = [f"{self._where('Activity reverberates, and one decay describes it,')}."]
         if decaying:
+            alone = len(self.found) == 1 < len(self.records)
+            start = f"In {quoted(self.found[0].name)} it" if alone else "It"
             sentences += [
-                f"It fades over {spread(decaying, self.results.unit)}.",
+                f"{start} fades over {spread(decaying, self.results.unit)}.",
                 *self._leader("The longest memory is in"),
             ]
         if growing := sum(record.tau < 0 for record in self.found):
-            sentences.append(f"In {growing} it grows instead (m above 1).")
+            sentences.append(f"In {counted(growing)} it grows instead (m above 1).")
         if invalid := self.tally().get("invalid"):
-            sentences.append(f"In {invalid} more the model fails its checks: do not quote their τ.")
+            sentences.append(
+                f"In {counted(invalid, 'other node')} the model fails its checks: do not quote "
+                f"{'its' if invalid == 1 else 'their'} τ."
+            )
         return sentences
 
 
@@ -220,17 +228,18 @@ class StorageSection(Section):
         settings = self.results.settings
         step = f"bin of {quantity(settings.bin_size, 's')}" if settings.bin_size else "sample"
         values = spread([record.ais for record in self.found], self.results.unit)
+        who = "They store" if len(self.found) > 1 else f"{quoted(self.found[0].name)} stores"
         sentences = [
             f"{self._where('The past predicts the present')}.",
-            f"They store {values} a {step}.",
+            f"{who} {values} per {step}.",
+            *self._leader("The most is in"),
         ]
         if deep := sum(settings.max_lag in record.lags for record in self.found):
-            return [
-                *sentences,
-                *self._leader("The most is in"),
-                f"In {deep}, storage reaches the last lag searched and may be larger.",
-            ]
-        return sentences + self._leader("The most is in")
+            sentences.append(
+                f"In {counted(deep)}, storage reaches the last lag searched (max_lag = "
+                f"{settings.max_lag}) and may be larger."
+            )
+        return sentences
 
 
 class HistorySection(Section):
@@ -312,6 +321,11 @@ class PIDSection(Section):
             ]
             cells.append(Cell(number(value), "; ".join(filter(None, below)), value))
         return cells
+
+    def _nothing_found(self) -> str:
+        if "not significant" not in self.tally():
+            return super()._nothing_found()
+        return "The sources tell no more about the target than chance would, at the lags tried."
 
     def _findings(self) -> list[str]:
         best = max(self.found, key=lambda record: record.joint_mi)

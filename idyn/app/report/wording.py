@@ -51,7 +51,14 @@ def share(count: int, total: int, noun: str = "node") -> str:
     """Such as "3 of 5 nodes" or "all 5 nodes"."""
     if total == 1:
         return f"the one {noun}" if count else f"no {noun}"
+    if count == total == 2:
+        return f"both {noun}s"
     return f"all {total} {noun}s" if count == total else f"{count or 'none'} of the {total} {noun}s"
+
+
+def counted(count: int, noun: str = "node") -> str:
+    """A count with its noun: a bare number could be a node's name."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def quoted(name: str) -> str:
