@@ -10,6 +10,8 @@ from .arrays import Array
 from .errors import DataError, SettingsError, suggestion
 
 _SECONDS = {
+    **dict.fromkeys(("fs", "femtoseconds"), 1e-15),
+    **dict.fromkeys(("ps", "picoseconds"), 1e-12),
     **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
     **dict.fromkeys(("us", "µs", "microseconds"), 1e-6),
     **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),

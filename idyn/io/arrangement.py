@@ -13,7 +13,7 @@ from .found import Step
 from .options import ReadOptions
 from .roles import Role, words_of
 from .table import Column, Table, is_whole
-from .timeline import Timeline
+from .timeline import Timeline, holds_stamps
 
 _KEY_NAME = re.compile(r"(.* )?(id|code|region|district|county|state|site|node|subject|fips|ags)")
 _MOST_KEYS = 3
@@ -69,7 +69,10 @@ def arrange(
         arrangement.notes += filter(None, [line.note])
         return arrangement
     if problem and not (options.dt or options.sample_rate or only_years):
-        raise DataError(f"{problem} If each row is a spike, give kind='spikes'.")
+        events = "If each row is a spike, give kind='spikes'."
+        if any(map(holds_stamps, table.columns)) and "repeats" in str(problem):
+            events = "If each row is a case, count the cases of each day or week first."
+        raise DataError(f"{problem} {events}")
     runs = np.append(0, np.cumsum(np.diff(trials) != 0)) if trials.any() else trials
     again = trials.max() < runs[-1] < len(table) / 5  # as with several subjects
     trials = runs if again else trials

@@ -18,7 +18,7 @@ from .cells import SPREADSHEET_ERROR
 from .decoding import with_plain_line_ends
 from .delimiters import SPACES, split
 
-COMMENT = rf'[ \t]*(?!"?{SPREADSHEET_ERROR})(?:[#%]|"# |```|//)'
+COMMENT = rf'[ \t]*(?!"?{SPREADSHEET_ERROR})(?:[#%]|"# |```|//|@(?:[ \t]|TYPE))'
 DASHES = r'[ \t"]*(?:-{3,}|={3,})[-=+ \t,;|"\r]*'
 AFTERWORD = r"(?<=\d)[ \t]+# [^\n]*"
 #: In place of a line's number of cells.
@@ -138,7 +138,7 @@ def _without_remarks(block: bytes) -> tuple[bytes, dict[int, int]]:
     pairs = np.frombuffer(block, np.uint16, len(block) // 2)
     dashes = b"-" in block and bool((pairs == 0x2D2D).any())
     slashes = b"/" in block and b"//" in block
-    if not (dashes or slashes or any(mark in block for mark in (b"#", b"%", b"`", b"="))):
+    if not (dashes or slashes or any(mark in block for mark in (b"#", b"%", b"`", b"=", b"@"))):
         return block, {}
     block = b"\n" + re.sub(AFTERWORD.encode(), b"", with_plain_line_ends(block))
     remarks, pieces = {}, []

@@ -92,6 +92,8 @@ def signals(
 ) -> Found:
     """`values`, a row a process with the trials end to end, under the options on time and gaps."""
     step, notes = _settled(step, options)
+    if options.na_numbers:
+        values = np.where(np.isin(values, options.na_numbers), np.nan, values)
     if n_gaps := int(np.count_nonzero(gaps := np.isnan(values))):
         share = f"{n_gaps:,} of {values.size:,} values are missing"
         if options.missing is not None and not math.isnan(options.missing):

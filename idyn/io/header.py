@@ -276,6 +276,8 @@ def _names(above: Sequence[Row], width: int) -> tuple[list[str], list[str]]:
         for place, cell in enumerate(row[: len(names)]):
             names[place] = names[place] or cell
     repeated = {name for name, count in Counter(names).items() if name and count > 1}
+    if repeated and _filled(groups) == len(names):  # as DeepLabCut has it: nose x, nose y, tail x
+        repeated |= {name for name in names if name and role_of(name) is None}
     group = ""
     for place in range(len(names)):
         group = "".join(groups[place : place + 1]) or group  # a label spans the blanks after it

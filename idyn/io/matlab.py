@@ -19,6 +19,7 @@ from ..core.errors import DataError, IdynWarning
 from ..core.memory import require_memory
 from .found import Found, adjusted, distinct, parsing
 from .hdf5 import load
+from .mat_tags import check_frame
 from .options import ReadOptions
 from .variables import Variable
 
@@ -34,6 +35,7 @@ def classic_variables(file: IO[bytes]) -> dict[str, Variable]:
 
     with parsing("a MATLAB file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # on objects, which are reported as unreadable
+        check_frame(file)
         for name, shape, sort in scipy.io.whosmat(file):
             if sort != "sparse":
                 require_memory(8.0 * math.prod(shape), f"{name} {shape}", "Save a part of it.")
@@ -65,6 +67,8 @@ def _objects(items: list[Any], shape: tuple[int, ...]) -> Array:
 
 def _from_scipy(value: Any) -> Any:
     if hasattr(value, "toarray"):
+        if value.format == "csc":
+            value.check_format(full_check=True)  # toarray would write wherever the indices point
         return Variable(value.shape, value.toarray)
     if type(value) is not np.ndarray:
         return None

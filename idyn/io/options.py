@@ -6,7 +6,9 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from ..core.errors import SettingsError
 from ..core.model import Model
+from .cells import is_gap, number
 
 _KINDS = {
     **dict.fromkeys(("signal", "series", "timeseries", "continuous", "counts"), "signals"),
@@ -51,6 +53,9 @@ class ReadOptions(Model):
         description="The value of empty cells and absent rows, such as 0 in a surveillance "
         "export. By default they are gaps.",
     )
+    na_values: tuple[float | str, ...] = Field(
+        (), description="Words or numbers that stand for an empty cell, such as X, <5 or -999."
+    )
     time_column: str | None = Field(
         None, description="The column of times, or 'none' to take the rows in their order."
     )
@@ -64,6 +69,12 @@ class ReadOptions(Model):
         "trial", description="What each of several files holds."
     )
 
+    @property
+    def na_numbers(self) -> list[float]:
+        """Those of `na_values` that are numbers, also if they were given as text."""
+        values = (number(v, ".") if isinstance(v, str) else v for v in self.na_values)
+        return [value for value in values if value is not None]
+
     @field_validator("kind", mode="before")
     @classmethod
     def _usual_kind(cls, value: Any) -> Any:
@@ -73,6 +84,23 @@ class ReadOptions(Model):
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return (value,) if isinstance(value, int | str) else value
+
+    @field_validator("na_values", mode="before")
+    @classmethod
+    def _one_code_or_many(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, int | float | str) else value
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _not_a_word(cls, value: Any) -> Any:
+        if not isinstance(value, str) or number(value, ".") is not None:
+            return value
+        if is_gap(value):
+            return math.nan
+        raise SettingsError(
+            f"missing is the number that empty cells take, such as 0. If {value!r} stands for an "
+            f"empty cell, give na_values={value!r}."
+        )
 
     @field_validator("missing")
     @classmethod

@@ -32,6 +32,8 @@ _UNITS = {
     "ms": "ms|msecs?|millis|milliseconds?",
     "us": "us|\N{GREEK SMALL LETTER MU}s|usecs?|micros|microseconds?",
     "ns": "ns|nanoseconds?",
+    "ps": "ps|picoseconds?",
+    "fs": "fs|femtoseconds?",
     "min": "mins?|minutes?|minuten",
     "h": "h|hrs?|hours?",
     "days": "d|days?",
@@ -63,7 +65,7 @@ _NAMES = {
     Role.HOUR: "hour|stunde|heure|hora",
     Role.MINUTE: "minute",
     Role.SECOND: "second",
-    Role.INDEX: r"index|idx|unnamed 0|row ?names|no|nr|(?:row|sample|frame|step|time ?step|bin|obs"
+    Role.INDEX: r"index|idx|unnamed 0|coords|row ?names|no|nr|(?:row|sample|frame|step|time ?step|bin|obs"
     rf"|observation|iteration){_NUMBER}|samples",
     Role.TRIAL: r"(?:trials?|epoch|sweep|replication|replicate|repetition|rep|run|segment)"
     + _NUMBER,

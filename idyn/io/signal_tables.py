@@ -65,9 +65,19 @@ def read_signal_table(table: Table, options: ReadOptions) -> Found:
         values, lengths, names = _columns_as_trials(values, lengths)
     found = signals(values, lengths, names, arrangement.step, options)
     found.aside = {name: why for name, why in aside.items() if name not in names}
+    doubts = _doubts(table, columns, options)
     if len(columns) > 1 and not any(column.named for column in columns) and not options.dim_order:
-        found.remarks.append("Each column is a process; give dim_order='sr' if each is a trial.")
-    return found.noting(*table.notes, *arrangement.notes, *_doubts(table, columns, options))
+        line, order = _line_of_process(table)
+        if not any(note.startswith(f"Each {line} is taken") for note in doubts):
+            found.remarks.append(
+                f"Each {line} is a process; give dim_order={order!r} if each is a trial."
+            )
+    return found.noting(*table.notes, *arrangement.notes, *doubts)
+
+
+def _line_of_process(table: Table) -> tuple[str, str]:
+    """What holds a process in the file, and the dim_order that would make it a trial."""
+    return ("row", "rs") if table.line_word == "column" else ("column", "sr")
 
 
 def trial_column(table: Table, clocks: dict[str, Role]) -> Column | None:
@@ -228,14 +238,20 @@ def _doubts(table: Table, columns: list[Column], options: ReadOptions) -> list[s
             f"{listing(rising)}: never falls. Take the differences of cumulative counts; for "
             "spike times give kind='spikes'."
         )
-    if coded := [column.name for column in columns if _has_code_for_missing(column.numbers)]:
+    codes = {column.name: _code_for_missing(column.numbers) for column in columns}
+    for code in sorted({code for code in codes.values() if code} - set(options.na_numbers)):
+        coded = [name for name in codes if codes[name] == code]
         notes.append(
-            f"{listing(coded)}: holds a code such as -999. If it marks gaps, empty those cells."
+            f"{code:g} in {listing(coded)} looks like a code, but counts as a value. If it marks "
+            f"gaps, give na_values={code:g}."
         )
     trial_names = all(re.fullmatch(r"(trial|rep|sweep|run) ?\d+", words_of(n)) for n in names)
     hinted = "trial" in table.preamble.lower() and not any(column.named for column in columns)
     if len(columns) > 1 and (trial_names or hinted) and not options.dim_order:
-        notes.append("Each column is taken as a process. If each is a trial, give dim_order='sr'.")
+        line, order = _line_of_process(table)
+        notes.append(
+            f"Each {line} is taken as a process. If each is a trial, give dim_order={order!r}."
+        )
     return notes
 
 
@@ -246,10 +262,10 @@ def _only_rises(values: Array) -> bool:
     return not (steps < 0).any() and int((steps > 0).sum()) >= _LONG / 2
 
 
-def _has_code_for_missing(values: Array) -> bool:
+def _code_for_missing(values: Array) -> float | None:
     for extreme in (np.fmin.reduce(values), np.fmax.reduce(values)):
         if extreme in _CODES_FOR_MISSING:
             others = values[(values != extreme) & ~np.isnan(values)]
             if len(others) and (others / extreme).max() < 0.5 * (extreme > 0) + 1e-9:
-                return True
-    return False
+                return float(extreme)
+    return None

@@ -17,6 +17,7 @@ from .table import Column, Table, is_whole
 from .timeline import holds_stamps, is_ramp
 
 _ENOUGH_TO_TELL = 8
+_SUMMED = r"\b(a?c?cum|kum|cdf|total|sum\b|frac|share|prop|percent|coverage|uptake|dist)"
 
 
 def read_spike_table(table: Table, options: ReadOptions) -> Found | None:
@@ -44,6 +45,8 @@ def read_spike_table(table: Table, options: ReadOptions) -> Found | None:
         if options.kind is None and not _are_spike_columns(numeric, table, trial, options):
             return None
         found = _from_columns(table, numeric or columns, trial, options)
+        if not (options.kind or options.time_unit or options.sample_rate):
+            _say_why_spikes(found, numeric)
     found.aside = aside
     return found.noting(*table.notes)
 
@@ -265,6 +268,22 @@ def _are_spike_columns(
     if max(counts) >= 2 * _ENOUGH_TO_TELL:
         raise _unclear_kind("Each column")
     return False
+
+
+def _say_why_spikes(found: Found, columns: list[Column]) -> None:
+    """A running sum is sorted too. Where much speaks for one, the remark becomes a note."""
+    if any(names_spike_times(c.name) or c.role is Role.TIME for c in columns):
+        return
+    text = "The sorted numbers are taken as spike times. For cumulative values give kind='signals'."
+    top = max(np.fmax.reduce(column.numbers) for column in columns)
+    summed = any(re.search(_SUMMED, words_of(column.name)) for column in columns)
+    if all(column.filled.all() for column in columns):
+        if summed or top <= 1.05 or top == 100 or len(columns) > 1:
+            found.noting(text)
+        else:
+            found.remarks.append(text)
+    elif summed:
+        found.noting(text)
 
 
 def _unclear_kind(what: str) -> SettingsError:

@@ -137,7 +137,8 @@ class Table:
             more = f" (and {len(column.words) - 1} more)" if len(column.words) > 1 else ""
             raise DataError(
                 f"Column {column.name!r} holds {column.text(row)!r} in {self.place(row)}{more}, "
-                "which is not a number. Correct or empty the cell, or choose other columns."
+                "which is not a number. Correct the cell, or choose other columns; if it stands "
+                f"for no value, give na_values={column.text(row)!r}."
             )
         if (infinite := np.isinf(column.numbers)).any():
             raise DataError(

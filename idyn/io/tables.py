@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.errors import DataError, FileError, SettingsError
 from ..core.foreign import dated, is_a
-from .cells import Sort, sort_of
+from .cells import Sort, number, sort_of, tidy
 from .found import Found, distinct
 from .options import ReadOptions
 from .roles import CALENDAR, names_total, words_of
@@ -33,6 +33,8 @@ def read_table(table: Table, options: ReadOptions) -> Found:
             "It is a table of results, not a recording. Open it with pandas.read_csv; results "
             "that were saved as HDF5 open with idyn.load."
         )
+    if options.na_values:
+        table = dataclasses.replace(table, columns=[_emptied(c, options) for c in table.columns])
     table = _without_totals(_trimmed(table))
     if _runs_across(table, options):
         order = options.dim_order and options.dim_order[::-1]
@@ -53,6 +55,16 @@ def from_frame(frame: Any) -> Table:
     return from_arrays(
         [np.asarray(c.astype(str) if c.dtype.kind in "mM" else c) for c in cells], distinct(names)
     )
+
+
+def _emptied(column: Column, options: ReadOptions) -> Column:
+    """With gaps for the words of `na_values`. Its numbers wait until times and labels are known."""
+    if column.texts is None:
+        return column
+    words = [tidy(v) for v in options.na_values if isinstance(v, str) and number(v, ".") is None]
+    coded = np.isin(column.texts, np.array(words, object))
+    numbers, texts = np.where(coded, np.nan, column.numbers), np.where(coded, "", column.texts)
+    return dataclasses.replace(column, numbers=numbers, texts=texts)
 
 
 def _trimmed(table: Table) -> Table:

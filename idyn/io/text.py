@@ -145,6 +145,15 @@ def _tabs_for_fixed_widths(body: bytes) -> bytes | None:
     return None
 
 
+def _grace_names(comments: Sequence[_Line], width: int) -> list[str]:
+    """The names in an XVG file, as GROMACS writes it: the x axis' label, then a legend a column."""
+    text = "\n".join(line.text for line in comments)
+    axis = re.findall(r'(?m)^@\s+xaxis\s+label\s+"(.*)"', text)[:1] or [""]
+    legends = re.findall(r'(?m)^@\s+s\d+\s+legend\s+"(.*)"', text)
+    legends = legends or re.findall(r'(?m)^@\s+yaxis\s+label\s+"(.*)"', text)
+    return [*axis, *legends] if legends and len(legends) == width - 1 else []
+
+
 def _fit_names(
     header: Header,
     sample: Sequence[list[str]],
@@ -168,6 +177,10 @@ def _fit_names(
     if names and (delimiter != SPACES or len(names) == width):
         return
     header.names = []
+    if legends := _grace_names(comments, width):
+        header.names = legends
+        return
+    comments = [line for line in comments if not line.text.startswith("@")]
     remarks = [line.text.strip().lstrip("#%/") for line in comments if line.text.strip("#%/ \t")]
     prose = remarks and _PROSE.search(remarks[-1]) and len(re.split(r"\t|[,;]\S", remarks[-1])) < 2
     for line in [line.text for line in above[-1:]] or remarks[-1:] * (not prose):
