@@ -1,5 +1,6 @@
 """Array types, and turning whatever holds numbers into float64 with NaN for gaps."""
 
+import datetime
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,7 @@ from .memory import require_memory
 
 Array: TypeAlias = NDArray[Any]
 
+_DURATION = (datetime.timedelta, np.timedelta64)
 _GAP_WORDS = {"", "nan", "na", "n/a", "none", "null", "<na>", "nat"}
 
 
@@ -32,7 +34,33 @@ def as_numbers(values: Any, what: str = "The data", labels: bool = False) -> Arr
         raise DataError(f"{what} has the type {array.dtype}. Convert it to real numbers.")
     if array.dtype != np.float64:
         require_memory(8 * array.size, f"{what}, {array.size:,} values,", "Load a part of it.")
+    if labels and array.dtype.kind in "iu" and array.dtype.itemsize == 8:
+        _require_distinct(array, what)
     return array.astype(np.float64, copy=False)
+
+
+def _require_distinct(integers: Array, what: str) -> None:
+    """Labels beyond 2^53, such as hashes or packed bits, must not merge as floats."""
+    if integers.size and max(int(integers.max()), -int(integers.min())) > 2**53:
+        distinct = np.unique(integers)
+        if not np.diff(distinct.astype(np.float64)).all():
+            raise DataError(
+                f"{what} has whole numbers beyond 2^53 that differ only in their last digits. "
+                "Subtract the smallest, or renumber them with np.unique(..., return_inverse=True)."
+            )
+
+
+def as_seconds(value: Any) -> Any:
+    """Durations of Python, NumPy, pandas or quantities as seconds; None for anything else."""
+    if hasattr(value, "rescale"):
+        return value.rescale("s").magnitude[()]
+    if getattr(getattr(value, "dtype", None), "kind", None) == "m":
+        return np.asarray(value) / np.timedelta64(1, "s")
+    if isinstance(value, datetime.timedelta):
+        return value / datetime.timedelta(seconds=1)
+    if isinstance(value, list | tuple) and value and isinstance(value[0], _DURATION):
+        return np.array([as_seconds(item) for item in value], float)
+    return None
 
 
 def _from_objects(array: Array, what: str, labels: bool) -> Array:

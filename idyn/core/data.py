@@ -2,15 +2,16 @@
 
 import copy
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
-from .arrays import Array, as_numbers, read_only
+from .arrays import Array, as_numbers, as_seconds, read_only
 from .clock import positive, seconds_in
 from .errors import DataError, SettingsError, warn
-from .foreign import unpack_signals
+from .foreign import is_a, unpack_signals
 from .memory import require_memory
 from .mute import mute_values
 from .names import Named, Process, Processes
@@ -29,7 +30,7 @@ class Data(Named):
         normalise: Whether the continuous estimators see z-scores. `Data` keeps the raw values.
         seed: The seed of `generate_mute_data`.
         names: A name a process.
-        dt: The time between samples, in `time_unit` (seconds unless given).
+        dt: The time between samples, in `time_unit` (seconds unless given), or a timedelta.
     """
 
     def __init__(
@@ -45,6 +46,8 @@ class Data(Named):
     ) -> None:
         self.normalise = bool(normalise)
         self.seed = seed
+        if (seconds := as_seconds(dt)) is not None:
+            dt = seconds / seconds_in(time_unit or "s")
         self.dt = None if dt is None else positive(dt, "dt")
         self.time_unit = time_unit or (None if dt is None else "s")
         if time_unit and dt is None:
@@ -66,6 +69,13 @@ class Data(Named):
         """Replace the values. The arguments are those of `Data`."""
         if isinstance(data, str | os.PathLike):
             raise DataError(f"Data takes values, not a file name. Use idyn.read({str(data)!r}).")
+        if isinstance(data, Data):
+            raise DataError("This is a Data already. Pass it to the analysis as it is.")
+        if isinstance(data, Named):
+            raise DataError(
+                "Data takes sampled values, not spike times. Pass the SpikeData to the analysis as "
+                "it is, or count its spikes with its method bin(bin_size)."
+            )
         if signals := unpack_signals(data):
             if dim_order not in (None, signals.dim_order) and signals.dim_order != "sp":
                 raise SettingsError(f"A {type(data).__name__} knows its axes. Drop dim_order.")
@@ -102,7 +112,7 @@ class Data(Named):
         """Join trials of any lengths. Each is a `Data`, or what `Data` takes, with `dim_order`."""
         parts = [
             trial if isinstance(trial, Data) else Data(trial, dim_order, dt=dt, time_unit=time_unit)
-            for trial in trials
+            for trial in _with_common_codes(list(trials))
         ]
         if not parts:
             raise DataError("There are no trials. Pass a list with an array a trial.")
@@ -135,6 +145,9 @@ class Data(Named):
 
     def generate_mute_data(self, n_samples: int = 1000, n_replications: int = 10) -> None:
         """Replace the values by a simulation of the five-node MuTE network."""
+        for name, count in (("n_samples", n_samples), ("n_replications", n_replications)):
+            if not isinstance(count, Integral) or int(count) < 1:
+                raise SettingsError(f"{name} must be a whole number above 0, not {count!r}.")
         rng = np.random.default_rng(self.seed or 0)
         self.set_data(mute_values(n_samples, n_replications, rng), "psr")
 
@@ -240,6 +253,34 @@ def trial_indices(trials: Iterable[int], count: int) -> list[int]:
     if not chosen or not all(0 <= trial < count for trial in chosen):
         raise SettingsError(f"Choose at least one trial, by indices from 0 to {count - 1}.")
     return chosen
+
+
+def _with_common_codes(trials: list[Any]) -> list[Any]:
+    """The trials with words as numbers, each the same in all trials, even if some lack it."""
+    trials = [trial.to_frame() if is_a(trial, "pandas", "Series") else trial for trial in trials]
+    if all(isinstance(trial, list | tuple | np.ndarray) for trial in trials):
+        return _coded(trials, "The data") or trials
+    if not all(isinstance(t, Mapping) or is_a(t, "pandas", "DataFrame") for t in trials):
+        return trials
+    for name in [name for name in trials[0] if all(name in trial for trial in trials)]:
+        if columns := _coded([trial[name] for trial in trials], f"Column {name!r}"):
+            trials = [dict(t) if isinstance(t, Mapping) else t.copy() for t in trials]
+            for trial, column in zip(trials, columns, strict=True):
+                trial[name] = column
+    return trials
+
+
+def _coded(parts: list[Any], what: str) -> list[Array]:
+    """`parts` as numbers, with one code a word; nothing unless they hold words."""
+    try:
+        arrays = [np.asanyarray(part) for part in parts]
+    except ValueError:  # rows of different lengths, which `as_numbers` explains
+        return []
+    if not any(isinstance(cell, str) for a in arrays if a.dtype.kind in "OU" for cell in a.flat):
+        return []
+    cells = np.ma.concatenate([array.astype(object).ravel() for array in arrays])
+    codes = np.split(as_numbers(cells, what, True), np.cumsum([a.size for a in arrays])[:-1])
+    return [part.reshape(array.shape) for part, array in zip(codes, arrays, strict=True)]
 
 
 def _as_cube(data: Any, dim_order: str | None) -> tuple[Array, str]:

@@ -48,6 +48,22 @@ class Model(BaseModel):
         """Every setting by its key."""
         return {**self.__dict__, **(self.model_extra or {})}
 
+    def keys(self) -> list[str]:
+        """The settings' keys, so that `{**settings, "seed": 1}` works."""
+        return list(self.to_dict())
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.to_dict()
+
+    def __hash__(self) -> int:
+        simple = str | int | float
+        return hash(frozenset(item for item in vars(self).items() if isinstance(item[1], simple)))
+
+    def __setattr__(self, key: str, value: Any) -> None:
+        raise SettingsError(f"Settings are frozen. settings.replace({key}=...) gives a new one.")
+
+    __setitem__ = __setattr__
+
     def __getitem__(self, key: str) -> Any:
         values = self.to_dict()
         if key not in values:

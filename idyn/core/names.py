@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from numbers import Integral
+from typing import Any
 
 from .errors import DataError, SettingsError, UnknownNameError, listing, suggestion
 
@@ -35,7 +36,12 @@ class Named:
                 )
             return self._positions[process]
         if isinstance(process, bool) or not isinstance(process, Integral):
-            raise SettingsError(f"A process is a name or a whole number, not {process!r}.")
+            hint = ""
+            if type(process).__name__ in ("bool", "bool_"):
+                hint = " For a mask, pass np.flatnonzero(mask)."
+            elif isinstance(process, Iterable | slice):
+                hint = " For several, pass a list to analyse_network."
+            raise SettingsError(f"A process is a name or a whole number, not {process!r}.{hint}")
         if not 0 <= int(process) < len(self._names):
             hint = f" For the name, write '{process}'." if str(process) in self._positions else ""
             raise UnknownNameError(
@@ -54,12 +60,20 @@ class Named:
             return list(range(len(self._names)))
         if isinstance(processes, str) or not isinstance(processes, Iterable):
             return [self.index(processes)]
-        chosen = list(dict.fromkeys(self.index(process) for process in processes))
+        chosen = list(dict.fromkeys(map(self.index, self.in_order(processes))))
         if not chosen:
             raise SettingsError('The list of processes is empty. Name some, or pass "all".')
         return chosen
 
+    def in_order(self, processes: Iterable[Any]) -> list[Any]:
+        """`processes` as a list. A set's order changes from run to run, so it takes the data's."""
+        if isinstance(processes, set | frozenset):
+            return sorted(processes, key=self.indices)
+        return list(processes)
+
     def _set_names(self, names: Iterable[object] | None, count: int) -> None:
+        if isinstance(names, set | frozenset) and count > 1:
+            raise DataError("names is a set, which has no order. Give a list.")
         given = range(count) if names is None else [names] if isinstance(names, str) else names
         texts = tuple(str(name) for name in given)
         if len(texts) != count:

@@ -4,6 +4,8 @@ import dataclasses
 import math
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .arrays import Array
 from .errors import UnknownNameError, suggestion
 
@@ -77,11 +79,31 @@ class Record:
             raise UnknownNameError(f"A record has no field {key!r}. {suggestion(key, self)}")
         return getattr(self, key)
 
+    def __eq__(self, other: object) -> bool:
+        names = (field.name for field in dataclasses.fields(self))
+        return type(other) is type(self) and all(
+            _same(getattr(self, name), getattr(other, name)) for name in names
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.source_names))
+
     def __repr__(self) -> str:
         shown = {"name": self.name, **self.columns(), "p_value": self.p_value}
         shown |= {"significant": self.significant, "status": self.status, "notes": self.notes}
         cells = (f"{k}={v:.5g}" if isinstance(v, float) else f"{k}={v!r}" for k, v in shown.items())
         return f"{type(self).__name__}({', '.join(cells)})"
+
+
+def _same(one: Any, other: Any) -> bool:
+    """Equality of fields, under which NaN equals NaN."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_same(one[key], other[key]) for key in one)
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) == len(other) and all(map(_same, one, other))
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return _same(np.asarray(one).tolist(), np.asarray(other).tolist())
+    return bool(one == other or (one != one and other != other))
 
 
 def _is_property(member: object) -> bool:

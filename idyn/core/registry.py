@@ -79,7 +79,10 @@ def _installed() -> dict[str, EntryPoint]:
 
 def _load(name: str, kind: str | None) -> type:
     if not isinstance(name, str):
-        raise SettingsError(f"An estimator is given by its name or its class, not by {name!r}.")
+        raise SettingsError(
+            f"An estimator is given by its name or its class, not by {name!r}. Its own settings "
+            "go beside the analysis' other keys."
+        )
     if name not in _installed():
         _installed.cache_clear()  # it may have been installed since
     points = _installed()

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .arrays import Array, as_numbers, read_only
+from .arrays import Array, as_numbers, as_seconds, read_only
 from .clock import positive, seconds_in
 from .data import Data, trial_indices
 from .errors import DataError, SettingsError
@@ -49,14 +49,17 @@ class SpikeData(Named):
         self.notes: tuple[str, ...] = ()
         per_second = _ticks_per_second(time_unit, sample_rate)
         given, own_names, epochs = unpack_trains(spike_times) or (*_split_units(spike_times), None)
-        if epochs and per_second != 1:
+        seconds = [as_seconds(times) for times in given]
+        if per_second != 1 and (epochs or any(times is not None for times in seconds)):
             raise SettingsError(
                 "These spike trains know their unit. Drop time_unit and sample_rate."
             )
         self._set_names(own_names if names is None else names, len(given))
         trains = [
-            _clean(times, name) / per_second for times, name in zip(given, self._names, strict=True)
+            _clean(times if known is None else known, name) / per_second
+            for times, known, name in zip(given, seconds, self._names, strict=True)
         ]
+        _refuse_raster(trains)
         first = min((train[0] for train in trains if len(train)), default=0.0)
         last = max((train[-1] for train in trains if len(train)), default=0.0)
         spans = list(epochs or [(float(first), float(last))])
@@ -162,6 +165,8 @@ class SpikeData(Named):
         The bins lie on multiples of `bin_size` and cover the recording, or run from `t_start` to
         `t_stop` in each part. With `binary`, a bin is 1 if it holds any spike.
         """
+        if (seconds := as_seconds(bin_size)) is not None:
+            bin_size = seconds
         grids = self._grids(bin_size, t_start, t_stop, self.n_processes)
         lengths = tuple(count for _, count in grids)
         counts = np.zeros((self.n_processes, sum(lengths)))
@@ -280,8 +285,6 @@ def _split_array(times: Array) -> list[Array]:
 
 
 def _clean(times: Any, name: str) -> Array:
-    if hasattr(times, "rescale"):  # a quantity knows its unit
-        times = times.rescale("s").magnitude
     array = as_numbers(times, f"Unit {name!r}")
     if sum(length > 1 for length in array.shape) > 1:
         raise DataError(
@@ -297,6 +300,19 @@ def _clean(times: Any, name: str) -> Array:
     return np.sort(array[~np.isnan(array)])
 
 
+def _refuse_raster(trains: list[Array]) -> None:
+    """Counts a bin would pass as many spikes at 0 s, 1 s, 2 s."""
+    if all(len(train) >= 20 and train[0] == 0 for train in trains):
+        most = max(train[-1] for train in trains)
+        few_values = most >= 1 and 10 * (most + 1) <= len(trains[0]) == min(map(len, trains))
+        if few_values and not any((train % 1).any() for train in trains):
+            raise DataError(
+                f"The values are whole numbers from 0 to {most:g}, like counts a bin and unlike "
+                "spike times. Pass counts to idyn.Data with their dt, or turn them into times: "
+                "np.repeat(np.arange(len(counts)) * dt, counts)."
+            )
+
+
 def _within(train: Array, span: Span) -> Array:
     first, last = np.searchsorted(train, span[0]), np.searchsorted(train, span[1], side="right")
     return read_only(train[first:last])
@@ -310,7 +326,8 @@ def _implausible_rate(trains: list[Array]) -> tuple[str, ...]:
     duration = busiest[-1] - busiest[0]
     rate = len(busiest) / duration
     never_bursts = np.quantile(np.diff(busiest), 0.05) > 0.2
-    if (rate < 0.3 and never_bursts and duration > 2000) or rate < 1e-3 or rate > 1e4:
+    drawn_out = rate < 0.3 and duration > (2000 if never_bursts else 1e5)
+    if drawn_out or rate < 1e-3 or rate > 1e4:
         return (
             f"A firing rate of {rate:.2g} Hz over {duration:.3g} s is implausible. {_UNIT_ADVICE}",
         )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ..core.errors import UnknownNameError, listing
+from ..core.errors import SettingsError, UnknownNameError, listing
 from ..core.names import Process
 from ..core.results import Results
 from .lattice import label, lattice
@@ -34,9 +34,12 @@ class PIDResults(Results[R]):
         """A target's record. If it has several, `sources` picks one, and numbers them in its order."""
         records = self._records_of(target, fdr)
         if sources is not None:
+            if not is_list(sources):
+                raise SettingsError(f"sources must be a list such as [0, 1], not {sources!r}.")
             wanted = [list(source) if is_list(source) else [source] for source in sources]
             orders = [(order, r) for r in records if (order := _source_order(r, wanted))]
-            exact = [record for order, record in orders if order == sorted(order)]
+            unordered = isinstance(sources, set | frozenset)
+            exact = [record for order, record in orders if unordered or order == sorted(order)]
             if found := exact or [record.with_source_order(order) for order, record in orders]:
                 records = found
             else:

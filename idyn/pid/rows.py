@@ -36,7 +36,10 @@ def lagged_rows(job: Job[PIDSettings]) -> Rows:
     ] + [(task.name, 0)]
     names = dict.fromkeys(name for name, _ in variables)
     data = job.sampled(*names)
-    notes = [note for name in names for note in _judge(data.series(name), name, name == task.name)]
+    judged = {name: _judge(data.series(name), name, name == task.name) for name in names}
+    # A joint source varies if any of its processes does.
+    matter = {task.name}.union(*(s for s in task.source_names if all(map(judged.get, s))))
+    notes = [note for name in names if name in matter for note in judged[name]]
 
     def prepared(name: str) -> Array:
         series = data.series(name)

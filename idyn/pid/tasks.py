@@ -25,13 +25,13 @@ def per_target(data: Named, targets: Any, sources: Any) -> list[tuple[int, Any]]
     """Each target with its sources as given, for the arguments of `analyse_network`."""
     everyone = isinstance(targets, str) and targets == "all"
     if sources is None or not (everyone or is_list(targets)):
-        if is_list(sources) and len(sources := list(sources)) == 1:
+        if is_list(sources) and len(sources := data.in_order(sources)) == 1:
             sources = sources[0]
         return [(target, sources) for target in data.indices(targets)]
-    chosen = data.indices() if everyone else [data.index(target) for target in targets]
+    chosen = data.indices() if everyone else list(map(data.index, data.in_order(targets)))
     if not chosen:
         raise SettingsError('The list of targets is empty. Name some, or pass "all".')
-    entries = list(sources) if is_list(sources) else [sources]
+    entries = data.in_order(sources) if is_list(sources) else [sources]
     if not any(entry is None or is_list(entry) for entry in entries):
         return [(target, entries) for target in chosen]
     if len(entries) != len(chosen):
@@ -70,8 +70,13 @@ def make_tasks(
         count = len(choices[0])
         if pairs and count != 2:
             raise SettingsError(
-                f"BivariatePID takes 2 sources, but the target {target!r} has {count}. Use "
-                "MultivariatePID for up to 5, or join some in a list, as in [[0, 1], 2]."
+                f"BivariatePID takes 2 sources, but the target {target!r} has {count}. "
+                + (
+                    "Name two, or leave sources out to scan every pair."
+                    if count < 2
+                    else "Use MultivariatePID for up to 5, or join some in a list, as in "
+                    "[[0, 1], 2]."
+                )
             )
         estimator.check_sources(count)
         lags = tuple(lags) if is_list(lags) else (lags,) * count
@@ -82,9 +87,12 @@ def make_tasks(
 
 def named_sources(data: Named, given: Any) -> Sources:
     """The names of each source's processes."""
+
+    def listed(processes: Any) -> list[Any]:
+        return data.in_order(processes) if is_list(processes) else [processes]
+
     sources = tuple(
-        tuple(dict.fromkeys(map(data.name, source if is_list(source) else [source])))
-        for source in (given if is_list(given) else [given])
+        tuple(dict.fromkeys(map(data.name, listed(source)))) for source in listed(given)
     )
     if not all(sources):
         raise SettingsError("A joint source is an empty list. Name at least one process in it.")

@@ -326,3 +326,12 @@ def test_a_plugin_needs_only_estimate():
         assert theirs.atom_highs == pytest.approx(ours.atom_highs, abs=1e-7)
     with pytest.raises(idyn.SettingsError, match="must return a dict"):
         PAIR.analyse_network(settings | {"pid_estimator": Silent}, gates(50))
+
+
+def test_a_constant_member_does_not_make_a_joint_source_constant():
+    a, b = np.random.default_rng(0).integers(2, size=(2, 400))
+    data = idyn.Data({"a": a, "b": b, "flat": 0 * a, "xor": a ^ b})
+    (record,) = PAIR.analyse_single_target(NOW, data, "xor", [["a", "flat"], "b"])
+    assert (record.syn_s1_s2 > 0.98, record.notes) == (True, ())
+    with pytest.raises(idyn.SettingsError, match="Name two"):
+        PAIR.analyse_single_target(NOW, data, "xor", ["a"])
