@@ -115,7 +115,8 @@ def test_errors_have_idtxls_types(data):
 def test_single_results_combine_and_are_corrected(data):
     parts = [ActiveInformationStorage().analyse_single_process(SETTINGS, data, p) for p in range(3)]
     assert stats.ais_fdr(None, *parts).get_significant_processes().tolist() == [True, False, True]
-    strict = stats.ais_fdr({"alpha_fdr": 0.001}, *parts)
+    with pytest.warns(idyn.IdynWarning, match="p-value floor"):
+        strict = stats.ais_fdr({"alpha_fdr": 0.001}, *parts)
     assert (
         not strict.get_significant_processes().any() and strict.get_significant_processes(False)[0]
     )

@@ -1,13 +1,16 @@
 """What all of IDTxl's analyses have in common: its dicts, its error types, its lenient settings."""
 
-import contextlib
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ParamSpec, TypeVar
 
 from ...core.errors import DataError, IdynError, SettingsError, UnknownNameError, suggestion, warn
 from ...core.model import Model
 from ...core.registry import estimator_class
 from ...core.settings import Settings
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class DotDict(dict[Any, Any]):
@@ -38,22 +41,34 @@ class IDTxlError(
     """A mistake in the settings or the data, under every type that IDTxl raises for one."""
 
 
-@contextlib.contextmanager
-def idtxl_errors() -> Iterator[None]:
-    """Raise idyn's errors about settings and data as `IDTxlError`. It also serves as a decorator."""
-    try:
-        yield
-    except IdynError as error:
-        if isinstance(error, IDTxlError | OSError | MemoryError | ImportError):
-            raise
-        raise IDTxlError(str(error)) from None
+class idtxl_errors:
+    """Raise idyn's errors about settings and data as `IDTxlError`: a context or a decorator.
+
+    With contextlib's decorator, warnings would point at contextlib and not at the user's line.
+    """
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        kept = IDTxlError | OSError | MemoryError | ImportError
+        if isinstance(error, IdynError) and not isinstance(error, kept):
+            raise IDTxlError(str(error)) from None
+
+    def __call__(self, function: Callable[P, T]) -> Callable[P, T]:
+        @functools.wraps(function)
+        def guarded(*args: P.args, **keywords: P.kwargs) -> T:
+            with self:
+                return function(*args, **keywords)
+
+        return guarded
 
 
 def known_settings(
     settings: Mapping[str, Any] | None, model: type[Model], ignored: Iterable[str] = ()
 ) -> dict[str, Any]:
     """The keys that `model` or its estimator takes. Any other, unless `ignored`, earns a warning."""
-    if not isinstance(settings, Mapping | None):
+    if not isinstance(settings, Mapping | Model | None):
         raise IDTxlError(f"The settings must be a dict, not a {type(settings).__name__}.")
     given, known = dict(settings or {}), list(model.model_fields)
     if issubclass(model, Settings):

@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from ...core.checkpoint import Checkpoint
-from ...core.errors import warn
 from ...core.files import PathLike
 from ...core.registry import estimator_class
 from ...pid.results import PIDResults
@@ -73,12 +72,7 @@ class Decomposition(Generic[Res]):
         return _DEFAULTS | _without_ecos(known_settings(settings, model, _WITHOUT_EFFECT))
 
     def _wrap(self, found: PIDResults[Any], data: Any) -> Res:
-        for record in found.records:
-            if record.status != "ok":  # IDTxl's results have no place for the reason
-                warn(f"Target {record.process} has no estimate: {record.status}")
-        n_rows = max(record.n_rows for record in found.records)
-        wrapped = self._results_class(data.n_processes, n_rows, getattr(data, "normalise", False))
-        wrapped.native, last = found, found.records[-1]
+        wrapped, last = self._results_class._of(found, data), found.records[-1]
         self.settings, self.target = wrapped.settings, last.process
         self.current_value = last.current_value
         self.sources = [(p, last.current_value[1] - lag) for p, lag in last.selected_vars_sources]

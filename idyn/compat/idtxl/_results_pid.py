@@ -2,43 +2,24 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from ...pid.lattice import PAIR_ATOMS
 from ...pid.record import PIDRecord
 from ...pid.results import PIDResults
-from ._conventions import DotDict, IDTxlError, idtxl_errors
+from ._conventions import DotDict, idtxl_errors
+from ._results import NetworkWrapper
 
 
-class _Results:
-    """A dict a target. `native` holds idyn's own results, with notes, table and plot."""
-
-    def __init__(self, n_nodes: int, n_realisations: int, normalised: bool) -> None:
-        self.data_properties = DotDict(
-            n_nodes=n_nodes, n_realisations=n_realisations, normalised=normalised
-        )
-        self.native: PIDResults[Any] | None = None
-
-    @property
-    def settings(self) -> DotDict:
-        """Every setting as it was used."""
-        if self.native is None:
-            return DotDict()
-        settings = DotDict(self.native.settings.to_dict())
-        lags = settings["lags_pid"]
-        settings["lags_pid"] = (
-            self.native.records[0].lags
-            if isinstance(lags, int)
-            else [list(lag) if isinstance(lag, tuple) else lag for lag in lags]
-        )
-        return settings
+class _Results(NetworkWrapper[PIDResults[Any]]):
+    _noun = "target"
 
     @property
     def targets_analysed(self) -> list[int]:
         """The indices of the targets that have a result."""
-        return self.native.targets_analysed if self.native else []
+        return self._analysed()
 
     @idtxl_errors()
     def get_single_target(self, target: int) -> DotDict:
@@ -62,21 +43,18 @@ class _Results:
         """The indices of a target's sources."""
         return np.unique([process for process, _ in self._record(target).selected_vars_sources])
 
-    @idtxl_errors()
-    def combine_results(self, *results: Self) -> None:
-        """Add the targets of other results to these."""
-        if not all(isinstance(other, type(self)) for other in results):
-            raise IDTxlError(f"Only a {type(self).__name__} combines with these results.")
-        if parts := [part.native for part in (self, *results) if part.native]:
-            self.native = parts[0].combine_results(*parts[1:])
-
-    def __repr__(self) -> str:
-        return repr(self.native)
+    def _settings_of(self, native: PIDResults[Any]) -> dict[str, Any]:
+        settings = native.settings.to_dict()
+        lags = settings["lags_pid"]
+        settings["lags_pid"] = (
+            native.records[0].lags
+            if isinstance(lags, int)
+            else [list(lag) if isinstance(lag, tuple) else lag for lag in lags]
+        )
+        return settings
 
     def _record(self, target: int) -> PIDRecord:
-        if self.native is None:
-            raise IDTxlError(f"There is no result for the target {target}.")
-        return self.native.get_single_target(target)
+        return self._holding(target).get_single_target(target)
 
     def _atoms(self, record: PIDRecord) -> dict[str, Any]:
         return lattice_atoms(record.avg, record.ptw)
@@ -97,9 +75,8 @@ def pair_atoms(atoms: Mapping[str, float], solver: str, gap: float) -> dict[str,
     """What IDTxl's estimators for two sources return."""
     found: dict[str, Any] = {key: atoms[key] for key in PAIR_ATOMS}
     found["joint_mi_s1s2_t"] = sum(found.values())
-    if (
-        solver
-    ):  # primal and dual infeasibility, of which a certificate has none, and the gap in nats
+    if solver:
+        # Primal and dual infeasibility, of which a certificate has none, and the gap in nats.
         found |= {"solver": solver, "num_err": (0.0, 0.0, gap * math.log(2))}
     return found
 

@@ -1,33 +1,76 @@
 """IDTxl's results of the embedding optimisation."""
 
+import math
 from collections.abc import Sequence
+from typing import Any, Self
 
-from ...history.results import HistoryResults
-from ._conventions import DotDict, IDTxlError
+import numpy as np
+
+from ...core.arrays import Array
+from ...history import grid
+from ...history.results import HistoryRecord, HistoryResults
+from ...history.settings import HistorySettings
+from ._conventions import DotDict, idtxl_errors
+from ._results import Wrapper
+
+_COPIED = (
+    *("Process", "estimation_method", "T_D", "tau_R", "R_tot", "AIS_tot", "opt_number_of_bins_d"),
+    *("opt_scaling_k", "opt_first_bin_size", "recording_length", "H_spiking", "max_R"),
+)
 
 
-class ResultsSingleProcessRudelt:
-    """A dict a process. `native` holds idyn's own results, with notes, table and plot."""
+class ResultsSingleProcessRudelt(Wrapper[HistoryResults]):
+    """The results of `OptimizationRudelt`."""
 
     def __init__(self, processes: Sequence[int]) -> None:
-        self.settings = DotDict()
-        self.data_properties = DotDict(n_processes=len(processes))
-        self.native: HistoryResults | None = None
-        self._single_process: dict[int, DotDict] = {}
+        super().__init__(n_processes=len(processes))
+        #: By name, as IDTxl counts them: a step with several spikes counts once.
+        self._firing_rates: dict[str, float] = {}
 
     @property
     def processes_analysed(self) -> list[int]:
         """The indices of the processes that have a result."""
-        return list(self._single_process)
+        return self._analysed()
 
+    @idtxl_errors()
     def get_single_process(self, process: int) -> DotDict:
         """One process' result."""
-        if process not in self._single_process:
-            raise IDTxlError(
-                f"There is no result for the process {process!r}. Choose from "
-                f"{self.processes_analysed}."
-            )
-        return self._single_process[process]
+        native = self._holding(process)
+        record = native.get_single_process(process)
+        return as_dict(record, native.settings, self._firing_rates[record.name])
 
-    def __repr__(self) -> str:
-        return repr(self.native)
+    def combine_results(self, *results: Self) -> None:
+        super().combine_results(*results)
+        for other in results:
+            self._firing_rates = self._firing_rates | other._firing_rates
+        self.data_properties = DotDict(n_processes=len(self.processes_analysed))
+
+    def _settings_of(self, native: HistoryResults) -> dict[str, Any]:
+        return with_lists(native.settings)
+
+
+def with_lists(settings: HistorySettings) -> dict[str, Any]:
+    """The settings as IDTxl holds them."""
+    return {k: list(v) if isinstance(v, tuple) else v for k, v in settings.to_dict().items()}
+
+
+def as_dict(record: HistoryRecord, settings: HistorySettings, firing_rate: float) -> DotDict:
+    """A record under IDTxl's keys."""
+    found = DotDict({key: record[key] for key in _COPIED})
+    has_interval = not (settings.return_averaged_R or math.isnan(record.R_tot_CI[0]))
+    found.R_tot_CI = list(record.R_tot_CI) if has_interval else [None, None]
+    found.history_dependence = for_all_embeddings(record.history_dependence, record, settings)
+    found.firing_rate = firing_rate
+    if settings.analyse_auto_MI:
+        found.update(auto_MI=record.auto_MI, auto_MI_delays=record.auto_MI_delays)
+    if settings.n_perm:
+        found.update(p_value=record.p_value, significant=record.significant)
+    return found
+
+
+def for_all_embeddings(values: Array, record: HistoryRecord, settings: HistorySettings) -> Array:
+    """`values` with NaN for the embeddings that did not fit into the recording."""
+    fits = np.isin(grid.embeddings_of(settings)[:, 0], record.embeddings[:, 0])
+    padded = np.full(len(fits), np.nan)
+    padded[fits] = values
+    return padded

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...core.checkpoint import Checkpoint
-from ...core.errors import warn
 from ...core.files import PathLike
 from ...storage import analysis as native
 from ...storage.results import StorageResults
@@ -63,14 +62,7 @@ class ActiveInformationStorage:
         return data, settings, [task.process for task in tasks], [[task.process] for task in tasks]
 
     def _wrap(self, results: StorageResults, data: Any) -> ResultsSingleProcessAnalysis:
-        for record in results.records:
-            if record.status != "ok":  # IDTxl's results have no place for the reason
-                warn(f"Process {record.process} has no estimate: {record.status}")
-        n_rows = max(record.n_rows for record in results.records)
-        wrapped = ResultsSingleProcessAnalysis(
-            data.n_processes, n_rows, getattr(data, "normalise", False)
-        )
-        wrapped.native = results
+        wrapped = ResultsSingleProcessAnalysis._of(results, data)
         self.settings = wrapped.settings
         self.process_set = results.processes_analysed
         last = wrapped.get_single_process(self.process_set[-1], fdr=False)

@@ -22,7 +22,7 @@ class Data(native.Data):
     """An `idyn.Data` with IDTxl's methods. Its `data` are z-scores where `normalise` is set.
 
     A variable is (process, sample). `seed` fixes the simulations and permutations of this object;
-    NumPy's global state is left alone.
+    NumPy's global state is left alone. `described` are the keywords of `idyn.Data`, such as `names`.
     """
 
     def __init__(
@@ -31,11 +31,12 @@ class Data(native.Data):
         dim_order: str = "psr",
         normalise: bool = True,
         seed: int | None = None,
+        **described: Any,
     ) -> None:
         self._state = np.random.RandomState(seed)
         self.initial_state = self._state.get_state()
         self.data_type: Any = np.float64
-        super().__init__(data, dim_order, normalise, seed)
+        super().__init__(data, dim_order, normalise, seed, **described)
 
     @idtxl_errors()
     def set_data(self, data: Any, dim_order: str | None = None, *, names: Any = None) -> None:
@@ -48,6 +49,8 @@ class Data(native.Data):
     @property
     def data(self) -> Array:
         """The values as (processes, samples, replications)."""
+        if not self.n_processes:
+            return super().data
         return np.stack([self._process(process) for process in range(self.n_processes)])
 
     def n_realisations(self, current_value: Variable | None = None) -> int:

@@ -43,6 +43,7 @@ class Data_spiketime:
         self.exponent_base = exponent_base
         self._native: SpikeData | None = None
         self.n_processes = 0
+        self.data_type = np.ndarray
         if data is not None:
             self.set_data(data)
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import warn
 from ...core.spikes import SpikeData
 from ...history import curve, grid
 from ...history.analysis import HistoryDependence
@@ -17,7 +16,8 @@ from ...history.results import HistoryRecord
 from ...history.settings import HistorySettings
 from ...history.train import Train
 from ._conventions import DotDict, IDTxlError, idtxl_errors, known_settings
-from ._results_rudelt import ResultsSingleProcessRudelt
+from ._results import warn_of_status
+from ._results_rudelt import ResultsSingleProcessRudelt, as_dict, for_all_embeddings, with_lists
 from .data_spiketime import GRID_KEYS, occupied_rate, require_fit
 
 _DEFAULTS = {"n_perm": 0, "output_overwrite": True}
@@ -31,10 +31,6 @@ _ONLY_THE_SCAN = {
     "write_ckp": False,
 }
 _SUBRESULTS = ("process", "history_dependence", "bbc_term", "bs_history_dependence", "auto_MI")
-_COPIED = (
-    *("Process", "estimation_method", "T_D", "tau_R", "R_tot", "AIS_tot", "opt_number_of_bins_d"),
-    *("opt_scaling_k", "opt_first_bin_size", "recording_length", "H_spiking", "max_R"),
-)
 
 
 class OptimizationRudelt:
@@ -52,8 +48,7 @@ class OptimizationRudelt:
 
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
         self.settings = DotDict(_DEFAULTS | known_settings(settings, HistorySettings))
-        complete = self._checked().to_dict().items()
-        self.settings.update((k, list(v) if isinstance(v, tuple) else v) for k, v in complete)
+        self.settings.update(with_lists(self._checked()))
         if self.settings.return_averaged_R:
             self.settings.number_of_bootstraps_R_tot = 0
         self._rng = np.random.default_rng(self.settings.seed)
@@ -71,18 +66,18 @@ class OptimizationRudelt:
     def optimize(self, data: Any, processes: Any = "all") -> ResultsSingleProcessRudelt:
         """Analyse the listed processes, or all."""
         native = HistoryDependence().analyse_network(self._checked(), _spikes(data), processes)
-        results = ResultsSingleProcessRudelt(native.processes_analysed)
-        results.settings, results.native = DotDict(self.settings), native
-        results._single_process = {r.process: self._as_dict(r, data) for r in native}
+        results = ResultsSingleProcessRudelt(native.processes_analysed)._take(native)
+        results._firing_rates = {record.name: self._firing_rate(record, data) for record in native}
         return results
 
     def optimize_single_run(self, data: Any, process: int) -> DotDict:
         """Analyse one process, and keep its intermediate results."""
-        return self._as_dict(self._run(data, process), data)
+        record = self._run(data, process)
+        return as_dict(record, self._checked(), self._firing_rate(record, data))
 
     def get_history_dependence(self, data: Any, process: int) -> Any:
         """R for each of `embeddings`; for bbc, with the bias terms as a second array."""
-        _warn_of_status(self._run(data, process, **_ONLY_THE_SCAN))
+        self._run(data, process, **_ONLY_THE_SCAN)
         if self.bbc_term is None:
             return self.history_dependence
         return self.history_dependence, self.bbc_term
@@ -229,12 +224,15 @@ class OptimizationRudelt:
 
     @idtxl_errors()
     def _run(self, data: Any, process: int, **changes: Any) -> HistoryRecord:
-        analyse = HistoryDependence().analyse_single_process
-        record = analyse(self._checked(**changes), _spikes(data), process).records[0]
+        settings = self._checked(**changes)
+        results = HistoryDependence().analyse_single_process(settings, _spikes(data), process)
+        record = results.records[0]
+        warn_of_status(record)
         self.remove_subresults_single_process()
-        self.process = record.process
-        self.history_dependence = self._for_all(record, record.history_dependence)
-        self.bbc_term = None if record.bbc_term is None else self._for_all(record, record.bbc_term)
+        self.process, self.bbc_term = record.process, None
+        self.history_dependence = for_all_embeddings(record.history_dependence, record, settings)
+        if record.bbc_term is not None:
+            self.bbc_term = for_all_embeddings(record.bbc_term, record, settings)
         places = {embedding: at for at, embedding in enumerate(self.embeddings)}
         self.bs_history_dependence = {
             places[T, int(d), kappa]: record.replicates[T]
@@ -244,13 +242,6 @@ class OptimizationRudelt:
         if record.auto_MI:
             self.auto_MI = {"delay": record.auto_MI_delays, "auto_MI": record.auto_MI}
         return record
-
-    def _for_all(self, record: HistoryRecord, values: Array) -> Array:
-        """A value for each of `embeddings`; NaN for those that did not fit."""
-        fits = np.isin(np.array(self.embeddings)[:, 0], record.embeddings[:, 0])
-        padded = np.full(len(fits), np.nan)
-        padded[fits] = values
-        return padded
 
     def _best(self, key: int = 0, tolerance: float | None = None) -> Array:
         if "history_dependence" not in vars(self):
@@ -268,20 +259,9 @@ class OptimizationRudelt:
         drawn = self.bs_history_dependence.get(best[np.argmax(R)] if len(R) else -1, np.empty(0))
         return np.array(self.embeddings)[best, 0], R, curve.spread(drawn)
 
-    def _as_dict(self, record: HistoryRecord, data: Any) -> DotDict:
-        _warn_of_status(record)
-        found = DotDict({key: record[key] for key in _COPIED})
-        has_interval = not (self.settings.return_averaged_R or math.isnan(record.R_tot_CI[0]))
-        found.R_tot_CI = list(record.R_tot_CI) if has_interval else [None, None]
-        found.history_dependence = self._for_all(record, record.history_dependence)
-        found.firing_rate = math.nan
-        if record.status == "ok":
-            found.firing_rate = occupied_rate(self._train(data, record.process))
-        if self.settings.analyse_auto_MI:
-            found.update(auto_MI=record.auto_MI, auto_MI_delays=record.auto_MI_delays)
-        if self.settings.n_perm:
-            found.update(p_value=record.p_value, significant=record.significant)
-        return found
+    def _firing_rate(self, record: HistoryRecord, data: Any) -> float:
+        ok = record.status == "ok"
+        return occupied_rate(self._train(data, record.process)) if ok else math.nan
 
 
 def _listed(settings: HistorySettings) -> list[grid.Embedding]:
@@ -290,8 +270,3 @@ def _listed(settings: HistorySettings) -> list[grid.Embedding]:
 
 def _spikes(data: Any) -> Any:
     return getattr(data, "native", data)
-
-
-def _warn_of_status(record: HistoryRecord) -> None:
-    if record.status != "ok":  # IDTxl's results have no place for the reason
-        warn(f"Process {record.process} has no estimate: {record.status}")

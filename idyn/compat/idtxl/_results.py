@@ -1,0 +1,78 @@
+"""What IDTxl's result classes have in common."""
+
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+from ...core.errors import warn
+from ...core.results import Results
+from ._conventions import DotDict, IDTxlError, idtxl_errors
+
+Native = TypeVar("Native", bound=Results[Any])
+
+
+class Wrapper(Generic[Native]):
+    """A dict a process. `native` holds idyn's own results, with notes, table and plot."""
+
+    _noun: ClassVar[str] = "process"
+
+    def __init__(self, **data_properties: Any) -> None:
+        self.data_properties = DotDict(data_properties)
+        #: Every setting as it was used.
+        self.settings = DotDict()
+        self.native: Native | None = None
+
+    @idtxl_errors()
+    def combine_results(self, *results: Self) -> None:
+        """Add the processes of other results to these, and correct anew."""
+        if not all(isinstance(other, type(self)) for other in results):
+            raise IDTxlError(f"Only a {type(self).__name__} combines with these results.")
+        if parts := [part.native for part in (self, *results) if part.native]:
+            self._hold(parts[0].combine_results(*parts[1:]))
+
+    def __repr__(self) -> str:
+        return repr(self.native) if self.native else f"{type(self).__name__}(empty)"
+
+    def _take(self, native: Native) -> Self:
+        """These results, holding those of a run."""
+        for record in native.records:
+            warn_of_status(record, self._noun)
+        self._hold(native)
+        return self
+
+    def _hold(self, native: Native) -> None:
+        self.native = native
+        self.settings = DotDict(self._settings_of(native))
+        if native.correction.outcome == "limited":  # IDTxl's results have no place for it
+            warn(str(native.correction))
+
+    def _settings_of(self, native: Native) -> dict[str, Any]:
+        return native.settings.to_dict()
+
+    def _analysed(self) -> list[int]:
+        return self.native.processes_analysed if self.native else []
+
+    def _holding(self, process: int | str) -> Native:
+        """`native`, if it has a result for `process`."""
+        if not self.native or process not in (*self._analysed(), *self.native.names):
+            raise IDTxlError(
+                f"There is no result for the {self._noun} {process!r}. These results have "
+                f"{self._analysed()}."
+            )
+        return self.native
+
+
+class NetworkWrapper(Wrapper[Native]):
+    """The results of an analysis of a `Data`."""
+
+    def __init__(self, n_nodes: int, n_realisations: int, normalised: bool) -> None:
+        super().__init__(n_nodes=n_nodes, n_realisations=n_realisations, normalised=normalised)
+
+    @classmethod
+    def _of(cls, native: Native, data: Any) -> Self:
+        n_rows = max(record.n_rows for record in native.records)
+        return cls(data.n_processes, n_rows, getattr(data, "normalise", False))._take(native)
+
+
+def warn_of_status(record: Any, noun: str = "process") -> None:
+    """Say why a record has no estimate, since IDTxl's results have no place for the reason."""
+    if record.status != "ok":
+        warn(f"{noun.capitalize()} {record.process} has no estimate: {record.status}")
