@@ -44,9 +44,9 @@ def _append(states: Array, n_states: int, most: int, columns: Array) -> tuple[in
         largest = np.int32(0)
         for row in range(len(states)):
             code = np.int32(column[row])
-            states[row] += np.int64(code) * n_states
+            states[row] += int(code) * n_states
             largest = code if code > largest else largest
-        n_states *= largest + 1
+        n_states *= int(largest) + 1
         if n_states > most:
             return n_states, taken + 1
     return n_states, len(columns)
