@@ -1,5 +1,6 @@
 """The commands that analyse a recording. Their options come from the settings models."""
 
+import dataclasses
 import inspect
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,6 +23,7 @@ from .options import (
     chosen_sources,
     settings_panels,
 )
+from .pieces import in_pieces
 from .remedies import with_flags
 from .run import (
     READING,
@@ -112,15 +114,23 @@ def report_command() -> Command:
         from .report.build import report
 
         name = Path(files[0]).absolute().name
-        outputs = run.outputs or [Path(f"{file_name_part(name.partition('.')[0])}_report.html")]
-        output.check_pages(outputs, run.overwrite)
+        tables = [path for path in run.outputs or [] if path.suffix.lower() in output.RESULTS]
+        pages = [path for path in run.outputs or [] if path not in tables]
+        pages = pages or [Path(f"{file_name_part(name.partition('.')[0])}_report.html")]
+        output.check_pages(pages, run.overwrite)
+        parts = [output.part_of(path, topic) for path in tables for topic in TOPICS]
+        run = dataclasses.replace(run, outputs=[*pages, *parts])
+        output.check_outputs(parts, run.overwrite)
         if saved := saved_results(files):
             finished = report(saved, title=title or name)
         else:
             finished = _report_on(run, files, target, sources, title or name)
         try:
-            for path in dict.fromkeys(outputs):
+            for path in dict.fromkeys(pages):
                 say(f"wrote {printable(str(finished.save(path, overwrite=run.overwrite)))}")
+            for path in dict.fromkeys(tables):
+                for topic, results in finished.results.items():
+                    output.write(results, output.part_of(path, topic), run.overwrite)
         finally:
             for remark in finished.remarks:
                 say(with_flags(printable(remark), READING.fields))
@@ -183,6 +193,16 @@ def compare_command(topic: str | None) -> Command:
         labels: Annotated[str, Option("--labels", help="The sides' names, by a comma.")] = "a,b",
         targets: Targets = None,
         sources: Sources = None,
+        split: Annotated[
+            int | None,
+            Option(
+                "--split",
+                min=2,
+                max=10_000,
+                metavar="N",
+                help="Cut each recording into N trials, each far longer than its memory.",
+            ),
+        ] = None,
     ) -> None:
         from ..comparison.analysis import compare
 
@@ -194,6 +214,8 @@ def compare_command(topic: str | None) -> Command:
         settings = run.settings(topic or "compare")
         options: dict[str, Any] = {"paired": paired, "labels": labels.split(",")}
         if topic is None:
+            if split:
+                raise SettingsError("--split cuts recordings, not saved results. Drop it.")
             output.check_outputs(run.outputs or [], run.overwrite)
             advice = "For two recordings name the analysis first, as in idyn compare storage A B."
             group_a, group_b = (load_all([side], advice) for side in sides)
@@ -202,10 +224,14 @@ def compare_command(topic: str | None) -> Command:
                 compare(group_a, group_b, settings, **options),
                 [" against ".join(options["labels"])],
             )
-        data_a, data_b = (run.read([side]) for side in sides[1:])
+        data_a, data_b = _conditions(run, sides[1:], split)
         analysis, chosen = analysis_class(ANALYSES[topic])(), run.chosen(data_a)
         if topic == "pid":
             analysis, chosen, options["sources"] = _pid_choice(run, data_a, targets, sources, False)
+        elif run.processes:  # the others need not be in both
+            names = [data_a.names[index] for index in chosen]
+            data_a, data_b = data_a.select(names), data_b.select(names)
+            chosen = data_a.indices("all")
         with run.client() as client:
             results = compare(analysis, settings, data_a, data_b, chosen, client=client, **options)
         return run.deliver(results, [" against ".join(Path(side).name for side in sides[1:])])
@@ -213,6 +239,24 @@ def compare_command(topic: str | None) -> Command:
     return with_options(
         compare_sides, panels_of(topic) if topic else settings_panels([Settings], ())
     )
+
+
+def _conditions(run: Run, sides: Sequence[str], split: int | None) -> list[Recording]:
+    """The recordings of both sides, with trials to permute."""
+    both = [run.read([side]) for side in sides]
+    both = [in_pieces(data, split) for data in both] if split else both
+    if all(data.n_replications == 1 for data in both):
+        raise SettingsError(
+            "Each condition has only one trial, so there are no trials to permute. Cut each into "
+            "pieces far longer than its memory, as with --split 10, or give each side as a quoted "
+            "wildcard with a file a trial."
+        )
+    lone = sorted(set(both[0].names) ^ set(both[1].names))
+    if lone and not run.processes:
+        raise SettingsError(
+            f"Only one condition has {listing(lone)}. Choose common processes with --columns."
+        )
+    return both
 
 
 def info_command() -> Command:

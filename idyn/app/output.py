@@ -22,11 +22,12 @@ PICTURES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
 ARCHIVES = (".h5", ".hdf5")
 PAGES = (".html", ".htm")
 TABLES = {".csv": ",", ".tsv": "\t"}
+RESULTS = (*TABLES, ".json", *ARCHIVES)
 
 
 def check_outputs(paths: Sequence[Path], overwrite: bool) -> None:
     """Refuse before the work what could not be written after it."""
-    kinds = [*TABLES, ".json", *ARCHIVES, *PAGES, *PICTURES]
+    kinds = [*RESULTS, *PAGES, *PICTURES]
     for path in paths:
         if path.suffix.lower() not in kinds:
             raise FileError(
@@ -47,10 +48,15 @@ def check_pages(paths: Sequence[Path], overwrite: bool) -> None:
     """`check_outputs` for reports."""
     if others := [path for path in paths if path.suffix.lower() not in PAGES]:
         raise FileError(
-            f"A report is an .html file, which {others[0]} is not. Other formats come from "
+            f"A report is an .html file, which {others[0]} is not. Pictures come from "
             "idyn timescale, storage, history and pid."
         )
     check_outputs(paths, overwrite)
+
+
+def part_of(path: Path, topic: str) -> Path:
+    """Where one analysis of a report goes: r.csv becomes r_storage.csv."""
+    return path.with_stem(f"{path.stem}_{topic}")
 
 
 def show(results: Results[Any]) -> None:

@@ -24,7 +24,8 @@ def with_flags(message: str, keys: Collection[str]) -> str:
         if f"--{name}" in message:
             continue
         flag = f"--no-{name}" if value == "False" else f"--{name}"
-        if value and value not in ("True", "False"):
+        refused = " = " in match[0] and not value.startswith("'")  # as in "n_perm = 10 cannot"
+        if value and value not in ("True", "False") and not refused:
             flag += " " + shlex.quote(value.strip("'"))
         flags.setdefault(key, flag)
     return f"{message} [{', '.join(flags.values())}]" if flags else message

@@ -63,6 +63,8 @@ def _emptied(column: Column, options: ReadOptions) -> Column:
         return column
     words = [tidy(v) for v in options.na_values if isinstance(v, str) and number(v, ".") is None]
     coded = np.isin(column.texts, np.array(words, object))
+    if options.missing is None and coded.all():
+        return column  # it stays text, and is set aside
     numbers, texts = np.where(coded, np.nan, column.numbers), np.where(coded, "", column.texts)
     return dataclasses.replace(column, numbers=numbers, texts=texts)
 

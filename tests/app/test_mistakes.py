@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import idyn
+from idyn.app.pieces import in_pieces
 from idyn.app.remedies import with_flags
 
 QUICK = "--estimator GaussianCMI --max-lag 2"
@@ -36,6 +37,7 @@ def test_a_mistake_names_what_to_type(cli, line, remedy):
     [
         ("Give dim_order='ps' or header=False.", " [--dim-order ps, --no-header]"),
         ("Choose one with variable.", " [--variable]"),
+        ("header = 3 cannot be.", " [--header]"),
         ("The header of 'dim_order' in dim_order.csv is odd.", ""),
         ("Give --dim-order, as dim_order is called here.", ""),
     ],
@@ -73,3 +75,32 @@ def test_a_report_suits_the_chosen_processes(folder):
     assert report.results["storage"].estimator == "DiscreteCMI"
     assert next(iter(report.results["pid"])).summary()["syn_s1_s2"] == pytest.approx(1, abs=0.02)
     assert "Analysed: 1 of the 4 processes" in report.html
+
+
+def test_a_report_keeps_its_results(cli, folder):
+    cli("report gates.csv --max-lag 2 -o r.csv -o r.h5")
+    assert (folder / "gates_report.html").exists()
+    table, saved = pd.read_csv("r_storage.csv"), idyn.load("r_storage.h5")
+    assert list(table["ais"]) == pytest.approx([record.ais for record in saved])
+    assert "r_timescale.csv exists" in cli("report gates.csv -o r.csv -o new.html", status=2).err
+
+
+def test_two_continuous_recordings_are_compared_in_pieces(cli):
+    table = pd.read_csv("signals.csv")
+    pd.DataFrame({"slow": table["noise"]}).to_csv("other.csv", index=False)
+    line = f"compare storage signals.csv other.csv {QUICK} --n-perm 200"
+    assert "--split" in cli(line, status=2).err
+    assert "--columns" in cli(f"{line} --split 8", status=2).err
+    cli(f"{line} --split 8 -p slow -o r.h5")
+    assert idyn.load("r.h5")["slow"].significant
+
+
+def test_pieces_keep_the_samples_and_the_spikes(folder):
+    signals = in_pieces(idyn.Data(np.arange(23.0), dt=0.5), 4)
+    assert signals.trial_lengths == (5,) * 4 and signals.dt == 0.5
+    assert list(signals.series(0)) == list(range(20))
+    spikes = idyn.read("spikes.csv")
+    pieces = in_pieces(spikes, 7)
+    assert pieces.n_replications == 7 and pieces.duration == pytest.approx(spikes.duration)
+    for name in spikes.names:
+        np.testing.assert_array_equal(np.concatenate(pieces.trials(name)), spikes.spike_times(name))

@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import DataError, SettingsError
+from ...core.errors import DataError, Interrupted, SettingsError
 from ...core.files import PathLike, check_writable, write_whole
 from ...core.job import Recording
 from ...core.names import Process, Processes
+from ...core.progress import say
 from ...core.results import Results
 from ...core.spikes import SpikeData
 from ...io.read import Reading, read_described
@@ -98,7 +99,7 @@ def report(
     finished = Report(
         page,
         {topics.get(s.results.analysis, s.results.analysis): s.results for s in sections},
-        tuple(f"{section.results.title}: {' '.join(section.summary())}" for section in sections),
+        tuple(map(_paragraph, sections)),
         remarks=tuple(remarks),
     )
     if output is None:
@@ -120,12 +121,17 @@ def _analyse(
         raise SettingsError("A report's settings are a dict, since several analyses share them.")
     chosen = data.indices(processes)
     steps = plan(data, chosen, settings, target, sources)
-    sections, errors = {}, []
+    sections: dict[str, Section] = {}
+    errors = []
     for step in sorted(steps, key=lambda step: step.topic != "pid"):  # a wrong source fails at once
         choice = ([target], sources and [sources]) if step.topic == "pid" else (chosen,)
         analyse: Any = step.analysis.analyse_network
         try:
             results = analyse(step.settings, data, *choice, client=client)
+        except Interrupted:
+            for section in sections.values():
+                say(_paragraph(section))
+            raise
         except DataError as error:
             errors.append(error)
             remarks.append(f"{step.analysis.results_class.title} was left out. {error}")
@@ -134,6 +140,10 @@ def _analyse(
     if not sections:
         raise errors[0]
     return [sections[step.topic] for step in steps if step.topic in sections]
+
+
+def _paragraph(section: Section) -> str:
+    return f"{section.results.title}: {' '.join(section.summary())}"
 
 
 def _title(given: Sequence[Any]) -> str:

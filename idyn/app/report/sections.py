@@ -129,10 +129,22 @@ class Section:
             reason, count = Counter(record.status for record in self.records).most_common(1)[0]
             whose = "The reason" if count == len(self.records) else "The most frequent reason"
             return f"No node has an estimate. {whose} is “{printable(reason).rstrip('.')}”."
-        return "Nothing is significant."
+        alpha = self.results.settings.alpha
+        if alone := sum(record.p_value <= alpha for record in self.records):
+            return (
+                f"Nothing is significant after the correction for multiple tests, although "
+                f"{counted(alone, 'test')} reached p ≤ {alpha:g}."
+            )
+        lacking = tally.get("no estimate", 0) * self.by_node
+        return (
+            "Nothing is significant."
+            + f" The data allow no estimate for {counted(lacking)}." * bool(lacking)
+        )
 
     def _where(self, start: str, noun: str = "node") -> str:
         untested = " (not tested for significance)" * ("untested" in self.tally())
+        if len(self.records) == 1:
+            return start.removesuffix(",") + untested
         return f"{start} in {share(len(self.found), len(self.records), noun)}{untested}"
 
     def _leader(self, start: str) -> list[str]:
@@ -234,10 +246,12 @@ class StorageSection(Section):
             f"{who} {values} per {step}.",
             *self._leader("The most is in"),
         ]
-        if deep := sum(settings.max_lag in record.lags for record in self.found):
+        searched = [record for record in self.found if self.trust(record) != "untested"]
+        if deep := sum(settings.max_lag in record.lags for record in searched):
+            start = f"In {counted(deep)}, storage" if len(self.found) > 1 else "Its storage"
             sentences.append(
-                f"In {counted(deep)}, storage reaches the last lag searched (max_lag = "
-                f"{settings.max_lag}) and may be larger."
+                f"{start} reaches the last lag searched ({settings.max_lag}), and may grow "
+                "with a larger max_lag."
             )
         return sentences
 
@@ -322,20 +336,20 @@ class PIDSection(Section):
             cells.append(Cell(number(value), "; ".join(filter(None, below)), value))
         return cells
 
-    def _nothing_found(self) -> str:
-        if "not significant" not in self.tally():
-            return super()._nothing_found()
-        return "The sources tell no more about the target than chance would, at the lags tried."
-
     def _findings(self) -> list[str]:
         best = max(self.found, key=lambda record: record.joint_mi)
         parts = ", ".join(
             f"{number(v)} {self._WORDS.get(key, key)}" for key, v in best.summary().items()
         )
+        tested = [
+            p for key in best.summary() if not math.isnan(p := best.p_values.get(key, math.nan))
+        ]
+        unsettled = bool(tested) and min(tested) > self.results.settings.alpha
         return [
             f"{self._where('The sources tell about the target', 'combination')}.",
             f"{' and '.join(map(quoted, best.source_labels))} tell {quantity(best.joint_mi, best.unit)} "
             f"about {quoted(best.name)}{', the most of all' * (len(self.found) > 1)}: {parts}.",
+            *["No single part is significant, so this split is uncertain."] * unsettled,
         ]
 
 
