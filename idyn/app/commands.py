@@ -224,7 +224,7 @@ def compare_command(topic: str | None) -> Command:
                 compare(group_a, group_b, settings, **options),
                 [" against ".join(options["labels"])],
             )
-        data_a, data_b = _conditions(run, sides[1:], split)
+        data_a, data_b = _conditions(run, sides[1:], split, settings.get("n_perm") != 0)
         analysis, chosen = analysis_class(ANALYSES[topic])(), run.chosen(data_a)
         if topic == "pid":
             analysis, chosen, options["sources"] = _pid_choice(run, data_a, targets, sources, False)
@@ -241,11 +241,11 @@ def compare_command(topic: str | None) -> Command:
     )
 
 
-def _conditions(run: Run, sides: Sequence[str], split: int | None) -> list[Recording]:
+def _conditions(run: Run, sides: Sequence[str], split: int | None, tested: bool) -> list[Recording]:
     """The recordings of both sides, with trials to permute."""
     both = [run.read([side]) for side in sides]
     both = [in_pieces(data, split) for data in both] if split else both
-    if all(data.n_replications == 1 for data in both):
+    if tested and all(data.n_replications == 1 for data in both):
         raise SettingsError(
             "Each condition has only one trial, so there are no trials to permute. Cut each into "
             "pieces far longer than its memory, as with --split 10, or give each side as a quoted "

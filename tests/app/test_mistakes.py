@@ -90,6 +90,7 @@ def test_two_continuous_recordings_are_compared_in_pieces(cli):
     pd.DataFrame({"slow": table["noise"]}).to_csv("other.csv", index=False)
     line = f"compare storage signals.csv other.csv {QUICK} --n-perm 200"
     assert "--split" in cli(line, status=2).err
+    assert "slow" in cli(f"{line} --n-perm 0 -p slow").out
     assert "--columns" in cli(f"{line} --split 8", status=2).err
     cli(f"{line} --split 8 -p slow -o r.h5")
     assert idyn.load("r.h5")["slow"].significant
