@@ -28,7 +28,8 @@ class Correction:
     def __str__(self) -> str:
         if self.outcome == "not corrected":
             return "Significance is not corrected for the number of tests."
-        text = f"Significance is corrected over {self.n_tests} tests ({self.method}, FDR {self.alpha:g})"
+        tests = f"{self.n_tests} test{'s' * (self.n_tests > 1)}"
+        text = f"Significance is corrected over {tests} ({self.method}, FDR {self.alpha:g})"
         if self.outcome == "corrected":
             return f"{text}."
         return (

@@ -85,4 +85,4 @@ def require_variation(series: Array) -> None:
     if events == 0:
         raise CannotAnalyse("constant: the process never changes, or never spikes")
     if events < _FEWEST_EVENTS and count > 20:
-        raise CannotAnalyse(f"too few spikes or events: all but {events} samples are equal")
+        raise CannotAnalyse(f"too few spikes or events: all samples but {events} are equal")
