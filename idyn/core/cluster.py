@@ -72,8 +72,10 @@ def run_on_cluster(
         yield from run.outcomes(jobs)
     except ClusterError:
         raise
-    except (OSError, distributed.client.ClosedClientError) as error:
-        raise _lost(error) from None
+    except Exception as error:  # what a closed client raises depends on Dask's version
+        if isinstance(error, OSError) or client.status != "running":
+            raise _lost(error) from None
+        raise
     finally:
         run.cancel()
 
@@ -127,7 +129,9 @@ class _Run:
         futures = [future for _, future, _ in self._open.values()]
         self._open.clear()
         if self._client.status == "running":
-            with contextlib.suppress(OSError, _distributed().client.ClosedClientError):
+            with contextlib.suppress(
+                Exception
+            ):  # it may close meanwhile, and then all is cancelled
                 if futures:
                     self._client.cancel(futures)
                 if self._topic:

@@ -198,9 +198,8 @@ def test_oversized_requests_are_refused_under_a_memory_cap(folder):
 def test_ctrl_c_shows_what_finished(folder):
     line = "storage signals.csv -p flat,slow --n-perm 5000000 --n-jobs 1 --checkpoint c"
     command = [sys.executable, "-m", "idyn", *line.split()]
-    restore = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=restore
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as run:
         while not list(folder.glob("c.ckp/done/*.h5")) and run.poll() is None:
             time.sleep(0.1)

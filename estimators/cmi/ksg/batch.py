@@ -22,6 +22,7 @@ from .near import (
     Space,
     distances_from,
     hide_window,
+    inner_kernel,
     lean_kernel,
     list_near,
     window,
@@ -40,9 +41,10 @@ class Columns(NamedTuple):
     #: (surrogates, padded points), and the same as (groups, points, lanes).
     alone: Array
     grouped: Array
-    #: The candidates' sorted values, and the candidate of each surrogate.
-    ordered: Array
+    #: The candidate of each surrogate, and `_ladders` of all candidates.
     candidates: Array
+    ladders: Array
+    rungs: Array
 
 
 def estimate_batch(
@@ -54,7 +56,7 @@ def estimate_batch(
     space = _space(method, values[n_candidates:], conditional.shape[1], times)
     terms = method.terms(n_rows, conditional.shape[1] > 0)
     moving = values[:n_candidates]
-    ordered = np.sort(moving, axis=1).view(np.int32)
+    ladders = _ladders(moving)
     orders = np.ascontiguousarray(orders, np.int32)
     n_estimates = len(orders) * n_candidates
     n_chunks = -(-n_estimates * n_rows // _VALUES_AT_ONCE)
@@ -63,7 +65,7 @@ def estimate_batch(
     for start in range(0, n_estimates, step):
         numbers = np.arange(start, start + _whole_vectors(min(step, n_estimates - start)))
         numbers = np.minimum(numbers, n_estimates - 1)
-        columns = _columns(space, moving.view(np.int32), ordered, orders, numbers)
+        columns = _columns(space, moving.view(np.int32), ladders, orders, numbers)
         sums.append(_sum_over_points(method, space, columns, terms))
         del columns  # before the next are made
     estimates = terms.constant + np.concatenate(sums)[:n_estimates] / n_rows
@@ -93,6 +95,22 @@ def _single_precision(rows: Array) -> Array:
     return np.ascontiguousarray(rows / (np.abs(rows).max() or 1.0), np.float32)
 
 
+def _ladders(moving: Array) -> tuple[Array, Array]:
+    """For searching sixteen ways at once: each row sorted, after rungs of every sixteenth value.
+
+    Also gives the place at which each rung starts, from the coarsest on.
+    """
+    rungs = [np.sort(moving, axis=1)]
+    while True:
+        rung = np.full((len(moving), _whole_vectors(rungs[0].shape[1] + 1)), np.inf, np.float32)
+        rung[:, : rungs[0].shape[1]] = rungs[0]
+        rungs[0] = rung
+        if rung.shape[1] == WIDTH:
+            starts = np.cumsum([0, *(rung.shape[1] for rung in rungs[:-1])])
+            return np.hstack(rungs).view(np.int32), starts
+        rungs.insert(0, rung[:, WIDTH - 1 : -1 : WIDTH])
+
+
 def _space(method: Method, fixed: Array, n_given: int, times: Array) -> Space:
     n_points = fixed.shape[1]
     rows = np.argsort(fixed[0])
@@ -104,11 +122,13 @@ def _space(method: Method, fixed: Array, n_given: int, times: Array) -> Space:
     return Space(coordinates, n_points, n_given, rows, points, *method.windows(times))
 
 
-def _columns(space: Space, moving: Array, ordered: Array, orders: Array, numbers: Array) -> Columns:
+def _columns(
+    space: Space, moving: Array, ladders: tuple[Array, Array], orders: Array, numbers: Array
+) -> Columns:
     alone = _aligned(len(numbers), space.coordinates.shape[1])
     grouped = _aligned(len(numbers) // WIDTH, space.n_points, WIDTH)
     which_order, candidates = np.divmod(numbers, len(moving))
-    columns = Columns(alone, grouped, ordered, candidates)
+    columns = Columns(alone, grouped, candidates, *ladders)
     step = max(1, 8 * _LEAST_VALUES_A_TASK // (WIDTH * space.n_points))
     parallel_map(
         lambda first: _fill(space, moving, orders, which_order, columns, first, first + step),
@@ -217,14 +237,14 @@ def _sum_span(
         wanted_given = min(longest, _retuned(wanted_given, past_given / size, n_points, 3.0))
 
 
-@lean_kernel
+@inner_kernel
 def _retuned(wanted: int, strays: float, n_points: int, cycles_a_step: float) -> int:
     """A list's next length: longer if that would save more on strays than it costs, in cycles."""
     saved = strays * (0.4 * n_points + 600 - cycles_a_step * wanted)
     return max(_SHORTEST_LIST, int(wanted * (1.25 if saved > 8 * wanted else 0.85)))
 
 
-@lean_kernel
+@inner_kernel
 def _add_group(
     space: Space,
     columns: Columns,
@@ -261,8 +281,11 @@ def _add_group(
             n_xz = v.minus(up[1], v.minus(own_xz, down[1]))
         else:
             v.store(work.scratch[0], 0, in_x)
-            candidates = columns.candidates[first_lane:]
-            walk.count_in_sorted(columns.ordered, candidates, x[point], work.scratch[0], counts)
+            for lane in range(WIDTH):
+                ladder = columns.candidates[first_lane + lane] * columns.ladders.shape[1]
+                counts[lane] = walk.count_in_sorted(
+                    columns.ladders, ladder, columns.rungs, x[point, lane], work.scratch[0, lane]
+                )
             n_z, n_xz = v.splat(0), v.minus(v.load(counts, 0), own_xz)
 
     v.store(counts, 0, n_z)
@@ -274,7 +297,7 @@ def _add_group(
             sums[first_lane + lane] += _local(terms, found)
 
 
-@lean_kernel
+@inner_kernel
 def _add_strays(
     space: Space,
     columns: Columns,
@@ -310,7 +333,7 @@ def _add_strays(
     return past_joint, past_given
 
 
-@lean_kernel
+@inner_kernel
 def _local(terms: Terms, counts: tuple[int, int, int]) -> float:
     n_z, n_xz, n_yz = np.uint32(counts[0]), np.uint32(counts[1]), np.uint32(counts[2])
     return terms.of_z[n_z] - terms.of_pair[n_xz] - terms.of_pair[n_yz]

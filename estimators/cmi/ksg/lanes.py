@@ -108,10 +108,12 @@ def gap(builder: Any, a: Any, b: Any) -> Any:
     return _gap(builder, a, b, ir.FloatType(), _NO_SIGN)
 
 
-@_operation(types.float32, types.int32)
-def as_float(builder: Any, bits: Any) -> Any:
-    """The number that a bit pattern stands for."""
-    return builder.bitcast(bits, ir.FloatType())
+@_operation(types.int64, _LANES, _LANES, _LANES)
+def count_ahead_by_less(builder: Any, a: Any, b: Any, limit: Any) -> Any:
+    """The number of lanes in which a - b < limit, with signs."""
+    a, b, limit = (builder.bitcast(lanes, _FLOATS) for lanes in (a, b, limit))
+    less = builder.fcmp_ordered("<", builder.fsub(a, b), limit)
+    return builder.ctpop(builder.zext(builder.bitcast(less, ir.IntType(WIDTH)), _LONG))
 
 
 @_operation(_LANES, _LANES, _LANES)

@@ -9,6 +9,8 @@ from .lanes import WIDTH
 
 #: Kernels that allocate nothing skip numba's reference counts, which threads would fight over.
 lean_kernel = kernel(_nrt=False)
+#: Those that only other kernels call need no wrapper for Python, and compile much faster without.
+inner_kernel = kernel(_nrt=False, cache=False, no_cpython_wrapper=True, forceinline=True)
 
 #: A distance beyond all others: infinity.
 NEVER = 0x7F800000
@@ -49,18 +51,18 @@ class Lists(NamedTuple):
     radii: Array
 
 
-@lean_kernel
+@inner_kernel
 def floor_of(distance: int) -> int:
     """No later entry of a list is nearer than this."""
     return distance >> _SHIFT << _SHIFT if distance >> _SHIFT > _FIRST_BUCKET else 0
 
 
-@lean_kernel
+@inner_kernel
 def _bucket(distance: int) -> int:
     return max(0, (distance >> _SHIFT) - _FIRST_BUCKET)
 
 
-@lean_kernel
+@inner_kernel
 def distance_between(coordinates: Array, first: int, last: int, a: int, b: int) -> int:
     """The maximum norm over the coordinates from `first` to before `last`."""
     distance, length = 0, coordinates.shape[1]
@@ -71,7 +73,7 @@ def distance_between(coordinates: Array, first: int, last: int, a: int, b: int) 
     return distance
 
 
-@lean_kernel
+@inner_kernel
 def window(space: Space, point: int, radius: int) -> tuple[int, int]:
     """Whole vectors that cover the points nearer than `radius` in the first coordinate."""
     line = space.coordinates
@@ -84,7 +86,7 @@ def window(space: Space, point: int, radius: int) -> tuple[int, int]:
     return low // WIDTH * WIDTH, high
 
 
-@lean_kernel
+@inner_kernel
 def distances_from(
     coordinates: Array, first: int, last: int, point: int, low: int, high: int, out: Array
 ) -> None:
@@ -98,7 +100,7 @@ def distances_from(
         v.store(out, j, distance)
 
 
-@lean_kernel
+@inner_kernel
 def hide_window(space: Space, point: int, distances: Array) -> None:
     """Put the point itself and its Theiler window out of reach."""
     row = space.rows[point]
@@ -106,7 +108,7 @@ def hide_window(space: Space, point: int, distances: Array) -> None:
         distances[space.points[other]] = NEVER
 
 
-@lean_kernel
+@inner_kernel
 def _radius_for(space: Space, n_used: int, point: int, wanted: int, tally: Array) -> int:
     """About the distance within which `wanted` points lie, judged from a sample."""
     if wanted < space.n_points:
@@ -122,7 +124,7 @@ def _radius_for(space: Space, n_used: int, point: int, wanted: int, tally: Array
     return NEVER
 
 
-@lean_kernel
+@inner_kernel
 def list_near(
     space: Space, n_used: int, point: int, wanted: int, lists: Lists, slot: int, scratch: Array
 ) -> None:

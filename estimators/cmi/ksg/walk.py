@@ -9,27 +9,28 @@ from idyn.plugin import Array
 
 from . import lanes as v
 from .lanes import WIDTH
-from .near import NEVER, STEP, Lists, Space, distance_between, floor_of, lean_kernel, window
+from .near import NEVER, STEP, Lists, Space, distance_between, floor_of, inner_kernel, window
 
 Lanes = Any
 
 _IN_REGISTERS = 4
+_SIGN = -(2**31)
 
 
-@lean_kernel
+@inner_kernel
 def _joint(x: Array, own: Lanes, lists: Lists, place: int) -> Lanes:
     in_x = v.gaps(v.load(x, v.entry(lists.neighbours, place) * WIDTH), own)
     return v.larger(in_x, v.splat(v.entry(lists.distances, place)))
 
 
-@lean_kernel
+@inner_kernel
 def _settled(reach: Lanes, lists: Lists, place: int) -> bool:
     """Whether all points from `place` on lie beyond `reach` in every lane."""
     nearest_left = v.splat(floor_of(v.entry(lists.distances, place)))
     return v.bits_below(reach, nearest_left) == (1 << WIDTH) - 1
 
 
-@lean_kernel
+@inner_kernel
 def kth_distance(
     x: Array, own: Lanes, k: int, lists: Lists, slot: int, best: Array
 ) -> tuple[Lanes, int]:
@@ -62,7 +63,7 @@ def kth_distance(
     return last, place
 
 
-@lean_kernel
+@inner_kernel
 def count_listed(lists: Lists, start: int, stop: int, limit: Lanes) -> Lanes:
     """The listed points whose distance is inside the limit."""
     count = v.splat(0)
@@ -73,7 +74,7 @@ def count_listed(lists: Lists, start: int, stop: int, limit: Lanes) -> Lanes:
     return count
 
 
-@lean_kernel
+@inner_kernel
 def own_extents(
     space: Space, point: int, x: Array, reach: Lanes, lists: Lists, start: int, stop: int
 ) -> tuple[Lanes, Lanes, Lanes]:
@@ -98,7 +99,7 @@ def own_extents(
     return in_x, in_z, count
 
 
-@lean_kernel
+@inner_kernel
 def count_in_list(
     x: Array, own: Lanes, in_x: Lanes, in_z: Lanes, lists: Lists, slot: int
 ) -> tuple[Lanes, Lanes]:
@@ -115,7 +116,7 @@ def count_in_list(
     return n_z, n_xz
 
 
-@lean_kernel
+@inner_kernel
 def count_along_line(
     x: Array, own: Lanes, in_x: Lanes, in_z: Lanes, line: Array, start: int, stop: int, step: int
 ) -> tuple[Lanes, Lanes]:
@@ -141,28 +142,23 @@ def count_along_line(
     return n_z, n_xz
 
 
-@lean_kernel
-def count_in_sorted(ordered: Array, columns: Array, own: Array, in_x: Array, out: Array) -> None:
-    """With no condition, n_x by bisection in the sorted column that each lane is an order of."""
-    length = ordered.shape[1]
-    for lane in range(WIDTH):
-        out[lane] = out[WIDTH + lane] = columns[lane] * length - 1
-    size = length + 1
-    while size > 1:
-        half = size // 2
-        for lane in range(WIDTH):  # the lanes' searches overlap in the processor
-            centre, limit = v.as_float(own[lane]), v.as_float(in_x[lane])
-            low, high = v.entry(out, lane), v.entry(out, WIDTH + lane)
-            out[lane] = low + half * (centre - v.as_float(v.entry(ordered, low + half)) >= limit)
-            out[WIDTH + lane] = high + half * (
-                v.as_float(v.entry(ordered, high + half)) - centre < limit
-            )
-        size -= half
-    for lane in range(WIDTH):
-        out[lane] = max(0, out[WIDTH + lane] - out[lane])
+@inner_kernel
+def count_in_sorted(ladder: Array, start: int, rungs: Array, own: int, limit: int) -> int:
+    """With no condition, n_x from the sorted column that the surrogate is an order of."""
+    centre, upper = v.splat(own), v.splat(limit)
+    lower = v.splat((limit - 1) | _SIGN)  # the number next above -limit
+    low = high = 0
+    for rung in rungs:
+        low = low * WIDTH + v.count_ahead_by_less(
+            v.load(ladder, start + rung + low * WIDTH), centre, lower
+        )
+        high = high * WIDTH + v.count_ahead_by_less(
+            v.load(ladder, start + rung + high * WIDTH), centre, upper
+        )
+    return high - low if limit else 0
 
 
-@lean_kernel
+@inner_kernel
 def count_in_window(
     space: Space, point: int, x: Array, in_x: Lanes, in_z: Lanes
 ) -> tuple[Lanes, Lanes]:
@@ -178,7 +174,7 @@ def count_in_window(
     return n_z, n_xz
 
 
-@lean_kernel
+@inner_kernel
 def count_alone(
     space: Space, point: int, x: Array, k: int, algorithm: int, bound: int, scratch: Array
 ) -> tuple[int, int, int]:
