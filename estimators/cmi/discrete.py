@@ -51,7 +51,8 @@ class DiscreteCMI(BuiltInCMI):
         labels = discretised(series, method, n_bins, "KraskovCMI, GaussianCMI or GaussianCopulaCMI")
         gaps = np.isnan(labels)
         if not gaps.any():
-            return codes_of(labels)[0].astype(np.float64)
+            codes, n_codes = codes_of(labels)
+            return codes.astype(np.uint8 if n_codes <= 256 else np.float64)  # less to copy
         codes = np.full(len(labels), np.nan)
         codes[~gaps] = codes_of(labels[~gaps])[0]
         return codes

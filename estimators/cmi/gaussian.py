@@ -11,7 +11,7 @@ from .common import BuiltInCMI, ContinuousSettings
 
 #: A variable with less than this share of its variance left counts as determined.
 _DETERMINED = 1e-14
-_PRODUCTS_A_CHUNK = 2_000_000
+_PRODUCTS_A_CHUNK = 4_000_000
 
 
 class GaussianSettings(ContinuousSettings):

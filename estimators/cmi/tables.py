@@ -23,7 +23,9 @@ def states_of(*variables: Array) -> Array:
     n_rows = len(variables[0])
     states, n_states, most = np.zeros(n_rows, np.int64), 1, 4 * n_rows + 256
     for variable in variables:
-        columns = np.ascontiguousarray(variable.T, np.float64)
+        columns = np.ascontiguousarray(
+            variable.T, np.uint8 if variable.dtype == np.uint8 else float
+        )
         while len(columns):
             n_states, taken = _append(states, n_states, most, columns)
             columns = columns[taken:]
@@ -59,6 +61,19 @@ def _count(states: Array, counts: Array, examples: Array) -> None:
         examples[np.uint64(states[row])] = row
 
 
+@kernel
+def _spread(states: Array, weights: Array) -> float:
+    totals = np.zeros(states.max() + 1, np.int64)
+    for cell in range(len(states)):
+        totals[states[cell]] += weights[cell]
+    spread = lost = 0.0
+    for total in totals:
+        if total > 1:  # Kahan's sum, since the parts of an estimate nearly cancel
+            term = total * math.log(total) - lost
+            spread, lost = spread + term, (spread + term - spread) - term
+    return spread
+
+
 class Cells:
     """The distinct rows of some variables, with their counts. Later work does not depend on N."""
 
@@ -72,7 +87,7 @@ class Cells:
 
     def spread(self, *states: Array) -> float:
         """The sum of n log n over the joint states."""
-        return n_log_n(np.bincount(_joined(*states), self.counts))
+        return _spread(_joined(*states), self.counts)
 
     def margins(self, x: Array, y: Array, z: Array) -> float:
         """The part of N I(x; y | z), in nats, that permuting x within z leaves alone."""

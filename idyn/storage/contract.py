@@ -14,7 +14,7 @@ from ..core.workers import check_stop
 class CMIEstimator(Estimator, abc.ABC):
     """Estimates I(var1; var2 | conditional). Only `estimate` is required.
 
-    The other methods get (n, d) float arrays whose columns come from `prepare`; a `conditional`
+    The other methods get (n, d) arrays whose columns come from `prepare`; a `conditional`
     may have no columns. `times` holds each row's sample number, with trials far apart.
     """
 

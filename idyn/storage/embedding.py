@@ -45,7 +45,7 @@ class Embedding:
 
     def lagged(self, lags: Sequence[int]) -> Array:
         """A column a lag; lag 0 is the present."""
-        columns = np.empty((len(lags), len(self.places)))
+        columns = np.empty((len(lags), len(self.places)), self.series.dtype)
         first, last = self.places[0], self.places[-1] + 1
         for column, lag in zip(columns, lags, strict=True):
             if last - first == len(column):  # one stretch, without gaps
