@@ -1,11 +1,10 @@
 """What the estimators of conditional mutual information share."""
 
-import os
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from idyn.plugin import CMIEstimator, EstimatorSettings
 
@@ -23,11 +22,6 @@ class BackendSettings(EstimatorSettings):
         None, description="IDTxl's key. It has no effect: n_jobs sets the threads."
     )
     debug: bool = Field(False, description="IDTxl's key. It has no effect.")
-
-    @field_validator("jidt_jar", mode="before")
-    @classmethod
-    def _path_as_text(cls, path: Any) -> Any:
-        return os.fspath(path) if isinstance(path, os.PathLike) else path
 
 
 class ContinuousSettings(BackendSettings):

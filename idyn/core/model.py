@@ -1,5 +1,6 @@
 """The frozen, checked model behind all settings, with errors that a user can act on."""
 
+import os
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -72,9 +73,11 @@ class Model(BaseModel):
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's scalars and arrays, and ranges, as Python's own numbers and lists."""
+    """NumPy's scalars and arrays, ranges and paths, as plain numbers, lists and strings."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, range):
         return list(value[:10_000_000])
     if type(value) in (list, tuple):

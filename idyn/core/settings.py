@@ -96,11 +96,6 @@ class Settings(Model):
             )
         return n_jobs
 
-    @field_validator("filename_ckp", mode="before")
-    @classmethod
-    def _path_as_text(cls, path: Any) -> Any:
-        return path.__fspath__() if hasattr(path, "__fspath__") else path
-
     @model_validator(mode="after")
     def _check_permutations(self) -> Self:
         for key, (n_perm, alpha) in self.tests().items():

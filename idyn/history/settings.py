@@ -120,11 +120,6 @@ class HistorySettings(Settings):
             raise SettingsError(f"{info.field_name} is empty. Give at least one value.")
         return tuple(dict.fromkeys(values))
 
-    @field_validator("output_path", mode="before")
-    @classmethod
-    def _folder_as_text(cls, path: Any) -> Any:
-        return path.__fspath__() if hasattr(path, "__fspath__") else path
-
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if self.bootstrap_CI_percentile_lo >= self.bootstrap_CI_percentile_hi:

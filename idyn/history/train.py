@@ -49,7 +49,7 @@ class Train:
         return cls(np.concatenate(ticks), bounds, shift, step)
 
     def in_ticks(self, seconds: Array) -> Array:
-        """Durations no longer than the recording, in ticks."""
+        """Durations up to that of the recording, in ticks."""
         return np.rint(seconds / self.step * 2.0**self.shift).astype(np.int64)
 
     @property

@@ -12,7 +12,7 @@ from ..core.errors import DataError, SettingsError
 from ..core.kernel import kernel
 from .networks import check_size
 
-_LARGEST_COUNT = 1e15  # beyond this a float no longer holds every whole number
+_LARGEST_COUNT = 1e15  # beyond this a float skips whole numbers
 _LONGEST_BURN_IN = 1_000_000
 
 
