@@ -20,11 +20,12 @@ HERE = Path(__file__).parent
 PEER_TIME_LIMIT = 900
 
 TIMING = """
-import json, os, statistics, time
+import json, os, resource, statistics, time
 
 def peak_memory():  # ru_maxrss would carry the parent's peak over
     with open("/proc/self/status") as status:
-        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1000
+        own = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    return max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * 1024 / 1e6
 
 def report(run, path, share=1):
     times = []
@@ -65,7 +66,7 @@ def measure(python, script, inputs=None, time_limit=None):
             script = f"import numpy\ninputs = dict(numpy.load('inputs.npz'))\n{script}"
         ending = "\nreport(run, 'measured.json', globals().get('share', 1))"
         (folder / "race.py").write_text(f"{script}\n{TIMING}{ending}")
-        environment = os.environ | {"MPLBACKEND": "Agg"}
+        environment = os.environ | {"MPLBACKEND": "Agg", "TMPDIR": name}
         try:  # a timeout ends it with SIGKILL
             done = subprocess.run(
                 [python, "race.py"],

@@ -69,6 +69,10 @@ def single_unit(scale):
     return {"times": repeats, "embeddings": embeddings_of(idyn.HistorySettings())}
 
 
+def poisson(scale):
+    return {"times": np.random.default_rng(0).exponential(0.1, 100_000 * scale).cumsum()}
+
+
 def ours(**settings):
     def prepare(inputs, n_jobs):
         spikes = idyn.SpikeData(inputs["times"])
@@ -107,5 +111,8 @@ RACES = [
     *races("bbc"),
     *races("shuffling"),
     Race("History with the defaults and 500 permutations: single_unit.dat", single_unit, ours()),
+    Race(
+        "History with 500 permutations: 100,000 spikes, 69 embeddings", poisson, ours(**SMALL_GRID)
+    ),
     Race("History of the 31 linear-track units, defaults", lambda _: {}, linear_track, grows=False),
 ]

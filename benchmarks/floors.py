@@ -1,0 +1,75 @@
+"""How far each main kernel is from the least that its method must do: python benchmarks/floors.py
+
+Everything runs on one thread, and each time is the least of three.
+"""
+
+import timeit
+
+import numba
+import numpy as np
+from races import history, storage, timescale
+from scipy import fft
+from scipy.spatial import KDTree
+
+
+def seconds(work):
+    work()
+    return min(timeit.repeat(work, number=1, repeat=3))
+
+
+@numba.njit
+def count_near(values, centres):
+    count = np.int32(0)
+    for centre in centres:
+        for place in range(len(values)):
+            count = np.int32(count + np.int32(abs(values[place] - centre) < np.float32(0.5)))
+    return count
+
+
+def kraskov():
+    """Every point within reach in the condition must be compared in var1, once."""
+    given = storage.triple(10_000, storage.N_SURROGATES)(1)
+    points = np.hstack([given["x"][given["orders"][0]], given["y"], given["z"]])
+    reach = KDTree(points).query(points, 5, p=np.inf)[0][:, -1]
+    near = KDTree(given["z"]).query_ball_point(given["z"], reach, return_length=True)
+    values = np.random.default_rng(0).normal(size=4096).astype(np.float32)
+    a_comparison = seconds(lambda: count_near(values, values)) / len(values) ** 2
+    floor = near.sum() * storage.N_SURROGATES * a_comparison
+    return seconds(storage.surrogates(given, 1)), floor, "its comparisons, in a bare vector loop"
+
+
+def regression():
+    given = timescale.ONE_LONG(1)
+    run = timescale.ours(method="ts", steps=(1, 2500), n_perm=0, numboot=0)(given, 1)
+    return (
+        seconds(run),
+        seconds(lambda: fft.irfft(fft.rfft(given["trials"]))),
+        "one FFT pair of the data",
+    )
+
+
+def embedding():
+    """Each spike crosses every edge of every embedding's bins."""
+    given = history.single_unit(1)
+    crossings = len(given["times"]) * int((given["embeddings"][:, 1] + 2).sum())
+    symbols = np.random.default_rng(0).integers(64, size=1_000_000)
+    floor = crossings * seconds(lambda: np.bincount(symbols)) / len(symbols)
+    return (
+        seconds(history.ours(n_perm=0)(given, 1)),
+        floor,
+        "one counter increment a spike crossing",
+    )
+
+
+if __name__ == "__main__":
+    print("| Work | idyn | Floor | What the floor is | Ratio |\n" + "| --- " * 5 + "|")
+    kernels = {
+        "KSG, 256 surrogates at N = 10,000": kraskov,
+        "Timescale, 1e6 samples, with the fit": regression,
+        "History, default grid, with the estimates": embedding,
+    }
+    for name, kernel in kernels.items():
+        own, floor, what = kernel()
+        print(
+            f"| {name} | {1e3 * own:.0f} ms | {1e3 * floor:.0f} ms | {what} | {own / floor:.1f}x |"
+        )
