@@ -6,7 +6,11 @@ from typing import Any
 
 import numba
 
+from .kernel_build import QuickKernel
 from .kernel_cache import KernelCache
+
+#: The packages whose kernels are known to suit `QuickKernel`.
+_OWN = ("idyn", "idyn_estimators")
 
 
 def kernel(function: Any = None, /, **options: Any) -> Callable[..., Any]:
@@ -30,7 +34,10 @@ def kernel(function: Any = None, /, **options: Any) -> Callable[..., Any]:
         return lambda late: kernel(late, **options)
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     cached = options.pop("cache", True)
-    compiled = numba.njit(**options)(function)
+    if str(function.__module__).partition(".")[0] in _OWN and not numba.config.DISABLE_JIT:
+        compiled = QuickKernel(function, targetoptions={"nopython": True, **options})
+    else:
+        compiled = numba.njit(**options)(function)
     if cached:
         with contextlib.suppress(RuntimeError, OSError):  # no folder can be written
             compiled._cache = KernelCache(function, compiled)

@@ -65,6 +65,16 @@ def strictest_level(n_tests: int, alpha: float, constant: int) -> float:
     )
 
 
+def adjusted_p_values(p_values: np.ndarray, constant: int) -> np.ndarray:
+    """As SciPy's `false_discovery_control`, whose import would add half a second to every command."""
+    order, n_tests = np.argsort(p_values), len(p_values)
+    ranks = np.arange(1, n_tests + 1)
+    scaled = p_values[order] * (n_tests / ranks) * (np.sum(1 / ranks) if constant == 2 else 1.0)
+    adjusted = np.empty(n_tests)
+    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return np.clip(adjusted, 0, 1)
+
+
 def correct(
     records: Sequence[R], alpha: float, constant: int, refined: Refinements
 ) -> tuple[list[R], Correction]:
@@ -72,11 +82,9 @@ def correct(
     tested = [place for place, record in enumerate(records) if not math.isnan(record.p_value)]
     if not tested:
         return list(records), Correction()
-    from scipy.stats import false_discovery_control
-
     finest: list[Record | Refined] = [refined.get(record.key, record) for record in records]
     p_values = np.array([finest[place].p_value for place in tested])
-    adjusted = np.atleast_1d(false_discovery_control(p_values, method=("bh", "by")[constant - 1]))
+    adjusted = adjusted_p_values(p_values, constant)
     corrected, limited = list(records), False
     for place, p_fdr in zip(tested, adjusted.tolist(), strict=True):
         record = records[place]

@@ -1,0 +1,107 @@
+"""Compiling a kernel with the kernels that it calls, in half of numba's usual time.
+
+numba optimises each function and turns it into machine code, and does both again for every caller.
+Here a called kernel is only translated, and optimised once, as a part of the one that Python calls.
+This needs private classes of numba; pyproject.toml bounds its version for that reason.
+"""
+
+import contextlib
+import gc
+from collections.abc import Iterator
+from typing import Any
+
+from numba.core import compiler, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import AnalysisPass, register_pass
+from numba.core.registry import CPUDispatcher
+from numba.core.typed_passes import IRLegalization
+
+
+class _WholeLibrary(JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout  # the module's passes repeat the rest
+
+
+class _PartLibrary(_WholeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def _pipeline(library: type, **flags: bool) -> type:
+    """numba's pipeline, lowering into a `library`.
+
+    The flags are set late, since numba compiles its own helpers anew for each set that it meets.
+    """
+
+    @register_pass(mutates_CFG=False, analysis_only=True)
+    class ChooseLibrary(AnalysisPass):
+        _name = f"idyn{library.__name__}"
+
+        def __init__(self) -> None:
+            super().__init__()
+
+        def run_pass(self, state: Any) -> bool:
+            state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
+            state.library.enable_object_caching()
+            for name, value in flags.items():
+                setattr(state.flags, name, value)
+            return False
+
+    class Pipeline(compiler.CompilerBase):
+        def define_pipelines(self) -> list[Any]:
+            passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+            passes.add_pass_after(ChooseLibrary, IRLegalization)
+            passes.finalize()
+            return [passes]
+
+    return Pipeline
+
+
+_WHOLE = _pipeline(_WholeLibrary)
+_PART = _pipeline(_PartLibrary, no_compile=True, no_cpython_wrapper=True)
+
+
+class _Part(CPUDispatcher):
+    """A kernel as other kernels see it. It has no machine code of its own."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # A constant argument would otherwise get a translation of its own.
+        return super().get_call_template([types.unliteral(kind) for kind in args], kws)
+
+    def add_overload(self, cres: Any) -> None:
+        cres = cres._replace(entry_point=object())
+        self.targetctx.insert_user_function(cres.entry_point, cres.fndesc, [cres.library])
+        self.overloads[tuple(cres.signature.args)] = cres
+
+
+class QuickKernel(CPUDispatcher):
+    """For plain loops: no recursion, no `prange`, and no calls back into Python."""
+
+    def __init__(self, py_func: Any, locals: Any = None, targetoptions: Any = None) -> None:
+        super().__init__(py_func, locals or {}, targetoptions, _WHOLE)
+        self._part: Any = None
+
+    @property
+    def _numba_type_(self) -> Any:
+        self._part = self._part or _Part(self.py_func, {}, self.targetoptions, _PART)
+        return self._part._numba_type_
+
+    def compile(self, sig: Any) -> Any:
+        with global_compiler_lock, _no_collection():
+            return super().compile(sig)
+
+
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """The compiler makes so many objects that looking for garbage takes a sixth of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
