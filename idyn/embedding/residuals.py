@@ -64,14 +64,14 @@ def less_local_fit(residual: Array, given: Array) -> Array:
         own = np.arange(first, min(first + _ROWS_A_TASK, len(points)))
         near = tree.query(points[own], count + 1, eps=0.3)[1]
         near = np.where(near[:, 1:] == own[:, None], near[:, :1], near[:, 1:])
-        steps, values = points[near] - points[own, None], residual[near]
-        middle = steps.mean(axis=1, keepdims=True)
-        steps -= middle
-        gram = steps.transpose(0, 2, 1) @ steps
+        steps, values = given.take(near, axis=1), residual.take(near)
+        middle = np.einsum("cnk->cn", steps) / count
+        steps -= middle[:, :, None]
+        gram = np.einsum("cnk,dnk->ncd", steps, steps)
         ridge = _RIDGE * np.einsum("nii->n", gram) + 1e-30
         gram += ridge[:, None, None] * np.eye(len(given))
-        slopes = np.linalg.solve(gram, steps.transpose(0, 2, 1) @ values[:, :, None])
-        guess = values.mean(axis=1) - (middle @ slopes)[:, 0, 0]
+        slopes = np.linalg.solve(gram, np.einsum("cnk,nk->nc", steps, values)[:, :, None])[:, :, 0]
+        guess = values.mean(axis=1) - np.einsum("cn,nc->n", middle - given[:, own], slopes)
         low, high = values.min(axis=1), values.max(axis=1)
         return np.clip(guess, 2 * low - high, 2 * high - low)
 

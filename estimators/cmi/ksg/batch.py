@@ -4,7 +4,7 @@ Each point's near points in the fixed space are listed once, and groups of sixte
 that list together. The few surrogates whose neighbours lie beyond it are finished one by one.
 """
 
-import math
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +12,20 @@ import numpy as np
 from idyn.plugin import Array, parallel_map
 
 from . import lanes as v
-from . import walk
-from .lanes import WIDTH
+from . import marginal, walk
+from .alone import count_alone
+from .lanes import WIDTH, aligned, whole_vectors
 from .near import (
-    N_BUCKETS,
     NEVER,
-    STEP,
     Lists,
     Space,
+    count_listed,
     distances_from,
     hide_window,
     inner_kernel,
     lean_kernel,
     list_near,
+    new_lists,
     window,
 )
 from .terms import Method, Terms
@@ -33,6 +34,9 @@ _VALUES_AT_ONCE = 2**24  # surrogates times points
 _BLOCK = 32  # points whose lists stay in the cache while all groups walk them
 _LEAST_VALUES_A_TASK, _MOST_POINTS_A_TASK = 30_000, 1024
 _SHORTEST_LIST = 64
+#: Up to so many surrogates are each finished alone, which costs less than listing.
+_FEW = 8
+_NO_VALUES = marginal.sorted_values(np.zeros((1, 1), np.float32))
 
 
 class Columns(NamedTuple):
@@ -41,10 +45,12 @@ class Columns(NamedTuple):
     #: (surrogates, padded points), and the same as (groups, points, lanes).
     alone: Array
     grouped: Array
-    #: The candidate of each surrogate, and `_ladders` of all candidates.
+    #: The candidate of each surrogate, and with no condition the candidates' sorted values.
     candidates: Array
-    ladders: Array
-    rungs: Array
+    values: marginal.Sorted
+    first_cells: Array
+    #: The surrogates that are asked for. The last of them fills the other lanes.
+    count: int
 
 
 def estimate_batch(
@@ -56,32 +62,19 @@ def estimate_batch(
     space = _space(method, values[n_candidates:], conditional.shape[1], times)
     terms = method.terms(n_rows, conditional.shape[1] > 0)
     moving = values[:n_candidates]
-    ladders = _ladders(moving)
+    in_order = _NO_VALUES if space.n_given else marginal.sorted_values(moving)
     orders = np.ascontiguousarray(orders, np.int32)
     n_estimates = len(orders) * n_candidates
     n_chunks = -(-n_estimates * n_rows // _VALUES_AT_ONCE)
-    step = _whole_vectors(-(-n_estimates // n_chunks))
+    step = whole_vectors(-(-n_estimates // n_chunks))
     sums = []
     for start in range(0, n_estimates, step):
-        numbers = np.arange(start, start + _whole_vectors(min(step, n_estimates - start)))
-        numbers = np.minimum(numbers, n_estimates - 1)
-        columns = _columns(space, moving.view(np.int32), ladders, orders, numbers)
+        numbers = range(start, min(start + step, n_estimates))
+        columns = _columns(space, moving.view(np.int32), in_order, orders, numbers)
         sums.append(_sum_over_points(method, space, columns, terms))
         del columns  # before the next are made
     estimates = terms.constant + np.concatenate(sums)[:n_estimates] / n_rows
     return estimates.reshape(len(orders), n_candidates)
-
-
-def _whole_vectors(count: int) -> int:
-    return -(-count // WIDTH) * WIDTH
-
-
-def _aligned(*shape: int) -> Array:
-    """An int32 array whose vectors do not straddle cache lines."""
-    size = math.prod(shape)
-    memory = np.empty(size + WIDTH, np.int32)
-    start = -memory.__array_interface__["data"][0] // 4 % WIDTH
-    return memory[start : start + size].reshape(shape)
 
 
 def _single_precision(rows: Array) -> Array:
@@ -95,40 +88,36 @@ def _single_precision(rows: Array) -> Array:
     return np.ascontiguousarray(rows / (np.abs(rows).max() or 1.0), np.float32)
 
 
-def _ladders(moving: Array) -> tuple[Array, Array]:
-    """For searching sixteen ways at once: each row sorted, after rungs of every sixteenth value.
-
-    Also gives the place at which each rung starts, from the coarsest on.
-    """
-    rungs = [np.sort(moving, axis=1)]
-    while True:
-        rung = np.full((len(moving), _whole_vectors(rungs[0].shape[1] + 1)), np.inf, np.float32)
-        rung[:, : rungs[0].shape[1]] = rungs[0]
-        rungs[0] = rung
-        if rung.shape[1] == WIDTH:
-            starts = np.cumsum([0, *(rung.shape[1] for rung in rungs[:-1])])
-            return np.hstack(rungs).view(np.int32), starts
-        rungs.insert(0, rung[:, WIDTH - 1 : -1 : WIDTH])
-
-
 def _space(method: Method, fixed: Array, n_given: int, times: Array) -> Space:
     n_points = fixed.shape[1]
     rows = np.argsort(fixed[0])
     points = np.empty_like(rows)
     points[rows] = np.arange(n_points)
-    coordinates = _aligned(len(fixed), _whole_vectors(n_points))
+    coordinates = aligned(len(fixed), whole_vectors(n_points))
     coordinates.view(np.float32)[:, :n_points] = fixed[:, rows]
     coordinates.view(np.float32)[:, n_points:] = np.inf
-    return Space(coordinates, n_points, n_given, rows, points, *method.windows(times))
+    shuffled = coordinates.take(_evenly(n_points), axis=1)
+    return Space(coordinates, shuffled, n_points, n_given, rows, points, *method.windows(times))
+
+
+@functools.lru_cache(maxsize=8)
+def _evenly(n_points: int) -> Array:
+    """An order of the points that spreads out from its start, by the golden ratio; then the padding."""
+    order = np.arange(whole_vectors(n_points))
+    order[:n_points] = np.argsort(order[:n_points] * (5**0.5 - 1) / 2 % 1)
+    return order
 
 
 def _columns(
-    space: Space, moving: Array, ladders: tuple[Array, Array], orders: Array, numbers: Array
+    space: Space, moving: Array, in_order: marginal.Sorted, orders: Array, numbers: range
 ) -> Columns:
-    alone = _aligned(len(numbers), space.coordinates.shape[1])
-    grouped = _aligned(len(numbers) // WIDTH, space.n_points, WIDTH)
-    which_order, candidates = np.divmod(numbers, len(moving))
-    columns = Columns(alone, grouped, candidates, *ladders)
+    n_lanes = whole_vectors(len(numbers))
+    alone = aligned(n_lanes, space.coordinates.shape[1])
+    grouped = aligned(n_lanes // WIDTH, space.n_points, WIDTH)
+    lanes = np.minimum(np.arange(numbers.start, numbers.start + n_lanes), numbers[-1])
+    which_order, candidates = np.divmod(lanes, len(moving))
+    first_cells = (candidates * in_order.cells.shape[1]).astype(np.int32)
+    columns = Columns(alone, grouped, candidates, in_order, first_cells, len(numbers))
     step = max(1, 8 * _LEAST_VALUES_A_TASK // (WIDTH * space.n_points))
     parallel_map(
         lambda first: _fill(space, moving, orders, which_order, columns, first, first + step),
@@ -152,29 +141,32 @@ def _fill(
         for lane in range(group * WIDTH, (group + 1) * WIDTH):
             values, order = moving[columns.candidates[lane]], orders[which_order[lane]]
             for point in range(space.n_points):
-                columns.alone[lane, point] = v.entry(values, v.entry(order, space.rows[point]))
+                value = v.entry(values, v.entry(order, space.rows[point]))
+                v.put(columns.alone, lane * length + point, value)
             for point in range(space.n_points, length):
-                columns.alone[lane, point] = NEVER
+                v.put(columns.alone, lane * length + point, NEVER)
         for point in range(space.n_points):
             for lane in range(WIDTH):
                 place = (group * WIDTH + lane) * length + point
-                columns.grouped[group, point, lane] = v.entry(columns.alone, place)
+                target = (group * space.n_points + point) * WIDTH + lane
+                v.put(columns.grouped, target, v.entry(columns.alone, place))
 
 
 def _sum_over_points(method: Method, space: Space, columns: Columns, terms: Terms) -> Array:
     n_points, n_lanes = space.n_points, len(columns.alone)
-    room = min(n_points, max(2048, n_points // 4)) + 2 * STEP
+    room = min(n_points, max(2048, n_points // 4))
+    # The more surrogates share a list, the more of them it pays to keep within it.
+    usual = (method.k * n_points) ** 0.5 * (columns.count / 256) ** 0.35
+    length = min(room, int(5 * usual) + _SHORTEST_LIST)
     span = max(_LEAST_VALUES_A_TASK // n_lanes, min(n_points // 16, _MOST_POINTS_A_TASK))
     span = -(-span // _BLOCK) * _BLOCK
 
-    def new_lists() -> Lists:
-        return Lists(*np.empty((2, _BLOCK * room), np.int32), *np.empty((3, _BLOCK), np.int64))
-
     def part(first: int) -> Array:
         sums = np.zeros(n_lanes)
-        width = _whole_vectors(max(n_points, N_BUCKETS, (method.k + 1) * WIDTH))
-        lines = _aligned(_BLOCK, width if space.n_given == 1 else 0)
-        work = Work(new_lists(), new_lists(), lines, _aligned(_BLOCK, n_lanes), _aligned(5, width))
+        width = whole_vectors(max(n_points + WIDTH, (method.k + 6) * WIDTH))
+        lines = aligned(_BLOCK, width if space.n_given == 1 else 0)
+        lists = new_lists(_BLOCK, room), new_lists(_BLOCK, room)
+        work = Work(*lists, lines, aligned(_BLOCK, n_lanes), aligned(5, width), length, room)
         last = min(first + span, n_points)
         _sum_span(space, columns, terms, method.k, method.algorithm, first, last, work, sums)
         return sums
@@ -193,6 +185,9 @@ class Work(NamedTuple):
     #: For each point and surrogate: the distance to the k-th neighbour, or a bound on it.
     reach: Array
     scratch: Array
+    #: The lists' length to start with, and at most.
+    first_length: int
+    longest: int
 
 
 @lean_kernel
@@ -208,21 +203,27 @@ def _sum_span(
     sums: Array,
 ) -> None:
     n_points, n_all = space.n_points, len(space.coordinates)
-    longest = len(work.joint.distances) // _BLOCK
-    wanted_joint = wanted_given = min(longest, int(8 * (k * n_points) ** 0.5) + _SHORTEST_LIST)
+    longest = work.longest
+    wanted_joint = wanted_given = work.first_length
+    listed = columns.count > _FEW
     for start in range(first, last, _BLOCK):
         size = min(_BLOCK, last - start)
         for slot in range(size):
             point = start + slot
-            list_near(space, n_all, point, wanted_joint, work.joint, slot, work.scratch)
-            work.given.radii[slot] = work.joint.radii[slot]
-            if space.n_given > 1:
-                list_near(space, space.n_given, point, wanted_given, work.given, slot, work.scratch)
-            elif space.n_given:
+            if not listed:
+                work.joint.radii[slot] = work.given.radii[slot] = 0
+                v.store(work.reach[slot], 0, v.splat(NEVER))
+                continue
+            for given in range(1 + (space.n_given > 1)):  # as a loop, it is compiled once
+                n_used, wanted = (space.n_given, wanted_given) if given else (n_all, wanted_joint)
+                lists = work.given if given else work.joint
+                list_near(space, n_used, point, wanted, lists, slot, work.scratch)
+                work.given.radii[slot] = lists.radii[slot]
+            if space.n_given == 1:
                 low, high = window(space, point, work.joint.radii[slot])
                 distances_from(space.coordinates, 0, 1, point, low, high, work.lines[slot])
                 work.given.starts[slot], work.given.stops[slot] = low, high
-        for group in range(len(columns.grouped)):
+        for group in range(len(columns.grouped) * listed):
             for slot in range(size):
                 _add_group(
                     space, columns, terms, k, algorithm, start + slot, slot, group, work, sums
@@ -240,7 +241,7 @@ def _sum_span(
 @inner_kernel
 def _retuned(wanted: int, strays: float, n_points: int, cycles_a_step: float) -> int:
     """A list's next length: longer if that would save more on strays than it costs, in cycles."""
-    saved = strays * (0.4 * n_points + 600 - cycles_a_step * wanted)
+    saved = strays * (0.4 * n_points + 400 - cycles_a_step * wanted)
     return max(_SHORTEST_LIST, int(wanted * (1.25 if saved > 8 * wanted else 0.85)))
 
 
@@ -265,7 +266,7 @@ def _add_group(
     covered = v.below(reach, v.splat(radius))
     in_x = in_z = v.both(covered, reach)
     if algorithm == 1:
-        n_yz = walk.count_listed(work.joint, start, stop, in_z)
+        n_yz = count_listed(work.joint, slot, in_z, counts)
     else:
         in_x, in_z, n_yz = walk.own_extents(space, point, x, in_z, work.joint, start, stop)
 
@@ -280,21 +281,19 @@ def _add_group(
             n_z = v.minus(up[0], v.minus(own_z, down[0]))
             n_xz = v.minus(up[1], v.minus(own_xz, down[1]))
         else:
-            v.store(work.scratch[0], 0, in_x)
-            for lane in range(WIDTH):
-                ladder = columns.candidates[first_lane + lane] * columns.ladders.shape[1]
-                counts[lane] = walk.count_in_sorted(
-                    columns.ladders, ladder, columns.rungs, x[point, lane], work.scratch[0, lane]
-                )
-            n_z, n_xz = v.splat(0), v.minus(v.load(counts, 0), own_xz)
+            cells = v.load(columns.first_cells, first_lane)
+            n_x = marginal.count_near(columns.values, cells, own, in_x, counts)
+            n_z, n_xz = v.splat(0), v.minus(n_x, own_xz)
 
     v.store(counts, 0, n_z)
     v.store(counts, WIDTH, n_xz)
     v.store(counts, 2 * WIDTH, n_yz)
+    own_sums, finished = sums[first_lane:], v.bits_below(reach, v.splat(radius))
     for lane in range(WIDTH):
-        if work.reach[slot, first_lane + lane] < radius:
-            found = counts[lane], counts[WIDTH + lane], counts[2 * WIDTH + lane]
-            sums[first_lane + lane] += _local(terms, found)
+        if finished >> lane & 1:
+            own_sums[lane] += _local(
+                terms, (counts[lane], counts[WIDTH + lane], counts[2 * WIDTH + lane])
+            )
 
 
 @inner_kernel
@@ -314,6 +313,7 @@ def _add_strays(
     past_joint = past_given = 0
     for first_lane in range(0, len(sums), WIDTH):
         bits = v.bits_below(v.splat(radius - 1), v.load(work.reach[slot], first_lane))
+        bits &= (1 << min(WIDTH, columns.count - first_lane)) - 1
         while bits:
             lane, bits = first_lane + v.first_bit(bits), bits & (bits - 1)
             if not past_joint + past_given:
@@ -328,7 +328,7 @@ def _add_strays(
             past_given += bound >= work.given.radii[slot]
             x = columns.alone[lane]
             sums[lane] += _local(
-                terms, walk.count_alone(space, point, x, k, algorithm, bound, work.scratch)
+                terms, count_alone(space, point, x, k, algorithm, bound, work.scratch)
             )
     return past_joint, past_given
 

@@ -4,18 +4,39 @@ Every array holds int32. Coordinates and distances are the bit patterns of float
 those of non-negative numbers sort as integers. LLVM fits the lanes to the processor's registers.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
+from idyn.plugin import Array
+
 WIDTH = 16
+
+Lanes = Any
 
 _INT, _LONG = ir.IntType(32), ir.IntType(64)
 _INTS, _FLOATS = ir.VectorType(_INT, WIDTH), ir.VectorType(ir.FloatType(), WIDTH)
 _NO_SIGN = 0x7FFFFFFF
+
+
+def whole_vectors(count: int) -> int:
+    """`count`, rounded up."""
+    return -(-count // WIDTH) * WIDTH
+
+
+def aligned(*shape: int) -> Array:
+    """An int32 array whose vectors do not straddle cache lines."""
+    size = math.prod(shape)
+    memory = np.empty(size + WIDTH, np.int32)
+    start = -memory.ctypes.data // 4 % WIDTH
+    return memory[start : start + size].reshape(shape)
 
 
 class _LanesType(types.Type):
@@ -66,6 +87,16 @@ def _address(builder: Any, array: Any, place: Any) -> Any:
     return builder.bitcast(builder.gep(array, [place]), _INTS.as_pointer())
 
 
+def _splat(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(_INTS, None), value, _INT(0))
+    return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
+
+
+def _reduced(builder: Any, how: str, lanes: Any) -> Any:
+    kind, name = ir.FunctionType(_INT, [_INTS]), f"llvm.vector.reduce.{how}.v{WIDTH}i32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [lanes])
+
+
 def _gap(builder: Any, a: Any, b: Any, floats: Any, no_sign: Any) -> Any:
     difference = builder.fsub(builder.bitcast(a, floats), builder.bitcast(b, floats))
     return builder.and_(builder.bitcast(difference, a.type), ir.Constant(a.type, no_sign))
@@ -92,8 +123,7 @@ def entry(builder: Any, array: Any, place: Any) -> Any:
 @_operation(_LANES, types.int32)
 def splat(builder: Any, value: Any) -> Any:
     """One value in every lane."""
-    first = builder.insert_element(ir.Constant(_INTS, None), value, _INT(0))
-    return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
+    return _splat(builder, value)
 
 
 @_operation(_LANES, _LANES, _LANES)
@@ -154,14 +184,73 @@ def both(builder: Any, a: Any, b: Any) -> Any:
 
 @_operation(_LANES, _LANES, _LANES)
 def minus(builder: Any, a: Any, b: Any) -> Any:
-    """a - b of integers. Subtracting a mask from `below` counts it."""
+    """a - b of integers."""
     return builder.sub(a, b)
+
+
+@_operation(_LANES, _LANES, _LANES)
+def counted(builder: Any, count: Any, mask: Any) -> Any:
+    """`count`, one higher where a mask from `below` is set."""
+    if "+avx512f" not in cpu_target.target_context.codegen().magic_tuple()[2]:
+        return builder.sub(count, mask)
+    # Adding under a mask is twice as fast here, and LLVM does so only if it cannot see the 1.
+    one = builder.asm(ir.FunctionType(_INT, [_INT]), "", "=r,0", [_INT(1)], False)
+    one.attributes.add("readnone")
+    one.attributes.add("nounwind")
+    is_set = builder.icmp_signed("<", mask, ir.Constant(_INTS, None))
+    return builder.select(is_set, builder.add(count, _splat(builder, one)), count)
+
+
+@_operation(_LANES, _LANES, _LANES)
+def float_sum(builder: Any, a: Any, b: Any) -> Any:
+    """a + b of coordinates."""
+    return builder.bitcast(builder.fadd(*(builder.bitcast(c, _FLOATS) for c in (a, b))), _INTS)
+
+
+@_operation(_LANES, _LANES, _LANES)
+def whole_product(builder: Any, a: Any, b: Any) -> Any:
+    """a * b of coordinates, cut to an integer. It must fit one."""
+    return builder.fptosi(builder.fmul(*(builder.bitcast(c, _FLOATS) for c in (a, b))), _INTS)
+
+
+@_operation(types.int64, _LANES, _LANES)
+def count_below(builder: Any, a: Any, b: Any) -> Any:
+    """The number of lanes in which a < b."""
+    less = builder.icmp_signed("<", a, b)
+    return builder.ctpop(builder.zext(builder.bitcast(less, ir.IntType(WIDTH)), _LONG))
+
+
+@_operation(types.none, _ARRAY, types.intp, types.int32)
+def put(builder: Any, array: Any, place: Any, value: Any) -> None:
+    """The inverse of `entry`."""
+    builder.store(value, builder.gep(array, [place]))
+
+
+@_operation(_LANES, _LANES, _LANES)
+def plus(builder: Any, a: Any, b: Any) -> Any:
+    """a + b of integers."""
+    return builder.add(a, b)
+
+
+@_operation(_LANES, _LANES, _LANES)
+def shifted_down(builder: Any, a: Any, b: Any) -> Any:
+    """a >> b."""
+    return builder.ashr(a, b)
+
+
+@_operation(_LANES, _LANES, _LANES, _LANES)
+def where(builder: Any, mask: Any, a: Any, b: Any) -> Any:
+    """a where a mask from `below` is set, else b."""
+    return builder.select(builder.icmp_signed("<", mask, ir.Constant(_INTS, None)), a, b)
+
+
+@_operation(types.int32, _LANES)
+def least(builder: Any, lanes: Any) -> Any:
+    """The smallest of the lanes."""
+    return _reduced(builder, "smin", lanes)
 
 
 @_operation(types.int32, _LANES)
 def total(builder: Any, lanes: Any) -> Any:
     """The sum of the lanes."""
-    result = _INT(0)
-    for lane in range(WIDTH):
-        result = builder.add(result, builder.extract_element(lanes, _INT(lane)))
-    return result
+    return _reduced(builder, "add", lanes)

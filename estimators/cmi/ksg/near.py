@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from idyn.plugin import Array, kernel
 
 from . import lanes as v
-from .lanes import WIDTH
+from .lanes import WIDTH, Lanes
 
 #: Kernels that allocate nothing skip numba's reference counts, which threads would fight over.
 lean_kernel = kernel(_nrt=False)
@@ -14,13 +16,15 @@ inner_kernel = kernel(_nrt=False, cache=False, no_cpython_wrapper=True, forceinl
 
 #: A distance beyond all others: infinity.
 NEVER = 0x7F800000
-#: Lists are walked, and padded, in steps of this many points.
+#: Lists are walked in steps of this many points.
 STEP = 4
+_PADDING = 2 * WIDTH
 
-# Lists are sorted by the leading bits of the distance: eight buckets an octave, up to 2.0.
-N_BUCKETS = 256
-_SHIFT = 20
+# Lists are sorted by the leading bits of the distance: sixteen buckets per octave, up to 2.0.
+N_BUCKETS = 512
+_SHIFT = 19
 _FIRST_BUCKET = (0x40000000 >> _SHIFT) - (N_BUCKETS - 1)
+_BEYOND = (N_BUCKETS + _FIRST_BUCKET) << _SHIFT
 _SAMPLES_A_LIST = 32
 
 
@@ -29,6 +33,8 @@ class Space(NamedTuple):
 
     #: (coordinates, points padded to whole vectors), within [-1, 1]; the condition comes first.
     coordinates: Array
+    #: The same in an order whose every beginning is an even sample.
+    shuffled: Array
     n_points: int
     n_given: int
     #: Each point's row, and each row's point.
@@ -44,6 +50,8 @@ class Lists(NamedTuple):
 
     neighbours: Array
     distances: Array
+    #: (points of the block, buckets): where each bucket of distances starts, below the radius.
+    buckets: Array
     #: For each point of the block: where its list starts and stops, and the distance up to which
     #: it is complete.
     starts: Array
@@ -58,8 +66,9 @@ def floor_of(distance: int) -> int:
 
 
 @inner_kernel
-def _bucket(distance: int) -> int:
-    return max(0, (distance >> _SHIFT) - _FIRST_BUCKET)
+def _buckets(distances: Lanes) -> Lanes:
+    leading = v.shifted_down(distances, v.splat(_SHIFT))
+    return v.larger(v.minus(leading, v.splat(_FIRST_BUCKET)), v.splat(0))
 
 
 @inner_kernel
@@ -78,6 +87,8 @@ def window(space: Space, point: int, radius: int) -> tuple[int, int]:
     """Whole vectors that cover the points nearer than `radius` in the first coordinate."""
     line = space.coordinates
     low, high, step = point, point, 1
+    if radius == NEVER:
+        return 0, space.n_points
     while low > 0 and v.gap(v.entry(line, low), v.entry(line, point)) < radius:
         low, step = max(0, low - step), step + step // 4 + WIDTH
     step = 1
@@ -87,17 +98,32 @@ def window(space: Space, point: int, radius: int) -> tuple[int, int]:
 
 
 @inner_kernel
-def distances_from(
-    coordinates: Array, first: int, last: int, point: int, low: int, high: int, out: Array
+def distances_to(
+    others: Array,
+    coordinates: Array,
+    first: int,
+    last: int,
+    point: int,
+    low: int,
+    high: int,
+    out: Array,
 ) -> None:
-    """`distance_between` for all points from `low` to before `high`."""
+    """`distance_between` a point and the `others` from `low` to before `high`."""
     length = coordinates.shape[1]
     for j in range(low, high, WIDTH):
         distance = v.splat(0)
         for start in range(first * length, last * length, length):
             own = v.splat(v.entry(coordinates, start + point))
-            distance = v.larger(distance, v.gaps(v.load(coordinates, start + j), own))
+            distance = v.larger(distance, v.gaps(v.load(others, start + j), own))
         v.store(out, j, distance)
+
+
+@inner_kernel
+def distances_from(
+    coordinates: Array, first: int, last: int, point: int, low: int, high: int, out: Array
+) -> None:
+    """The same among the points themselves."""
+    distances_to(coordinates, coordinates, first, last, point, low, high, out)
 
 
 @inner_kernel
@@ -109,19 +135,20 @@ def hide_window(space: Space, point: int, distances: Array) -> None:
 
 
 @inner_kernel
-def _radius_for(space: Space, n_used: int, point: int, wanted: int, tally: Array) -> int:
+def _radius_for(space: Space, n_used: int, point: int, wanted: int, distances: Array) -> int:
     """About the distance within which `wanted` points lie, judged from a sample."""
-    if wanted < space.n_points:
-        stride = max(1, wanted // _SAMPLES_A_LIST)
-        for bucket in range(N_BUCKETS):
-            tally[bucket] = 0
-        for other in range(point % stride, space.n_points, stride):
-            tally[_bucket(distance_between(space.coordinates, 0, n_used, point, other))] += stride
-        for bucket in range(N_BUCKETS):
-            wanted -= tally[bucket]
-            if wanted < 0:
-                return (bucket + 1 + _FIRST_BUCKET) << _SHIFT
-    return NEVER
+    if wanted >= space.n_points:
+        return NEVER
+    size = min(space.n_points, _SAMPLES_A_LIST * space.n_points // wanted + WIDTH) & -WIDTH
+    distances_to(space.shuffled, space.coordinates, 0, n_used, point, 0, size, distances)
+    bucket, step = 0, N_BUCKETS // 2
+    while step:
+        limit, count = v.splat((bucket + step + _FIRST_BUCKET) << _SHIFT), 0
+        for j in range(0, size, WIDTH):
+            count += v.count_below(v.load(distances, j), limit)
+        bucket += step * (count * space.n_points <= wanted * size)
+        step //= 2
+    return (bucket + 1 + _FIRST_BUCKET) << _SHIFT
 
 
 @inner_kernel
@@ -129,39 +156,93 @@ def list_near(
     space: Space, n_used: int, point: int, wanted: int, lists: Lists, slot: int, scratch: Array
 ) -> None:
     """Append about `wanted` points, nearest in the first `n_used` coordinates, as list `slot`."""
-    distances, found, tally = scratch[0], scratch[1], scratch[2]
-    radius = _radius_for(space, n_used, point, wanted, tally)
+    distances, found, buckets, ranks = scratch[0], scratch[1], scratch[2], scratch[3]
+    radius = _radius_for(space, n_used, point, wanted, distances)
     low, high = window(space, point, radius)
     distances_from(space.coordinates, 0, n_used, point, low, high, distances)
     hide_window(space, point, distances)
-    for bucket in range(N_BUCKETS):
-        tally[bucket] = 0
     count = 0
     for j in range(low, high, WIDTH):
         bits = v.bits_below(v.load(distances, j), v.splat(radius))
         while bits:
-            found[count] = j + v.first_bit(bits)
+            other = j + v.first_bit(bits)
+            v.put(found, count, other)
+            v.put(distances, count, v.entry(distances, other))
             count, bits = count + 1, bits & (bits - 1)
-    for place in range(count):
-        tally[_bucket(v.entry(distances, v.entry(found, place)))] += 1
+    starts = lists.buckets[slot]
+    v.store(distances, count, v.splat(_BEYOND))
+    for place in range(0, count, WIDTH):
+        v.store(buckets, place, _buckets(v.load(distances, place)))
+    for bucket in range(0, len(starts), WIDTH):
+        v.store(starts, bucket, v.splat(0))
+    # A counting sort. Four loads go ahead of their stores, which many processors would wait for.
+    for place in range(0, count, 4):
+        for offset, bucket in enumerate(_four(buckets, place)):
+            rank = v.entry(starts, bucket)
+            v.put(ranks, place + offset, rank)
+            v.put(starts, bucket, rank + 1)
 
-    start = stop = lists.stops[slot - 1] + 2 * STEP if slot else 0
-    end_of_room = start + len(lists.distances) // len(lists.starts) - 2 * STEP
-    for bucket in range(N_BUCKETS):
-        if stop + tally[bucket] > end_of_room:
-            radius = floor_of((bucket + _FIRST_BUCKET) << _SHIFT)
-            break
-        tally[bucket], stop = stop, stop + tally[bucket]
+    start = stop = lists.stops[slot - 1] + _PADDING if slot else 0
+    end_of_room = start + len(lists.distances) // len(lists.starts) - _PADDING
+    bucket, beyond = 0, min(N_BUCKETS, (radius >> _SHIFT) - _FIRST_BUCKET)
+    while bucket < N_BUCKETS and not v.bits_below(v.splat(0), v.load(starts, bucket)):
+        v.store(starts, bucket, v.splat(start))
+        bucket += WIDTH
+    while bucket < beyond and stop + v.entry(starts, bucket) <= end_of_room:
+        size = v.entry(starts, bucket)
+        v.put(starts, bucket, stop)
+        bucket, stop = bucket + 1, stop + size
+    v.put(starts, bucket, stop)
+    if bucket < beyond:
+        radius = floor_of((bucket + _FIRST_BUCKET) << _SHIFT)
     for place in range(count):
-        other = v.entry(found, place)
-        distance = v.entry(distances, other)
-        if distance < radius:
-            bucket = _bucket(distance)
-            target = (
-                v.entry(tally, bucket) & 0x7FFFFFFF
-            )  # tells the compiler that it is not negative
-            tally[bucket] = target + 1
-            lists.neighbours[target], lists.distances[target] = other, distance
-    for place in range(stop, stop + 2 * STEP):
-        lists.neighbours[place], lists.distances[place] = point, NEVER
+        own = v.entry(buckets, place)
+        target = v.entry(starts, own) + v.entry(ranks, place)
+        v.put(ranks, place, target if own < bucket else stop)
+    for place in range(count, count + 3):
+        v.put(ranks, place, stop)
+    for place in range(0, count, 4):
+        targets, others, gaps = _four(ranks, place), _four(found, place), _four(distances, place)
+        for offset in range(4):
+            v.put(lists.neighbours, targets[offset], others[offset])
+            v.put(lists.distances, targets[offset], gaps[offset])
+    for place in range(stop, stop + _PADDING, WIDTH):
+        v.store(lists.neighbours, place, v.splat(point))
+        v.store(lists.distances, place, v.splat(NEVER))
     lists.starts[slot], lists.stops[slot], lists.radii[slot] = start, stop, radius
+
+
+@inner_kernel
+def _four(values: Array, at: int) -> tuple[int, int, int, int]:
+    return (
+        v.entry(values, at),
+        v.entry(values, at + 1),
+        v.entry(values, at + 2),
+        v.entry(values, at + 3),
+    )
+
+
+@inner_kernel
+def count_listed(lists: Lists, slot: int, limits: Lanes, scratch: Array) -> Lanes:
+    """The points of a list that lie strictly inside the limits, which are below its radius."""
+    starts, distances = lists.buckets[slot], lists.distances
+    v.store(scratch, 0, limits)
+    v.store(scratch, WIDTH, _buckets(limits))
+    for lane in range(WIDTH):
+        limit, bucket = v.splat(v.entry(scratch, lane)), v.entry(scratch, WIDTH + lane)
+        count = place = v.entry(starts, bucket)
+        while True:
+            count += v.count_below(v.load(distances, place), limit)
+            count += v.count_below(v.load(distances, place + WIDTH), limit)
+            place += _PADDING
+            if place >= v.entry(starts, bucket + 1):
+                break
+        v.put(scratch, lane, count)
+    return v.minus(v.load(scratch, 0), v.splat(lists.starts[slot]))
+
+
+def new_lists(n_lists: int, longest: int) -> Lists:
+    """Room for so many."""
+    entries = np.empty((2, n_lists * (longest + _PADDING)), np.int32)
+    buckets = np.zeros((n_lists, N_BUCKETS + WIDTH), np.int32)
+    return Lists(*entries, buckets, *np.empty((3, n_lists), np.int64))

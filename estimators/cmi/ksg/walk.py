@@ -3,18 +3,13 @@
 `x` holds a group's var1 as (points, lanes). A count takes the points strictly inside its limits.
 """
 
-from typing import Any
-
 from idyn.plugin import Array
 
 from . import lanes as v
-from .lanes import WIDTH
-from .near import NEVER, STEP, Lists, Space, distance_between, floor_of, inner_kernel, window
+from .lanes import WIDTH, Lanes
+from .near import NEVER, STEP, Lists, Space, distance_between, floor_of, inner_kernel
 
-Lanes = Any
-
-_IN_REGISTERS = 4
-_SIGN = -(2**31)
+IN_REGISTERS = 4
 
 
 @inner_kernel
@@ -37,7 +32,7 @@ def kth_distance(
     """The distance to the k-th joint neighbour in a list, and the place where the walk ended."""
     place, stop = lists.starts[slot], lists.stops[slot]
     last = v.splat(NEVER)
-    if k <= _IN_REGISTERS:  # a register that k does not need holds -1, which nothing displaces
+    if k <= IN_REGISTERS:  # a register that k does not need holds -1, which nothing displaces
         first = v.splat(NEVER if k > 3 else -1)
         second = v.splat(NEVER if k > 2 else -1)
         third = v.splat(NEVER if k > 1 else -1)
@@ -64,17 +59,6 @@ def kth_distance(
 
 
 @inner_kernel
-def count_listed(lists: Lists, start: int, stop: int, limit: Lanes) -> Lanes:
-    """The listed points whose distance is inside the limit."""
-    count = v.splat(0)
-    for place in range(start, stop, STEP):
-        for offset in range(STEP):
-            distance = v.splat(v.entry(lists.distances, place + offset))
-            count = v.minus(count, v.below(distance, limit))
-    return count
-
-
-@inner_kernel
 def own_extents(
     space: Space, point: int, x: Array, reach: Lanes, lists: Lists, start: int, stop: int
 ) -> tuple[Lanes, Lanes, Lanes]:
@@ -88,7 +72,7 @@ def own_extents(
             y = v.splat(distance_between(coordinates, n_given, n_all, point, other))
             z = v.splat(distance_between(coordinates, 0, n_given, point, other))
             if counting:
-                count = v.minus(count, v.both(v.below(y, in_y), v.below(z, in_z)))
+                count = v.counted(count, v.both(v.below(y, in_y), v.below(z, in_z)))
             else:
                 among = v.below(_joint(x, own, lists, place), beyond)
                 in_x = v.larger(in_x, v.both(among, v.gaps(v.load(x, other * WIDTH), own)))
@@ -110,8 +94,8 @@ def count_in_list(
         for offset in range(2 * STEP):
             near = v.below(v.splat(v.entry(lists.distances, place + offset)), in_z)
             other = v.load(x, v.entry(lists.neighbours, place + offset) * WIDTH)
-            n_z = v.minus(n_z, near)
-            n_xz = v.minus(n_xz, v.both(near, v.below(v.gaps(other, own), in_x)))
+            n_z = v.counted(n_z, near)
+            n_xz = v.counted(n_xz, v.both(near, v.below(v.gaps(other, own), in_x)))
         place += 2 * STEP
     return n_z, n_xz
 
@@ -121,41 +105,24 @@ def count_along_line(
     x: Array, own: Lanes, in_x: Lanes, in_z: Lanes, line: Array, start: int, stop: int, step: int
 ) -> tuple[Lanes, Lanes]:
     """n_z and n_xz on one side of a point, from `line`: the distances in a single condition."""
-    n_z = n_xz = v.splat(0)
+    n_z = n_xz = every_other = v.splat(0)  # two counts take turns, so that neither waits
     run, place = 4 * STEP, start
     # While a whole run is near in all lanes, only var1 needs a look.
     while (stop - place) * step > run:
         if v.bits_below(v.splat(v.entry(line, place + run * step)), in_z) != (1 << WIDTH) - 1:
             break
         for offset in range(run):
-            other = v.load(x, (place + offset * step) * WIDTH)
-            n_xz = v.minus(n_xz, v.below(v.gaps(other, own), in_x))
-        n_z, place = v.minus(n_z, v.splat(-run)), place + run * step
+            inside = v.below(v.gaps(v.load(x, (place + offset * step) * WIDTH), own), in_x)
+            n_xz, every_other = every_other, v.counted(n_xz, inside)
+        n_z, place = v.plus(n_z, v.splat(run)), place + run * step
     while place != stop and v.bits_below(v.splat(v.entry(line, place)), in_z):
         length = min(run, (stop - place) * step)
         for offset in range(length):
             near = v.below(v.splat(v.entry(line, place + offset * step)), in_z)
-            other = v.load(x, (place + offset * step) * WIDTH)
-            n_z = v.minus(n_z, near)
-            n_xz = v.minus(n_xz, v.both(near, v.below(v.gaps(other, own), in_x)))
+            inside = v.below(v.gaps(v.load(x, (place + offset * step) * WIDTH), own), in_x)
+            n_z, n_xz = v.counted(n_z, near), v.counted(n_xz, v.both(near, inside))
         place += length * step
-    return n_z, n_xz
-
-
-@inner_kernel
-def count_in_sorted(ladder: Array, start: int, rungs: Array, own: int, limit: int) -> int:
-    """With no condition, n_x from the sorted column that the surrogate is an order of."""
-    centre, upper = v.splat(own), v.splat(limit)
-    lower = v.splat((limit - 1) | _SIGN)  # the number next above -limit
-    low = high = 0
-    for rung in rungs:
-        low = low * WIDTH + v.count_ahead_by_less(
-            v.load(ladder, start + rung + low * WIDTH), centre, lower
-        )
-        high = high * WIDTH + v.count_ahead_by_less(
-            v.load(ladder, start + rung + high * WIDTH), centre, upper
-        )
-    return high - low if limit else 0
+    return n_z, v.plus(n_xz, every_other)
 
 
 @inner_kernel
@@ -169,45 +136,6 @@ def count_in_window(
         other = space.points[other_row]
         z = distance_between(space.coordinates, 0, space.n_given, point, other)
         near = v.below(v.splat(z), in_z)
-        n_z = v.minus(n_z, near)
-        n_xz = v.minus(n_xz, v.both(near, v.below(v.gaps(v.load(x, other * WIDTH), own), in_x)))
+        n_z = v.counted(n_z, near)
+        n_xz = v.counted(n_xz, v.both(near, v.below(v.gaps(v.load(x, other * WIDTH), own), in_x)))
     return n_z, n_xz
-
-
-@inner_kernel
-def count_alone(
-    space: Space, point: int, x: Array, k: int, algorithm: int, bound: int, scratch: Array
-) -> tuple[int, int, int]:
-    """n_z, n_xz and n_yz of one surrogate whose neighbours lie beyond the lists, from all points.
-
-    Here the lanes run over points. `scratch` starts with the distances in var2 and the condition.
-    """
-    to_y, to_z, best, which = scratch[0], scratch[1], scratch[2], scratch[3]
-    own = v.splat(x[point])
-    for rank in range(k):
-        best[rank] = min(bound + 1, NEVER)
-    low, high = window(space, point, best[0])
-    for j in range(low, high, WIDTH):
-        joint = v.larger(v.gaps(v.load(x, j), own), v.larger(v.load(to_y, j), v.load(to_z, j)))
-        bits = v.bits_below(joint, v.splat(best[k - 1]))
-        while bits:
-            other, bits = j + v.first_bit(bits), bits & (bits - 1)
-            distance = max(v.gap(x[other], x[point]), to_y[other], to_z[other])
-            rank = k
-            while rank and distance < best[rank - 1]:
-                rank -= 1
-                best[rank + 1], which[rank + 1] = best[rank], which[rank]
-            best[rank], which[rank] = distance, other
-    in_x = in_y = in_z = best[k - 1] if algorithm == 1 else 0
-    for rank in range(k if algorithm == 2 else 0):
-        other = which[rank]
-        in_x = max(in_x, v.gap(x[other], x[point]) + 1)
-        in_y, in_z = max(in_y, to_y[other] + 1), max(in_z, to_z[other] + 1)
-    low, high = window(space, point, in_z if space.n_given else NEVER)
-    n_z = n_xz = n_yz = v.splat(0)
-    for j in range(low, high, WIDTH):
-        near = v.below(v.load(to_z, j), v.splat(in_z))
-        n_z = v.minus(n_z, near)
-        n_xz = v.minus(n_xz, v.both(near, v.below(v.gaps(v.load(x, j), own), v.splat(in_x))))
-        n_yz = v.minus(n_yz, v.both(near, v.below(v.load(to_y, j), v.splat(in_y))))
-    return v.total(n_z) if space.n_given else 0, v.total(n_xz), v.total(n_yz)
