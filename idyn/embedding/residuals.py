@@ -12,7 +12,7 @@ from ..core.base.workers import parallel_map
 
 #: A variable with less than this share of its variance left counts as determined.
 _DETERMINED = 1e-14
-_NEIGHBOURS, _ROWS_A_TASK = 30, 4096
+_NEIGHBOURS, _ROWS_PER_TASK = 30, (256, 4096)
 _RIDGE = 1e-4
 
 
@@ -59,23 +59,25 @@ def less_local_fit(residual: Array, given: Array) -> Array:
     if count < len(given) + 3 or not residual.any():
         return residual
     tree = cKDTree(points, balanced_tree=False)
+    step = min(max(len(points) // 8, _ROWS_PER_TASK[0]), _ROWS_PER_TASK[1])
 
     def fitted(first: int) -> Array:
-        own = np.arange(first, min(first + _ROWS_A_TASK, len(points)))
+        own = np.arange(first, min(first + step, len(points)))
         near = tree.query(points[own], count + 1, eps=0.3)[1]
-        near = np.where(near[:, 1:] == own[:, None], near[:, :1], near[:, 1:])
+        near = np.ascontiguousarray(near.T)  # sums over the neighbours then run along the rows
+        near = np.where(near[1:] == own, near[0], near[1:])
         steps, values = given.take(near, axis=1), residual.take(near)
-        middle = np.einsum("cnk->cn", steps) / count
-        steps -= middle[:, :, None]
-        gram = np.einsum("cnk,dnk->ncd", steps, steps)
+        middle = np.einsum("ckn->cn", steps) / count
+        steps -= middle[:, None]
+        gram = np.einsum("ckn,dkn->ncd", steps, steps)
         ridge = _RIDGE * np.einsum("nii->n", gram) + 1e-30
         gram += ridge[:, None, None] * np.eye(len(given))
-        slopes = np.linalg.solve(gram, np.einsum("cnk,nk->nc", steps, values)[:, :, None])[:, :, 0]
-        guess = values.mean(axis=1) - np.einsum("cn,nc->n", middle - given[:, own], slopes)
-        low, high = values.min(axis=1), values.max(axis=1)
+        slopes = np.linalg.solve(gram, np.einsum("ckn,kn->nc", steps, values)[:, :, None])[:, :, 0]
+        guess = values.sum(axis=0) / count - np.einsum("cn,nc->n", middle - given[:, own], slopes)
+        low, high = values.min(axis=0), values.max(axis=0)
         return np.clip(guess, 2 * low - high, 2 * high - low)
 
-    fit = np.concatenate(parallel_map(fitted, range(0, len(points), _ROWS_A_TASK)))
+    fit = np.concatenate(parallel_map(fitted, range(0, len(points), step)))
     return residual - np.clip(residual @ fit / max(fit @ fit, 1e-300), 0, 1) * fit
 
 

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..core.base.arrays import Array
+from ..core.base.workers import parallel_map
 from ..core.settings.common import SurrogateSettings
 from ..significance.level import Level
 from ..significance.permutation import Verdict, decision_test, permutation_test, reaches
@@ -105,13 +106,15 @@ class Tests:
         """The least informative variable given the others, tested against the minimum over all."""
 
         def ask(tests: Tests) -> _Question:
-            nulls = [
-                tests._null(
-                    level, [one], [*given, *(other for other in selected if other != one)], "each"
-                )
-                for one in selected
-            ]
-            observed = np.array([null.observed[0] for null in nulls])
+            def alone(one: Variable) -> tuple[NullSampler, float]:
+                others = [*given, *(other for other in selected if other != one)]
+                null = tests._null(level, [one], others, "each")
+                return null, null.observed[0]
+
+            tests.surrogates(level)  # made once, before threads ask for it
+            spread = parallel_map if tests.estimator.uses_neighbours else map
+            nulls, values = zip(*spread(alone, selected), strict=True)
+            observed = np.array(values)
 
             def draw(count: int, rng: np.random.Generator) -> tuple[float, Array]:
                 # A minimum that is already below the observed value needs no further variables.

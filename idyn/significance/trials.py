@@ -8,6 +8,7 @@ from ..core.base.kernel import kernel
 _GROUP = 10  # trials of like extent that swap among each other
 _FEWEST_PARTNERS = 3
 _BLOCKS = 16
+_DRAWS_AT_ONCE = 2**16
 
 
 class MatchedTrials:
@@ -76,16 +77,25 @@ def _follow(partners: Array, ranks: Array, firsts: Array, slots: Array, rows: Ar
     return orders
 
 
-@kernel
 def shuffled_within(bounds: Array, count: int, rng: np.random.Generator) -> Array:
     """`count` orders, each shuffled within the stretches between `bounds` (Fisher and Yates)."""
     orders = np.empty((count, bounds[-1]), np.int32)
-    for s in range(count):
-        order = orders[s]
+    step = max(1, _DRAWS_AT_ONCE // max(1, orders.shape[1]))
+    for start in range(0, count, step):
+        some = orders[start : start + step]
+        _shuffle(bounds, rng.random(some.shape), some)
+    return orders
+
+
+@kernel
+def _shuffle(bounds: Array, draws: Array, orders: Array) -> None:
+    for s in range(len(orders)):
+        order, own = orders[s], draws[s]
         for stretch in range(len(bounds) - 1):
-            start = bounds[stretch]
-            for row in range(start, bounds[stretch + 1]):
-                other = start + int(rng.random() * (row - start + 1))
+            start, stop = np.uint32(bounds[stretch]), np.uint32(bounds[stretch + 1])
+            for row in range(start, stop):  # apart from the swaps, this vectorises
+                order[row] = start + np.int32(own[row] * np.int32(row - start + 1))
+            for row in range(start, stop):
+                other = np.uint32(order[row])
                 order[row] = order[other]
                 order[other] = row
-    return orders

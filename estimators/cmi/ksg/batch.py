@@ -32,7 +32,7 @@ from .terms import Method, Terms
 
 _VALUES_AT_ONCE = 2**24  # surrogates times points
 _BLOCK = 32  # points whose lists stay in the cache while all groups walk them
-_LEAST_VALUES_A_TASK, _MOST_POINTS_A_TASK = 30_000, 1024
+_LEAST_VALUES_A_TASK, _MOST_POINTS_A_TASK = 12_000, 1024
 _SHORTEST_LIST = 64
 #: Up to so many surrogates are each finished alone, which costs less than listing.
 _FEW = 8
@@ -50,7 +50,7 @@ class Columns(NamedTuple):
     values: marginal.Sorted
     first_cells: Array
     #: The surrogates that are asked for. The last of them fills the other lanes.
-    count: int
+    n_asked: int
 
 
 def estimate_batch(
@@ -112,13 +112,14 @@ def _columns(
     space: Space, moving: Array, in_order: marginal.Sorted, orders: Array, numbers: range
 ) -> Columns:
     n_lanes = whole_vectors(len(numbers))
-    alone = aligned(n_lanes, space.coordinates.shape[1])
-    grouped = aligned(n_lanes // WIDTH, space.n_points, WIDTH)
+    # As one block, the allocator keeps it for the next batch instead of mapping it anew.
+    alone, rest = aligned(2, n_lanes, space.coordinates.shape[1])
+    grouped = rest.ravel()[: n_lanes * space.n_points].reshape(-1, space.n_points, WIDTH)
     lanes = np.minimum(np.arange(numbers.start, numbers.start + n_lanes), numbers[-1])
     which_order, candidates = np.divmod(lanes, len(moving))
     first_cells = (candidates * in_order.cells.shape[1]).astype(np.int32)
     columns = Columns(alone, grouped, candidates, in_order, first_cells, len(numbers))
-    step = max(1, 8 * _LEAST_VALUES_A_TASK // (WIDTH * space.n_points))
+    step = max(1, 20 * _LEAST_VALUES_A_TASK // (WIDTH * space.n_points))
     parallel_map(
         lambda first: _fill(space, moving, orders, which_order, columns, first, first + step),
         range(0, len(grouped), step),
@@ -156,19 +157,24 @@ def _sum_over_points(method: Method, space: Space, columns: Columns, terms: Term
     n_points, n_lanes = space.n_points, len(columns.alone)
     room = min(n_points, max(2048, n_points // 4))
     # The more surrogates share a list, the more of them it pays to keep within it.
-    usual = (method.k * n_points) ** 0.5 * (columns.count / 256) ** 0.35
+    usual = (method.k * n_points) ** 0.5 * (columns.n_asked / 256) ** 0.35
     length = min(room, int(5 * usual) + _SHORTEST_LIST)
     span = max(_LEAST_VALUES_A_TASK // n_lanes, min(n_points // 16, _MOST_POINTS_A_TASK))
     span = -(-span // _BLOCK) * _BLOCK
 
+    width = whole_vectors(max(n_points + WIDTH, (method.k + 6) * WIDTH))
+    spare: list[Work] = []
+
     def part(first: int) -> Array:
-        sums = np.zeros(n_lanes)
-        width = whole_vectors(max(n_points + WIDTH, (method.k + 6) * WIDTH))
-        lines = aligned(_BLOCK, width if space.n_given == 1 else 0)
-        lists = new_lists(_BLOCK, room), new_lists(_BLOCK, room)
-        work = Work(*lists, lines, aligned(_BLOCK, n_lanes), aligned(5, width), length, room)
-        last = min(first + span, n_points)
+        try:
+            work = spare.pop()
+        except IndexError:
+            lists = new_lists(_BLOCK, room), new_lists(_BLOCK, room * (space.n_given > 1))
+            lines = aligned(_BLOCK, width if space.n_given == 1 else 0)
+            work = Work(*lists, lines, aligned(_BLOCK, n_lanes), aligned(5, width), length, room)
+        sums, last = np.zeros(n_lanes), min(first + span, n_points)
         _sum_span(space, columns, terms, method.k, method.algorithm, first, last, work, sums)
+        spare.append(work)
         return sums
 
     return np.sum(parallel_map(part, range(0, n_points, span)), axis=0)
@@ -205,7 +211,7 @@ def _sum_span(
     n_points, n_all = space.n_points, len(space.coordinates)
     longest = work.longest
     wanted_joint = wanted_given = work.first_length
-    listed = columns.count > _FEW
+    listed = columns.n_asked > _FEW
     for start in range(first, last, _BLOCK):
         size = min(_BLOCK, last - start)
         for slot in range(size):
@@ -313,7 +319,7 @@ def _add_strays(
     past_joint = past_given = 0
     for first_lane in range(0, len(sums), WIDTH):
         bits = v.bits_below(v.splat(radius - 1), v.load(work.reach[slot], first_lane))
-        bits &= (1 << min(WIDTH, columns.count - first_lane)) - 1
+        bits &= (1 << min(WIDTH, columns.n_asked - first_lane)) - 1
         while bits:
             lane, bits = first_lane + v.first_bit(bits), bits & (bits - 1)
             if not past_joint + past_given:

@@ -4,6 +4,7 @@ Every array holds int32. Coordinates and distances are the bit patterns of float
 those of non-negative numbers sort as integers. LLVM fits the lanes to the processor's registers.
 """
 
+import ctypes
 import math
 from collections.abc import Callable
 from typing import Any
@@ -35,7 +36,7 @@ def aligned(*shape: int) -> Array:
     """An int32 array whose vectors do not straddle cache lines."""
     size = math.prod(shape)
     memory = np.empty(size + WIDTH, np.int32)
-    start = -memory.ctypes.data // 4 % WIDTH
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // 4 % WIDTH
     return memory[start : start + size].reshape(shape)
 
 

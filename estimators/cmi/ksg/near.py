@@ -244,5 +244,6 @@ def count_listed(lists: Lists, slot: int, limits: Lanes, scratch: Array) -> Lane
 def new_lists(n_lists: int, longest: int) -> Lists:
     """Room for so many."""
     entries = np.empty((2, n_lists * (longest + _PADDING)), np.int32)
-    buckets = np.zeros((n_lists, N_BUCKETS + WIDTH), np.int32)
-    return Lists(*entries, buckets, *np.empty((3, n_lists), np.int64))
+    buckets = np.empty((n_lists, N_BUCKETS + WIDTH), np.int32)
+    starts, stops, radii = np.empty((3, n_lists), np.int64)
+    return Lists(entries[0], entries[1], buckets, starts, stops, radii)

@@ -10,12 +10,13 @@ import gc
 from collections.abc import Iterator
 from typing import Any
 
-from numba.core import compiler, types
+from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import AnalysisPass, register_pass
 from numba.core.registry import CPUDispatcher
 from numba.core.typed_passes import IRLegalization
+from numba.core.types.misc import unliteral
 
 
 class _WholeLibrary(JITCodeLibrary):
@@ -70,7 +71,7 @@ class _Part(CPUDispatcher):
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # A constant argument would otherwise get a translation of its own.
-        return super().get_call_template([types.unliteral(kind) for kind in args], kws)
+        return super().get_call_template([unliteral(kind) for kind in args], kws)
 
     def add_overload(self, cres: Any) -> None:
         cres = cres._replace(entry_point=object())

@@ -32,7 +32,7 @@ class _SerialBlas:
     """Keeps BLAS to one thread while any pool is open: its idle threads spin on the pool's cores."""
 
     def __init__(self) -> None:
-        self._lock, self._pools = threading.Lock(), 0
+        self._lock, self.pools = threading.Lock(), 0
         self._controller: Any = None
         self._limit: Any = None
 
@@ -43,14 +43,14 @@ class _SerialBlas:
                 import threadpoolctl
 
                 self._controller = threadpoolctl.ThreadpoolController()
-            if not self._pools:
+            if not self.pools:
                 self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._pools += 1
+            self.pools += 1
 
     def release(self) -> None:
         with self._lock:
-            self._pools -= 1
-            if not self._pools:
+            self.pools -= 1
+            if not self.pools:
                 self._limit.restore_original_limits()
 
 
@@ -76,10 +76,12 @@ class Pool:
         self.size = n_threads(n_jobs)
         self.stopping = False
         self._unfinished: set[Future[Any]] = set()
+        self._threads: set[threading.Thread] = set()
         self._executor = ThreadPoolExecutor(self.size, "idyn", self._enlist, (worker_limit(),))
 
     def _enlist(self, memory_limit: float) -> None:
         _thread.pool = self
+        self._threads.add(threading.current_thread())
         inherit_limit(memory_limit)
 
     def __enter__(self) -> Self:
@@ -92,6 +94,11 @@ class Pool:
             self._executor.shutdown(cancel_futures=True)
         finally:
             _BLAS.release()
+
+    def is_alone(self) -> bool:
+        """Whether no other pool is open, and no other thread runs that a program waits for."""
+        others = set(threading.enumerate()) - self._threads - {threading.main_thread()}
+        return _BLAS.pools == 1 and all(thread.daemon for thread in others)
 
     def run(self, function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
         """The results, as they finish."""

@@ -414,6 +414,9 @@ class Analysis(abc.ABC, Generic[S, Res]):
     def _notes_on_inputs(self, job: Job[S], names: Sequence[str]) -> list[Note]:
         return notes_on_inputs(job, names)
 
+    def _code(self, settings: S) -> list[Any]:
+        return [self, settings.make_estimator(), settings.to_dict()]
+
     def _estimator_name(self, settings: S) -> str:
         return getattr(settings.make_estimator(), "name", "")
 

@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable, Generator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..base.workers import Pool
 from ..results.fdr import Refined, Refinements
 from ..results.record import Record
 from ..settings.common import Settings
 from .cluster import run_on_cluster
 from .job import Further, Job, Outcome, Recording, Runner, Shared, Task
+from .local import run_locally
 from .progress import progress
 
 if TYPE_CHECKING:
@@ -101,9 +101,14 @@ class Dispatch:
         self, job: Callable[[Task], Job[Any]], tasks: Sequence[Task], keep: Keep
     ) -> Generator[None, None, None]:
         if self._client is None:
-            # The thread keeps its outcome before it starts another task, so a crash loses none.
-            with Pool(self._settings.n_jobs) as pool:
-                yield from pool.run(lambda task: keep(self._analysis.attempt(job(task))), tasks)
+            analysis, settings = self._analysis, self._settings
+            yield from run_locally(
+                lambda task: analysis.attempt(job(task)),
+                tasks,
+                keep,
+                settings.n_jobs,
+                lambda: analysis._code(settings),
+            )
         else:
             with contextlib.closing(
                 run_on_cluster(self._client, self._analysis, map(job, tasks))

@@ -171,3 +171,6 @@ class Runner(Protocol):
 
     def failure(self, job: Job[Any], error: Exception) -> Outcome:
         """The outcome of a task that ended with `error`."""
+
+    def _code(self, settings: Any) -> list[Any]:
+        """The objects and settings through which a user's code could run."""

@@ -91,6 +91,10 @@ class Nested(Analysis[N, Res]):
         model = inner.results_class.settings_class
         return inner, restored_settings(model, settings.analysis_settings, settings.given_keys)
 
+    def _code(self, settings: N) -> list[Any]:
+        inner, inner_settings = self._inner(settings)
+        return [*super()._code(settings), *inner._code(inner_settings)]
+
     def _estimator_name(self, settings: N) -> str:
         inner, inner_settings = self._inner(settings)
         return inner._estimator_name(inner_settings)

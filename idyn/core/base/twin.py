@@ -1,0 +1,98 @@
+"""A forked copy of this process that answers calls. Nothing depends on its answering."""
+
+import _thread
+import contextlib
+import gc
+import io
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from multiprocessing.connection import Connection, Pipe
+from typing import Any, NoReturn
+
+from .workers import Pool, check_stop
+
+#: Their threads or devices do not survive a fork.
+_UNFORKABLE = ("_jpype", "mpi4py")
+
+
+def can_fork(pool: Pool) -> bool:
+    """Whether this thread may fork while `pool` rests."""
+    return (
+        sys.platform == "linux"
+        and not os.environ.get("IDYN_NO_FORK")
+        and threading.current_thread() is threading.main_thread()
+        and not any(name in sys.modules for name in _UNFORKABLE)
+        and pool.is_alone()
+    )
+
+
+class Twin:
+    """Runs `function` in a child process, which has all that this one has loaded.
+
+    Args:
+        function: From a number to something that can be pickled. None means "do it yourself".
+        others: The twins that exist already.
+    """
+
+    def __init__(self, function: Callable[[int], Any], others: Sequence["Twin"]) -> None:
+        from numba.core.compiler_lock import global_compiler_lock
+
+        self._line, theirs = Pipe()
+        # Python warns of locks that other threads hold. `ask` gives up on a twin that meets one.
+        with theirs, global_compiler_lock, warnings.catch_warnings(action="ignore"):
+            self._pid = os.fork()
+            kept = None if self._pid else os.dup(theirs.fileno())
+        if kept is not None:
+            _serve(function, kept, [twin._line for twin in (self, *others)])
+
+    def ask(self, number: int, seconds: float) -> Any:
+        """The function's result; None if it warned, or if the twin has died or takes longer."""
+        deadline = time.monotonic() + seconds
+        with contextlib.suppress(OSError, EOFError):
+            self._line.send_bytes(b"%d" % number)
+            while time.monotonic() < deadline:
+                if self._line.poll(0.1):
+                    return self._line.recv()
+                check_stop()
+        self.end()
+        return None
+
+    def end(self) -> None:
+        """Kill it, unless it is gone."""
+        self._line.close()
+        if pid := self._pid:
+            self._pid = 0
+            with contextlib.suppress(OSError):
+                if not os.waitpid(pid, os.WNOHANG)[0]:  # else its number may be another's by now
+                    os.kill(pid, signal.SIGKILL)
+                    _thread.start_new_thread(_reap, (pid,))  # freeing its memory takes a while
+
+
+def _reap(pid: int) -> None:
+    with contextlib.suppress(OSError):
+        os.waitpid(pid, 0)
+
+
+def _serve(function: Callable[[int], Any], own: int, foreign: list[Connection]) -> NoReturn:
+    try:
+        gc.freeze()  # the parent's garbage may own files, and looking at it copies its pages
+        signal.set_wakeup_fd(-1)
+        for number in signal.valid_signals():
+            if callable(signal.getsignal(number)):  # the parent's handlers are for the parent
+                signal.signal(number, signal.SIG_IGN)
+        sys.stdout = sys.stderr = io.StringIO()
+        for line in foreign:
+            line.close()
+        line, pool = Connection(own), Pool(1)
+        with warnings.catch_warnings(record=True) as heard:
+            while True:  # until the parent's end closes
+                (answer,) = pool.run(function, [int(line.recv_bytes())])
+                line.send(None if heard else answer)
+                heard.clear()
+    finally:
+        os._exit(0)

@@ -1,0 +1,139 @@
+"""Tasks on this machine: on threads, and in forked twins once the threads queue for Python."""
+
+import contextlib
+import itertools
+import math
+import queue
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from ..base.twin import Twin, can_fork
+from ..base.workers import Pool, check_stop
+from .job import Outcome, Task
+
+#: Threads queue if they run for less than this share of the time.
+_BUSY = 0.8
+#: Twins pay only for so many tasks, and seconds of work, that are left.
+_FEWEST_TASKS, _FEWEST_SECONDS = 6, 0.15
+#: A twin is given up after so many seconds, and so many times the first tasks' length.
+_PATIENCE = 60, 20
+_BUNDLE_SECONDS = 0.1
+_OWN_CODE = ("idyn", "idyn_estimators", "builtins")
+
+
+def run_locally(
+    attempt: Callable[[Task], Outcome],
+    tasks: Sequence[Task],
+    keep: Callable[[Outcome], None],
+    n_jobs: int,
+    code: Callable[[], Sequence[Any]],
+) -> Iterator[None]:
+    """Yields after each task. A thread keeps its outcome before it starts another task.
+
+    `code` gives the objects and settings that the tasks run. The user's own may count on side
+    effects, which a twin would hide, so they stay on threads.
+    """
+    with contextlib.ExitStack() as twins, Pool(n_jobs) as pool:
+        may_fork = pool.size > 1 and len(tasks) > _FEWEST_TASKS and can_fork(pool) and _own(code())
+        watch, left = _Watch(pool.size, len(tasks)), []
+
+        def on_thread(task: Task) -> bool:
+            if watch.queueing:
+                left.append(task)
+                return False
+            with watch.timing() if may_fork else contextlib.nullcontext():
+                outcome = attempt(task)
+            keep(outcome)
+            return True
+
+        yield from (None for ran in pool.run(on_thread, tasks) if ran)
+        if left:
+            yield from _with_twins(attempt, left, keep, pool, watch.task_seconds, twins)
+
+
+class _Watch:
+    """Tells whether the threads wait for each other, while there is still time to gain."""
+
+    def __init__(self, n_threads: int, n_tasks: int) -> None:
+        self._unstarted = n_tasks - n_threads
+        self._done, self._cpu, self._wall = 0, 0.0, 0.0
+        self.queueing, self.task_seconds = False, 0.0
+
+    @contextlib.contextmanager
+    def timing(self) -> Iterator[None]:
+        wall, cpu = time.perf_counter(), time.thread_time()
+        yield
+        self._cpu += time.thread_time() - cpu
+        self._wall += time.perf_counter() - wall
+        left, self._done = self._unstarted - self._done, self._done + 1
+        self.task_seconds = self._cpu / self._done
+        self.queueing |= (
+            self._cpu < _BUSY * self._wall
+            and left >= _FEWEST_TASKS
+            and left * self.task_seconds > _FEWEST_SECONDS
+        )
+
+
+def _with_twins(
+    attempt: Callable[[Task], Outcome],
+    tasks: Sequence[Task],
+    keep: Callable[[Outcome], None],
+    pool: Pool,
+    task_seconds: float,
+    ending: contextlib.ExitStack,
+) -> Iterator[None]:
+    bundles = _bundles(tasks, task_seconds, pool.size)
+
+    def in_twin(place: int) -> list[Outcome | None]:
+        # An error is raised anew in the parent, where it has its traceback.
+        return [None if outcome.error else outcome for outcome in map(attempt, bundles[place])]
+
+    twins: list[Twin] = []
+    start, work = time.perf_counter(), len(tasks) * task_seconds
+    with contextlib.suppress(OSError):  # no more processes are allowed
+        # Forking a large process is slow: go on while the next twin saves more than it costs.
+        while len(twins) + 1 < min(pool.size, len(tasks)) and can_fork(pool):
+            twins.append(Twin(in_twin, twins))
+            ending.callback(twins[-1].end)
+            if (time.perf_counter() - start) / len(twins) > work / math.perm(len(twins) + 2, 2):
+                break
+    idle: queue.SimpleQueue[Twin] = queue.SimpleQueue()
+    for twin in twins:
+        idle.put(twin)
+
+    def anywhere(place: int) -> int:
+        outcomes = None
+        with contextlib.suppress(queue.Empty):
+            twin = idle.get_nowait()
+            outcomes = twin.ask(place, _PATIENCE[0] + _PATIENCE[1] * task_seconds)
+            idle.put(twin)
+        for task, outcome in itertools.zip_longest(bundles[place], outcomes or ()):
+            check_stop()
+            keep(outcome or attempt(task))
+        return len(bundles[place])
+
+    for count in pool.run(anywhere, range(len(bundles))):
+        yield from [None] * count
+
+
+def _bundles(tasks: Sequence[Task], task_seconds: float, n_threads: int) -> list[Sequence[Task]]:
+    """Several short tasks share a message, and fewer towards the end."""
+    bundles, start = [], 0
+    while left := len(tasks) - start:
+        size = max(1, min(int(_BUNDLE_SECONDS / task_seconds), left // (2 * n_threads)))
+        bundles.append(tasks[start : start + size])
+        start += size
+    return bundles
+
+
+def _own(value: Any) -> bool:
+    """Whether it is, and holds, only plain values and idyn's own objects."""
+    if isinstance(value, Mapping):
+        return all(map(_own, value.values()))
+    if isinstance(value, list | tuple):
+        return all(map(_own, value))
+    if callable(value) and not isinstance(value, type):
+        return False
+    kind = value if isinstance(value, type) else type(value)
+    return kind.__module__.partition(".")[0] in _OWN_CODE
