@@ -1,7 +1,7 @@
 """Run the speed tables beside the peers: python benchmarks/speed.py [--no-peers] [WORD ...]
 
 Only rows whose topic or name holds one of the words run. Each measurement has a process of its own.
-A time is the median of warm runs: five, or as many as fit into three seconds, and at least one.
+A time is the median of warm runs: five, more if they take under a second, and fewer if over three.
 """
 
 import argparse
@@ -29,7 +29,7 @@ def peak_memory():  # ru_maxrss would carry the parent's peak over
 
 def report(run, path, share=1):
     times = []
-    while len(times) < 5 and sum(times) < 3:
+    while sum(times) < (3 if len(times) < 5 else 1):
         start = time.perf_counter()
         run()
         times.append(time.perf_counter() - start)

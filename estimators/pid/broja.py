@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from idyn.plugin import Array, Decomposition, Note, joint_information, require_memory
+from idyn.plugin import Array, Decomposition, Note, joint_information, kernel, require_memory
 
 from .cone import solve_as_cone
 from .discrete import FEWER_SYMBOLS, DiscretePID, DiscreteSettings, in_chunks, marginal
@@ -76,20 +76,39 @@ class BrojaMeasure(DiscretePID, abc.ABC):
 
     def _solve(self, states: Array, tables: Array, resampled: bool) -> tuple[Array, Array, str]:
         first, second = marginal(tables, states[:, 0]), marginal(tables, states[:, 1])
-        of_target = first.sum(axis=1, keepdims=True)
-        totals = of_target.sum(axis=2, keepdims=True)
+        total = tables.sum(axis=(1, 2), keepdims=True)
         # The interior-point solver eliminates x cheaply, so that is the source with more symbols.
-        x, y = sorted((first / totals, second / totals), key=lambda p: -p.shape[1])
-        ends, solver = self.minimise(x, y, resampled)
-        lower, upper = ends.T / math.log(2)
-        gaps = np.maximum(upper - lower, 0)
+        x, y = (second, first) if second.shape[1] > first.shape[1] else (first, second)
+        ends, solver = self.minimise(x / total, y / total, resampled)
+        atoms, gaps = np.empty((len(tables), 4)), np.empty(len(tables))
         whole, one, other = map(joint_information, (tables, first, second))
-        entropy = (of_target / totals * np.log2(totals / np.maximum(of_target, 1))).sum(axis=(1, 2))
-        shared = np.maximum(one + other - np.minimum(entropy + upper, whole), 0)
-        most = np.minimum(one, other)  # within the gap of this, a unique atom is exactly 0
-        shared = np.where(shared + np.minimum(gaps, _ACCEPTED) + _ROUNDING >= most, most, shared)
-        atoms = np.array([one - shared, other - shared, whole - one - other + shared, shared]).T
-        return np.where(atoms < _ROUNDING, 0.0, atoms), gaps, solver
+        _atoms_at(np.ascontiguousarray(ends), first, whole, one, other, atoms, gaps)
+        return atoms, gaps, solver
+
+
+@kernel
+def _atoms_at(
+    ends: Array, first: Array, whole: Array, one: Array, other: Array, atoms: Array, gaps: Array
+) -> None:
+    """From the bounds, and the information in both sources and in each."""
+    for at in range(len(ends)):
+        total = weighted = 0.0
+        for t in range(first.shape[2]):
+            count = 0.0
+            for symbol in range(first.shape[1]):
+                count += first[at, symbol, t]
+            total += count
+            weighted += count * math.log2(count) if count else 0.0
+        entropy = math.log2(total) - weighted / total
+        lower, upper = ends[at, 0] / math.log(2), ends[at, 1] / math.log(2)
+        gaps[at] = np.maximum(upper - lower, 0.0)
+        shared = np.maximum(one[at] + other[at] - np.minimum(entropy + upper, whole[at]), 0.0)
+        most = np.minimum(one[at], other[at])  # within the gap of this, a unique atom is exactly 0
+        if shared + np.minimum(gaps[at], _ACCEPTED) + _ROUNDING >= most:
+            shared = most
+        synergy = whole[at] - one[at] - other[at] + shared
+        for place, atom in enumerate((one[at] - shared, other[at] - shared, synergy, shared)):
+            atoms[at, place] = 0.0 if atom < _ROUNDING else atom
 
 
 def certified(x: Array, y: Array, resampled: bool) -> Array:
@@ -124,8 +143,9 @@ class TartuPID(BrojaMeasure):
             ends = np.tile([-np.inf, np.inf], (len(x), 1))
         else:
             ends = certified(x, y, resampled)
-        missed = np.flatnonzero(~(ends[:, 1] - ends[:, 0] <= _ACCEPTED * math.log(2)))
+        gaps = (ends[:, 1] - ends[:, 0]).tolist()
+        missed = [at for at, gap in enumerate(gaps) if not gap <= _ACCEPTED * math.log(2)]
         for at in missed:
             low, high = solve_as_cone(x[at], y[at], self.settings.solver_args)
             ends[at] = np.fmax(ends[at, 0], low), np.fmin(ends[at, 1], high)
-        return ends, "Clarabel" if len(missed) else "interior point"
+        return ends, "Clarabel" if missed else "interior point"

@@ -52,7 +52,7 @@ class DiscretePID(TablePID, abc.ABC):
 
     def prepare(self, series: Array) -> Array:
         method, n_bins = self.settings.discretise_method, self.settings.n_discrete_bins
-        if method == "none" and (np.rint(series) == series).all():
+        if method == "none" and _are_whole(series):
             return series
         return discretised(series, method, n_bins, "GaussianPID")
 
@@ -69,6 +69,8 @@ class DiscretePID(TablePID, abc.ABC):
 def in_chunks(solve: Callable[[slice], Array], count: int, microseconds: float) -> Array:
     """`solve` on slices of `count` tables, of which each takes about so many `microseconds`."""
     step = max(1, int(_MICROSECONDS_A_CHUNK / microseconds))
+    if count <= step:
+        return solve(slice(None))
     return np.concatenate(
         parallel_map(solve, (slice(at, at + step) for at in range(0, count, step)))
     )
@@ -85,6 +87,14 @@ def subset_symbols(states: Array) -> Array:
     """For each set of sources, by its bit mask, their joint symbol in each of the `states`."""
     by_source = np.ascontiguousarray(states.T, np.int32)
     return _subset_symbols(by_source, np.argsort(by_source, axis=1))
+
+
+@kernel
+def _are_whole(series: Array) -> bool:
+    misfits = 0
+    for place in range(len(series)):
+        misfits += np.rint(series[place]) != series[place]
+    return not misfits
 
 
 @kernel

@@ -54,7 +54,7 @@ class Rows:
         for name, lag in variables:
             reach[name] = max(lag, reach.get(name, 0))
         depth, lengths = max(reach.values()), np.array(trial_lengths)
-        gaps = {name: found for name in reach if (found := np.isnan(series[name])).any()}
+        gaps = {name: found for name in reach if np.count_nonzero(found := np.isnan(series[name]))}
         if len(lengths) == 1 and not gaps:
             return cls(series, lengths, depth, None)
         places = np.arange(lengths.sum())

@@ -33,25 +33,28 @@ class _SerialBlas:
 
     def __init__(self) -> None:
         self._lock, self.pools = threading.Lock(), 0
-        self._controller: Any = None
-        self._limit: Any = None
+        self._libraries: list[Any] | None = None
+        self._limited: list[tuple[Any, int]] = []
 
     def acquire(self) -> None:
         with self._lock:
-            if not self._controller:
+            if self._libraries is None:
                 import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
                 import threadpoolctl
 
-                self._controller = threadpoolctl.ThreadpoolController()
+                found = threadpoolctl.ThreadpoolController().select(user_api="blas")
+                self._libraries = found.lib_controllers
             if not self.pools:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+                self._limited = [(one, one.get_num_threads()) for one in self._libraries]
+                for library, _ in self._limited:
+                    library.set_num_threads(1)
             self.pools += 1
 
     def release(self) -> None:
         with self._lock:
             self.pools -= 1
-            if not self.pools:
-                self._limit.restore_original_limits()
+            for library, before in () if self.pools else self._limited:
+                library.set_num_threads(before)
 
 
 _BLAS = _SerialBlas()
@@ -77,7 +80,12 @@ class Pool:
         self.stopping = False
         self._unfinished: set[Future[Any]] = set()
         self._threads: set[threading.Thread] = set()
-        self._executor = ThreadPoolExecutor(self.size, "idyn", self._enlist, (worker_limit(),))
+        self._memory_limit = worker_limit()
+
+    @cached_property
+    def _executor(self) -> ThreadPoolExecutor:
+        """First asked for by the pool's own thread, since no other exists until then."""
+        return ThreadPoolExecutor(self.size, "idyn", self._enlist, (self._memory_limit,))
 
     def _enlist(self, memory_limit: float) -> None:
         _thread.pool = self
@@ -91,7 +99,8 @@ class Pool:
     def __exit__(self, *_: object) -> None:
         self.stopping = True
         try:
-            self._executor.shutdown(cancel_futures=True)
+            if "_executor" in vars(self):
+                self._executor.shutdown(cancel_futures=True)
         finally:
             _BLAS.release()
 
@@ -183,10 +192,11 @@ def parallel_map(function: Callable[[T], U], items: Iterable[T]) -> list[U]:
         [1, 2, 3]
     """
     listed = list(items)
+    if len(listed) < 2:
+        check_stop()
+        return [function(item) for item in listed]
     if pool := getattr(_thread, "pool", None):
         return pool.share(function, listed)
-    if len(listed) < 2:
-        return [function(item) for item in listed]
     with Pool() as pool:
         return pool._here(lambda: pool.share(function, listed))
 

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from ..base.errors import IdynError, SettingsError, suggestion
 from .estimator import Estimator, EstimatorSettings
 from .model import Model, PathText
-from .registry import estimator_class, owners_of_setting
+from .registry import estimator_class, made, owners_of_setting
 
 #: Settings that steer a run but cannot change a process' uncorrected result.
 RUN_KEYS = frozenset(
@@ -139,7 +139,7 @@ class Settings(Model):
         if not self.estimator_key:
             return None
         chosen = estimator_class(getattr(self, self.estimator_key), self.contract)
-        return chosen(self.estimator_settings)
+        return made(chosen, self.estimator_settings)
 
     def resolved(self) -> Self:
         """A copy that also has what follows from the given values, as results keep it."""

@@ -23,6 +23,9 @@ else:
             return tuple[item, ...]
 
 
+_SIMPLE = frozenset({bool, int, float, str, type(None)})
+
+
 class Model(BaseModel):
     """Frozen settings with attribute and key access. An unknown key is an error."""
 
@@ -117,6 +120,8 @@ class Model(BaseModel):
 
 def _plain(value: Any) -> Any:
     """NumPy's scalars and arrays, ranges and paths, as plain numbers, lists and strings."""
+    if type(value) in _SIMPLE:
+        return value
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, os.PathLike):

@@ -14,6 +14,8 @@ from .estimator import Estimator, EstimatorSettings
 
 GROUP = "idyn.estimators"
 
+_last_made: list[tuple[tuple[type, str], Estimator] | None] = [None]
+
 
 def get_estimator(name: str | type, settings: Mapping[str, Any] | None = None) -> Any:
     """Make an estimator, for use without an analysis.
@@ -74,6 +76,16 @@ def estimator_class(name: str | type, contract: type[Estimator] = Estimator) -> 
     return found
 
 
+def made(chosen: type[Estimator], settings: Mapping[str, Any]) -> Estimator:
+    """An instance. idyn's own keep no state, so the several steps of a run get the same one."""
+    if not chosen.__module__.startswith("idyn_estimators."):
+        return chosen(settings)
+    key, last = (chosen, repr(settings)), _last_made[0]
+    if last is None or last[0] != key or type(last[1]) is not chosen:  # a stand-in may have state
+        last = _last_made[0] = key, chosen(settings)
+    return last[1]
+
+
 def built_in_estimators(kind: str) -> list[type[Estimator]]:
     """idyn's own estimators of a kind."""
     built_in = (point for point in _installed().values() if _is_built_in(point))
@@ -88,6 +100,11 @@ def owners_of_setting(key: str, kind: str) -> list[str]:
 
 def _is_built_in(point: EntryPoint) -> bool:
     return point.value.startswith("idyn_estimators.")
+
+
+@functools.cache
+def _built_in(value: str) -> Any:
+    return EntryPoint("", value, GROUP).load()
 
 
 @functools.cache
@@ -116,7 +133,7 @@ def _load(name: str, kind: str | None) -> type:
             f"Unknown estimator {name!r}. {suggestion(name, list_estimators(kind))}"
         )
     try:
-        found = point.load()
+        found = _built_in(point.value) if _is_built_in(point) else point.load()
         if not (isinstance(found, type) and callable(getattr(found, "estimate", None))):
             raise TypeError("it is not a class with a method `estimate`")
     except (Exception, SystemExit) as error:

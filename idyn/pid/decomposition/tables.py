@@ -1,7 +1,6 @@
 """Counting discrete rows: the joint state of all sources against the target."""
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,8 +8,11 @@ import numpy as np
 from ...core.base.arrays import Array
 from ...core.base.kernel import kernel
 from ...core.base.memory import require_memory
+from ...core.base.workers import cached_property
 
 FEWER_SYMBOLS = "Use fewer symbols: set discretise_method and n_discrete_bins, or binary_bins."
+
+_SMALL_BITS = 12
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,12 +30,12 @@ class Table:
     source_labels: Array
     target_labels: Array
 
-    @property
+    @cached_property
     def alphabets(self) -> list[int]:
         """The number of symbols of each source, and of the target."""
         return [*(self.states.max(axis=0) + 1).tolist(), self.counts.shape[1]]
 
-    @functools.cached_property
+    @cached_property
     def cells(self) -> Array:
         """Each row's place in the flattened `counts`."""
         return self.source_codes.astype(np.intp) * self.counts.shape[1] + self.target_codes
@@ -53,7 +55,7 @@ def tabulate(columns: Array, widths: Sequence[int]) -> Table:
         "n_discrete_bins",
         "binary_bins",
     )
-    labels = np.take(bits[:n_columns], sources, axis=1)
+    labels = bits[:n_columns].take(sources, axis=1)
     states = np.empty((len(sources), len(widths)), np.int32)
     start = 0
     for source, width in enumerate(widths):
@@ -81,9 +83,39 @@ def joint_information(tables: Array) -> Array:
     return _information(np.ascontiguousarray(tables, np.int64))
 
 
-@kernel
 def row_codes(bits: Array) -> tuple[Array, Array]:
     """A code for each row of the floats (columns, rows), given as bits; and each code's first row."""
+    codes, firsts = np.zeros(bits.shape[1], np.int32), np.empty(1 << _SMALL_BITS, np.int64)
+    n_codes = _by_value(bits.view(float), codes, firsts)
+    return (codes, firsts[:n_codes]) if n_codes else _by_hash(bits)
+
+
+@kernel
+def _by_value(columns: Array, codes: Array, firsts: Array) -> int:
+    """The number of codes where all values are small whole numbers, and else 0."""
+    width = _SMALL_BITS // max(1, len(columns))
+    largest, misfits = (1 << width) - 1.0, 0
+    for column in range(len(columns)):
+        for row in range(len(codes)):
+            value = columns[column, row]
+            whole = np.int32(value if (value > 0) & (value <= largest) else 0.0)
+            codes[row] = codes[row] << width | whole
+            misfits += whole != value
+        if misfits:
+            return 0
+    known, n_codes = np.zeros(len(firsts), np.int32), 0
+    for row in range(len(codes)):
+        key = np.uint32(codes[row])
+        if not known[key]:
+            firsts[n_codes] = row
+            n_codes += 1
+            known[key] = n_codes
+        codes[row] = known[key] - 1
+    return n_codes
+
+
+@kernel
+def _by_hash(bits: Array) -> tuple[Array, Array]:
     n_columns, n_rows = bits.shape
     keys = np.zeros(n_rows, np.uint64)
     codes, firsts = np.zeros(n_rows, np.int32), np.zeros(n_rows, np.int64)
