@@ -1,7 +1,8 @@
 """Sixteen 32-bit lanes as one value, for kernels that must compile to vector instructions.
 
-Every array holds int32. Coordinates and distances are the bit patterns of float32 numbers, since
-those of non-negative numbers sort as integers. LLVM fits the lanes to the processor's registers.
+Kernels hold pointers to int32, which compile far faster than arrays do, and so check nothing.
+Coordinates and distances are the bit patterns of float32 numbers, since those of non-negative
+numbers sort as integers. LLVM fits the lanes to the processor's registers.
 """
 
 import ctypes
@@ -16,11 +17,16 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
-from idyn.plugin import Array
+from idyn.plugin import Array, kernel
 
 WIDTH = 16
 
 Lanes = Any
+Pointer = Any
+
+#: Kernels that allocate nothing skip numba's reference counts, which threads would fight over.
+lean_kernel = kernel(_nrt=False)
+inner_kernel = kernel(_nrt=False, forceinline=True)
 
 _INT, _LONG = ir.IntType(32), ir.IntType(64)
 _INTS, _FLOATS = ir.VectorType(_INT, WIDTH), ir.VectorType(ir.FloatType(), WIDTH)
@@ -52,40 +58,27 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _LANES = _LanesType()
-_ARRAY = object()  # in a signature: whichever array is passed
+_POINTER = types.CPointer(types.int32)
 
 
 def _operation(result: Any, *arguments: Any) -> Callable[[Any], Any]:
-    """Make `emit(builder, *values)` callable in kernels. An array arrives as its address."""
+    """Make `emit(builder, *values)` callable in kernels."""
 
     def define(emit: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            values = [
-                context.make_array(kind)(context, builder, value).data
-                if declared is _ARRAY
-                else value
-                for declared, kind, value in zip(arguments, signature.args, values, strict=True)
-            ]
             emitted = emit(builder, *values)
             return context.get_dummy_value() if result is types.none else emitted
 
-        def typed(*given: Any) -> Any:
-            kinds = (g if a is _ARRAY else a for a, g in zip(arguments, given, strict=True))
-            return result(*kinds), generate
-
+        typed = result(*arguments), generate
         # numba reads the number of arguments from the function's own signature.
-        by_count = (
-            lambda _, a: typed(a),
-            lambda _, a, b: typed(a, b),
-            lambda _, a, b, c: typed(a, b, c),
-        )
+        by_count = (lambda _, a: typed, lambda _, a, b: typed, lambda _, a, b, c: typed)
         return intrinsic(by_count[len(arguments) - 1])
 
     return define
 
 
-def _address(builder: Any, array: Any, place: Any) -> Any:
-    return builder.bitcast(builder.gep(array, [place]), _INTS.as_pointer())
+def _address(builder: Any, pointer: Any, place: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [place]), _INTS.as_pointer())
 
 
 def _splat(builder: Any, value: Any) -> Any:
@@ -103,22 +96,32 @@ def _gap(builder: Any, a: Any, b: Any, floats: Any, no_sign: Any) -> Any:
     return builder.and_(builder.bitcast(difference, a.type), ir.Constant(a.type, no_sign))
 
 
-@_operation(_LANES, _ARRAY, types.intp)
-def load(builder: Any, array: Any, place: Any) -> Any:
-    """Sixteen entries of a contiguous array, from a flat position on."""
-    return builder.load(_address(builder, array, place), align=4)
+@intrinsic
+def start(_: Any, array: Any) -> Any:
+    """The pointer to a contiguous array's first entry."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return types.CPointer(array.dtype)(array), generate
 
 
-@_operation(types.none, _ARRAY, types.intp, _LANES)
-def store(builder: Any, array: Any, place: Any, lanes: Any) -> None:
+@_operation(_POINTER, _POINTER, types.intp)
+def at(builder: Any, pointer: Any, place: Any) -> Any:
+    """The pointer so many entries further on."""
+    return builder.gep(pointer, [place])
+
+
+@_operation(_LANES, _POINTER, types.intp)
+def load(builder: Any, pointer: Any, place: Any) -> Any:
+    """Sixteen entries, from a place on."""
+    return builder.load(_address(builder, pointer, place), align=4)
+
+
+@_operation(types.none, _POINTER, types.intp, _LANES)
+def store(builder: Any, pointer: Any, place: Any, lanes: Any) -> None:
     """The inverse of `load`."""
-    builder.store(lanes, _address(builder, array, place), align=4)
-
-
-@_operation(types.int32, _ARRAY, types.intp)
-def entry(builder: Any, array: Any, place: Any) -> Any:
-    """One entry by its flat position, without numba's test for a negative index."""
-    return builder.load(builder.gep(array, [place]))
+    builder.store(lanes, _address(builder, pointer, place), align=4)
 
 
 @_operation(_LANES, types.int32)
@@ -219,12 +222,6 @@ def count_below(builder: Any, a: Any, b: Any) -> Any:
     """The number of lanes in which a < b."""
     less = builder.icmp_signed("<", a, b)
     return builder.ctpop(builder.zext(builder.bitcast(less, ir.IntType(WIDTH)), _LONG))
-
-
-@_operation(types.none, _ARRAY, types.intp, types.int32)
-def put(builder: Any, array: Any, place: Any, value: Any) -> None:
-    """The inverse of `entry`."""
-    builder.store(value, builder.gep(array, [place]))
 
 
 @_operation(_LANES, _LANES, _LANES)

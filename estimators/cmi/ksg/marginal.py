@@ -1,54 +1,53 @@
 """With no condition, n_x comes from the sorted column that a surrogate is an order of."""
 
-from typing import NamedTuple
+import itertools
 
 import numpy as np
 
 from idyn.plugin import Array
 
 from . import lanes as v
-from .lanes import WIDTH, Lanes, whole_vectors
-from .near import inner_kernel
+from .lanes import WIDTH, Lanes, Pointer, inner_kernel, whole_vectors
 
 _SIGN = 2**31
 #: Covers the rounding of coordinates within [-1, 1] on their way to a cell.
 _MARGIN = 2e-6
 
-
-class Sorted(NamedTuple):
-    """The candidates' values, one row each, laid out for finding a value's place."""
-
-    #: For searching sixteen ways at once: the sorted values, after rungs of every sixteenth.
-    ladders: Array
-    #: The place at which each rung starts, from the coarsest on.
-    rungs: Array
-    #: For even cells over the values' range: the place in `ladders` from which on theirs lie.
-    cells: Array
-    #: Bit patterns: minus the range's start, the way to its last cell, and cells per unit.
-    offset: int
-    extent: int
-    density: int
+# A table starts with the bit patterns of minus the first cell's edge, of the way to the last cell
+# and of the cells per unit. Then come the number of rungs and their places.
+_OFFSET, _EXTENT, _DENSITY, _N_RUNGS, _RUNGS = range(5)
 
 
-def sorted_values(moving: Array) -> Sorted:
-    """Of single-precision `moving` (candidates, points)."""
+def sorted_table(moving: Array) -> tuple[Array, Array]:
+    """A table for finding a value's place among a candidate's, and where each candidate's part starts.
+
+    A part starts with even cells over the values' range: the place from which on a cell's values
+    lie. The sorted values follow, after rungs of every sixteenth for searching sixteen ways at once.
+    """
     values, n_points = np.sort(moving, axis=1), moving.shape[1]
     rungs = [_padded(values)]
     while rungs[0].shape[1] > WIDTH:
         rungs.insert(0, _padded(rungs[0][:, WIDTH - 1 : -1 : WIDTH]))
-    starts = np.cumsum([0, *(rung.shape[1] for rung in rungs[:-1])])
-    ladders = np.hstack([*rungs, _padded(values[:, :0])])
+    places = list(itertools.accumulate((rung.shape[1] for rung in rungs), initial=n_points + 1))
 
     rim = min(WIDTH // 2, n_points // 4)  # a few outliers would leave most cells empty
     low = float(values[:, rim].min())
     extent = max(float(values[:, n_points - 1 - rim].max()) - low, _MARGIN)
     edges = (np.arange(n_points + 1) * (extent / n_points) + (low - _MARGIN)).astype(np.float32)
     edges[0] = -np.inf
-    cells = np.empty((len(values), len(edges)), np.int32)
-    for row, own in enumerate(values):
-        cells[row] = np.searchsorted(own, edges) + (row * ladders.shape[1] + starts[-1])
-    grid = np.array([-low, extent, n_points / extent], np.float32).view(np.int32)
-    return Sorted(ladders.view(np.int32), starts, cells, *grid.tolist())
+
+    head, size = _RUNGS + len(rungs), places[-1] + WIDTH
+    table, starts = (
+        np.empty(head + len(values) * size, np.int32),
+        head + size * np.arange(len(values)),
+    )
+    table.view(np.float32)[:_N_RUNGS] = -low, extent, n_points / extent
+    table[_N_RUNGS:head] = len(rungs), *places[:-1]
+    parts = table[head:].reshape(len(values), size)
+    parts.view(np.float32)[:, places[0] :] = np.hstack([*rungs, _padded(values[:, :0])])
+    for part, own, start in zip(parts, values, starts, strict=True):
+        part[: len(edges)] = own.searchsorted(edges) + (start + places[-2])
+    return table, starts
 
 
 def _padded(values: Array) -> Array:
@@ -58,44 +57,36 @@ def _padded(values: Array) -> Array:
 
 
 @inner_kernel
-def _cells_at(values: Sorted, own: Lanes, step: Lanes) -> Lanes:
-    way = v.float_sum(v.float_sum(own, v.splat(values.offset)), step)
-    way = v.smaller(v.larger(way, v.splat(0)), v.splat(values.extent))
-    return v.whole_product(way, v.splat(values.density))
+def _cells_at(table: Pointer, own: Lanes, step: Lanes) -> Lanes:
+    way = v.float_sum(v.float_sum(own, v.splat(table[_OFFSET])), step)
+    way = v.smaller(v.larger(way, v.splat(0)), v.splat(table[_EXTENT]))
+    return v.whole_product(way, v.splat(table[_DENSITY]))
 
 
 @inner_kernel
 def count_near(
-    values: Sorted, first_cells: Lanes, own: Lanes, limits: Lanes, scratch: Array
+    table: Pointer, parts: Pointer, own: Lanes, limits: Lanes, scratch: Pointer
 ) -> Lanes:
-    """The values strictly within the limits of `own`, in the rows that start at `first_cells`."""
+    """In each lane's part of the table, the values strictly within its limit of `own`."""
     lowers = v.plus(v.larger(limits, v.splat(1)), v.splat(_SIGN - 1))  # next above -limit
     v.store(scratch, 0, own)
     v.store(scratch, WIDTH, lowers)
     v.store(scratch, 2 * WIDTH, limits)
-    v.store(scratch, 3 * WIDTH, v.plus(first_cells, _cells_at(values, own, lowers)))
-    v.store(scratch, 4 * WIDTH, v.plus(first_cells, _cells_at(values, own, limits)))
-    v.store(scratch, 5 * WIDTH, first_cells)
-    ladders = values.ladders
+    v.store(scratch, 3 * WIDTH, v.plus(v.load(parts, 0), _cells_at(table, own, lowers)))
+    v.store(scratch, 4 * WIDTH, v.plus(v.load(parts, 0), _cells_at(table, own, limits)))
     for lane in range(WIDTH):
-        centre = v.splat(v.entry(scratch, lane))
-        lower, upper = (
-            v.splat(v.entry(scratch, WIDTH + lane)),
-            v.splat(v.entry(scratch, 2 * WIDTH + lane)),
-        )
-        low = v.entry(values.cells, v.entry(scratch, 3 * WIDTH + lane))
-        high = v.entry(values.cells, v.entry(scratch, 4 * WIDTH + lane))
-        to_low = v.count_ahead_by_less(v.load(ladders, low), centre, lower)
-        to_high = v.count_ahead_by_less(v.load(ladders, high), centre, upper)
+        centre = v.splat(scratch[lane])
+        lower, upper = v.splat(scratch[WIDTH + lane]), v.splat(scratch[2 * WIDTH + lane])
+        low, high = table[scratch[3 * WIDTH + lane]], table[scratch[4 * WIDTH + lane]]
+        to_low = v.count_ahead_by_less(v.load(table, low), centre, lower)
+        to_high = v.count_ahead_by_less(v.load(table, high), centre, upper)
+        scratch[lane] = high + to_high - low - to_low
         if (to_low | to_high) >= WIDTH:  # a crowded cell
-            row = v.entry(values.cells, v.entry(scratch, 5 * WIDTH + lane)) - values.rungs[-1]
-            low = high = to_low = to_high = 0
-            for rung in values.rungs:
-                to_low = to_low * WIDTH + v.count_ahead_by_less(
-                    v.load(ladders, row + rung + to_low * WIDTH), centre, lower
-                )
-                to_high = to_high * WIDTH + v.count_ahead_by_less(
-                    v.load(ladders, row + rung + to_high * WIDTH), centre, upper
-                )
-        v.put(scratch, lane, high + to_high - low - to_low)
+            to_low = to_high = 0
+            for rung in range(table[_N_RUNGS]):
+                values = v.at(table, parts[lane] + table[_RUNGS + rung])
+                to_low, to_high = to_low * WIDTH, to_high * WIDTH
+                to_low += v.count_ahead_by_less(v.load(values, to_low), centre, lower)
+                to_high += v.count_ahead_by_less(v.load(values, to_high), centre, upper)
+            scratch[lane] = to_high - to_low
     return v.both(v.load(scratch, 0), v.below(v.splat(0), limits))
