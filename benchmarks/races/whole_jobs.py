@@ -1,11 +1,13 @@
 """Whole commands, each in a new process: start-up, compiling and the report."""
 
+import compileall
 import os
 import subprocess
 import sys
+import sysconfig
 import tempfile
 
-from harness import DATA, Race
+from harness import DATA, ROOT, Race
 
 import idyn
 
@@ -18,7 +20,13 @@ def command(name, words, must, aim, cold=False):
             environment = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
             subprocess.run([sys.executable, *words], cwd=folder, env=environment, check=True)
 
-    return Race(name, lambda scale: {}, lambda inputs, n_jobs: run, {}, must, aim, False, once=cold)
+    def prepare(inputs, n_jobs):
+        # pip leaves Python's bytecode behind, but uv and an editable install do not.
+        for folder in (sysconfig.get_path("purelib"), ROOT / "idyn", ROOT / "estimators"):
+            compileall.compile_dir(folder, quiet=2)
+        return run
+
+    return Race(name, lambda scale: {}, prepare, {}, must, aim, False, once=cold)
 
 
 def first_run(topic, file, *options):

@@ -20,12 +20,7 @@ _index: Any = np.uint64
 _MOST_STEPS = 80
 #: The log-odds within a cell move at most this far in a step, so that Newton's model holds.
 _REACH = 3.0
-#: For what only other kernels call: leaving out the wrappers shortens the compiling.
-_INNER = {
-    "fastmath": {"contract", "reassoc", "arcp"},
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
+_FAST = {"contract", "reassoc", "arcp"}
 
 
 class Problem(NamedTuple):
@@ -218,7 +213,7 @@ def _minimise(problem: Problem, tolerance: float) -> tuple[float, float]:
     return lower, upper
 
 
-@kernel(**_INNER)
+@kernel(fastmath=_FAST)
 def _start(problem: Problem) -> tuple[Array, Array, Array, Array, Array]:
     """Sources that are independent given the target; and a marginal to anchor each target value."""
     marginals, targets, starts, n_x, left, right, cells = problem
@@ -249,7 +244,7 @@ def _start(problem: Problem) -> tuple[Array, Array, Array, Array, Array]:
     return potentials, mass, slack, weight, anchors
 
 
-@kernel(**_INNER, _nrt=False)
+@kernel(fastmath=_FAST, _nrt=False)
 def _assemble(
     problem: Problem, shares: Array, mass: Array, slack: Array, anchors: Array, hessian: Array
 ) -> None:
@@ -278,7 +273,7 @@ def _assemble(
             hessian[i, i] *= 2
 
 
-@kernel(**_INNER, _nrt=False)
+@kernel(fastmath=_FAST, _nrt=False)
 def _factorise(matrix: Array, starts: Array, n_x: int) -> None:
     """U' D U in place, with 1 / D on the diagonal. Potentials of different x do not meet."""
     size, n_left = _index(len(matrix)), _index(starts[n_x])
@@ -294,7 +289,7 @@ def _factorise(matrix: Array, starts: Array, n_x: int) -> None:
             matrix[i, i] = 1 / matrix[i, i] if matrix[i, i] > 1e-15 * original else 0.0
 
 
-@kernel(**_INNER, _nrt=False)
+@kernel(fastmath=_FAST, _nrt=False)
 def _eliminate(matrix: Array, i: int, k: int, start: Any, stop: int) -> None:
     """Take the finished rows from `k` on out of row `i`; four at a time, which spares the memory."""
     while k + _index(4) <= i:
@@ -312,7 +307,7 @@ def _eliminate(matrix: Array, i: int, k: int, start: Any, stop: int) -> None:
             matrix[i, j] -= factor * matrix[rest, j]
 
 
-@kernel(**_INNER, _nrt=False)
+@kernel(fastmath=_FAST, _nrt=False)
 def _substitute(matrix: Array, starts: Array, n_x: int, vector: Array) -> None:
     """Solve with the factors, in place."""
     size, n_left = _index(len(matrix)), _index(starts[n_x])

@@ -57,7 +57,7 @@ class _Batch:
         in_order[:, :n_points], in_order[:, n_points:] = fixed.take(rows, axis=1), np.inf
         shuffled[:] = in_order.take(_evenly(n_points), axis=1)
 
-        unused = np.zeros(n_candidates, np.int32)
+        unused: Array = np.zeros(n_candidates, np.int32)
         self._table, self._parts = (unused, unused) if n_given else sorted_table(self._moving)
 
     def estimates(self, orders: Array, numbers: range) -> Array:

@@ -42,7 +42,7 @@ def aligned(*shape: int) -> Array:
     """An int32 array whose vectors do not straddle cache lines."""
     size = math.prod(shape)
     memory = np.empty(size + WIDTH, np.int32)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // 4 % WIDTH
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) // 4 % WIDTH
     return memory[start : start + size].reshape(shape)
 
 

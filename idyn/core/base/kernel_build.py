@@ -88,7 +88,8 @@ class QuickKernel(CPUDispatcher):
 
     @property
     def _numba_type_(self) -> Any:
-        self._part = self._part or _Part(self.py_func, {}, self.targetoptions, _PART)
+        options = {"fastmath": False, **self.targetoptions}  # else its first caller would decide
+        self._part = self._part or _Part(self.py_func, {}, options, _PART)
         return self._part._numba_type_
 
     def compile(self, sig: Any) -> Any:

@@ -12,6 +12,7 @@ from ..base.workers import n_threads
 
 #: In seconds: a longer run is announced; and without a bar, so often is its progress said.
 _LONG, _BETWEEN_LINES = 60, 120
+_ANNOUNCED = threading.Lock()
 
 
 def announce_duration(seconds: Sequence[float], n_jobs: int) -> None:
@@ -66,15 +67,13 @@ def progress(title: str, total: int, done: int, verbose: bool) -> Iterator[Calla
 
 
 def announce_compiling() -> contextlib.AbstractContextManager[Any]:
-    """Say once that numba compiles, if it does; loading from its cache is silent."""
+    """Say once per program that numba compiles, if it does; loading from its cache is silent."""
     from numba.core import event
-
-    first = threading.Lock()
 
     class Announcer(event.Listener):
         def on_start(self, happening: Any) -> None:
             module = happening.data["dispatcher"].py_func.__module__ or ""
-            if module.startswith("idyn") and first.acquire(blocking=False):
+            if module.startswith("idyn") and _ANNOUNCED.acquire(blocking=False):
                 say("compiling for this processor. This takes some seconds, on the first run only.")
 
         def on_end(self, happening: Any) -> None:
