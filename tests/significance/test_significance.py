@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import false_discovery_control
 
 import idyn
-from idyn.core.results.fdr import correct
+from idyn.core.results.fdr import adjusted_p_values, correct
 from idyn.core.settings.common import SurrogateSettings
 from idyn.significance.permutation import p_value, permutation_test
 from idyn.significance.surrogates import Surrogates
@@ -38,6 +39,15 @@ def test_false_discovery_rate():
     assert passing([0.9, 0.001, 0.5], 1)[0] == [False, True, False]
     assert not any(passing([0.02] + [0.9] * 9, 1)[0])
     assert passing([0.012, 0.9, 0.9, np.nan], 1)[0][0] and not passing([0.012, 0.9, 0.9], 2)[0][0]
+
+
+@given(st.lists(st.sampled_from([0.002, 0.05, 1.0]) | st.floats(0, 1), min_size=1, max_size=30))
+def test_adjusted_p_values_equal_scipys(p_values):
+    for constant, method in ((1, "bh"), (2, "by")):
+        expected = false_discovery_control(p_values, method=method)
+        np.testing.assert_allclose(
+            adjusted_p_values(np.array(p_values), constant), expected, atol=1e-15
+        )
 
 
 def test_the_floor_is_named_with_the_permutations_that_lift_it():

@@ -92,6 +92,8 @@ class _Batch:
         longest = whole_vectors(min(n_points, max(2048, n_points // 4)))
         # The more surrogates share a list, the more of them it pays to keep within it.
         length = int(5 * (k * n_points) ** 0.5 * (n_asked / 256) ** 0.35) + SHORTEST_LIST
+        if n_asked <= min(8, 80 * n_points**-0.35):  # listing would cost more than it saves
+            length = 0
         return Sizes(k, self._n_given, n_points, n_asked, min(length, longest), longest)
 
     def _surrogates(self, orders: Array, which_order: Array, candidates: Array) -> Array:

@@ -17,8 +17,6 @@ from .near import BLOCK, LISTS_OVERHEAD, Lists, count_listed, list_near, lists_i
 from .space import NEVER, Space, distances_to, hide_window, window
 
 SHORTEST_LIST = 64
-#: Up to so many surrogates are each finished alone, which costs less than listing.
-_FEW = 8
 
 
 class Sizes(NamedTuple):
@@ -29,7 +27,7 @@ class Sizes(NamedTuple):
     n_points: int
     #: The surrogates that are asked for. The last of them fills the other lanes.
     n_asked: int
-    #: The lists' length to start with, and at most.
+    #: The lists' length to start with, and at most. With 0, each surrogate is finished alone.
     first_length: int
     longest: int
 
@@ -96,13 +94,13 @@ def sum_span(
     for start in range(span[0], span[1], BLOCK):
         count = min(BLOCK, span[1] - start)
         for slot in range(count):
-            if n_asked > _FEW:
+            if first_length:
                 wanted, line = (wanted_joint, wanted_given), v.at(lines, slot * length)
                 _list(space, start + slot, slot, wanted, joint, given, line, scratch)
             else:
                 joint.radii[slot] = given.radii[slot] = 0
                 v.store(reaches, slot * n_lanes, v.splat(NEVER))
-        for lane in range(0, n_lanes * (n_asked > _FEW), WIDTH):
+        for lane in range(0, n_lanes * (first_length > 0), WIDTH):
             for slot in range(count):
                 where, line = (start + slot, slot, lane), v.at(lines, slot * length)
                 reach = _add_group(

@@ -1,9 +1,14 @@
+import gc
 import os
 import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+
+from idyn.plugin import kernel
+from idyn_estimators.pid.discrete import _are_whole
 
 INNER = "from idyn.plugin import kernel\nSTEP = {}\n@kernel\ndef inner(x):\n    return x + {}\n"
 OUTER = """
@@ -52,3 +57,19 @@ def test_a_damaged_or_unwritable_cache_only_costs_time(run, tmp_path):
     # A file in the folder's place stops even root, and only after numba has chosen the folder.
     block = "import upper, shutil; shutil.rmtree('cache'); open('cache', 'w').close(); "
     assert run(block + USE) == [2, 0]
+
+
+def test_own_kernels_run_from_python_and_from_a_plugins_kernel():
+    both = kernel(lambda a, b: _are_whole(a) + _are_whole(b), cache=False)
+    assert both(np.arange(3.0), np.array([0.5])) == 1
+    assert _are_whole(np.arange(3, dtype=np.float32)) and gc.isenabled()
+
+
+def test_a_plugins_kernel_may_recurse_and_print(capsys):
+    @kernel(cache=False)
+    def count_down(n):
+        print(n)
+        return count_down(n - 1) + 1 if n else 0
+
+    assert kernel(lambda: count_down(2), cache=False)() == 2
+    assert capsys.readouterr().out.split() == ["2", "1", "0"]

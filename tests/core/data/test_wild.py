@@ -40,3 +40,16 @@ def test_the_remedy_masks_wild_samples(analysis, values):
     mended = analysis().analyse_network(settings | note.remedy, idyn.Data(x))[0]
     assert record.trust != "sound" and mended.value == pytest.approx(truth.value, rel=0.2)
     assert "wild-samples" not in [note.code for note in mended.notes]
+
+
+@pytest.mark.parametrize("kind", ["normal", "counts", "gaps"])
+def test_a_long_series_shows_a_sample_just_beyond_the_limit(kind):
+    rng = np.random.default_rng(0)
+    series = rng.poisson(3, 200_000) * 1.0 if kind == "counts" else rng.normal(size=200_000)
+    series[: 80_000 * (kind == "gaps")] = np.nan
+    assert not wild_samples(series)
+    centre = np.nanmedian(series)
+    series[-5] = centre + (30 if kind == "counts" else 19) * 1.4826 * np.nanmedian(
+        np.abs(series - centre)
+    )
+    assert wild_samples(series).number == 1

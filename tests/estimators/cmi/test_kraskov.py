@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 from scipy.special import digamma
 
 import idyn
+from idyn_estimators.cmi.ksg import batch, tree
+from idyn_estimators.cmi.ksg.terms import Method
 from support import shared
 
 
@@ -67,11 +69,12 @@ def test_tree_equals_distance_matrices(seed, n, k, algorithm, theiler, dx, dy, d
     np.testing.assert_allclose(estimator.local_values(x, y, z, times), expected, atol=1e-10)
 
 
+@pytest.mark.parametrize("n_orders", [2, 8], ids=["alone", "listed"])
 @given(**CASES)
-def test_batch_equals_distance_matrices(seed, n, k, algorithm, theiler, dy, dz, freedom):
+def test_batch_equals_distance_matrices(n_orders, seed, n, k, algorithm, theiler, dy, dz, freedom):
     x, y, z, times = variables(seed, n, 2, dy, dz, freedom)
     rng = np.random.default_rng(seed)
-    orders = np.array([np.arange(n), *(rng.permutation(n) for _ in range(8))])
+    orders = np.array([np.arange(n), *(rng.permutation(n) for _ in range(n_orders))])
     estimator = kraskov(kraskov_k=k, algorithm_num=algorithm, theiler_t=theiler)
     expected = [
         [
@@ -91,11 +94,12 @@ def test_batch_equals_distance_matrices(seed, n, k, algorithm, theiler, dy, dz, 
 def test_batch_equals_tree_where_lists_are_cut_short(algorithm, dy, dz, freedom):
     n = 6000
     x, y, z, times = variables(1, n, 1, dy, dz, freedom)
-    orders = np.array([np.arange(n), *(np.random.default_rng(s).permutation(n) for s in range(3))])
+    orders = np.array([np.arange(n), *(np.random.default_rng(s).permutation(n) for s in range(2))])
     estimator = kraskov(algorithm_num=algorithm, theiler_t=2)
     expected = [estimator.estimate_rows(x[order], y, z, times) for order in orders]
-    found = estimator.estimate_surrogates(x, y, z, times, orders)[:, 0]
-    np.testing.assert_allclose(found, expected, atol=1e-4)
+    for copies in (1, 5):  # a few surrogates get no lists
+        found = estimator.estimate_surrogates(x, y, z, times, np.tile(orders, (copies, 1)))
+        np.testing.assert_allclose(found[:, 0], expected * copies, atol=1e-4)
 
 
 @pytest.mark.parametrize("dz", [0, 1, 2])
@@ -103,8 +107,27 @@ def test_unbroken_ties_count_alike_in_both_paths(dz):
     n = 5000
     values = np.random.default_rng(0).choice([-1.0, 0, 0, 0, 0, 0, 0, 0, 0.5, 1], (n, 2 + dz))
     x, y, z = np.split(values, [1, 2], axis=1)
-    found = kraskov().estimate_surrogates(x, y, z, np.arange(n), np.arange(n)[None])
-    assert found[0, 0] == pytest.approx(kraskov().estimate(x, y, z), abs=1e-9)
+    for copies in (1, 16):
+        found = kraskov().estimate_surrogates(
+            x, y, z, np.arange(n), np.tile(np.arange(n), (copies, 1))
+        )
+        np.testing.assert_allclose(found, kraskov().estimate(x, y, z), atol=1e-9)
+
+
+@pytest.mark.parametrize("n", [6, 15, 16, 17, 255, 256, 4097])
+def test_crowded_and_narrow_candidates_count_as_in_the_tree(n):
+    rng = np.random.default_rng(n)
+    x, y = rng.integers(-(2**20), 2**20, (2, n, 3)) / 2**20  # exact in single precision
+    x[:, 1] = np.round(x[:, 1] * 2) / 4 + np.round(x[:, 1] * 500) / 2**20
+    x[:, 2] = np.round(x[:, 2] * 2**8) / 2**20
+    x[0, 0], y, z = 1.0, y[:, :1], y[:, :0]
+    orders = np.array([rng.permutation(n) for _ in range(4)])
+    found = batch.estimate_batch(Method(4, 1, 0), x, y, z, np.arange(n), orders)
+    expected = [
+        [tree.local_values(Method(4, 1, 0), c[:, None], y, z, np.arange(n)).mean() for c in x[o].T]
+        for o in orders
+    ]
+    np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("n", [97, 148, 300])

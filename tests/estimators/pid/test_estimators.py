@@ -201,6 +201,16 @@ def test_rows_get_equal_codes_just_if_they_are_equal(n_codes):
     assert np.array_equal(labels[firsts][codes], labels)
 
 
+@pytest.mark.parametrize("odd", [0, 1, 63, 64, 4096, -1, 0.5, 1e300, np.inf])
+@pytest.mark.parametrize("n_columns", [1, 2, 12, 13])
+def test_small_whole_numbers_and_others_get_codes_alike(odd, n_columns):
+    columns = np.random.default_rng(0).integers(2, size=(n_columns, 300)).astype(float)
+    columns[-1, ::7] = odd
+    seen = {}
+    expected = [seen.setdefault(tuple(row), len(seen)) for row in columns.T]
+    assert row_codes(columns.view(np.uint64))[0].tolist() == expected
+
+
 def test_rows_whose_hashes_clash_stay_apart():
     def mixed(key):
         return (key ^ key >> 32) * 0x9E3779B97F4A7C15 % 2**64
