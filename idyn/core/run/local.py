@@ -1,4 +1,4 @@
-"""Tasks on this machine: on threads, and in forked twins once the threads queue for Python."""
+"""Tasks on this machine: on threads, and in forks once the threads queue for Python."""
 
 import contextlib
 import itertools
@@ -8,15 +8,15 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ..base.twin import Twin, can_fork
+from ..base.fork import Fork, can_fork
 from ..base.workers import Pool, check_stop
 from .job import Outcome, Task
 
 #: Threads queue if they run for less than this share of the time.
 _BUSY = 0.8
-#: Twins pay only for so many tasks, and seconds of work, that are left.
+#: Forks pay only for so many tasks, and seconds of work, that are left.
 _FEWEST_TASKS, _FEWEST_SECONDS = 6, 0.15
-#: A twin is given up after so many seconds, and so many times the first tasks' length.
+#: A fork is given up after so many seconds, and so many times the first tasks' length.
 _PATIENCE = 60, 20
 _BUNDLE_SECONDS = 0.1
 _OWN_CODE = ("idyn", "idyn_estimators", "builtins")
@@ -32,9 +32,9 @@ def run_locally(
     """Yields after each task. A thread keeps its outcome before it starts another task.
 
     `code` gives the objects and settings that the tasks run. The user's own may count on side
-    effects, which a twin would hide, so they stay on threads.
+    effects, which a fork would hide, so they stay on threads.
     """
-    with contextlib.ExitStack() as twins, Pool(n_jobs) as pool:
+    with contextlib.ExitStack() as forks, Pool(n_jobs) as pool:
         may_fork = pool.size > 1 and len(tasks) > _FEWEST_TASKS and can_fork(pool) and _own(code())
         watch, left = _Watch(pool.size, len(tasks)), []
 
@@ -49,7 +49,7 @@ def run_locally(
 
         yield from (None for ran in pool.run(on_thread, tasks) if ran)
         if left:
-            yield from _with_twins(attempt, left, keep, pool, watch.task_seconds, twins)
+            yield from _with_forks(attempt, left, keep, pool, watch.task_seconds, forks)
 
 
 class _Watch:
@@ -75,7 +75,7 @@ class _Watch:
         )
 
 
-def _with_twins(
+def _with_forks(
     attempt: Callable[[Task], Outcome],
     tasks: Sequence[Task],
     keep: Callable[[Outcome], None],
@@ -85,29 +85,29 @@ def _with_twins(
 ) -> Iterator[None]:
     bundles = _bundles(tasks, task_seconds, pool.size)
 
-    def in_twin(place: int) -> list[Outcome | None]:
+    def in_fork(place: int) -> list[Outcome | None]:
         # An error is raised anew in the parent, where it has its traceback.
         return [None if outcome.error else outcome for outcome in map(attempt, bundles[place])]
 
-    twins: list[Twin] = []
+    forks: list[Fork] = []
     start, work = time.perf_counter(), len(tasks) * task_seconds
     with contextlib.suppress(OSError):  # no more processes are allowed
-        # Forking a large process is slow: go on while the next twin saves more than it costs.
-        while len(twins) + 1 < min(pool.size, len(tasks)) and can_fork(pool):
-            twins.append(Twin(in_twin, twins))
-            ending.callback(twins[-1].end)
-            if (time.perf_counter() - start) / len(twins) > work / math.perm(len(twins) + 2, 2):
+        # Forking a large process is slow: go on while the next fork saves more than it costs.
+        while len(forks) + 1 < min(pool.size, len(tasks)) and can_fork(pool):
+            forks.append(Fork(in_fork, forks))
+            ending.callback(forks[-1].end)
+            if (time.perf_counter() - start) / len(forks) > work / math.perm(len(forks) + 2, 2):
                 break
-    idle: queue.SimpleQueue[Twin] = queue.SimpleQueue()
-    for twin in twins:
-        idle.put(twin)
+    idle: queue.SimpleQueue[Fork] = queue.SimpleQueue()
+    for fork in forks:
+        idle.put(fork)
 
     def anywhere(place: int) -> int:
         outcomes = None
         with contextlib.suppress(queue.Empty):
-            twin = idle.get_nowait()
-            outcomes = twin.ask(place, _PATIENCE[0] + _PATIENCE[1] * task_seconds)
-            idle.put(twin)
+            fork = idle.get_nowait()
+            outcomes = fork.ask(place, _PATIENCE[0] + _PATIENCE[1] * task_seconds)
+            idle.put(fork)
         for task, outcome in itertools.zip_longest(bundles[place], outcomes or ()):
             check_stop()
             keep(outcome or attempt(task))

@@ -33,7 +33,7 @@ def before_each_task(act):
     notes_on = analysis.notes_on
     analysis.notes_on = lambda job, *rest: (act(job), notes_on(job, *rest))[1]
 
-def in_twins(act):
+def in_forks(act):
     before_each_task(lambda job: os.getpid() != parent and act())
 
 expected = run(n_jobs=1)
@@ -44,20 +44,20 @@ assert not psutil.wait_procs(psutil.Process().children(), timeout=10)[1]
 """
 
 CASES = {
-    "the twins' records equal the threads'": """
+    "the forks' records equal the threads'": """
 here = []
 before_each_task(lambda job: (here.append(job), time.sleep(0.02)))
 same(run())
 assert forks and len(here) < 35
 """,
-    "a twin that dies costs nothing": """
-in_twins(lambda: os.kill(os.getpid(), signal.SIGKILL))
+    "a fork that dies costs nothing": """
+in_forks(lambda: os.kill(os.getpid(), signal.SIGKILL))
 same(run())
 assert forks
 """,
-    "a twin that hangs is given up": """
+    "a fork that hangs is given up": """
 local._PATIENCE = 0.5, 0
-in_twins(lambda: time.sleep(600))
+in_forks(lambda: time.sleep(600))
 same(run())
 assert forks
 """,
@@ -89,7 +89,7 @@ def press():
         os.killpg(0, signal.SIGINT)
         time.sleep(600)
 signal.signal(signal.SIGINT, signal.default_int_handler)
-in_twins(press)
+in_forks(press)
 try:
     run(write_ckp=True, n_jobs=2)
     raise SystemExit("it was not stopped")
@@ -112,7 +112,7 @@ assert not forks
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_twins(case, tmp_path):
+def test_forks(case, tmp_path):
     done = subprocess.run(
         [sys.executable, "-W", "error", "-c", PRELUDE + CASES[case] + ENDING],
         cwd=tmp_path,

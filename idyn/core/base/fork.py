@@ -31,27 +31,27 @@ def can_fork(pool: Pool) -> bool:
     )
 
 
-class Twin:
+class Fork:
     """Runs `function` in a child process, which has all that this one has loaded.
 
     Args:
         function: From a number to something that can be pickled. None means "do it yourself".
-        others: The twins that exist already.
+        others: The forks that exist already.
     """
 
-    def __init__(self, function: Callable[[int], Any], others: Sequence["Twin"]) -> None:
+    def __init__(self, function: Callable[[int], Any], others: Sequence["Fork"]) -> None:
         from numba.core.compiler_lock import global_compiler_lock
 
         self._line, theirs = Pipe()
-        # Python warns of locks that other threads hold. `ask` gives up on a twin that meets one.
+        # Python warns of locks that other threads hold. `ask` gives up on a fork that meets one.
         with theirs, global_compiler_lock, warnings.catch_warnings(action="ignore"):
             self._pid = os.fork()
             kept = None if self._pid else os.dup(theirs.fileno())
         if kept is not None:
-            _serve(function, kept, [twin._line for twin in (self, *others)])
+            _serve(function, kept, [fork._line for fork in (self, *others)])
 
     def ask(self, number: int, seconds: float) -> Any:
-        """The function's result; None if it warned, or if the twin has died or takes longer."""
+        """The function's result; None if it warned, or if the fork has died or takes longer."""
         deadline = time.monotonic() + seconds
         with contextlib.suppress(OSError, EOFError):
             self._line.send_bytes(b"%d" % number)
