@@ -12,7 +12,7 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection, Pipe
-from typing import Any, NoReturn
+from typing import Any
 
 from .workers import Pool, check_stop
 
@@ -35,20 +35,24 @@ class Fork:
     """Runs `function` in a child process, which has all that this one has loaded.
 
     Args:
-        function: From a number to something that can be pickled. None means "do it yourself".
+        function: From a number to something that can be pickled.
         others: The forks that exist already.
     """
 
     def __init__(self, function: Callable[[int], Any], others: Sequence["Fork"]) -> None:
         from numba.core.compiler_lock import global_compiler_lock
 
-        self._line, theirs = Pipe()
-        # Python warns of locks that other threads hold. `ask` gives up on a fork that meets one.
-        with theirs, global_compiler_lock, warnings.catch_warnings(action="ignore"):
-            self._pid = os.fork()
-            kept = None if self._pid else os.dup(theirs.fileno())
-        if kept is not None:
-            _serve(function, kept, [fork._line for fork in (self, *others)])
+        (self._line, theirs), parent = Pipe(), os.getpid()
+        try:
+            # Python warns of locks that other threads hold. `ask` gives up on a fork that meets one.
+            with global_compiler_lock, warnings.catch_warnings(action="ignore"):
+                self._pid = os.fork()
+            if not self._pid:
+                _serve(function, theirs, [fork._line for fork in (self, *others)])
+        finally:
+            if os.getpid() != parent:  # whatever happens, the child never runs the caller's code
+                os._exit(0)
+            theirs.close()
 
     def ask(self, number: int, seconds: float) -> Any:
         """The function's result; None if it warned, or if the fork has died or takes longer."""
@@ -78,21 +82,21 @@ def _reap(pid: int) -> None:
         os.waitpid(pid, 0)
 
 
-def _serve(function: Callable[[int], Any], own: int, foreign: list[Connection]) -> NoReturn:
-    try:
-        gc.freeze()  # the parent's garbage may own files, and looking at it copies its pages
-        signal.set_wakeup_fd(-1)
-        for number in signal.valid_signals():
-            if callable(signal.getsignal(number)):  # the parent's handlers are for the parent
-                signal.signal(number, signal.SIG_IGN)
-        sys.stdout = sys.stderr = io.StringIO()
-        for line in foreign:
-            line.close()
-        line, pool = Connection(own), Pool(1)
-        with warnings.catch_warnings(record=True) as heard:
-            while True:  # until the parent's end closes
-                (answer,) = pool.run(function, [int(line.recv_bytes())])
-                line.send(None if heard else answer)
-                heard.clear()
-    finally:
-        os._exit(0)
+def _serve(function: Callable[[int], Any], line: Connection, foreign: list[Connection]) -> None:
+    gc.freeze()  # the parent's garbage may own files, and looking at it copies its pages
+    signal.set_wakeup_fd(-1)
+    for number in signal.valid_signals():
+        if callable(signal.getsignal(number)):  # the parent's handlers are for the parent
+            signal.signal(number, signal.SIG_IGN)
+    with (
+        contextlib.redirect_stdout(io.StringIO()),
+        contextlib.redirect_stderr(io.StringIO()),
+        warnings.catch_warnings(record=True) as heard,
+    ):
+        for other in foreign:
+            other.close()
+        pool = Pool(1)
+        while True:  # until the parent's end closes
+            (answer,) = pool.run(function, [int(line.recv_bytes())])
+            line.send(None if heard else answer)
+            heard.clear()

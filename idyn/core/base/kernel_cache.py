@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.sigutils import normalize_signature
 
 #: Their code is fixed by numba's version, which its cache checks.
 _LIBRARIES = ("builtins", "math", "cmath", "operator", "numpy", "numba", "llvmlite")
@@ -30,11 +31,14 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            found = super().load_overload(sig, target_context)
         except Exception:  # unreadable, damaged, or naming a class that has moved
             with contextlib.suppress(OSError):
                 self.flush()
             return None
+        # Two processes that save at the same moment can file code under each other's types.
+        fits = found and tuple(found.signature.args) == tuple(normalize_signature(sig)[0])
+        return found if fits else None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):  # a full disk costs only the next run's start

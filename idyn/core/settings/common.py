@@ -45,7 +45,7 @@ class Settings(Model):
 
     seed: int = Field(default=0, ge=0, description="Seed of all random draws.")
     n_jobs: int = Field(
-        default=-1, description="Threads; -1 uses the cores that this process may use."
+        default=-1, description="The cores to use; -1 takes all that this process may use."
     )
     verbose: bool = Field(default=True, description="Show progress on standard error.")
     n_perm: Draws = Field(

@@ -59,6 +59,16 @@ def test_a_damaged_or_unwritable_cache_only_costs_time(run, tmp_path):
     assert run(block + USE) == [2, 0]
 
 
+def test_code_filed_under_other_types_is_not_run(run, tmp_path):
+    both = "import upper; print(upper.outer(1), int(10 * upper.outer(1.5)))"
+    assert run(both) == [2, 25]
+    one, other = tmp_path.glob("cache/**/upper*.nbc")
+    first, second = one.read_bytes(), other.read_bytes()
+    one.write_bytes(second)
+    other.write_bytes(first)
+    assert run("import upper; print(int(10 * upper.outer(1.5)))") == [25]
+
+
 def test_own_kernels_run_from_python_and_from_a_plugins_kernel():
     both = kernel(lambda a, b: _are_whole(a) + _are_whole(b), cache=False)
     assert both(np.arange(3.0), np.array([0.5])) == 1
