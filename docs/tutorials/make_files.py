@@ -61,7 +61,9 @@ def weekly_cases():
 if __name__ == "__main__":
     spikes_and_stimuli(np.random.default_rng(0))
     weekly_cases()
+    print("Wrote spikes.csv, stimuli.csv and cases.csv.")
     if importlib.util.find_spec("mne"):
         eeg(np.random.default_rng(0))
+        print("Wrote rest_eeg.fif.")
     else:
-        print('The EEG file needs MNE: pip install ".[neuro]"')
+        print('For the EEG tutorial, first run: pip install ".[neuro]"')

@@ -107,13 +107,16 @@ class KraskovCMI(BuiltInCMI):
         broken = (
             "Noise breaks the ties" if self.settings.noise_level else "No noise breaks the ties"
         )
+        advice = "If the values were rounded, use the unrounded ones."
+        if is_few := len(distinct) <= _FEW_VALUES:
+            advice = "For so few distinct values use DiscreteCMI."
         return [
             Note(
                 f"Many samples are tied (repeat a value), and KSG assumes continuous values. {broken}, "
-                "which can bias the estimate. For few distinct values use DiscreteCMI.",
+                f"which can bias the estimate. {advice}",
                 "tied-samples",
                 "caution" if coarse else "info",
-                {"cmi_estimator": "DiscreteCMI"} if len(distinct) <= _FEW_VALUES else {},
+                {"cmi_estimator": "DiscreteCMI"} if is_few else {},
             )
         ]
 

@@ -142,7 +142,7 @@ def on_interval(tau_ci: tuple[float, float], factor: int) -> list[Note]:
         return []
     text = (
         f"The interval of tau spans more than a factor of {factor}: the data hardly fix it. Record "
-        "for longer, or pool units."
+        "for longer. Where several units share one timescale, their sum may fix it better."
     )
     return [Note(text, "wide-interval")]
 

@@ -75,10 +75,13 @@ def draw_process(figure: Figure, record: TimescaleRecord, level: float) -> None:
     grid = figure.add_gridspec(
         2 + several, 2, width_ratios=[5, 2], height_ratios=[2, 4, 2.2][: 2 + several]
     )
-    activity, means, slopes, text = (figure.add_subplot(grid[at]) for at in range(4))
+    has_trials = len(record.trial_means) > 1
+    activity = figure.add_subplot(grid[0, : 2 - has_trials])
+    if has_trials:
+        draw_trial_means(figure.add_subplot(grid[0, 1]), record.trial_means, record.trial_stds)
+    slopes, text = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
     figure.suptitle(f"{plotting.literal(record.name)}: intrinsic timescale")
     draw_activity(activity, record.activity, record.activity_step * record.dt, record.unit)
-    draw_trial_means(means, record.trial_means, record.trial_stds)
     _draw_slopes(slopes, record, level)
     _write_verdict(text, record)
     if several:
@@ -150,7 +153,7 @@ def _draw_slopes(axes: Axes, record: TimescaleRecord, level: float) -> None:
         axes.set_xscale("log")
     else:
         axes.set_xlim(left=0)
-    axes.legend(frameon=False, fontsize=9, loc="best")
+    axes.legend(fontsize=9, loc="best", edgecolor="none", framealpha=0.9)
     plotting.tidy(axes)
 
 
@@ -193,7 +196,12 @@ def _write_verdict(axes: Axes, record: TimescaleRecord) -> None:
     if len(reasons) > 2:
         reasons = [textwrap.fill("failed checks: " + ", ".join(record.failed_checks), 34)]
     axes.axis("off")
-    colour = _COLOURS[record.verdict]
-    axes.text(0, 1, record.verdict, size=14, weight="bold", color=colour, va="top")
+    verdict, colour = record.verdict, _COLOURS[record.verdict]
+    if verdict == "valid" and record.trust != "sound":
+        verdict, colour = (
+            record.trust,
+            plotting.ORANGE if record.trust == "caution" else plotting.RED,
+        )
+    axes.text(0, 1, verdict, size=14, weight="bold", color=colour, va="top")
     axes.text(0, 0.88, "\n".join(lines), size=10, va="top", linespacing=1.4)
     axes.text(0, 0.3, "\n".join(reasons), size=8, va="top", color=colour).set_in_layout(False)

@@ -31,7 +31,9 @@ class TimescaleSection(Section):
     """Its table cells, charts, findings and method."""
 
     question = "How long does it remember?"
-    caption = "Each node's intrinsic timescale with its interval."
+    caption = (
+        "Each node's timescale τ with its interval. In the table, m is the share left after a step."
+    )
     references: ClassVar[Mapping[str, str]] = {
         "Spitzner et al. 2021": (
             "Spitzner FP, Dehning J, Wilting J, Hagemann A, Neto JP, Zierenberg J, Priesemann"
@@ -65,7 +67,10 @@ class TimescaleSection(Section):
             trace = [Series("line", times, record.activity[0])]
             charts.append(
                 Chart(
-                    "Activity (first trial), averaged", f"time ({record.unit})", trace, from_0=False
+                    "The first trial, averaged in bins",
+                    f"time ({record.unit})",
+                    trace,
+                    from_0=False,
                 )
             )
         if record.steps is not None:
@@ -101,7 +106,7 @@ class TimescaleSection(Section):
 
     def findings(self) -> list[str]:
         decaying = [record.tau for record in self.found if record.tau > 0]
-        sentences = [f"{self.where('Activity reverberates')}."]
+        sentences = [f"{self.where('There is memory')}."]
         if decaying:
             alone = len(self.found) == 1 < len(self.records)
             start = f"In {quoted(self.found[0].name)} it" if alone else "It"
@@ -126,7 +131,9 @@ class TimescaleSection(Section):
             len(_kinds(record)) == 1 and record.components[0]["label"] == "decay"
             for record in fitted
         ):
-            return ["One decay describes it."] * bool(fitted and fitted[0].fitfunc == "auto")
+            return ["A single exponential decay fits."] * bool(
+                fitted and fitted[0].fitfunc == "auto"
+            )
         if len(fitted) <= _FEW_NODES:
             return [f"{quoted(record.name)} shows {record.description}." for record in fitted]
         unit, phrases = self.results.unit, []

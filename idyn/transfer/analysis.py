@@ -151,7 +151,7 @@ class _Inferring(Analysis[TransferSettings, Res]):
 
     def suggest(self, survey: Survey) -> Suggestion:
         if survey.kind == "spikes":
-            why = "Links are sought at synaptic delays, against jittered spikes: a shared slow rate is none."
+            why = "Links are sought at synaptic delays, so that a shared slow rate does not count."
             return Suggestion({"cmi_estimator": "DiscreteCMI"}, why)
         return _suggestion(survey.data, len(survey.processes), survey.kind, _KSG_BUDGET_IN_REPORTS)
 

@@ -46,7 +46,7 @@ def delay_beyond(source: str, lag: int, searched: int) -> Note:
 def delay_at_edge(sources: Sequence[str], last: int, wider: int) -> Note:
     """For a link at the last lag, with no sign of anything beyond."""
     return Note(
-        f"The largest lag searched, {last}, was selected for {listing(sources)}. No correlation "
+        f"The largest lag searched, {last}, is among those selected for {listing(sources)}. No correlation "
         "shows beyond it, but raise max_lag_sources to be sure of the delay.",
         "delay-beyond-max-lag",
         "info",

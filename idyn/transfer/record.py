@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..core.base.arrays import Array
+from ..core.base.note import merged
 from ..core.results.record import Record
 
 _MOST_LISTED = 6
@@ -96,8 +97,12 @@ class TargetRecord(Record):
         kept = [
             at for at, (source, _) in enumerate(self.selected_vars_sources) if source in sources
         ]
+        notes = (
+            n for n in merged(self.notes) if (n.code, n.level) != ("delay-beyond-max-lag", "info")
+        )
         return dataclasses.replace(
             self,
+            notes=self.notes if links else tuple(notes),  # without a link, no delay is in doubt
             links=tuple(self.links[at] for at in links),
             omnibus=self.omnibus if links else 0.0,
             significant=self.significant and bool(links),

@@ -92,7 +92,11 @@ class TransferSection(Section):
         ]
         if self.results.settings.jitter:
             inhibiting = sum(link.sign < 0 for _, link in links)
-            sentences.append(f"Inhibition makes {share(inhibiting, len(links), 'link')}.")
+            kind = f"{inhibiting} of them {'is' if inhibiting == 1 else 'are'} inhibitory."
+            if inhibiting in (0, len(links)):
+                start = "It is" if len(links) == 1 else "All links are"
+                kind = f"{start} {'inhibitory' if inhibiting else 'excitatory'}."
+            sentences.append(kind)
         return sentences
 
     @property

@@ -123,6 +123,14 @@ def test_an_analysis_that_the_data_do_not_allow_leaves_a_remark(folder):
     )
 
 
+def test_santa_fe_says_what_may_have_been_missed(folder):
+    report = idyn.report(shared("santa_fe/extract.txt"), "santa.html", settings={"verbose": False})
+    assert "may have been missed in 2 nodes" in report.summary[-1]
+    assert "neighbours-miss-link" in report.summary[-1]
+    (note,) = report.results["timescale"][0].notes
+    assert note.code == "close-choice" and "rhythm of period 8" in note
+
+
 def test_numbers_read_well():
     texts = [number(1234.5), number(0.000163), quantity(0.0123, "s"), interval((0.5, np.inf), "s")]
     assert [text.replace("\xa0", " ") for text in texts] == [

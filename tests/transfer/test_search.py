@@ -193,6 +193,7 @@ def test_a_delay_beyond_the_lags_is_noted_with_a_remedy():
     assert "lag 9" in found and results[1].trust == "caution" and results[0].trust == "sound"
     assert links(infer(values, GAUSSIAN | found.remedy)) == {(0, 1, 9)}
     assert note(infer(coupled({(0, 1, 5): 0.5}))[1], "delay-beyond-max-lag").level == "info"
+    assert not infer(coupled({(0, 1, 5): 0.5}))[1]._keeping([]).notes
 
 
 def test_too_little_data_is_noted():

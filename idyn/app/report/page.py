@@ -29,6 +29,7 @@ _TRUST = {
     "unusable": "do not quote it",
     "no estimate": "the data allow none",
 }
+_PHONE_SIZE, _MOST_ON_A_PHONE = (5.6, 4.6), 12
 
 
 def render(
@@ -81,9 +82,15 @@ def render(
     )
 
 
-def _plot(section: Section, sections: Sequence[Section]) -> str:
+def _plot(section: Section, sections: Sequence[Section]) -> tuple[str, str]:
+    """For a wide screen, and for a phone's if few enough records share it."""
     draw = functools.partial(section.draw, beside=[one for one in sections if one is not section])
-    return base64.b64encode(picture(draw, "png", section.plot_size)).decode()
+
+    def at(size: tuple[float, float]) -> str:
+        return base64.b64encode(picture(draw, "png", size)).decode()
+
+    fits = section.by_node and len(section.records) <= _MOST_ON_A_PHONE
+    return at(section.plot_size), at(_PHONE_SIZE) if fits else ""
 
 
 def _methods(sections: Sequence[Section]) -> tuple[list[str], list[str]]:

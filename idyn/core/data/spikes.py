@@ -342,7 +342,7 @@ class SpikeData(Timed):
         count = sum(len(train) for unit in self._units for train in unit.trains)
         return (
             f"SpikeData({self.n_processes} units, {count:,} spikes, {self.duration:.6g} s, "
-            f"{self.n_replications} parts)"
+            f"{self.n_replications} part{'s' * (self.n_replications != 1)})"
         )
 
     def _clock(self) -> Clock:

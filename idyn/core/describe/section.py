@@ -206,11 +206,21 @@ class Section:
                 f"{self.results.correction.n_perm_needed} would settle them."
             )
         if doubted := [record for record in self.found if record.trust == "caution"]:
-            codes = Counter(n.code for r in doubted for n in merged(r.notes) if n.level != "info")
-            named = joined([code for code, _ in codes.most_common(3) if code != UNSPECIFIED])
-            count = counted(len(doubted), "node" if self.by_node else "combination")
-            sentences.append(f"Notes call for caution in {count}{f' ({named})' * bool(named)}.")
+            sentences.append(f"Notes call for caution in {self._with_codes(doubted)}.")
+        empty = (
+            r for r in self.records if r.status == "ok" and r.p_value >= 0 and not r.significant
+        )
+        if doubted := [record for record in empty if record.trust != "sound"]:
+            sentences.append(
+                f"Something may have been missed in {self._with_codes(doubted)}: read the notes."
+            )
         return sentences
+
+    def _with_codes(self, records: Sequence[Any]) -> str:
+        codes = Counter(n.code for r in records for n in merged(r.notes) if n.level != "info")
+        named = joined([code for code, _ in codes.most_common(3) if code != UNSPECIFIED])
+        count = counted(len(records), "node" if self.by_node else "combination")
+        return count + f" ({named})" * bool(named)
 
     def methods(self) -> tuple[str, list[str]]:
         """A paragraph for a paper, and the references that it cites."""

@@ -13,6 +13,7 @@ from ..components import Component
 from ..fitting.intervals import Spread
 from ..process import Process
 from .chosen import Chosen
+from .model import Model
 from .uncertainty import Uncertainty
 from .verdict import Judged
 
@@ -48,13 +49,15 @@ def on_estimate(
             "determine, and m is no branching parameter."
         )
         found.append(Note(text, "several-components", "info"))
-    others = (model.terms[chosen.roles_in(model).main] for model in chosen.rivals)
-    rates = [term.rate for term in others if term.kind == "decay" and term.size]
-    rival = max(rates, key=lambda rate: abs(math.log(rate / main.rate)), default=main.rate)
-    if not 1 / _OTHER_TAU < rival / main.rate < _OTHER_TAU:
+    others = ((model.terms[chosen.roles_in(model).main], model) for model in chosen.rivals)
+    rivals = [(term.rate, model) for term, model in others if term.kind == "decay" and term.size]
+    rate, rival = max(
+        rivals, key=lambda one: abs(math.log(one[0] / main.rate)), default=(main.rate, chosen.model)
+    )
+    if not 1 / _OTHER_TAU < rate / main.rate < _OTHER_TAU:
         text = (
-            "A model with a term more or less fits almost as well, and gives a clearly different "
-            "tau. The interval holds both; more data would decide."
+            f"A model {_difference(rival, chosen)} fits about as well, and gives a tau of "
+            f"{number(process.dt / rate)} {process.unit}. The interval holds both; more data would decide."
         )
         found.append(Note(text, "close-choice"))
     else:
@@ -76,6 +79,14 @@ def on_estimate(
     return found + notes.on_limits(
         main.rate, chosen.model.first, last, process.activity, process.settings
     )
+
+
+def _difference(rival: Model, chosen: Chosen) -> str:
+    rhythms, process = rival.of_kind("rhythm"), chosen.process
+    if len(rhythms) == 1 and not chosen.model.of_kind("rhythm"):
+        period = number(process.dt * 2 * math.pi / rhythms[0].speed)
+        return f"with a rhythm of period {period} {process.unit}"
+    return "with a term more or less"
 
 
 def _has_few_avalanches(chosen: Chosen, spread: Spread, parts: Sequence[Component]) -> bool:
