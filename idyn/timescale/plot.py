@@ -75,7 +75,7 @@ def draw_process(figure: Figure, record: TimescaleRecord, level: float) -> None:
     grid = figure.add_gridspec(
         2 + several, 2, width_ratios=[5, 2], height_ratios=[2, 4, 2.2][: 2 + several]
     )
-    has_trials = len(record.trial_means) > 1
+    has_trials = record.trial_means is not None and len(record.trial_means) > 1
     activity = figure.add_subplot(grid[0, : 2 - has_trials])
     if has_trials:
         draw_trial_means(figure.add_subplot(grid[0, 1]), record.trial_means, record.trial_stds)
@@ -196,12 +196,11 @@ def _write_verdict(axes: Axes, record: TimescaleRecord) -> None:
     if len(reasons) > 2:
         reasons = [textwrap.fill("failed checks: " + ", ".join(record.failed_checks), 34)]
     axes.axis("off")
-    verdict, colour = record.verdict, _COLOURS[record.verdict]
-    if verdict == "valid" and record.trust != "sound":
-        verdict, colour = (
-            record.trust,
-            plotting.ORANGE if record.trust == "caution" else plotting.RED,
-        )
-    axes.text(0, 1, verdict, size=14, weight="bold", color=colour, va="top")
+    doubted = record.verdict == "valid" and record.trust != "sound"
+    colour = plotting.ORANGE if doubted else _COLOURS[record.verdict]
+    style: dict[str, Any] = {"size": 14, "weight": "bold", "color": colour}
+    verdict = axes.text(0, 1, record.verdict, va="top", **style)
+    if doubted:
+        axes.annotate(f", {record.trust}", (1, 0), xycoords=verdict, va="bottom", **style)
     axes.text(0, 0.88, "\n".join(lines), size=10, va="top", linespacing=1.4)
     axes.text(0, 0.3, "\n".join(reasons), size=8, va="top", color=colour).set_in_layout(False)

@@ -50,7 +50,7 @@ class SpikeData(Timed):
 
     Example:
         >>> idyn.SpikeData({"a": [120, 480], "b": [300]}, time_unit="ms", t_start=0, t_stop=1000)
-        SpikeData(2 units, 3 spikes, 1 s, 1 parts)
+        SpikeData(2 units, 3 spikes, 1 s, 1 part)
     """
 
     def __init__(
