@@ -1,6 +1,6 @@
 """The nearest-neighbour estimator of Kraskov, Stögbauer and Grassberger (2004)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -93,9 +93,15 @@ class KraskovCMI(BuiltInCMI):
     def estimate_surrogates(
         self, candidates: Array, var2: Array, conditional: Array, times: Array, orders: Array
     ) -> Array:
-        return batch.estimate_batch(
-            self._method, *balanced(candidates, var2, conditional), times, orders
-        )
+        own = batch.Batch(self._method, *balanced(candidates, var2, conditional), times)
+        return own.estimates(orders)
+
+    def surrogate_batches(
+        self, candidates: Array, var2: Array, conditional: Array, times: Array
+    ) -> Callable[[Array, float], Array]:
+        if type(self).estimate_surrogates is not KraskovCMI.estimate_surrogates:  # a subclass's own
+            return super().surrogate_batches(candidates, var2, conditional, times)
+        return batch.Batch(self._method, *balanced(candidates, var2, conditional), times).estimates
 
     def notes(self, series: Array, past: Array, present: Array) -> list[str]:
         distinct, tied = _ties(series)

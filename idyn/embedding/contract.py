@@ -1,7 +1,7 @@
 """What an estimator of conditional mutual information provides."""
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -107,6 +107,22 @@ class CMIEstimator(Estimator, abc.ABC):
             for c, var1 in enumerate(candidates[order].T):
                 estimates[s, c] = self.estimate_rows(var1[:, None], var2, conditional, times)
         return estimates
+
+    def surrogate_batches(
+        self, candidates: Array, var2: Array, conditional: Array, times: Array
+    ) -> Callable[[Array, float], Array]:
+        """Prepare for the several calls of `estimate_surrogates` that one test makes.
+
+        Args:
+            candidates, var2, conditional, times: As for `estimate_surrogates`.
+
+        Returns:
+            A function of `orders` and a bar that gives the estimates. In place of one that is below
+            the bar, any number below it will do. The bar is -inf where all are needed.
+        """
+        return lambda orders, bar: self.estimate_surrogates(
+            candidates, var2, conditional, times, orders
+        )
 
     def estimate_joint_surrogates(
         self, var1: Array, var2: Array, conditional: Array, times: Array, orders: Array

@@ -1,10 +1,12 @@
 """Which null distribution a test of some variables draws from."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
 from ..core.base.arrays import Array
+from ..core.base.workers import cached_property
 from ..core.settings.common import SurrogateSettings
 from ..significance.surrogates import Surrogates
 from .contract import CMIEstimator, NullSampler
@@ -66,12 +68,8 @@ class Reordered(NullSampler):
         jointly: bool,
     ) -> None:
         self.scheme, self._surrogates = surrogates.scheme, surrogates
-        self._estimator = estimator
+        self._estimator, self._jointly = estimator, jointly
         self._moved, *self._rest = arguments
-        self._estimate = (
-            estimator.estimate_joint_surrogates if jointly else estimator.estimate_surrogates
-        )
-        self._one_by_one = surrogates.follows_values and not jointly
         self._identity = np.arange(len(self._moved), dtype=np.int32)[None]
         self._observed: Array | None = None
 
@@ -83,23 +81,30 @@ class Reordered(NullSampler):
     @property
     def observed(self) -> Array:  # type: ignore[override]
         if self._observed is None:
-            self._observed = self._estimates(self._moved, self._identity)[0]
+            self._observed = self._batches(self._identity, -np.inf)[0]
         return self._observed
 
-    def draw(self, count: int, rng: np.random.Generator) -> Array:
+    def draw(self, count: int, rng: np.random.Generator, bar: float = -np.inf) -> Array:
+        """Estimates below `bar` may be rough, once those of the data are known."""
         first, found = self._identity[: self._observed is None], []
-        for moved in (
-            np.hsplit(self._moved, self._moved.shape[1]) if self._one_by_one else [self._moved]
-        ):
-            orders = self._surrogates.draw(count, rng, moved[:, 0])
-            found.append(
-                self._estimates(moved, np.concatenate([first, orders]) if len(first) else orders)
-            )
+        parts = [self]
+        if self._surrogates.follows_values and not self._jointly:
+            parts = [self.of_column(place) for place in range(self._moved.shape[1])]
+        for part in parts:
+            orders = self._surrogates.draw(count, rng, part._moved[:, 0])
+            if len(first):
+                orders, bar = np.concatenate([first, orders]), -np.inf
+            found.append(part._batches(orders, bar).reshape(len(orders), -1))
         estimates = np.hstack(found)
         if len(first):
             self._observed = estimates[0]
         return estimates[len(first) :]
 
-    def _estimates(self, moved: Array, orders: Array) -> Array:
-        still, given, times = self._rest
-        return self._estimate(moved, still, given, times, orders).reshape(len(orders), -1)
+    @cached_property
+    def _batches(self) -> Callable[[Array, float], Array]:
+        estimator, moved, (still, given, times) = self._estimator, self._moved, self._rest
+        if not self._jointly:
+            return estimator.surrogate_batches(moved, still, given, times)
+        return lambda orders, bar: estimator.estimate_joint_surrogates(
+            moved, still, given, times, orders
+        )[:, None]

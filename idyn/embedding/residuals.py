@@ -9,10 +9,11 @@ import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.workers import parallel_map
+from .nearest import nearest_finder
 
 #: A variable with less than this share of its variance left counts as determined.
 _DETERMINED = 1e-14
-_NEIGHBOURS, _ROWS_PER_TASK = 30, (256, 4096)
+_NEIGHBOURS, _ROWS_PER_TASK = 30, (512, 4096)
 _RIDGE = 1e-4
 
 
@@ -53,18 +54,17 @@ def less_local_fit(residual: Array, given: Array) -> Array:
 
     Each sample is left out of its own fit. The result's length says how much is left.
     """
-    from scipy.spatial import cKDTree
-
     points, count = np.ascontiguousarray(given.T), min(_NEIGHBOURS, len(residual) // 4)
     if count < len(given) + 3 or not residual.any():
         return residual
-    tree = cKDTree(points, balanced_tree=False)
+    nearest = nearest_finder(points, count + 1)
     step = min(max(len(points) // 8, _ROWS_PER_TASK[0]), _ROWS_PER_TASK[1])
 
     def fitted(first: int) -> Array:
         own = np.arange(first, min(first + step, len(points)))
-        near = tree.query(points[own], count + 1, eps=0.3)[1]
-        near = np.ascontiguousarray(near.T)  # sums over the neighbours then run along the rows
+        near = np.ascontiguousarray(
+            nearest(own).T
+        )  # sums over the neighbours then run along the rows
         near = np.where(near[1:] == own, near[0], near[1:])
         steps, values = given.take(near, axis=1), residual.take(near)
         middle = np.einsum("ckn->cn", steps) / count

@@ -1,6 +1,7 @@
 """Permutation tests on conditional mutual information between the variables of some rows."""
 
 import copy
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -12,10 +13,16 @@ from ..core.base.arrays import Array
 from ..core.base.workers import parallel_map
 from ..core.settings.common import SurrogateSettings
 from ..significance.level import Level
-from ..significance.permutation import Verdict, decision_test, permutation_test, reaches
+from ..significance.permutation import (
+    Verdict,
+    costly_test,
+    decision_test,
+    permutation_test,
+    reaches,
+)
 from ..significance.surrogates import Surrogates
 from .contract import CMIEstimator, NullSampler
-from .nulls import Move, null_of
+from .nulls import Move, Reordered, null_of
 from .rows import Rows, Sides, Variable
 
 _ORDER_ENTRIES = 2**24  # rows times surrogates that are held at once
@@ -25,6 +32,8 @@ _FEWER_ROWS = (1500, 6000)
 _PILOTS, _BEYOND_DOUBT = 31, 7
 #: Whether a further variable adds anything is judged on the geometric mean of this and all rows.
 ROWS_FOR_A_DECISION = 10_000
+_ROWS_FOR_THREADS = 800  # with fewer, they only wait for each other
+_EXACT = -math.inf
 
 Variables = Sequence[Variable]
 
@@ -32,8 +41,12 @@ Variables = Sequence[Variable]
 class _Question(NamedTuple):
     """A statistic with its surrogates, and the variable that a verdict on it is about."""
 
-    draw: Callable[[int, np.random.Generator], tuple[float, Array]]
+    #: Takes the count, a generator, and the value below which surrogates may be rough.
+    draw: Callable[[int, np.random.Generator, float], tuple[float, Array]]
     pick: Callable[[Verdict], int]
+    #: Whether it is known to pass, or all but known.
+    is_settled: bool = False
+    is_likely: bool = False
 
 
 class Tests:
@@ -46,6 +59,7 @@ class Tests:
         estimator: The estimator.
         settings: They choose the surrogates.
         rng: Gives a generator for a purpose, as `Job.rng` does.
+        shows_passes: Whether the surrogates' values of a variable that passes are wanted.
     """
 
     def __init__(
@@ -56,14 +70,17 @@ class Tests:
         estimator: CMIEstimator,
         settings: SurrogateSettings,
         rng: Callable[..., np.random.Generator],
+        shows_passes: bool = True,
     ) -> None:
         self.rows, self.target, self.condition = rows, target, condition
         self.estimator, self.settings, self._rng = estimator, settings, rng
+        self._screens = estimator.uses_neighbours and not shows_passes
         #: The surrogate schemes used so far, in order.
         self.schemes: dict[str, None] = {}
         self._surrogates: dict[int, Surrogates] = {}
         self._largest_batch = int(np.clip(_ORDER_ENTRIES // len(rows), 16, 512))
         self._further: Level | None = None
+        self._included: tuple[list[Variable], Level] | None = None
 
     def further(self, level: Level) -> "Tests":
         """The same tests and schemes, with as many other surrogates as `level` says."""
@@ -91,19 +108,33 @@ class Tests:
         def ask(tests: Tests) -> _Question:
             null = tests._null(level, candidates, [*given, *selected], "each")
 
-            def draw(count: int, rng: np.random.Generator) -> tuple[float, Array]:
-                largest = null.draw(count, rng).max(axis=1)
+            def draw(count: int, rng: np.random.Generator, bar: float) -> tuple[float, Array]:
+                largest = _draw(null, count, rng, bar).max(axis=1)
                 return null.observed.max(), largest
 
             return _Question(draw, lambda verdict: _strongest(null, verdict, level.alpha))
 
-        place, verdict = self._answer(ask, level, bool(selected), "include", len(selected))
+        place, verdict = self._answer(
+            ask, level, ("include", len(selected)), bool(selected), self._screens
+        )
         return candidates[place], verdict
+
+    def trust_inclusion(self, selected: Variables, level: Level) -> None:
+        """Spare a costly estimator the test of the last of these given the others, at this level.
+
+        It has beaten the maximum over several candidates' surrogates, so it beats any minimum
+        that its own are part of.
+        """
+        if self.estimator.uses_neighbours:
+            self._included = list(selected), level
 
     def weakest(
         self, selected: Variables, given: Variables, level: Level
     ) -> tuple[Variable, Verdict]:
         """The least informative variable given the others, tested against the minimum over all."""
+        has_passed = self._included == (list(selected), level)
+        if has_passed and len(selected) == 1:
+            return selected[0], Verdict(significant=True)
 
         def ask(tests: Tests) -> _Question:
             def alone(one: Variable) -> tuple[NullSampler, float]:
@@ -112,23 +143,25 @@ class Tests:
                 return null, null.observed[0]
 
             tests.surrogates(level)  # made once, before threads ask for it
-            spread = parallel_map if tests.estimator.uses_neighbours else map
+            is_costly = tests.estimator.uses_neighbours and len(tests.rows) > _ROWS_FOR_THREADS
+            spread = parallel_map if is_costly else map
             nulls, values = zip(*spread(alone, selected), strict=True)
             observed = np.array(values)
 
-            def draw(count: int, rng: np.random.Generator) -> tuple[float, Array]:
+            def draw(count: int, rng: np.random.Generator, bar: float) -> tuple[float, Array]:
                 # A minimum that is already below the observed value needs no further variables.
                 smallest = np.full(count, np.inf)
                 for null in reversed(nulls):
                     undecided = np.flatnonzero(reaches(smallest, observed.min()))
                     if len(undecided):
-                        drawn = null.draw(len(undecided), rng)[:, 0]
+                        drawn = _draw(null, len(undecided), rng, bar)[:, 0]
                         smallest[undecided] = np.minimum(smallest[undecided], drawn)
                 return observed.min(), smallest
 
-            return _Question(draw, lambda _: len(selected) - 1 - int(np.argmin(observed[::-1])))
+            place = len(selected) - 1 - int(np.argmin(observed[::-1]))
+            return _Question(draw, lambda _: place, has_passed and place == len(selected) - 1)
 
-        place, verdict = self._answer(ask, level, True, "prune", len(selected))
+        place, verdict = self._answer(ask, level, ("prune", len(selected)), True, self._screens)
         return selected[place], verdict
 
     def together(
@@ -147,13 +180,15 @@ class Tests:
         def ask(tests: Tests) -> _Question:
             null = tests._null(level, variables, given, move)
 
-            def draw(count: int, rng: np.random.Generator) -> tuple[float, Array]:
+            def draw(count: int, rng: np.random.Generator, bar: float) -> tuple[float, Array]:
                 drawn = null.draw(count, rng)[:, 0]
                 return null.observed[0], drawn
 
-            return _Question(draw, lambda _: 0)
+            return _Question(
+                draw, lambda _: 0, is_likely=bool(self._included and self._included[0])
+            )
 
-        return self._answer(ask, level, False, "estimate", len(variables))[1]
+        return self._answer(ask, level, ("estimate", len(variables)))[1]
 
     def _null(
         self, level: Level, variables: Variables, given: Variables, move: Move
@@ -169,15 +204,18 @@ class Tests:
         self,
         ask: Callable[["Tests"], _Question],
         level: Level,
-        decision_only: bool,
-        *purpose: object,
+        purpose: tuple[str, int],
+        decision_only: bool = False,
+        screens: bool = False,
     ) -> tuple[int, Verdict]:
         if not level.n_perm:
             return 0, Verdict()
         decides = decision_only and self.settings._adapts_permutations()
         for tests in filter(None, (self._on_fewer_rows(count, level) for count in _FEWER_ROWS)):
             question = ask(tests)
-            observed, pilots = question.draw(_PILOTS, self._rng("pilot", len(tests.rows), *purpose))
+            observed, pilots = question.draw(
+                _PILOTS, self._rng("pilot", len(tests.rows), *purpose), _EXACT
+            )
             if observed > pilots.mean() + _BEYOND_DOUBT * pilots.std():
                 break
         else:
@@ -185,10 +223,21 @@ class Tests:
             tests = (decides and self._on_fewer_rows(enough, level)) or self
             question = ask(tests)
         self.schemes |= tests.schemes
-        test, rng = decision_test if decides else permutation_test, self._rng(*purpose)
-        verdict = test(
-            lambda count: question.draw(count, rng), *(self._further or level), tests._largest_batch
-        )
+        if question.is_settled:
+            return question.pick(Verdict()), Verdict(significant=True)
+
+        def test(draw: Callable[[int], tuple[float, Array]]) -> Verdict:
+            limits = *(self._further or level), tests._largest_batch
+            if decides:
+                return decision_test(draw, *limits)
+            if self.estimator.uses_neighbours:
+                return costly_test(draw, *limits, limits[0] if question.is_likely else _PILOTS)
+            return permutation_test(draw, *limits)
+
+        verdict = _screened(test, question, self._rng(*purpose)) if screens else None
+        if verdict is None:
+            rng = self._rng(*purpose)
+            verdict = test(lambda count: question.draw(count, rng, _EXACT))
         return question.pick(verdict), verdict
 
     def _on_fewer_rows(self, count: int, level: Level) -> "Tests | None":
@@ -203,6 +252,35 @@ class Tests:
             return None
         fewer = Tests(rows, self.target, self.condition, self.estimator, self.settings, self._rng)
         return fewer if fewer.surrogates(level).scheme == scheme else None
+
+
+def _draw(null: NullSampler, count: int, rng: np.random.Generator, bar: float) -> Array:
+    return null.draw(count, rng, bar) if isinstance(null, Reordered) else null.draw(count, rng)
+
+
+def _screened(
+    test: Callable[[Callable[[int], tuple[float, Array]]], Verdict],
+    question: _Question,
+    rng: np.random.Generator,
+) -> Verdict | None:
+    """The test, with rough surrogates once a first batch lies wholly below the data.
+
+    A pass then comes without its surrogates. A failure would need them, and gives None.
+    """
+    bar, is_clear, is_rough = _EXACT, True, False
+
+    def draw(count: int) -> tuple[float, Array]:
+        nonlocal bar, is_clear, is_rough
+        is_rough |= bar != _EXACT
+        observed, null = question.draw(count, rng, bar)
+        is_clear &= not reaches(null, observed).any()
+        bar = float(observed) if is_clear else _EXACT
+        return observed, null
+
+    verdict = test(draw)
+    if not is_rough:
+        return verdict
+    return dataclasses.replace(verdict, null_distribution=None) if verdict.significant else None
 
 
 def _strongest(null: NullSampler, verdict: Verdict, alpha: float) -> int:

@@ -67,20 +67,56 @@ def permutation_test(
         >>> idyn.plugin.permutation_test(lambda n: (1.0, np.zeros(n)), 99, 0.05).p_value
         0.01
     """
+
+    def doubling(size: int, drawn: int, hits: int) -> int:
+        # Small batches pay only while stopping is likely.
+        return 2 * size + 1 if hits else n_perm
+
+    first = _FIRST_BATCH if stop_early else n_perm
+    enough = _enough_hits(n_perm, alpha) if stop_early else n_perm + 1
+    return _in_batches(draw, n_perm, alpha, enough, (first, largest_batch), doubling)
+
+
+def costly_test(
+    draw: Callable[[int], tuple[float, Array]],
+    n_perm: int,
+    alpha: float,
+    largest_batch: int,
+    first_batch: int,
+) -> Verdict:
+    """`permutation_test` where both surrogates and batches cost: a batch aims at the test's end."""
+    enough = _enough_hits(n_perm, alpha)
+
+    def foreseen(size: int, drawn: int, hits: int) -> int:
+        return max(15, math.ceil(1.3 * (enough - hits) * drawn / hits)) if hits else n_perm
+
+    return _in_batches(draw, n_perm, alpha, enough, (first_batch, largest_batch), foreseen)
+
+
+def _enough_hits(n_perm: int, alpha: float) -> int:
+    """With so many, a test cannot become significant."""
+    return math.floor(alpha * (n_perm + 1) * (1 + 1e-9))
+
+
+def _in_batches(
+    draw: Callable[[int], tuple[float, Array]],
+    n_perm: int,
+    alpha: float,
+    enough: int,
+    sizes: tuple[int, int],
+    next_size: Callable[[int, int, int], int],
+) -> Verdict:
     if n_perm == 0:
         return Verdict()
-    enough = math.floor(alpha * (n_perm + 1) * (1 + 1e-9)) if stop_early else n_perm + 1
     batches: list[Array] = []
-    drawn = hits = 0
-    size = _FIRST_BATCH if stop_early else largest_batch
+    (size, largest), drawn, hits = sizes, 0, 0
     while drawn < n_perm and hits < enough:
         check_stop()
-        observed, null = draw(min(size, largest_batch, n_perm - drawn))
+        observed, null = draw(min(size, largest, n_perm - drawn))
         running = hits + np.cumsum(reaches(null, observed))
         batches.append(np.asarray(null[: np.searchsorted(running, enough) + 1], float))
         drawn, hits = drawn + len(batches[-1]), min(enough, int(running[-1]))
-        # Small batches pay only while stopping is likely.
-        size = 2 * size + 1 if hits else largest_batch
+        size = next_size(size, drawn, hits)
     p = (1 + hits) / (1 + drawn)
     return Verdict(p, 1 / (1 + n_perm), is_significant(p, alpha), np.concatenate(batches))
 
@@ -93,7 +129,7 @@ def decision_test(
     An early no costs no validity. An early yes needs so long a run without a hit that it adds
     less to the level than the one hit by which the full test is then made stricter.
     """
-    allowed = math.floor(alpha * (n_perm + 1) * (1 + 1e-9)) - 2
+    allowed = _enough_hits(n_perm, alpha) - 2
     if allowed < _FEWEST_HITS:
         return permutation_test(draw, n_perm, alpha, largest_batch)
     run, batches = max(_FIRST_BATCH, math.ceil(3.2 / alpha) - 1), []

@@ -8,7 +8,7 @@ from ..core.base.kernel import kernel
 _GROUP = 10  # trials of like extent that swap among each other
 _FEWEST_PARTNERS = 3
 _BLOCKS = 16
-_DRAWS_AT_ONCE = 2**16
+_DRAWS_AT_ONCE = 2**15
 
 
 class MatchedTrials:
@@ -81,9 +81,10 @@ def shuffled_within(bounds: Array, count: int, rng: np.random.Generator) -> Arra
     """`count` orders, each shuffled within the stretches between `bounds` (Fisher and Yates)."""
     orders = np.empty((count, bounds[-1]), np.int32)
     step = max(1, _DRAWS_AT_ONCE // max(1, orders.shape[1]))
+    draws = np.empty(orders[:step].shape)
     for start in range(0, count, step):
         some = orders[start : start + step]
-        _shuffle(bounds, rng.random(some.shape), some)
+        _shuffle(bounds, rng.random(out=draws[: len(some)]), some)
     return orders
 
 

@@ -147,7 +147,11 @@ def _n_samples(data: Recording) -> int:
 
 
 def _tests(job: Job[StorageSettings], past: Past) -> Tests:
-    return Tests(past.rows, past.present, past.others, job.estimator, job.settings, job.rng)
+    settings = job.settings
+    shows_passes = not settings.test("mi").n_perm  # else a record holds the final test's surrogates
+    return Tests(
+        past.rows, past.present, past.others, job.estimator, settings, job.rng, shows_passes
+    )
 
 
 def _past_behind(job: Job[StorageSettings], record: StorageRecord) -> Past:
@@ -177,6 +181,7 @@ def _select(job: Job[StorageSettings], tests: Tests, past: Past) -> Selection:
     included = include(
         tests, _candidates(past), past.forced, job.settings.test("max_stat"), begun, keep
     )
+    tests.trust_inclusion(included.variables, job.settings.test("max_stat"))
     return prune(tests, included, past.forced, job.settings.test("min_stat"))
 
 

@@ -14,30 +14,19 @@ from . import lanes as v
 from .lanes import WIDTH, aligned, lean_kernel, whole_vectors
 from .marginal import sorted_table
 from .near import BLOCK
+from .race import raced_means
 from .space import NEVER
 from .span import SHORTEST_LIST, Sizes, memory_needed, sum_span
-from .terms import Method
+from .terms import BITS, Method
 from .walk import IN_REGISTERS
 
 _VALUES_AT_ONCE = 2**24  # surrogates times points
-_LEAST_VALUES_PER_TASK, _MOST_POINTS_PER_TASK = 12_000, 1024
+_LEAST_VALUES_PER_TASK, _MOST_THREADS, _FEWEST_BLOCKS = 12_000, 64, 12
+_MOST_POINTS_PER_CALL = 1024  # Ctrl-C takes effect between calls
+_LIST_IN_LANES = 64  # what listing the near points costs
 
 
-def estimate_batch(
-    method: Method, candidates: Array, var2: Array, conditional: Array, times: Array, orders: Array
-) -> Array:
-    """The estimates (orders, candidates)."""
-    batch = _Batch(method, candidates, var2, conditional, times)
-    orders = np.ascontiguousarray(orders, np.int32)
-    n_estimates = len(orders) * candidates.shape[1]
-    n_chunks = -(-n_estimates * len(candidates) // _VALUES_AT_ONCE)
-    step = whole_vectors(-(-n_estimates // n_chunks))
-    chunks = (range(start, min(start + step, n_estimates)) for start in range(0, n_estimates, step))
-    estimates = np.concatenate([batch.estimates(orders, numbers) for numbers in chunks])
-    return estimates.reshape(len(orders), -1)
-
-
-class _Batch:
+class Batch:
     """The variables as the kernel takes them, with the points sorted by the first fixed one."""
 
     def __init__(
@@ -60,32 +49,57 @@ class _Batch:
         unused: Array = np.zeros(n_candidates, np.int32)
         self._table, self._parts = (unused, unused) if n_given else sorted_table(self._moving)
 
-    def estimates(self, orders: Array, numbers: range) -> Array:
-        """Some of the estimates (orders, candidates), by their flat places."""
-        method, n_points, n_lanes = self._method, self._n_points, whole_vectors(len(numbers))
-        lanes = np.minimum(np.arange(numbers.start, numbers.start + n_lanes), numbers[-1])
+    def estimates(self, orders: Array, bar: float = -np.inf) -> Array:
+        """As (orders, candidates). Those clearly below `bar` may be of some points alone."""
+        orders, n_points = np.ascontiguousarray(orders, np.int32), self._n_points
+        n_estimates = len(orders) * len(self._moving)
+        n_chunks = -(-n_estimates * n_points // _VALUES_AT_ONCE)
+        step = whole_vectors(-(-n_estimates // n_chunks))
+        sums, points = functools.partial(self._sums, orders), _evenly(n_points)[:n_points]
+        chunks = (np.arange(at, min(at + step, n_estimates)) for at in range(0, n_estimates, step))
+        found = [raced_means(sums, numbers, points, bar, self._method.k) for numbers in chunks]
+        return np.concatenate(found).reshape(len(orders), -1)
+
+    def _sums(self, orders: Array, numbers: Array, points: Array) -> Array:
+        """Over some points, the sums of the local values and of their squares: (2, numbers).
+
+        `numbers` are flat places in (orders, candidates).
+        """
+        method, n_lanes = self._method, whole_vectors(len(numbers))
+        lanes = numbers.take(np.arange(n_lanes), mode="clip")
         which_order, candidates = np.divmod(lanes, len(self._moving))
         values = self._surrogates(orders, which_order, candidates)
-        terms, sizes = method.terms(n_points, self._n_given > 0), self._sizes(len(numbers))
+        terms, sizes = (
+            method.whole_terms(self._n_points, self._n_given > 0),
+            self._sizes(len(numbers)),
+        )
         unusual = None if method.algorithm == 1 and method.k <= IN_REGISTERS else method.algorithm
         parts = self._parts[candidates].astype(np.int32)
-        common = self._coordinates, self._indices, values, self._table, parts, *terms[1:]
-        step = max(_LEAST_VALUES_PER_TASK // n_lanes, min(n_points // 16, _MOST_POINTS_PER_TASK), 1)
-        step = -(-step // BLOCK) * BLOCK
+        common = self._coordinates, self._indices, values, self._table, parts, *terms
+        points = np.sort(points.astype(np.int32))
+        block = min(-(-len(points) // _FEWEST_BLOCKS), BLOCK)
+        progress = np.array([0, block, _MOST_POINTS_PER_CALL // block], np.int32)
         spare: list[Array] = []
 
-        def part(first: int) -> Array:
+        def some_points(_: int) -> Array | int:
+            if progress[0] >= len(points):
+                return 0
             try:
                 memory = spare.pop()
             except IndexError:
                 memory = aligned(memory_needed(sizes, values.shape[2], n_lanes))
-            sums = np.zeros(n_lanes)
-            sum_span(*common, sizes, unusual, (first, min(first + step, n_points)), memory, sums)
+            sums = np.zeros((2, n_lanes), np.int64)
+            sum_span(*common, sizes, unusual, points, progress, memory, sums)
             spare.append(memory)
             return sums
 
-        sums = sum(parallel_map(part, range(0, n_points, step)), np.zeros(n_lanes))
-        return terms.constant + sums[: len(numbers)] / n_points
+        # Enough calls for all points, and for the threads that so much work can keep busy.
+        n_calls = len(points) * (n_lanes + _LIST_IN_LANES) // _LEAST_VALUES_PER_TASK
+        n_calls = max(
+            min(n_calls, len(points) // block, _MOST_THREADS),
+            -(-len(points) // (block * int(progress[2]))),
+        )
+        return sum(parallel_map(some_points, range(n_calls)))[:, : len(numbers)] / 2**BITS
 
     def _sizes(self, n_asked: int) -> Sizes:
         k, n_points = self._method.k, self._n_points

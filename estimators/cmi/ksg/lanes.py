@@ -106,10 +106,20 @@ def start(_: Any, array: Any) -> Any:
     return types.CPointer(array.dtype)(array), generate
 
 
-@_operation(_POINTER, _POINTER, types.intp)
-def at(builder: Any, pointer: Any, place: Any) -> Any:
+@intrinsic
+def at(_: Any, pointer: Any, place: Any) -> Any:
     """The pointer so many entries further on."""
-    return builder.gep(pointer, [place])
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(values[0], [values[1]])
+
+    return pointer(pointer, types.intp), generate
+
+
+@_operation(types.int32, _POINTER, types.int32)
+def claim(builder: Any, counter: Any, count: Any) -> Any:
+    """Raise a counter that threads share, and give what it was."""
+    return builder.atomic_rmw("add", counter, count, "monotonic")
 
 
 @_operation(_LANES, _POINTER, types.intp)

@@ -1,4 +1,4 @@
-"""The kernel: all surrogates' local values, summed over a span of points.
+"""The kernel: all surrogates' local values, summed over some points.
 
 `unusual` is the algorithm's number, or None for algorithm 1 with k up to `IN_REGISTERS`. numba
 leaves out the branches that None rules out, and so compiles the usual case sooner.
@@ -15,6 +15,7 @@ from .lanes import WIDTH, Lanes, Pointer, inner_kernel, lean_kernel
 from .marginal import count_near
 from .near import BLOCK, LISTS_OVERHEAD, Lists, count_listed, list_near, lists_in
 from .space import NEVER, Space, distances_to, hide_window, window
+from .terms import BITS
 
 SHORTEST_LIST = 64
 
@@ -43,11 +44,12 @@ class _Columns(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """The `Terms`, and each lane's sum of them."""
+    """The `Terms`, and each lane's sum of them and of their squares."""
 
     of_z: Pointer
     of_pair: Pointer
     sums: Pointer
+    squares: Pointer
 
 
 def memory_needed(sizes: Sizes, length: int, n_lanes: int) -> int:
@@ -68,19 +70,25 @@ def sum_span(
     of_pair: Array,
     sizes: Sizes,
     unusual: int | None,
-    span: tuple[int, int],
+    queries: Array,
+    progress: Array,
     memory: Array,
     sums: Array,
 ) -> None:
-    """The first arrays hold the pointers of `Space` and `_Columns`, in their order."""
+    """The first arrays hold the pointers of `Space` and `_Columns`, in their order.
+
+    `queries` are the points to sum over, rising. Threads take them in turn, by `progress`: how
+    many are taken, how many make a block, and how many blocks a call takes at most. `sums` has
+    the shape (2, lanes). The terms are integers, so that their order does not matter.
+    """
     k, n_given, n_points, n_asked, first_length, longest = sizes
-    (_, n_all, length), n_lanes = coordinates.shape, len(sums)
+    (_, n_all, length), n_lanes = coordinates.shape, sums.shape[1]
     fixed, rows, alone = v.start(coordinates), v.start(indices), v.start(values)
     shuffled, points = v.at(fixed, n_all * length), v.at(rows, n_points)
     first, last = v.at(rows, 2 * n_points), v.at(rows, 3 * n_points)
     space = Space(fixed, shuffled, n_all, n_given, n_points, length, rows, points, first, last)
     columns = _Columns(alone, v.at(alone, n_lanes * length), v.start(table), v.start(parts))
-    total = _Sums(v.start(of_z), v.start(of_pair), v.start(sums))
+    total = _Sums(v.start(of_z), v.start(of_pair), v.start(sums), v.at(v.start(sums), n_lanes))
     # For each point of a block: each lane's distance to the k-th neighbour, or a bound on it.
     reaches, size = v.start(memory), 2 * BLOCK * longest + LISTS_OVERHEAD
     # Its near points in var2 with the condition, and in a condition of several columns.
@@ -91,18 +99,21 @@ def sum_span(
     scratch = v.at(lines, BLOCK * length * (n_given == 1))
 
     wanted_joint = wanted_given = first_length
-    for start in range(span[0], span[1], BLOCK):
-        count = min(BLOCK, span[1] - start)
+    for _ in range(progress[2]):
+        start = v.claim(v.start(progress), progress[1])
+        block, count = v.at(v.start(queries), start), min(progress[1], len(queries) - start)
+        if count <= 0:
+            break
         for slot in range(count):
             if first_length:
                 wanted, line = (wanted_joint, wanted_given), v.at(lines, slot * length)
-                _list(space, start + slot, slot, wanted, joint, given, line, scratch)
+                _list(space, block[slot], slot, wanted, joint, given, line, scratch)
             else:
                 joint.radii[slot] = given.radii[slot] = 0
                 v.store(reaches, slot * n_lanes, v.splat(NEVER))
         for lane in range(0, n_lanes * (first_length > 0), WIDTH):
             for slot in range(count):
-                where, line = (start + slot, slot, lane), v.at(lines, slot * length)
+                where, line = (block[slot], slot, lane), v.at(lines, slot * length)
                 reach = _add_group(
                     space, columns, k, unusual, where, joint, given, line, scratch, total
                 )
@@ -111,7 +122,7 @@ def sum_span(
         for slot in range(count):
             reach_of, radii = v.at(reaches, slot * n_lanes), (joint.radii[slot], given.radii[slot])
             missed = _add_strays(
-                space, alone, k, unusual, start + slot, reach_of, n_asked, radii, scratch, total
+                space, alone, k, unusual, block[slot], reach_of, n_asked, radii, scratch, total
             )
             past_joint, past_given = past_joint + missed[0], past_given + missed[1]
         wanted_joint = min(longest, _retuned(wanted_joint, past_joint / count, n_points, 5.0))
@@ -238,4 +249,6 @@ def _add_strays(
 @inner_kernel
 def _add(total: _Sums, lane: int, counts: tuple[int, int, int]) -> None:
     n_z, n_xz, n_yz = counts
-    total.sums[lane] += total.of_z[n_z] - total.of_pair[n_xz] - total.of_pair[n_yz]
+    term = total.of_z[n_z] - total.of_pair[n_xz] - total.of_pair[n_yz]
+    total.sums[lane] += term
+    total.squares[lane] += (term >> BITS // 2) * (term >> BITS // 2)

@@ -8,6 +8,9 @@ import numpy as np
 
 from idyn.plugin import Array
 
+#: The binary places of `Method.whole_terms`.
+BITS = 28
+
 
 class Terms(NamedTuple):
     """A point's local value is constant + of_z[n_z] - of_pair[n_xz] - of_pair[n_yz]."""
@@ -29,10 +32,21 @@ class Method:
         """The formula as tables over the counts."""
         return _terms(self.k, self.algorithm, n_rows, conditional)
 
+    def whole_terms(self, n_rows: int, conditional: bool) -> tuple[Array, Array]:
+        """`of_z` with the constant, and `of_pair`, as integers."""
+        return _whole_terms(self, n_rows, conditional)
+
     def windows(self, times: Array) -> tuple[Array, Array]:
         """For each row, the first row of its Theiler window and the row after its last."""
         first = np.searchsorted(times, times - self.theiler)
         return first, np.searchsorted(times, times + self.theiler, side="right")
+
+
+@functools.lru_cache(maxsize=8)
+def _whole_terms(method: Method, n_rows: int, conditional: bool) -> tuple[Array, Array]:
+    constant, of_z, of_pair = method.terms(n_rows, conditional)
+    of_z, of_pair = np.rint(np.array([constant + of_z, of_pair]) * 2**BITS).astype(np.int64)
+    return of_z, of_pair
 
 
 @functools.lru_cache(maxsize=8)
