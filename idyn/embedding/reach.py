@@ -16,6 +16,7 @@ _USUAL_REACH = 100
 _CLEAR = 4.9
 #: What a further lag must add, as a share of what the known variables tell.
 _NOTABLE = 0.05
+_BLOCK = 32
 
 
 class Beyond(NamedTuple):
@@ -40,8 +41,6 @@ def strongest_beyond(
         locked: Whether what is locked to the trials' start is left aside, or else their means.
         curved: Whether the target may depend on `known` in other ways than linear ones.
     """
-    from scipy import fft
-
     longest = int(rows.trial_lengths.max())
     last = min(max(_USUAL_REACH, 3 * searched), longest // 2, len(rows) // 10)
     if last <= searched:
@@ -54,27 +53,25 @@ def strongest_beyond(
     unexplained = float(residual @ present) ** 2
     past = _padded_source(rows, source, last, locked)
     places = rows.places + last * rows.trials
-    size = fft.next_fast_len(len(past) + last, real=True)
 
-    def sums(at_rows: Array, spectrum: Array) -> Array:
-        spread = np.zeros(size)
+    def sums(at_rows: Array, series: Array) -> Array:
+        spread = np.zeros(len(series))
         spread[places] = at_rows
-        return fft.irfft(fft.rfft(spread) * spectrum.conj(), size)[searched + 1 : last + 1]
+        return lagged_products(spread, series, last)[searched + 1 :]
 
-    spectrum = fft.rfft(past, size)
     # The share of the rows that reach so far back within their trial.
     shares = 1 - np.searchsorted(
         np.sort(rows.samples) if several else rows.samples, np.arange(searched + 1, last + 1)
     ) / len(rows)
 
     def look(residual: Array, unexplained: float) -> Beyond | None:
-        products = sums(residual, spectrum)
+        products = sums(residual, past)
         explained = products**2 / np.maximum(shares, 0.1) ** 2 / len(rows)
         gains = information(explained)
         notable = gains > _NOTABLE * information(np.array(1 - unexplained))
         notable &= products**2 > _CLEAR**2 * shares
         if notable.any():  # the products' own variance allows for a noisy stretch
-            notable &= products**2 > _CLEAR**2 * sums(residual**2, fft.rfft(past**2, size))
+            notable &= products**2 > _CLEAR**2 * sums(residual**2, past**2)
         if not notable.any():
             return None
         at = int(np.argmax(np.where(notable, gains, 0)))
@@ -86,6 +83,19 @@ def strongest_beyond(
         length = math.sqrt(left @ left) or 1.0
         return look(left / length, unexplained * length**2)
     return found
+
+
+def lagged_products(present: Array, past: Array, last: int) -> Array:
+    """For the lags 0 to `last`, the sums of present[t] * past[t - lag].
+
+    For so few lags, products of blocks are several times faster than a Fourier transform.
+    """
+    n_blocks, n_back = -(-len(past) // _BLOCK), -(-last // _BLOCK)
+    later, earlier = np.zeros((n_blocks, _BLOCK)), np.zeros((n_back + n_blocks, _BLOCK))
+    later.reshape(-1)[: len(present)], earlier[n_back:].reshape(-1)[: len(past)] = present, past
+    pairs = np.hstack([later.T @ earlier[at : at + n_blocks] for at in range(n_back + 1)])
+    within = np.arange(_BLOCK)[:, None]
+    return pairs[within, n_back * _BLOCK + within - np.arange(last + 1)].sum(axis=0)
 
 
 def _padded_source(rows: Rows, source: str, padding: int, locked: bool) -> Array:

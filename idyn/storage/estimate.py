@@ -104,16 +104,13 @@ class Estimate:
         columns, present, others, _ = self._past.arguments(self._chosen)
         freedom = columns.shape[1]
         if not self._estimator.continuous:
-            states = (
-                np.hstack(own)
-                for own in (
-                    (columns, present, others),
-                    (others,),
-                    (columns, others),
-                    (present, others),
-                )
-            )
-            freedom = max(int(np.dot([joint_codes(own)[1] for own in states], [1, 1, -1, -1])), 0)
+            rows = np.vstack([columns.T, present.T, others.T]).T
+            codes, n_states = joint_codes(rows)
+            examples = np.empty(n_states, np.intp)
+            examples[codes] = np.arange(len(rows))
+            x, y, z = np.hsplit(rows[examples], [freedom, freedom + 1])
+            in_xz, in_yz, in_z = (joint_codes(np.hstack(own))[1] for own in ([x, z], [y, z], [z]))
+            freedom = max(n_states + in_z - in_xz - in_yz, 0)
         return freedom / (2 * len(present)) / (math.log(2) if self._estimator.unit == "bits" else 1)
 
 

@@ -51,14 +51,18 @@ def joint_codes(columns: Array) -> tuple[Array, int]:
         >>> idyn.plugin.joint_codes(np.array([[0, 1], [1, 1], [0, 1]]))[1]
         2
     """
-    state, n_states = np.zeros(len(columns), np.int32), 1
+    states, n_states = np.zeros(len(columns), np.int64), 1
     for column in columns.T:
-        codes, n_codes = codes_of(column)
-        if n_states == 1:
-            state, n_states = codes, n_codes
-        else:
-            state, n_states = codes_of(state.astype(np.int64) * n_codes + codes)
-    return state, n_states
+        codes, n_codes = (
+            (column, int(column.max()) + 1) if column.dtype == np.uint8 else codes_of(column)
+        )
+        states *= n_codes
+        states += codes
+        n_states *= n_codes
+        if n_states > len(states):
+            codes, n_states = codes_of(states)
+            states[:] = codes
+    return codes_of(states) if columns.size else (states.astype(np.int32), 1)
 
 
 def discretised(values: Array, method: DiscretiseMethod, n_bins: int, remedy: str) -> Array:
