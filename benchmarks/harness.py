@@ -30,6 +30,8 @@ class Race:
     grows: bool = True
     #: Whether it is too long to repeat. It then runs once, with only its kernels' cache warm.
     once: bool = False
+    #: The gain that all cores must bring over one.
+    cores: float = 0
 
 
 @dataclasses.dataclass(frozen=True)

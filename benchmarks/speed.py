@@ -2,12 +2,14 @@
 
 Only rows whose topic or name holds one of the words run. Each measurement has a process of its own.
 A time is the median of warm runs: five, more if they take under a second, and fewer if over three.
+The machine's pace drifts, so the sides of a ratio take turns, and the median of their turns counts.
 """
 
 import argparse
 import importlib
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -18,6 +20,7 @@ import peers
 
 HERE = Path(__file__).parent
 PEER_TIME_LIMIT = 900
+TURNS = 3
 
 TIMING = """
 import json, os, resource, statistics, time
@@ -89,6 +92,10 @@ def shown(seconds):
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
 
 
+def median_of(turns):
+    return sorted(turns, key=lambda turn: turn["seconds"])[len(turns) // 2]
+
+
 def row(topic, place, race, options):
     def ours(scale=1, n_jobs=-1):
         script = OURS.format(
@@ -96,16 +103,21 @@ def row(topic, place, race, options):
         )
         return measure(sys.executable, script)
 
-    own = ours()
     rivals = {} if options.no_peers else race.peers
-    theirs = {
-        k: measure(peers.PYTHON, s, race.inputs(1), PEER_TIME_LIMIT) for k, s in rivals.items()
-    }
-    seconds = {
-        name: found["seconds"] if found else PEER_TIME_LIMIT for name, found in theirs.items()
-    }
+    measures_cores = race.grows and not options.brief
+    turns, theirs = {"all": [], "one": []}, {name: [] for name in rivals}
+    for turn in range(TURNS if rivals or race.cores else 1):
+        turns["all"].append(ours())
+        if measures_cores and (race.cores or not turn):
+            turns["one"].append(ours(n_jobs=1))
+        for name, times in theirs.items():
+            if not times or times[0] < 1:  # a long run evens the drift out by itself
+                found = measure(peers.PYTHON, rivals[name], race.inputs(1), PEER_TIME_LIMIT)
+                times.append(found["seconds"] if found else PEER_TIME_LIMIT)
+    own = median_of(turns["all"])
+    seconds = {name: statistics.median(times) for name, times in theirs.items()}
     against = ", ".join(
-        f"{name} {'' if theirs[name] else 'over '}{shown(s)}" for name, s in seconds.items()
+        f"{name} {'over ' * (s == PEER_TIME_LIMIT)}{shown(s)}" for name, s in seconds.items()
     )
     ratio = min(seconds.values()) / own["seconds"] if seconds else None
     targets = []
@@ -117,8 +129,9 @@ def row(topic, place, race, options):
         else:
             targets.append(shown(target) + " (missed)" * (own["seconds"] > target))
     cores = growth = ""
-    if race.grows and not options.brief:
-        cores, large = f"{ours(n_jobs=1)['seconds'] / own['seconds']:.2f}x", ours(scale=10)
+    if measures_cores:
+        gain, large = median_of(turns["one"])["seconds"] / own["seconds"], ours(scale=10)
+        cores = f"{gain:.2f}x" + " (missed)" * (gain < race.cores)
         growth = f"{large['seconds'] / own['seconds']:.1f}x, {large['MB']:.0f} MB"
     times = "" if ratio is None else f"{ratio:,.0f}x" if ratio >= 10 else f"{ratio:.2g}x"
     return [

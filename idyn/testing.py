@@ -101,6 +101,14 @@ def _check_cmi(estimator: Any, rng: np.random.Generator) -> None:
         )
         batched = estimator.estimate_surrogates(candidates, var2, given, times, orders)
         _close(batched, one_by_one, 2e-3, "`estimate_surrogates` must equal single estimates")
+        bar = float(np.median(batched))
+        screened = estimator.surrogate_batches(candidates, var2, given, times)(orders, bar)
+        _close(
+            np.maximum(screened, bar),
+            np.maximum(batched, bar),
+            2e-3,
+            "`surrogate_batches` must equal `estimate_surrogates` above the bar",
+        )
         local = estimator.local_values(candidates[:, :1], var2, given, times)
         _require(np.shape(local) == (100,), "`local_values` must give one value per row")
         _close(

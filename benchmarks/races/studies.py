@@ -65,7 +65,7 @@ RACES = [
         aim=5,
         grows=False,
     ),
-    Race("Gaussian AIS of 100 light processes", processes, light),
+    Race("Gaussian AIS of 100 light processes", processes, light, cores=1.6),
     Race("Gaussian AIS of 100 processes, with a checkpoint, saved and loaded", processes, study),
     Race(
         "compare, Gaussian AIS of 100 processes, 5 against 7 trials",

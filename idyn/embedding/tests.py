@@ -1,11 +1,10 @@
 """Permutation tests on conditional mutual information between the variables of some rows."""
 
 import copy
-import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -22,7 +21,8 @@ from ..significance.permutation import (
 )
 from ..significance.surrogates import Surrogates
 from .contract import CMIEstimator, NullSampler
-from .nulls import Move, Reordered, null_of
+from .nulls import Move, null_of
+from .question import EXACT, Question, draw_from, screened
 from .rows import Rows, Sides, Variable
 
 _ORDER_ENTRIES = 2**24  # rows times surrogates that are held at once
@@ -33,20 +33,8 @@ _PILOTS, _BEYOND_DOUBT = 31, 7
 #: Whether a further variable adds anything is judged on the geometric mean of this and all rows.
 ROWS_FOR_A_DECISION = 10_000
 _ROWS_FOR_THREADS = 800  # with fewer, they only wait for each other
-_EXACT = -math.inf
 
 Variables = Sequence[Variable]
-
-
-class _Question(NamedTuple):
-    """A statistic with its surrogates, and the variable that a verdict on it is about."""
-
-    #: Takes the count, a generator, and the value below which surrogates may be rough.
-    draw: Callable[[int, np.random.Generator, float], tuple[float, Array]]
-    pick: Callable[[Verdict], int]
-    #: Whether it is known to pass, or all but known.
-    is_settled: bool = False
-    is_likely: bool = False
 
 
 class Tests:
@@ -105,14 +93,14 @@ class Tests:
         Only the first round's p-value is reported; of the others, only the decision counts.
         """
 
-        def ask(tests: Tests) -> _Question:
+        def ask(tests: Tests) -> Question:
             null = tests._null(level, candidates, [*given, *selected], "each")
 
             def draw(count: int, rng: np.random.Generator, bar: float) -> tuple[float, Array]:
-                largest = _draw(null, count, rng, bar).max(axis=1)
+                largest = draw_from(null, count, rng, bar).max(axis=1)
                 return null.observed.max(), largest
 
-            return _Question(draw, lambda verdict: _strongest(null, verdict, level.alpha))
+            return Question(draw, lambda verdict: _strongest(null, verdict, level.alpha))
 
         place, verdict = self._answer(
             ask, level, ("include", len(selected)), bool(selected), self._screens
@@ -136,7 +124,7 @@ class Tests:
         if has_passed and len(selected) == 1:
             return selected[0], Verdict(significant=True)
 
-        def ask(tests: Tests) -> _Question:
+        def ask(tests: Tests) -> Question:
             def alone(one: Variable) -> tuple[NullSampler, float]:
                 others = [*given, *(other for other in selected if other != one)]
                 null = tests._null(level, [one], others, "each")
@@ -154,12 +142,12 @@ class Tests:
                 for null in reversed(nulls):
                     undecided = np.flatnonzero(reaches(smallest, observed.min()))
                     if len(undecided):
-                        drawn = _draw(null, len(undecided), rng, bar)[:, 0]
+                        drawn = draw_from(null, len(undecided), rng, bar)[:, 0]
                         smallest[undecided] = np.minimum(smallest[undecided], drawn)
                 return observed.min(), smallest
 
             place = len(selected) - 1 - int(np.argmin(observed[::-1]))
-            return _Question(draw, lambda _: place, has_passed and place == len(selected) - 1)
+            return Question(draw, lambda _: place, has_passed and place == len(selected) - 1)
 
         place, verdict = self._answer(ask, level, ("prune", len(selected)), True, self._screens)
         return selected[place], verdict
@@ -177,16 +165,14 @@ class Tests:
         order, keeps the target's dependence on what is given.
         """
 
-        def ask(tests: Tests) -> _Question:
+        def ask(tests: Tests) -> Question:
             null = tests._null(level, variables, given, move)
 
             def draw(count: int, rng: np.random.Generator, bar: float) -> tuple[float, Array]:
                 drawn = null.draw(count, rng)[:, 0]
                 return null.observed[0], drawn
 
-            return _Question(
-                draw, lambda _: 0, is_likely=bool(self._included and self._included[0])
-            )
+            return Question(draw, lambda _: 0, is_likely=bool(self._included and self._included[0]))
 
         return self._answer(ask, level, ("estimate", len(variables)))[1]
 
@@ -202,7 +188,7 @@ class Tests:
 
     def _answer(
         self,
-        ask: Callable[["Tests"], _Question],
+        ask: Callable[["Tests"], Question],
         level: Level,
         purpose: tuple[str, int],
         decision_only: bool = False,
@@ -214,7 +200,7 @@ class Tests:
         for tests in filter(None, (self._on_fewer_rows(count, level) for count in _FEWER_ROWS)):
             question = ask(tests)
             observed, pilots = question.draw(
-                _PILOTS, self._rng("pilot", len(tests.rows), *purpose), _EXACT
+                _PILOTS, self._rng("pilot", len(tests.rows), *purpose), EXACT
             )
             if observed > pilots.mean() + _BEYOND_DOUBT * pilots.std():
                 break
@@ -234,10 +220,10 @@ class Tests:
                 return costly_test(draw, *limits, limits[0] if question.is_likely else _PILOTS)
             return permutation_test(draw, *limits)
 
-        verdict = _screened(test, question, self._rng(*purpose)) if screens else None
+        verdict = screened(test, question, self._rng(*purpose)) if screens else None
         if verdict is None:
             rng = self._rng(*purpose)
-            verdict = test(lambda count: question.draw(count, rng, _EXACT))
+            verdict = test(lambda count: question.draw(count, rng, EXACT))
         return question.pick(verdict), verdict
 
     def _on_fewer_rows(self, count: int, level: Level) -> "Tests | None":
@@ -254,39 +240,11 @@ class Tests:
         return fewer if fewer.surrogates(level).scheme == scheme else None
 
 
-def _draw(null: NullSampler, count: int, rng: np.random.Generator, bar: float) -> Array:
-    return null.draw(count, rng, bar) if isinstance(null, Reordered) else null.draw(count, rng)
-
-
-def _screened(
-    test: Callable[[Callable[[int], tuple[float, Array]]], Verdict],
-    question: _Question,
-    rng: np.random.Generator,
-) -> Verdict | None:
-    """The test, with rough surrogates once a first batch lies wholly below the data.
-
-    A pass then comes without its surrogates. A failure would need them, and gives None.
-    """
-    bar, is_clear, is_rough = _EXACT, True, False
-
-    def draw(count: int) -> tuple[float, Array]:
-        nonlocal bar, is_clear, is_rough
-        is_rough |= bar != _EXACT
-        observed, null = question.draw(count, rng, bar)
-        is_clear &= not reaches(null, observed).any()
-        bar = float(observed) if is_clear else _EXACT
-        return observed, null
-
-    verdict = test(draw)
-    if not is_rough:
-        return verdict
-    return dataclasses.replace(verdict, null_distribution=None) if verdict.significant else None
-
-
 def _strongest(null: NullSampler, verdict: Verdict, alpha: float) -> int:
     """The candidate with the largest estimate among those that pass; among equals, the first."""
     values = null.observed
-    if (estimates := getattr(null, "estimates", None)) is not None and verdict.significant:
-        critical = np.quantile(np.asarray(verdict.null_distribution), 1 - alpha)
+    estimates = getattr(null, "estimates", None)
+    if estimates is not None and verdict.significant and verdict.null_distribution is not None:
+        critical = np.quantile(verdict.null_distribution, 1 - alpha)
         values = np.where(values >= min(critical, values.max()), estimates, -1.0)
     return int(np.argmax(reaches(values, values.max())))

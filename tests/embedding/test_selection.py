@@ -38,3 +38,19 @@ def test_columns_that_move_together_keep_the_level():
         one.together(CANDIDATES[:4], [], Level(39, 0.1), "variables").p_value for one in tests
     ]
     assert 0.04 < np.mean(np.array(p_values) <= 0.1) < 0.17
+
+
+@pytest.mark.parametrize(
+    ("selected", "level", "is_spared"),
+    [
+        ([("c", 1)], LEVEL, True),
+        ([("a", 2), ("c", 1)], LEVEL, True),
+        ([("c", 1), ("a", 2)], LEVEL, False),
+        ([("c", 1)], Level(199, 0.2), False),
+    ],
+)
+def test_pruning_trusts_only_the_last_inclusion_and_at_the_same_level(selected, level, is_spared):
+    tests = on_target(1, "KraskovCMI")
+    tests.trust_inclusion(selected, level)
+    weakest, verdict = tests.weakest(selected, [], LEVEL)
+    assert (weakest, verdict.significant) == (("c", 1), is_spared)

@@ -30,6 +30,11 @@ class WrongBatch(GaussianCMI):
         return 2 * super().estimate_surrogates(*arguments)
 
 
+class WrongScreen(GaussianCMI):
+    def surrogate_batches(self, *arguments):
+        return lambda orders, bar: np.full((len(orders), 2), bar - 1)
+
+
 CALLS = itertools.count()
 
 
@@ -45,6 +50,7 @@ CALLS = itertools.count()
         (plain(lambda x, y, z=None: next(CALLS)), None, "equal calls"),
         (plain(scribbling), None, "change its arguments"),
         (WrongBatch, None, "estimate_surrogates"),
+        (WrongScreen, None, "surrogate_batches"),
         (plain(lambda trials, steps: 0.5**steps), "timescale", "slopes m"),
         (plain(lambda symbols, counts, n_bins, rng: 0.2), "history", "explained share"),
         (

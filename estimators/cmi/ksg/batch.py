@@ -17,7 +17,7 @@ from .near import BLOCK
 from .race import raced_means
 from .space import NEVER
 from .span import SHORTEST_LIST, Sizes, memory_needed, sum_span
-from .terms import BITS, Method
+from .terms import BITS, ROOT_BITS, Method
 from .walk import IN_REGISTERS
 
 _VALUES_AT_ONCE = 2**24  # surrogates times points
@@ -81,9 +81,9 @@ class Batch:
         progress = np.array([0, block, _MOST_POINTS_PER_CALL // block], np.int32)
         spare: list[Array] = []
 
-        def some_points(_: int) -> Array | int:
+        def some_points(_: int) -> Array | None:
             if progress[0] >= len(points):
-                return 0
+                return None
             try:
                 memory = spare.pop()
             except IndexError:
@@ -94,12 +94,12 @@ class Batch:
             return sums
 
         # Enough calls for all points, and for the threads that so much work can keep busy.
-        n_calls = len(points) * (n_lanes + _LIST_IN_LANES) // _LEAST_VALUES_PER_TASK
-        n_calls = max(
-            min(n_calls, len(points) // block, _MOST_THREADS),
-            -(-len(points) // (block * int(progress[2]))),
-        )
-        return sum(parallel_map(some_points, range(n_calls)))[:, : len(numbers)] / 2**BITS
+        n_threads = len(points) * (n_lanes + _LIST_IN_LANES) // _LEAST_VALUES_PER_TASK
+        n_blocks = -(-len(points) // block)
+        n_calls = max(-(-n_blocks // int(progress[2])), min(n_threads, n_blocks, _MOST_THREADS))
+        found = parallel_map(some_points, range(n_calls))
+        sums = functools.reduce(np.add, (own for own in found if own is not None))
+        return sums[:, : len(numbers)] / [[2**BITS], [4**ROOT_BITS]]
 
     def _sizes(self, n_asked: int) -> Sizes:
         k, n_points = self._method.k, self._n_points

@@ -15,7 +15,7 @@ from .lanes import WIDTH, Lanes, Pointer, inner_kernel, lean_kernel
 from .marginal import count_near
 from .near import BLOCK, LISTS_OVERHEAD, Lists, count_listed, list_near, lists_in
 from .space import NEVER, Space, distances_to, hide_window, window
-from .terms import BITS
+from .terms import BITS, ROOT_BITS
 
 SHORTEST_LIST = 64
 
@@ -250,5 +250,6 @@ def _add_strays(
 def _add(total: _Sums, lane: int, counts: tuple[int, int, int]) -> None:
     n_z, n_xz, n_yz = counts
     term = total.of_z[n_z] - total.of_pair[n_xz] - total.of_pair[n_yz]
+    root = term >> (BITS - ROOT_BITS)
     total.sums[lane] += term
-    total.squares[lane] += (term >> BITS // 2) * (term >> BITS // 2)
+    total.squares[lane] += root * root

@@ -8,8 +8,8 @@ import numpy as np
 
 from idyn.plugin import Array
 
-#: The binary places of `Method.whole_terms`.
-BITS = 28
+#: The binary places of `Method.whole_terms`, and those that a term keeps to be squared.
+BITS, ROOT_BITS = 36, 12
 
 
 class Terms(NamedTuple):
@@ -45,7 +45,7 @@ class Method:
 @functools.lru_cache(maxsize=8)
 def _whole_terms(method: Method, n_rows: int, conditional: bool) -> tuple[Array, Array]:
     constant, of_z, of_pair = method.terms(n_rows, conditional)
-    of_z, of_pair = np.rint(np.array([constant + of_z, of_pair]) * 2**BITS).astype(np.int64)
+    of_z, of_pair = (np.rint(own * 2**BITS).astype(np.int64) for own in (constant + of_z, of_pair))
     return of_z, of_pair
 
 

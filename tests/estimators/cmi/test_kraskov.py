@@ -122,7 +122,7 @@ def test_crowded_and_narrow_candidates_count_as_in_the_tree(n):
     x[:, 2] = np.round(x[:, 2] * 2**8) / 2**20
     x[0, 0], y, z = 1.0, y[:, :1], y[:, :0]
     orders = np.array([rng.permutation(n) for _ in range(4)])
-    found = batch.estimate_batch(Method(4, 1, 0), x, y, z, np.arange(n), orders)
+    found = batch.Batch(Method(4, 1, 0), x, y, z, np.arange(n)).estimates(orders)
     expected = [
         [tree.local_values(Method(4, 1, 0), c[:, None], y, z, np.arange(n)).mean() for c in x[o].T]
         for o in orders
