@@ -136,7 +136,7 @@ def minimise_each(x_tables: Array, y_tables: Array, tolerance: float) -> Array:
     return ends
 
 
-@kernel(inline="always")
+@kernel
 def _minimise(problem: Problem, tolerance: float) -> tuple[float, float]:
     marginals, _, starts, n_x, left, right, cells = problem
     size, n_cells = len(marginals), len(cells) - 1

@@ -1,5 +1,7 @@
 """The `idyn` command. Only the subcommand that runs is loaded, so that help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -40,6 +42,8 @@ _MISTAKE, _INTERRUPTED = 2, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
+    if arguments is None:  # the process ends here, and need not sort its garbage first
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name must not fail on a narrow code page

@@ -6,6 +6,7 @@ import numpy as np
 
 from idyn.plugin import Array, kernel, parallel_map
 
+from .lanes import inner_kernel
 from .terms import Method
 
 _LEAF = 32
@@ -95,7 +96,7 @@ def _split(coordinates: Array, tree: Tree) -> None:
             tree.spans[2 * node + 2, 0], tree.spans[2 * node + 2, 1] = middle, last
 
 
-@kernel
+@inner_kernel
 def _select(keys: Array, rows: Array, start: int, stop: int, cut: int) -> None:
     """Reorder both arrays so that no key before `cut` exceeds one after it (quickselect)."""
     draw = 1
@@ -119,11 +120,12 @@ def _select(keys: Array, rows: Array, start: int, stop: int, cut: int) -> None:
             stop = below
 
 
-@kernel(inline="always")
+@inner_kernel
 def _gap_to(boxes: Array, node: int, centre: Array) -> float:
     gap = 0.0
     for axis in range(len(centre)):
-        gap = max(gap, boxes[node, axis, 0] - centre[axis], centre[axis] - boxes[node, axis, 1])
+        own = centre[axis]
+        gap = max(gap, max(boxes[node, axis, 0] - own, own - boxes[node, axis, 1]))
     return gap
 
 

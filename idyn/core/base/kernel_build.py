@@ -10,13 +10,16 @@ import gc
 from collections.abc import Iterator
 from typing import Any
 
-from numba.core import compiler
+from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import AnalysisPass, register_pass
 from numba.core.registry import CPUDispatcher
 from numba.core.typed_passes import IRLegalization
 from numba.core.types.misc import unliteral
+from numba.core.untyped_passes import InlineInlinables
+
+from .kernel_builtins import UseDirectBuiltins
 
 
 class _WholeLibrary(JITCodeLibrary):
@@ -55,6 +58,7 @@ def _pipeline(library: type, **flags: bool) -> type:
     class Pipeline(compiler.CompilerBase):
         def define_pipelines(self) -> list[Any]:
             passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+            passes.add_pass_after(UseDirectBuiltins, InlineInlinables)
             passes.add_pass_after(ChooseLibrary, IRLegalization)
             passes.finalize()
             return [passes]
@@ -70,8 +74,9 @@ class _Part(CPUDispatcher):
     """A kernel as other kernels see it. It has no machine code of its own."""
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        # A constant argument would otherwise get a translation of its own.
-        return super().get_call_template([unliteral(kind) for kind in args], kws)
+        # A constant or a narrow argument would otherwise get a translation of its own.
+        kinds = [types.int64 if kind == types.int32 else unliteral(kind) for kind in args]
+        return super().get_call_template(kinds, kws)
 
     def add_overload(self, cres: Any) -> None:
         cres = cres._replace(entry_point=object())
