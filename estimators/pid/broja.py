@@ -60,7 +60,7 @@ class BrojaMeasure(DiscretePID, abc.ABC):
     def decompose_tables(self, states: Array, tables: Array) -> Decomposition:
         atoms, gaps, solver = self._solve(states, tables, resampled=False)
         notes = []
-        if not gaps.max() <= _ACCEPTED:
+        if not all(gap <= _ACCEPTED for gap in gaps.tolist()):
             notes.append(
                 Note(
                     f"The solver stopped short of the optimum, so the atoms may be off by up to "

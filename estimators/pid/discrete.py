@@ -78,7 +78,7 @@ def in_chunks(solve: Callable[[slice], Array], count: int, microseconds: float) 
 
 def marginal(tables: Array, symbols: Array) -> Array:
     """`tables` (tables, states, target symbols), with the states of equal `symbols` summed."""
-    summed = np.zeros((len(tables), symbols.max() + 1, tables.shape[2]), np.int64)
+    summed = np.zeros((len(tables), max(symbols.tolist()) + 1, tables.shape[2]), np.int64)
     _add_states(tables, np.ascontiguousarray(symbols, np.int32), summed)
     return summed
 

@@ -111,4 +111,7 @@ def _no_collection() -> Iterator[None]:
         yield
     finally:
         if was_on:
+            if not gc.get_freeze_count():  # this ages all objects, so that one collection will do
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()

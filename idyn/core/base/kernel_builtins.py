@@ -76,7 +76,7 @@ def _new_array(context: Any, builder: Any, kind: Any, sizes: list[Any], zeroed: 
 
 
 #: By the function and its number of arguments.
-_DIRECT = {
+_DIRECT: dict[tuple[Any, int], Any] = {
     (min, 2): _extreme(operator.lt),
     (max, 2): _extreme(operator.gt),
     **{
@@ -101,7 +101,8 @@ class UseDirectBuiltins(FunctionPass):
         for block in code.blocks.values():
             statements, block.body = block.body, []
             for statement in statements:
-                if direct := _direct_version(code, call := getattr(statement, "value", None)):
+                call: Any = getattr(statement, "value", None)
+                if direct := _direct_version(code, call):
                     call.func = block.scope.redefine("$direct", call.loc)
                     value = ir.Global("direct", direct, call.loc)
                     block.append(ir.Assign(value, call.func, call.loc))

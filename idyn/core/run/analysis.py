@@ -9,10 +9,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 from ..base.errors import (
     CannotAnalyse,
     ClusterError,
-    DataError,
     IdynError,
     Interrupted,
-    SettingsError,
     warn,
 )
 from ..base.files import PathLike
@@ -20,7 +18,6 @@ from ..base.note import Note, merged
 from ..base.terminal import say
 from ..data.bare import as_recording
 from ..data.names import Process, Processes
-from ..data.spikes import SpikeData
 from ..describe.about import About
 from ..describe.section import Section
 from ..describe.suggestion import Suggestion, Survey
@@ -28,8 +25,8 @@ from ..results.fdr import Refinements
 from ..results.record import Record, RecordKey, number_in
 from ..results.results import Results
 from ..results.settling import settle
-from ..results.stored import CodeName
-from ..settings.common import BinningSettings, Settings
+from ..settings.common import Settings
+from .checking import settings_for
 from .data_notes import amount_observed, notes_on_inputs
 from .dispatch import Dispatch
 from .job import Further, Job, Outcome, Recording, S, Task
@@ -284,12 +281,7 @@ class Analysis(abc.ABC, Generic[S, Res]):
         Returns:
             The settings as the run uses them.
         """
-        _refuse_code_names(vars(settings) if isinstance(settings, Settings) else settings)
-        checked: Any = self.results_class.settings_class.of(settings)
-        if not data.n_processes:
-            raise DataError("The Data is empty. Fill it with set_data or generate_mute_data.")
-        if isinstance(checked, BinningSettings):
-            checked = _with_bin_size(checked, data)
+        checked = settings_for(self.results_class.settings_class, settings, data)
         return self.adapt(checked, data).resolved()
 
     def run(
@@ -467,27 +459,3 @@ def _stopped(
         stop = ClusterError(message).advising(**cause.options)
     stop.results, stop.progress, stop.checkpoint = results, f"{done}.", checkpoint
     return stop
-
-
-def _refuse_code_names(values: Any) -> None:
-    for key, value in values.items() if isinstance(values, Mapping) else ():
-        _refuse_code_names(value)
-        if isinstance(value, CodeName):
-            raise SettingsError(
-                f"{key} was your own code ({value}), of which a file keeps only the name. "
-                f"Repeat the call that made the file, with {key} in its settings."
-            )
-
-
-def _with_bin_size(settings: BinningSettings, data: Recording) -> BinningSettings:
-    if isinstance(data, SpikeData):
-        bin_size = settings.bin_size or settings.default_bin_size
-        if not settings._follows_spikes():
-            data.bin_counts(bin_size)  # refuses what cannot fit
-        return settings.replace(bin_size=bin_size)
-    if settings.bin_size not in (None, data.dt) or settings.binary_bins:
-        raise SettingsError(
-            "bin_size and binary_bins are for spike times, but these data are sampled already. "
-            "Drop the setting, or pass a SpikeData."
-        ).advising("bin_size", "binary_bins")
-    return settings

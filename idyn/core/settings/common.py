@@ -86,12 +86,13 @@ class Settings(Model):
             if key in values and values[key] != value:
                 raise SettingsError(f"{key} is given twice, in two spellings. Keep one.")
             values[key] = value
-        foreign = {key: values.pop(key) for key in list(values) if key not in cls.model_fields}
+        fields = cls.model_fields
+        foreign = {key: values.pop(key) for key in list(values) if key not in fields}
         own: set[str] = set()
         if cls.estimator_key:
-            choice = values.get(cls.estimator_key, cls.model_fields[cls.estimator_key].default)
+            choice = values.get(cls.estimator_key, fields[cls.estimator_key].default)
             model = estimator_class(choice, cls.contract).settings_class
-            own = set(model.model_fields)
+            own = set(model.model_fields if foreign else ())
         for key in foreign.keys() - own:
             if owners := owners_of_setting(key, cls.contract.kind):
                 raise SettingsError(
@@ -99,7 +100,7 @@ class Settings(Model):
                     f"{choice!r}. Drop the setting, or change {cls.estimator_key}."
                 ).advising(key, cls.estimator_key)
             raise SettingsError(
-                f"Unknown setting {key!r}. {suggestion(key, [*cls.model_fields, *sorted(own)])}"
+                f"Unknown setting {key!r}. {suggestion(key, [*fields, *sorted(own)])}"
             )
         if cls.estimator_key and isinstance(values.get("estimator_settings", {}), Mapping):
             checked = model.of({**values.get("estimator_settings", {}), **foreign})

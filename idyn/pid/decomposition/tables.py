@@ -33,7 +33,7 @@ class Table:
     @cached_property
     def alphabets(self) -> list[int]:
         """The number of symbols of each source, and of the target."""
-        return [*(self.states.max(axis=0) + 1).tolist(), self.counts.shape[1]]
+        return [*(max(own) + 1 for own in self.states.T.tolist()), self.counts.shape[1]]
 
     @cached_property
     def cells(self) -> Array:
