@@ -7,10 +7,12 @@ This needs private classes of numba; pyproject.toml bounds its version for that 
 
 import contextlib
 import gc
+import operator
 from collections.abc import Iterator
 from typing import Any
 
-from numba.core import compiler, types
+from numba import types
+from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import AnalysisPass, register_pass
@@ -98,8 +100,40 @@ class QuickKernel(CPUDispatcher):
         return self._part._numba_type_
 
     def compile(self, sig: Any) -> Any:
-        with global_compiler_lock, _no_collection():
+        with global_compiler_lock, _no_collection(), _remembering(self.typingctx):
             return super().compile(sig)
+
+
+@contextlib.contextmanager
+def _remembering(typing: Any) -> Iterator[None]:
+    """Type arithmetic and indexing once: numba tries all that it knows of them at each place."""
+    resolve, known = typing.resolve_function_type, {}
+
+    def remembered(function: Any, args: Any, kws: Any) -> Any:
+        plain = getattr(function, "typing_key", function)
+        operands = args[1:] if plain is operator.getitem or plain is operator.setitem else args
+        if (
+            kws
+            or getattr(plain, "__module__", "") != "_operator"
+            or not all(map(_is_scalar, operands))
+        ):
+            return resolve(function, args, kws)
+        if (key := (function, *args)) not in known:
+            known[key] = resolve(function, args, kws)
+        return known[key]
+
+    typing.resolve_function_type = remembered
+    try:
+        yield
+    finally:
+        typing.resolve_function_type = resolve
+
+
+def _is_scalar(kind: Any) -> bool:
+    """Or a tuple of scalars."""
+    if isinstance(kind, types.BaseTuple):
+        return all(map(_is_scalar, kind.types))
+    return isinstance(kind, types.Number | types.Boolean)
 
 
 @contextlib.contextmanager
