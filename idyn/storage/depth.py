@@ -49,21 +49,16 @@ def last_lag_matters(past: Past, contributions: dict[int, float]) -> bool:
 
 def look_beyond(job: Job[StorageSettings], past: Past, chosen: Sequence[Variable]) -> Beyond | None:
     """The lag beyond those searched that would add most to the `chosen`, if notably."""
+    known, curved = [*chosen, *past.others], job.estimator.uses_neighbours
+    name, locked = past.present[0], is_locked(job, past)
+    return strongest_beyond(past.rows, past.present, known, name, past.max_lag, locked, curved)
+
+
+def is_locked(job: Job[StorageSettings], past: Past) -> bool:
+    """Whether the tests leave aside what is locked to the trials' start."""
     rows, n_perm = past.rows, job.settings.test("max_stat").n_perm
-    locked = Surrogates(job.settings, rows.per_trial, n_perm, rows.moments).scheme in (
-        "trials",
-        "across_trials",
-    )
-    known = [*chosen, *past.others]
-    return strongest_beyond(
-        rows,
-        past.present,
-        known,
-        past.present[0],
-        past.max_lag,
-        locked,
-        job.estimator.uses_neighbours,
-    )
+    scheme = Surrogates(job.settings, rows.per_trial, n_perm, rows.moments).scheme
+    return scheme in ("trials", "across_trials")
 
 
 def wider_than(past: Past, beyond: Beyond) -> int:

@@ -1,26 +1,19 @@
 """What to distrust in a process' storage, and what to do about it."""
 
-import dataclasses
 from collections.abc import Sequence
-
-import numpy as np
 
 from ..core.base.note import Note, merged
 from ..core.run.job import Job
-from ..core.settings.registry import get_estimator
-from ..embedding.linear import OfTrials
 from ..embedding.rows import Variable
 from ..embedding.tests import Tests
 from .depth import last_lag_matters, look_beyond, wider_than
-from .estimate import Estimate, storage
+from .estimate import Estimate
+from .neighbours import on_missed_lags, on_saturation
 from .offsets import offsets_dominate
 from .past import Past
 from .settings import StorageSettings
 
 BEYOND_MAX_LAG = "memory-beyond-max-lag"
-#: In nats. Four times the rows add ln 4 to the estimate of a deterministic process, and else little.
-_STRONG, _STILL_GROWING = 1.5, 0.8
-_CLEARLY_LOWER, _NO_NOISE = 0.15, 9.0
 
 
 def notes_on(
@@ -35,14 +28,17 @@ def notes_on(
     level = job.settings.test("max_stat")
     notes = [*past.notes, *tests.surrogates(level).notes(level.n_perm)]
     offsets = _on_offsets(job, tests, past) if chosen else []
+    low: list[Note] = []
+    if job.estimator.uses_neighbours and chosen:
+        low = on_saturation(job, past, chosen, estimate.value)
+    missed = [] if low or offsets else on_missed_lags(job, past, chosen, estimate)
     if not level.n_perm:
         text = "With no permutations to select lags, all candidate lags form the past."
         notes.append(Note(text, "lags-not-selected", "info"))
     elif not offsets:
-        notes += _on_depth(job, past, chosen, estimate)
-    notes += offsets
-    if job.estimator.uses_neighbours and chosen:
-        notes += _on_saturation(job, past, chosen, estimate.value)
+        # What missed lags leave would pass for memory beyond them.
+        notes += _on_depth(job, past, chosen, estimate, bool(missed))
+    notes += [*offsets, *low, *missed]
     # With none selected: could any have been found?
     judged, present = past.rows.columns(chosen or past.searched), past.rows.columns([past.present])
     remedy = {"perm_type": "across_trials", "permute_in_time": True}
@@ -54,10 +50,14 @@ def notes_on(
 
 
 def _on_depth(
-    job: Job[StorageSettings], past: Past, chosen: Sequence[Variable], estimate: Estimate
+    job: Job[StorageSettings],
+    past: Past,
+    chosen: Sequence[Variable],
+    estimate: Estimate,
+    given_all: bool,
 ) -> list[Note]:
     settings, last = job.settings, past.searched[-1]
-    if beyond := look_beyond(job, past, chosen):
+    if beyond := look_beyond(job, past, past.lags if given_all else chosen):
         remedy = {"max_lag": wider_than(past, beyond)} | (
             {"tau": 1} if (beyond.lag - 1) % settings.tau else {}
         )
@@ -96,41 +96,3 @@ def _on_offsets(job: Job[StorageSettings], tests: Tests, past: Past) -> list[Not
             advice, remedy = "The test allows for that, but the value does not.", {}
     text = f"The trials differ in their mean, and that makes much of the storage. {advice}"
     return [Note(text, "trials-differ-in-mean", remedy=remedy)]
-
-
-def _on_saturation(
-    job: Job[StorageSettings], past: Past, chosen: Sequence[Variable], value: float
-) -> list[Note]:
-    """Neighbours cannot resolve more than about the logarithm of their number."""
-    if value < 1:
-        return []
-    rows, every_trial = past.rows, np.ones((1, len(past.rows.trial_lengths)), bool)
-    linear = float(OfTrials(rows, *past.arguments(chosen)[:3]).of_many(every_trial)[0])
-    grows = False
-    if value > _STRONG and len(rows) >= 8 * job.estimator.fewest_rows(1 + len(chosen)):
-        quarter = dataclasses.replace(past, rows=rows.thinned(len(rows) // 4))
-        grows = value - storage(job.estimator, quarter, chosen) > _STILL_GROWING
-    if linear > _NO_NOISE or (grows and linear < value):
-        text = (
-            "The process is deterministic, or has less noise than these samples resolve. The "
-            "estimate then grows with their number, and says little else. Quote the lags, or "
-            "discretise."
-        )
-        return [Note(text, "deterministic", "unusable")]
-    if not linear > value + _CLEARLY_LOWER:
-        return []
-    # On normal scores the Gaussian estimate is a lower bound, whatever the distribution.
-    copula = get_estimator("GaussianCopulaCMI")
-    scores = {
-        name: copula.prepare(series, job.rng("scores")) for name, series in rows.series.items()
-    }
-    bound = storage(
-        copula, dataclasses.replace(past, rows=dataclasses.replace(rows, series=scores)), chosen
-    )
-    if min(bound, linear) < value + _CLEARLY_LOWER:
-        return []
-    text = (
-        f"Nearest neighbours read so predictable a process low: the same lags give {bound:.3g} nats "
-        "with GaussianCopulaCMI, which is a lower bound. Use that estimator."
-    )
-    return [Note(text, "neighbours-read-low", remedy={"cmi_estimator": "GaussianCopulaCMI"})]

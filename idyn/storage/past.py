@@ -29,6 +29,11 @@ class Past:
     notes: list[Note]
     max_lag: int
 
+    @property
+    def lags(self) -> list[Variable]:
+        """The forced and the searched ones."""
+        return list(dict.fromkeys([*self.forced, *self.searched]))
+
     def arguments(self, past: Sequence[Variable]) -> tuple[Array, Array, Array, Array]:
         """What an estimator takes for the storage in `past`."""
         columns = self.rows.columns

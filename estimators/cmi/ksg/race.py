@@ -1,7 +1,7 @@
 """Giving up on an estimate once some of its points show that it stays below a bar.
 
 An estimate is the mean of its points' local values, so an even sample of the points gives it with a
-known error. Only the surrogates that may still reach the data go on (Maron and Moore 1994).
+known error. Only the surrogates that may still reach the data go on (Maron and Moore 1993).
 """
 
 import math

@@ -55,7 +55,9 @@ def read_table(table: Table, options: ReadOptions) -> Found:
     found.aside = aside or found.aside
     counts = [f"{count:,} {what}" for what, count in table.others.items() if count > 0]
     rows, columns = ("Columns", "rows") if word == "column" else ("Rows", "columns")
-    found.account = ", ".join([f"{rows}: {n_rows:,} of values in {n_columns:,} {columns}", *counts])
+    found.account = ", ".join(
+        [f"{rows}: {n_rows:,} with values in {n_columns:,} {columns}", *counts]
+    )
     return found
 
 

@@ -49,7 +49,7 @@ def test_the_summary_counts_every_line(tmp_path):
     )
     (tmp_path / "a.csv").write_text(text)
     assert (
-        "Rows: 30 of values in 2 columns, 2 header, 1 titles or settings, 2 comments, 2 blank, "
+        "Rows: 30 with values in 2 columns, 2 header, 1 titles or settings, 2 comments, 2 blank, "
         "1 footnotes, 1 totals"
     ) in read_described(tmp_path / "a.csv").summary
 

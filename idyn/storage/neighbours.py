@@ -1,0 +1,90 @@
+"""Where an estimator that counts neighbours reads the storage too low."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.base.note import Note
+from ..core.run.job import Job
+from ..core.settings.registry import get_estimator
+from ..embedding.linear import OfTrials, information
+from ..embedding.residuals import basis
+from ..embedding.rows import Variable
+from .depth import is_locked
+from .estimate import Estimate, storage
+from .past import Past
+from .settings import StorageSettings
+
+#: In nats. Four times the rows add ln 4 to the estimate of a deterministic process, and else little.
+_STRONG, _STILL_GROWING = 1.5, 0.8
+_CLEARLY_LOWER, _NO_NOISE = 0.15, 9.0
+#: Missed lags earn a note from so many nats, and from this share of the storage.
+_MISSED, _MISSED_SHARE = 0.05, 0.2
+
+
+def on_saturation(
+    job: Job[StorageSettings], past: Past, chosen: Sequence[Variable], value: float
+) -> list[Note]:
+    """Neighbours cannot resolve more than about the logarithm of their number."""
+    if value < 1:
+        return []
+    rows, every_trial = past.rows, np.ones((1, len(past.rows.trial_lengths)), bool)
+    linear = float(OfTrials(rows, *past.arguments(chosen)[:3]).of_many(every_trial)[0])
+    grows = False
+    if value > _STRONG and len(rows) >= 8 * job.estimator.fewest_rows(1 + len(chosen)):
+        quarter = dataclasses.replace(past, rows=rows.thinned(len(rows) // 4))
+        grows = value - storage(job.estimator, quarter, chosen) > _STILL_GROWING
+    if linear > _NO_NOISE or (grows and linear < value):
+        text = (
+            "The process is deterministic, or has less noise than these samples resolve. The "
+            "estimate then grows with their number, and says little else. Quote the lags, or "
+            "discretise."
+        )
+        return [Note(text, "deterministic", "unusable")]
+    if not linear > value + _CLEARLY_LOWER:
+        return []
+    bound = _lower_bound(job, past, chosen)
+    if min(bound, linear) < value + _CLEARLY_LOWER:
+        return []
+    text = (
+        f"Nearest neighbours read so predictable a process low: the same lags give {bound:.3g} nats "
+        "with GaussianCopulaCMI, which is a lower bound. Use that estimator."
+    )
+    return [Note(text, "neighbours-read-low", remedy={"cmi_estimator": "GaussianCopulaCMI"})]
+
+
+def on_missed_lags(
+    job: Job[StorageSettings], past: Past, chosen: Sequence[Variable], estimate: Estimate
+) -> list[Note]:
+    """Neighbours need many samples to confirm a lag, and miss storage that many weak ones share."""
+    rows, n_left = past.rows, len(past.lags) - len(chosen)
+    if not (job.estimator.uses_neighbours and n_left) or len(rows) < 10 * len(past.lags):
+        return []
+    order = [past.present, *past.others, *chosen, *(one for one in past.lags if one not in chosen)]
+    centred = rows.centred(order, "time" if is_locked(job, past) else "trial")
+    shares = (basis(centred[1:]) @ centred[0]) ** 2
+    with_chosen, with_all = information(np.array([shares[:-n_left].sum(), shares.sum()]))
+    chance = (n_left + 3 * np.sqrt(2 * n_left)) / (2 * len(rows))
+    if not with_all - with_chosen - chance > max(_MISSED, _MISSED_SHARE * estimate.value):
+        return []
+    # A process that is not linear can leave that much to a linear fit, and yet be read right.
+    bound = _lower_bound(job, past, past.lags) - len(past.lags) / (2 * len(rows))
+    enough = max(estimate.value + _MISSED, estimate.value / (1 - _MISSED_SHARE))
+    if not bound > max(enough, estimate.interval(0.95)[1]):
+        return []
+    text = (
+        "Nearest neighbours need more samples to confirm weak lags, and read the storage low: all "
+        f"lags up to {past.max_lag} give {bound:.2g} nats with GaussianCopulaCMI, which is a lower "
+        "bound. Use that estimator."
+    )
+    return [Note(text, "neighbours-read-low", remedy={"cmi_estimator": "GaussianCopulaCMI"})]
+
+
+def _lower_bound(job: Job[StorageSettings], past: Past, lags: Sequence[Variable]) -> float:
+    """On normal scores the Gaussian estimate is one, whatever the distribution."""
+    copula, rows = get_estimator("GaussianCopulaCMI"), past.rows
+    scores = {name: copula.prepare(own, job.rng("scores")) for name, own in rows.series.items()}
+    return storage(
+        copula, dataclasses.replace(past, rows=dataclasses.replace(rows, series=scores)), lags
+    )
