@@ -58,6 +58,11 @@ class HistoryRecord(Record):
         return self.process
 
     @property
+    def R_tot_ci(self) -> tuple[float, float]:
+        """`R_tot_CI`, spelt as the other analyses' intervals are."""
+        return self.R_tot_CI
+
+    @property
     def tau_R_ci(self) -> tuple[float, float]:
         """`tau_R_CI`, spelt as the other analyses' intervals are."""
         return self.tau_R_CI

@@ -32,7 +32,8 @@ class TimescaleSection(Section):
 
     question = "How long does it remember?"
     caption = (
-        "Each node's timescale τ with its interval. In the table, m is the share left after a step."
+        "Each node's timescale τ with its interval. In the table, m is the factor by which the "
+        "memory fades in one step."
     )
     references: ClassVar[Mapping[str, str]] = {
         "Spitzner et al. 2021": (
@@ -87,6 +88,11 @@ class TimescaleSection(Section):
                 if record.components
                 else "Regression slopes and their fit"
             )
+            half_life = record.fit_free.get("half", math.nan)
+            if math.isfinite(half_life) and "model-rejected" in [
+                note.code for note in record.notes
+            ]:
+                caption = f"Regression slopes, which halve in {quantity(half_life, record.unit)} (fit_free)"
             charts.append(Chart(caption, f"lag ({record.unit})", series, log_x=logarithmic))
         return charts
 

@@ -158,7 +158,7 @@ def _draw_graph(figure: Figure, network: _Network, beside: Mapping[str, Shown]) 
     axes.set(xlim=(-1.75, 1.75), ylim=(-1.2, 1.2), aspect="equal")
     axes.set_axis_off()
     words = [f"Widest arrow: {number(largest)} {network.unit}."] * bool(n_links)
-    words += ["Numbers are lags."] * bool(0 < n_links <= _MOST_LABELLED)
+    words += ["Numbers are lags, in time steps."] * bool(0 < n_links <= _MOST_LABELLED)
     words += [f"Below each name: {' | '.join(title.lower() for title in beside)}."] * bool(beside)
     _explain(figure, network, " ".join(words), set(network.signs[network.linked]))
 

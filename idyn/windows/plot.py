@@ -63,12 +63,8 @@ def draw(
             )
         last = rows[-1]
         last.set_xlim(settings.span)
-    last.set_xlabel(
-        literal(
-            f"time ({settings.window_unit}), at the middle of windows of {settings.window_length:g}",
-            80,
-        )
-    )
+    unit, length = settings.window_unit, settings.window_length
+    last.set_xlabel(literal(f"time ({unit}), at the middle of windows of {length:g} {unit}", 80))
 
 
 def _middles(records: Sequence[WindowRecord]) -> Array:
@@ -100,7 +96,8 @@ def _draw_course(
         "differs from the baseline" if settings.baseline else "significant",
         5 if len(times) < 80 else 2.5,
     )
-    for wanted, fill, label in ((False, "white", None), (True, BLUE, word)):
+    hollow = None if all(math.isnan(record.p_value) for record in records) else "not significant"
+    for wanted, fill, label in ((False, "white", hollow), (True, BLUE, word)):
         if (chosen := np.array([record.significant == wanted for record in records])).any():
             axes.plot(times[chosen], values[chosen], "o", c=BLUE, mfc=fill, ms=size, label=label)
     if (missing := np.isnan(values)).any():

@@ -165,10 +165,21 @@ class Section:
             start: The sentence's first words.
 
         Returns:
-            The sentence in a list, which is empty if only one node is in `found`.
+            The sentence in a list, which is empty if only one node is in `found`. It says where
+            intervals overlap, and names no node if all do.
         """
-        best = max(self.found, key=lambda record: record.value)
-        return [f"{start} {quoted(best.name)}."] if len(self.found) > 1 else []
+        best, *others = sorted(self.found, key=lambda record: -record.value)
+        if not others:
+            return []
+
+        def ends(record: Any) -> tuple[float, float]:
+            return getattr(record, f"{record.main_field}_ci", (math.nan, math.nan))
+
+        close = sum(ends(other)[1] >= ends(best)[0] for other in others)
+        if close == len(others):
+            return ["No node stands out, since the intervals overlap."]
+        doubt = f", although its interval overlaps that of {counted(close, 'other node')}"
+        return [f"{start} {quoted(best.name)}{doubt * bool(close)}."]
 
     def estimator(self) -> str:
         """The estimator as a noun phrase."""

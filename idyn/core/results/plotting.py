@@ -38,7 +38,8 @@ def label_processes(axes: "Axes", labels: Sequence[str]) -> None:
     """Put names at x = 0, 1, 2, ...; every few only if there are many."""
     places = range(0, len(labels), math.ceil(len(labels) / _MOST_LABELS) or 1)
     texts = [literal(labels[place], 24) for place in places]
-    crowded = len(texts) * (max(map(len, texts), default=0) + 1) > 100
+    inches = axes.figure.bbox.width / axes.figure.dpi
+    crowded = len(texts) * (max(map(len, texts), default=0) + 1) > min(100, 11 * inches)
     axes.set_xticks(places, texts, rotation=90 if crowded else 0, size=8 if crowded else 10)
     axes.set_xlim(-0.7, len(labels) - 0.3)
 

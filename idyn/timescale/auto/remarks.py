@@ -45,7 +45,7 @@ def on_estimate(
         found.append(Note(text, "bursts-only"))
     if any(part["kind"] != "offset" and part["label"] != "drift" for part in parts[1:]):
         text = (
-            "r_k has several parts, which components lists. tau is the slowest decay that the data "
+            "r_k has several parts (see the record's components). tau is the slowest decay that the data "
             "determine, and m is no branching parameter."
         )
         found.append(Note(text, "several-components", "info"))

@@ -84,7 +84,7 @@ class Judged:
         elif self.failed:
             text = (
                 "No sum of decays and rhythms explains r_k, so tau means little. Look at the plot, "
-                "and quote fit_free."
+                "and quote fit_free['half'], the lag at which r_k has halved, which needs no model."
             )
             notes.append(Note(text, "model-rejected", "unusable"))
         return notes
