@@ -41,6 +41,8 @@ class Inference:
 def infer(job: Job[PIDSettings], sample: Sample, atoms: Array, information: float) -> Inference:
     """Test the joint `information` and the `atoms`, and give the atoms intervals."""
     settings, found = job.settings, Inference()
+    if not (settings.n_perm or settings.numboot):
+        return found
     signed = job.estimator.signed or bool(atoms.min() < -10 * _ZERO)
     n_draws = settings.numboot if signed else settings.draws_for_test()
     require_memory(

@@ -1,9 +1,10 @@
 """What an analysis found for one process."""
 
 import dataclasses
+import functools
 import math
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -54,6 +55,16 @@ class Record:
         if self.notes:  # plugins and older files give plain strings
             notes = [self.notes] if isinstance(self.notes, str) else self.notes
             object.__setattr__(self, "notes", tuple(map(Note.of, notes)))
+
+    def _completed(self, fields: dict[str, Any]) -> Self:
+        """`dataclasses.replace`, which is slow, for fields that need no conversion."""
+        kind, values = type(self), vars(self)
+        # Another class may derive values from these fields, at once or into a cache.
+        if kind.__post_init__ is not Record.__post_init__ or values.keys() != _field_names(kind):
+            return dataclasses.replace(self, **fields)
+        completed = object.__new__(kind)
+        vars(completed).update(values, **fields)
+        return completed
 
     @property
     def trust(self) -> Trust:
@@ -163,6 +174,11 @@ def _same(one: Any, other: Any) -> bool:
     if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
         return _same(np.asarray(one).tolist(), np.asarray(other).tolist())
     return bool(one == other or (one != one and other != other))
+
+
+@functools.cache
+def _field_names(kind: Any) -> frozenset[str]:
+    return frozenset(field.name for field in dataclasses.fields(kind))
 
 
 def _is_property(member: object) -> bool:

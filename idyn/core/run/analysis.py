@@ -389,7 +389,7 @@ class Analysis(abc.ABC, Generic[S, Res]):
         else:
             notes, n_used = self._notes_on_inputs(job, names), n_used or amount_observed(job, names)
         fields = {"notes": merged(record.notes, notes), "n_used": n_used, **vars(job.task)}
-        return Outcome(dataclasses.replace(record, **fields), error)
+        return Outcome(record._completed(fields), error)
 
     def _task_record(self) -> type[Record]:
         """The class of what `analyse` returns."""

@@ -34,6 +34,11 @@ def run_locally(
     `code` gives the objects and settings that the tasks run. The user's own may count on side
     effects, which a fork would hide, so they stay on threads.
     """
+    if len(tasks) == 1:
+        with Pool(n_jobs) as pool:
+            keep(pool._here(lambda: attempt(tasks[0])))
+        yield
+        return
     with contextlib.ExitStack() as forks, Pool(n_jobs) as pool:
         may_fork = pool.size > 1 and len(tasks) > _FEWEST_TASKS and can_fork(pool) and _own(code())
         watch, left = _Watch(pool.size, len(tasks)), []

@@ -50,11 +50,13 @@ def _in_lines(title: str, total: int, done: int) -> Callable[[], None]:
 @contextlib.contextmanager
 def progress(title: str, total: int, done: int, verbose: bool) -> Iterator[Callable[[], None]]:
     """Yields the function to call after each task. A bar shows in terminals and notebooks only."""
+    if not verbose:
+        yield lambda: None
+        return
     with contextlib.ExitStack() as stack:
-        if verbose:
-            stack.enter_context(announce_compiling())
-        if not verbose or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
-            yield _in_lines(title, total, done) if verbose else lambda: None
+        stack.enter_context(announce_compiling())
+        if not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+            yield _in_lines(title, total, done)
             return
         from rich import console
         from rich import progress as bars

@@ -63,7 +63,7 @@ def tabulate(columns: Array, widths: Sequence[int]) -> Table:
         start += width
     counts = np.zeros((len(sources), len(targets)), np.int64)
     _count(source_codes, target_codes, counts)
-    target_labels = columns[n_columns:, targets].T
+    target_labels = columns[n_columns:].take(targets, axis=1).T
     return Table(source_codes, target_codes, states, counts, labels.view(float).T, target_labels)
 
 
@@ -103,14 +103,22 @@ def _by_value(columns: Array, codes: Array, firsts: Array) -> int:
             misfits += whole != value
         if misfits:
             return 0
-    known, n_codes = np.zeros(len(firsts), np.int32), 0
+    used_bits, n_possible = np.int32(0), 1
+    for row in range(len(codes)):
+        used_bits |= codes[row]
+    for bit in range(_SMALL_BITS):
+        n_possible <<= used_bits >> bit & 1
+    known, n_codes = np.zeros(used_bits + 1, np.int32), 0
     for row in range(len(codes)):
         key = np.uint32(codes[row])
         if not known[key]:
             firsts[n_codes] = row
             n_codes += 1
             known[key] = n_codes
-        codes[row] = known[key] - 1
+            if n_codes == n_possible:
+                break
+    for row in range(len(codes)):
+        codes[row] = known[np.uint32(codes[row])] - 1
     return n_codes
 
 
