@@ -58,11 +58,12 @@ class Record:
 
     def _completed(self, fields: dict[str, Any]) -> Self:
         """`dataclasses.replace`, which is slow, for fields that need no conversion."""
-        kind, values = type(self), vars(self)
+        kind: Any = type(self)
+        values = vars(self)
         # Another class may derive values from these fields, at once or into a cache.
         if kind.__post_init__ is not Record.__post_init__ or values.keys() != _field_names(kind):
             return dataclasses.replace(self, **fields)
-        completed = object.__new__(kind)
+        completed: Self = object.__new__(kind)
         vars(completed).update(values, **fields)
         return completed
 

@@ -107,7 +107,7 @@ def _by_value(columns: Array, codes: Array, firsts: Array) -> int:
     for row in range(len(codes)):
         used_bits |= codes[row]
     for bit in range(_SMALL_BITS):
-        n_possible <<= used_bits >> bit & 1
+        n_possible <<= int(used_bits) >> bit & 1
     known, n_codes = np.zeros(used_bits + 1, np.int32), 0
     for row in range(len(codes)):
         key = np.uint32(codes[row])
