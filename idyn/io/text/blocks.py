@@ -59,16 +59,23 @@ def parse_lines(text: bytes, start: int, end: int, first_line: int, dialect: Dia
     n_cells = (text.count(b"\n", start, start + probe) + 1) * size / probe * dialect.width
     what = f"A table of about {n_cells:.2g} cells"
     require_memory(24 * n_cells, what, "Split the file, or save it as NPY.")
-    edges, step = (
-        [start],
-        _BLOCK_BYTES * min(8, 1 + dialect.width // 100),
-    )  # pandas pays by the column
+    step = _BLOCK_BYTES * min(8, 1 + dialect.width // 100)  # pandas pays by the column
+    edges = [start]
     while edges[-1] < end:
         edges.append(text.find(b"\n", edges[-1] + step, end) + 1 or end)
+    spans, letters = list(itertools.pairwise(edges)), np.frombuffer(text, np.uint8)
 
-    def parse(span: tuple[int, int]) -> Cells:
+    def count_lines(span: tuple[int, int]) -> int:
+        return 1 + int(np.count_nonzero(letters[span[0] : span[1] - 1] == ord("\n")))
+
+    if len(spans) > 2:
+        _keep_freed_memory()
+    sheet = _Sheet(dialect.width, parallel_map(count_lines, spans))
+
+    def parse(at: int) -> Cells:
+        span = spans[at]
         try:
-            return _parse_block(text[span[0] : span[1]], dialect)
+            return sheet.taking(at, _parse_block(text[span[0] : span[1]], dialect))
         except _LongLine as long:
             line = first_line + text.count(b"\n", start, span[0]) + long.args[0]
             raise FileError(
@@ -78,7 +85,16 @@ def parse_lines(text: bytes, start: int, end: int, first_line: int, dialect: Dia
 
     with warnings.catch_warnings():
         warnings.simplefilter("error", pd.errors.ParserWarning)  # it would drop cells
-        return _joined(parallel_map(parse, itertools.pairwise(edges)), dialect.width)
+        return sheet.joined(parallel_map(parse, range(len(spans))))
+
+
+def _keep_freed_memory() -> None:
+    """Spare each block the page faults of pandas' buffers, a fifth of its time.
+
+    glibc hands freed memory back beyond twice the largest piece that was ever freed, if that is under
+    32 MB (see M_MMAP_THRESHOLD in mallopt). This piece is never touched, so it costs nothing.
+    """
+    bytes(31 * 2**20)
 
 
 class _LongLine(Exception):
@@ -177,23 +193,43 @@ def _cell_counts(block: bytes, suspects: Array, dialect: Dialect) -> Array:
     return widths
 
 
-def _joined(blocks: list[Cells], width: int) -> Cells:
-    """The columns of numbers become rows of one matrix, which `Data` can then keep."""
-    lengths = [len(block.columns[0]) for block in blocks]
-    starts = np.cumsum([0, *lengths])
-    numeric = [all(b.columns[at].dtype.kind in "biuf" for b in blocks) for at in range(width)]
-    rows = iter(np.empty((sum(numeric), starts[-1])))
-    columns = [next(rows) if plain else np.empty(starts[-1], object) for plain in numeric]
+class _Sheet:
+    """One matrix for all blocks. Columns of numbers are its rows, which `Data` can then keep."""
 
-    def fill(at: int) -> None:
-        for column, part in zip(columns, blocks[at].columns, strict=True):
-            column[starts[at] : starts[at + 1]] = part
+    def __init__(self, width: int, lengths: list[int]) -> None:
+        self._lengths = lengths
+        self._spans = list(itertools.starmap(slice, itertools.pairwise(np.cumsum([0, *lengths]))))
+        self._matrix = np.empty((width, sum(lengths)))
 
-    parallel_map(fill, range(len(blocks)))
-    if all(block.widths is None for block in blocks):
-        return Cells(columns, None)
-    widths = [
-        np.full(length, width, np.int32) if block.widths is None else block.widths
-        for block, length in zip(blocks, lengths, strict=True)
-    ]
-    return Cells(columns, np.concatenate(widths))
+    def taking(self, at: int, block: Cells) -> Cells:
+        """`block` with its floats moved here, so that the next block can reuse their memory."""
+        for place, column in enumerate(block.columns):
+            if column.dtype == float and len(column) == self._lengths[at]:
+                block.columns[place] = self._matrix[place, self._spans[at]]
+                block.columns[place][:] = column
+        return block
+
+    def joined(self, blocks: list[Cells]) -> Cells:
+        """The cells of all blocks."""
+        width, n_rows = self._matrix.shape
+        lengths = [len(block.columns[0]) for block in blocks]
+        if lengths != self._lengths:  # pandas also ends a line at a lone CR
+            return _Sheet(width, lengths).joined(blocks)
+
+        def column(place: int) -> Array:
+            parts = [block.columns[place] for block in blocks]
+            numeric = all(part.dtype.kind in "biuf" for part in parts)
+            whole = self._matrix[place] if numeric else np.empty(n_rows, object)
+            for span, part in zip(self._spans, parts, strict=True):
+                if not (numeric and part.base is self._matrix):
+                    whole[span] = part
+            return whole
+
+        columns = [column(place) for place in range(width)]
+        if all(block.widths is None for block in blocks):
+            return Cells(columns, None)
+        widths = [
+            np.full(length, width, np.int32) if block.widths is None else block.widths
+            for block, length in zip(blocks, lengths, strict=True)
+        ]
+        return Cells(columns, np.concatenate(widths))

@@ -259,6 +259,18 @@ def test_blocks_of_a_large_file(end, read_text, monkeypatch):
         assert_array_equal(data.series(2), VALUES[:, 2])
 
 
+@pytest.mark.parametrize("odd_end", ["\n", "\r"])
+def test_blocks_that_differ_in_their_types_and_line_ends(odd_end, read_text, monkeypatch):
+    monkeypatch.setattr("idyn.io.text.decoding._LARGE", 16)
+    monkeypatch.setattr("idyn.io.text.blocks._BLOCK_BYTES", 100)
+    values = np.random.default_rng(0).integers(400, size=(2, 3000)) / 4
+    values[0, :1500] //= 1
+    values[1, 2000] = np.nan
+    lines = [f"{a:g},{b:g}\n".replace("nan", "n/a") for a, b in values.T]
+    lines[1700] = lines[1700].replace("\n", odd_end)
+    assert_array_equal(read_text("a,b\n" + "".join(lines)).data[:, :, 0], values)
+
+
 @pytest.mark.parametrize("line", [30_000, 30_001])
 def test_a_long_line_outside_the_sample(line, read_text, monkeypatch):
     monkeypatch.setattr("idyn.io.text.blocks._BLOCK_BYTES", 4 * 29_998 - 1)
