@@ -1,4 +1,6 @@
 import _thread
+import dataclasses
+import functools
 import os
 import signal
 import sys
@@ -69,6 +71,33 @@ def test_ctrl_c_keeps_what_is_finished_and_leaves_no_thread(press):
         analyse(Interrupting, data, n_jobs=1)
     assert stop.value.results.processes_analysed == [0]
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("idyn")]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Cached(idyn.Record):
+    @functools.cached_property
+    def shouted(self):
+        return self.name.upper()
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Derived(idyn.Record):
+    shouted: str = ""
+
+    def __post_init__(self):
+        object.__setattr__(self, "shouted", self.name.upper())
+
+
+@pytest.mark.parametrize("kind", [Cached, Derived])
+def test_what_a_record_derives_follows_the_name_that_the_run_gives_it(kind):
+    class Naming(idyn.MRTimescale):
+        def analyse(self, job):
+            record = kind()
+            assert not record.shouted
+            return record
+
+    (record,) = Naming().analyse_single_process(QUIET, idyn.Data({"a": DATA.series(0)}), "a")
+    assert record.shouted == "A"
 
 
 def test_combining_corrects_anew():
