@@ -144,16 +144,20 @@ def _draw_slopes(axes: Axes, record: TimescaleRecord, level: float) -> None:
                 )
     if record.band is not None:
         label, half = f"{100 * level:g} % band", display.half_band(record, times)
-        axes.set_ylim(axes.get_ylim())
+        low, high = axes.get_ylim()
         axes.fill_between(
             times, fitted - half, fitted + half, color=plotting.PALE_BLUE, lw=0, label=label
         )
+        room = (high - low) / 5  # a wider band would squeeze the slopes
+        axes.set_ylim(*np.clip(axes.get_ylim(), low - room, high + room))
     axes.set(xlabel=f"lag ({plotting.literal(record.unit)})", ylabel="regression slope $r_k$")
     if logarithmic:
         axes.set_xscale("log")
     else:
         axes.set_xlim(left=0)
-    axes.legend(fontsize=9, loc="best", edgecolor="none", framealpha=0.9)
+    labels = axes.get_legend_handles_labels()[1]
+    n_columns = 4 if sum(map(len, labels)) < 55 else 2
+    axes.legend(fontsize=9, frameon=False, ncols=n_columns, loc="lower left", bbox_to_anchor=(0, 1))
     plotting.tidy(axes)
 
 

@@ -103,7 +103,8 @@ class NetworkResults(Results[R]):
 
         Returns:
             The names `source` and `target`; the strongest `lag` in samples, and as a `delay` in the
-            data's time unit; `value`, `p_value` and `sign`; all selected `lags`; the target's `trust`.
+            data's time unit (NaN if they have no time step); `value`, `p_value` and `sign`; all
+            selected `lags`; the target's `trust`.
 
         Example:
             >>> data = idyn.simulate.var([[0.5, 0], [0.4, 0.5]])
