@@ -15,10 +15,15 @@ from pathlib import Path
 
 import idyn
 from idyn.app.cli import main
+from idyn.core.run.loading import analysis_class
 
 FOLDER = Path(__file__).parent / "stored"
-ANALYSES = "MRTimescale ActiveInformationStorage HistoryDependence BivariatePID MultivariatePID"
-COMMANDS = "demo report info timescale storage history pid combine estimators compare"
+ANALYSES = """
+    MRTimescale ActiveInformationStorage HistoryDependence BivariatePID MultivariatePID
+    MultivariateTE BivariateTE MultivariateMI BivariateMI Comparison OverTime
+"""
+MEASURES = ["timescale", "storage", "history", "pid", "transfer"]
+COMMANDS = ["demo", "report", "info", "combine", "estimators", "compare", *MEASURES]
 
 
 def parameters(function):
@@ -67,13 +72,13 @@ def surface():
         for key in getattr(module, "__all__", own):
             describe(f"{name}.{key}", getattr(module, key), found)
     for name in ANALYSES.split():
-        results = getattr(idyn, name).results_class
+        results = analysis_class(name).results_class
         describe(f"results of {name}", results, found)
         describe(f"record of {name}", results.record_class, found)
     for name in idyn.list_estimators():
         keys = idyn.get_estimator(name).settings.keys()
         found.update({f"estimator {name}{key}": [] for key in ["", *(f".{key}" for key in keys)]})
-    for line in [*COMMANDS.split(), *(f"compare {name}" for name in COMMANDS.split()[3:7])]:
+    for line in [*COMMANDS, *(f"compare {name}" for name in MEASURES)]:
         with contextlib.redirect_stdout(io.StringIO()) as text:
             main([*line.split(), "--help"])
         lines = re.findall(r"^  (-\S.*?)(?:  |$)", text.getvalue(), re.M)

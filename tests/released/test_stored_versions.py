@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import idyn
-from idyn.core.results.archive import FORMAT_VERSION
+from idyn.core.results.archive import FORMAT_VERSION, read_archive
 from idyn.core.run.loading import analysis_class
 from released.store_checkpoints import RUNS, call
 from released.store_files import FOLDER
-from support.cases import NAMES, assert_same, case
+from support.cases import NAMES, assert_same
 
 ANALYSES = [
     "ActiveInformationStorage",
@@ -65,14 +65,16 @@ def test_checkpoint(expected, tmp_path):
 
 
 @pytest.mark.parametrize("how", ["same call", "resume_checkpoint"])
-@pytest.mark.parametrize("name", RUNS)
-def test_stopped_runs_of_the_first_release_go_on(name, how, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in RUNS for name in RUNS[release]]
+)
+def test_stopped_runs_of_each_release_go_on(release, name, how, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with zipfile.ZipFile(FOLDER / "checkpoints-0.1.0.zip") as file:
+    with zipfile.ZipFile(FOLDER / f"checkpoints-{release}.zip") as file:
         file.extractall()
     kept = {path: path.read_bytes() for path in tmp_path.glob(f"{name}.ckp/done/*")}
-    analysis = analysis_class("Comparison")() if name == "compare" else case(name)[0]
-    with pytest.warns(idyn.IdynWarning, match=r"from idyn 0\.1\.0.*results are kept"):
+    analysis = analysis_class(read_archive(f"{name}.ckp/run.h5", "checkpoint")["analysis"])()
+    with pytest.warns(idyn.IdynWarning, match=f"from idyn {release}.*results are kept"):
         results = call(name) if how == "same call" else analysis.resume_checkpoint(name)
     assert len(kept) == 2 and all(path.read_bytes() == old for path, old in kept.items())
     expected = json.loads((tmp_path / "expected.json").read_text())[name]
