@@ -16,8 +16,8 @@ from .core.base.errors import SettingsError as SettingsError
 from .core.base.errors import TooLargeError as TooLargeError
 from .core.base.errors import UnknownNameError as UnknownNameError
 from .core.base.note import Note as Note
-from .core.data.sampled import Data as Data
-from .core.data.spikes import SpikeData as SpikeData
+from .core.recording.sampled import Data as Data
+from .core.recording.spikes import SpikeData as SpikeData
 from .core.results.record import Record as Record
 from .core.results.results import Results as Results
 from .core.run.analysis import Analysis as Analysis

@@ -7,22 +7,22 @@ from .core.base.kernel import kernel
 from .core.base.memory import require_memory
 from .core.base.note import Note
 from .core.base.workers import parallel_map
-from .core.data.symbols import DiscretiseMethod, codes_of, discretised, joint_codes
 from .core.describe.about import About
 from .core.describe.chart import Chart, Series
 from .core.describe.section import Cell, Section
 from .core.describe.suggestion import Suggestion, Survey
+from .core.inference.contract import CMIEstimator, NullSampler
+from .core.inference.sequential import permutation_test
+from .core.recording.symbols import DiscretiseMethod, codes_of, discretised, joint_codes
 from .core.run.analysis import Analysis
 from .core.run.job import Job
 from .core.settings.common import BinningSettings
 from .core.settings.estimator import Estimator, EstimatorSettings
-from .embedding.contract import CMIEstimator, NullSampler
 from .history.contract import HistoryEstimator, SymbolTables
 from .pid.contract import CovariancePID, PIDEstimator, PointwisePID, TablePID
 from .pid.decomposition.atoms import Decomposition
 from .pid.decomposition.lattice import lattice
 from .pid.decomposition.tables import joint_information
-from .significance.permutation import permutation_test
 from .timescale.contract import Pieces, Resampler, TimescaleEstimator
 
 __all__ = [

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .core.base.errors import SettingsError
+from .core.inference.contract import CMIEstimator
 from .core.settings.registry import estimator_class
-from .embedding.contract import CMIEstimator
 from .history.contract import HistoryEstimator, SymbolTables
 from .pid.contract import PIDEstimator
 from .timescale.contract import TimescaleEstimator

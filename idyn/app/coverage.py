@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.terminal import printable
-from ..core.data.sampled import Data
-from ..core.data.time import intervals
+from ..core.recording.sampled import Data
+from ..core.recording.time import intervals
 from ..core.results import plotting
 from ..core.run.job import Recording
 

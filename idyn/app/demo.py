@@ -8,7 +8,7 @@ import numpy as np
 from typer import Option
 
 from ..core.base.terminal import printable, say
-from ..core.data.sampled import Data
+from ..core.recording.sampled import Data
 from . import output
 
 _N_SAMPLES = 1500

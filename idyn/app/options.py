@@ -21,7 +21,7 @@ from ..core.base.errors import (
     warn,
 )
 from ..core.base.units import seconds_in
-from ..core.data.names import Named, are_numbered
+from ..core.recording.names import Named, are_numbered
 from ..core.settings.common import Settings
 from ..core.settings.registry import built_in_estimators
 

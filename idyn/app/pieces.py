@@ -6,11 +6,11 @@ import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.errors import SettingsError
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
-from ..core.data.time import intervals
-from ..core.data.time.parts import Part
-from ..core.data.unit import Unit, cut_into_parts
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
+from ..core.recording.time import intervals
+from ..core.recording.time.parts import Part
+from ..core.recording.unit import Unit, cut_into_parts
 from ..core.run.job import Recording
 
 

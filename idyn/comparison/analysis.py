@@ -11,6 +11,7 @@ from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError, SettingsError
 from ..core.base.note import Note, merged
 from ..core.base.workers import parallel_map
+from ..core.inference.nulls.splits import Splits, SplitTest, split_test
 from ..core.results.record import Record, number_in
 from ..core.run.analysis import Analysis
 from ..core.run.data_notes import amount_observed
@@ -23,7 +24,6 @@ from .record import ComparisonRecord
 from .results import ComparisonResults
 from .section import ComparisonSection
 from .settings import ComparisonSettings
-from .splits import Splits, SplitTest, split_test
 
 Measure = Callable[[Sequence[int]], float]
 

@@ -11,7 +11,8 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import DataError, SettingsError, UnknownNameError, listing, suggestion
 from ..core.base.note import Note
-from ..core.data.names import Process, Processes
+from ..core.inference.nulls.splits import Splits, SplitTest, split_test
+from ..core.recording.names import Process, Processes
 from ..core.results.differences import differences, in_words
 from ..core.results.fdr import Refined, Refinements
 from ..core.results.record import Record, number_in
@@ -21,7 +22,6 @@ from ..core.run.job import Task
 from .record import ComparisonRecord
 from .results import ComparisonResults
 from .settings import ComparisonSettings
-from .splits import Splits, SplitTest, split_test
 
 _UNEQUAL = 2  # as a ratio of the groups' typical amounts of data
 # With unequal amounts, bias and spread alone move the chance that one subject exceeds another.

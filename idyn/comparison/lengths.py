@@ -4,8 +4,8 @@ import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.note import Note
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
 from ..core.run.job import Recording
 
 _NOTABLE_RATIO, _BY_CHANCE = 1.1, 0.1

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..core.base.errors import CannotAnalyse
 from ..core.base.note import Note
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
-from ..core.data.time.intervals import length
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
+from ..core.recording.time.intervals import length
 from ..core.run.job import Recording
 from .settings import ComparisonSettings
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..core.base.errors import DataError, SettingsError, listing
 from ..core.base.note import Note
-from ..core.data.names import Processes
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
+from ..core.recording.names import Processes
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
 from ..core.results.results import Results
 from ..core.run.analysis import SettingsLike
 from ..core.run.job import Recording

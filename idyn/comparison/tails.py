@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.workers import parallel_map
-from ..significance.permutation import reaches
-from .splits import Splits
+from ..core.inference.nulls.splits import Splits
+from ..core.inference.sequential import reaches
 
 Tail = Literal["two", "one", "one_bigger", "one_smaller"]
 #: The value of some trials or subjects.

@@ -9,9 +9,9 @@ from ..core.base.errors import DataError, ExistingFileError, FileError
 from ..core.base.files import check_writable, write_whole
 from ..core.base.memory import require_memory
 from ..core.base.terminal import printable, say
-from ..core.data.names import Process, Processes
-from ..core.data.spikes import SpikeData
 from ..core.describe.suggestion import Suggestion, Survey
+from ..core.recording.names import Process, Processes
+from ..core.recording.spikes import SpikeData
 from ..core.run.analysis import Analysis, SettingsLike
 from ..core.run.job import Job, Recording, Task
 from . import ABOUT

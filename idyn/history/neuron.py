@@ -10,9 +10,9 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, TooShort
 from ..core.base.workers import parallel_map
-from ..core.data.unit import Stretch, Unit
+from ..core.inference.sequential import Verdict
+from ..core.recording.unit import Stretch, Unit
 from ..core.run.job import Job
-from ..significance.permutation import Verdict
 from . import curve
 from .bootstrap import replicates
 from .intervals import best_nearby, timescale_interval

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.kernel import kernel
 from ..core.base.workers import parallel_map
-from ..significance.permutation import Verdict, permutation_test
+from ..core.inference.sequential import Verdict, permutation_test
 from .settings import HistorySettings
 from .windows.symbols import full_tables
 from .windows.train import Train

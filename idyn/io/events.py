@@ -8,8 +8,8 @@ from typing import Any
 from ..core.base.errors import DataError, FileError, IdynError, MissingFileError
 from ..core.base.note import Note
 from ..core.base.terminal import printable
-from ..core.data.events.table import Events
-from ..core.data.sampled import Data
+from ..core.recording.events.table import Events
+from ..core.recording.sampled import Data
 from .found import Found, parsing
 from .options import ReadOptions
 

@@ -19,8 +19,8 @@ from ..core.base.errors import (
 )
 from ..core.base.note import Note, merged
 from ..core.base.units import seconds_in
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
 from .options import ReadOptions
 from .selecting import chosen
 from .table.codes import codes_in

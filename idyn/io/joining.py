@@ -8,10 +8,10 @@ import numpy as np
 
 from ..core.base.errors import DataError, listing
 from ..core.base.note import Note
-from ..core.data.given.foreign import Trains
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
-from ..core.data.time.intervals import around
+from ..core.recording.given.foreign import Trains
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
+from ..core.recording.time.intervals import around
 from .found import Found, distinct
 from .options import ReadOptions
 

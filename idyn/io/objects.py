@@ -8,11 +8,11 @@ import numpy as np
 from ..core.base.arrays import Array, as_numbers, as_seconds, is_a
 from ..core.base.errors import DataError, SettingsError, suggestion
 from ..core.base.note import Note
-from ..core.data.given.foreign import holds_signals, on_grid, unpack_signals, unpack_trains
-from ..core.data.given.standard import in_standard_form
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
-from ..core.data.time.clock import places_with_holes
+from ..core.recording.given.foreign import holds_signals, on_grid, unpack_signals, unpack_trains
+from ..core.recording.given.standard import in_standard_form
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
+from ..core.recording.time.clock import places_with_holes
 from .formats.devices.eeg import read_mne_object
 from .found import Found, adjusted, distinct, refuse_time_options, selected
 from .layout.arrays import read_array, read_cells

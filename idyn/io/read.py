@@ -21,9 +21,9 @@ from ..core.base.errors import (
 )
 from ..core.base.files import natural_order
 from ..core.base.terminal import printable
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
-from ..core.data.time.exclusion import MISSES_RECORDING
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
+from ..core.recording.time.exclusion import MISSES_RECORDING
 from .events import cut_as_asked, with_sidecar
 from .formats.detection import read_path
 from .formats.spikes import nest

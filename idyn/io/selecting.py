@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from ..core.base.errors import UnknownNameError, listing, suggestion
 from ..core.base.note import Note
-from ..core.data.names import are_numbered
+from ..core.recording.names import are_numbered
 
 Wanted = Iterable[int | str]
 

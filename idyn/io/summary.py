@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..core.base.terminal import printable
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
-from ..core.data.time.intervals import length
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
+from ..core.recording.time.intervals import length
 from .found import Found
 
 _MOST_NAMES = 12

@@ -10,9 +10,9 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import SettingsError
 from ..core.base.note import merged
-from ..core.data.bare import as_recording
-from ..core.data.names import Process, Processes
 from ..core.describe.suggestion import Suggestion, Survey
+from ..core.recording.bare import as_recording
+from ..core.recording.names import Process, Processes
 from ..core.results.record import Record, number_in
 from ..core.run.analysis import Analysis, SettingsLike
 from ..core.run.job import Job, Outcome, Recording, Task

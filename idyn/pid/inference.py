@@ -10,9 +10,9 @@ from ..core.base.arrays import Array, standardised
 from ..core.base.memory import require_memory
 from ..core.base.note import Note
 from ..core.base.workers import check_stop
+from ..core.inference.nulls.reordering import Reordering
+from ..core.inference.sequential import Verdict, permutation_test, reaches
 from ..core.run.job import Job
-from ..significance.permutation import Verdict, permutation_test, reaches
-from ..significance.reordering import Reordering
 from .samples import Null, Sample
 from .settings import PIDSettings
 from .variables import Variables

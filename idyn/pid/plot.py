@@ -9,9 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ..core.inference.sequential import is_significant
 from ..core.results import plotting
 from ..core.results.table import p_value_cell
-from ..significance.permutation import is_significant
 from .decomposition.lattice import Antichain, label, lattice
 from .record import BivariatePIDRecord, PIDRecord
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..core.base.errors import SettingsError, UnknownNameError, listing
-from ..core.data.names import Process
+from ..core.recording.names import Process
 from ..core.results.results import Results
 from .decomposition.lattice import label, lattice
 from .record import BivariatePIDRecord, PIDRecord

@@ -14,7 +14,7 @@ from ..core.base.kernel import kernel
 from ..core.base.memory import require_memory
 from ..core.base.note import Note
 from ..core.base.workers import check_stop, parallel_map
-from ..significance.reordering import Reordering
+from ..core.inference.nulls.reordering import Reordering
 from .contract import CovariancePID, PIDEstimator, TablePID
 from .decomposition.atoms import Decomposition
 from .decomposition.tables import joint_information, tabulate

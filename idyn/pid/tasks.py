@@ -6,8 +6,8 @@ from typing import Any
 
 from ..core.base.errors import DataError, SettingsError
 from ..core.base.memory import require_memory
-from ..core.data.names import Named
-from ..core.data.spikes import SpikeData
+from ..core.recording.names import Named
+from ..core.recording.spikes import SpikeData
 from ..core.run.job import Recording, Task
 from .settings import PIDSettings
 

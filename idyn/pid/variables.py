@@ -7,8 +7,8 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.note import Note
+from ..core.inference.variables.rows import Rows, as_seen
 from ..core.run.job import Job, require_variation
-from ..embedding.rows import Rows, as_seen
 from .settings import PIDSettings
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.base.arrays import Array, as_numbers
 from ..core.base.errors import DataError, SettingsError
 from ..core.base.kernel import kernel
-from ..core.data.sampled import Data
+from ..core.recording.sampled import Data
 from .networks import check_size
 
 _LARGEST_COUNT = 1e15  # beyond this a float skips whole numbers

@@ -7,8 +7,8 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import SettingsError
 from ..core.base.kernel import kernel
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
 from .networks import check_size
 
 #: (source, target, lag)

@@ -8,8 +8,8 @@ from ..core.base.arrays import Array, as_numbers
 from ..core.base.errors import SettingsError
 from ..core.base.kernel import kernel
 from ..core.base.memory import require_memory
-from ..core.data.mute import mute_values
-from ..core.data.sampled import Data
+from ..core.recording.mute import mute_values
+from ..core.recording.sampled import Data
 
 _BURN_IN = 1000
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.base.arrays import Array, positive
 from ..core.base.errors import SettingsError
 from ..core.base.memory import require_memory
-from ..core.data.spikes import SpikeData
+from ..core.recording.spikes import SpikeData
 
 #: Refractory for one step, then bursty.
 _WEIGHTS = (-3.0, 2.5, 2.0, 1.5, 1.0)

@@ -9,7 +9,7 @@ from ..core.base.arrays import Array
 from ..core.base.errors import SettingsError
 from ..core.base.kernel import kernel
 from ..core.base.memory import require_memory
-from ..core.data.sampled import Data
+from ..core.recording.sampled import Data
 from .branching import sample_sizes
 from .networks import check_size
 

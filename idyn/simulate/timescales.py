@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.base.arrays import Array, as_numbers, positive
 from ..core.base.errors import DataError, SettingsError
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
 from .networks import check_size
 
 

@@ -7,18 +7,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..core.base.errors import DataError
-from ..core.data.spikes import SpikeData
 from ..core.describe.suggestion import Suggestion, Survey
+from ..core.inference.choice import suggestion_for, with_estimator
+from ..core.inference.level import Level
+from ..core.inference.nulls.linear import OfTrials
+from ..core.inference.selection import Selection, include, prune
+from ..core.inference.sequential import Verdict, is_significant
+from ..core.inference.settings import by_name
+from ..core.inference.tests import Tests
+from ..core.inference.variables.rows import Variable
+from ..core.recording.spikes import SpikeData
 from ..core.run.analysis import Analysis, SettingsLike
 from ..core.run.job import Job, Recording, Task
-from ..embedding.choice import suggestion_for, with_estimator
-from ..embedding.linear import OfTrials
-from ..embedding.rows import Variable
-from ..embedding.selection import Selection, include, prune
-from ..embedding.settings import by_name
-from ..embedding.tests import Tests
-from ..significance.level import Level
-from ..significance.permutation import Verdict, is_significant
 from . import ABOUT
 from .depth import first_past, next_past
 from .estimate import Estimate, normalised, storage

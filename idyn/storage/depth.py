@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from ..core.inference.nulls.surrogates import Surrogates
+from ..core.inference.variables.further_lags import Beyond, strongest_beyond
+from ..core.inference.variables.rows import Variable
 from ..core.run.job import Job
-from ..embedding.reach import Beyond, strongest_beyond
-from ..embedding.rows import Variable
-from ..significance.surrogates import Surrogates
 from .past import Past, past_of
 from .settings import StorageSettings
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.workers import parallel_map
-from ..core.data.symbols import joint_codes
-from ..embedding.contract import CMIEstimator
-from ..embedding.rows import Variable
+from ..core.inference.contract import CMIEstimator
+from ..core.inference.variables.rows import Variable
+from ..core.recording.symbols import joint_codes
 from .past import Past
 
 _BLOCKS, _JACKKNIFE_BLOCKS, _TRIALS_AS_BLOCKS = 30, 10, 10

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.base.note import Note
+from ..core.inference.nulls.linear import OfTrials, information
+from ..core.inference.variables.residuals import basis
+from ..core.inference.variables.rows import Variable
 from ..core.run.job import Job
 from ..core.settings.registry import get_estimator
-from ..embedding.linear import OfTrials, information
-from ..embedding.residuals import basis
-from ..embedding.rows import Variable
 from .depth import is_locked
 from .estimate import Estimate, storage
 from .past import Past

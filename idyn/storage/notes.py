@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from ..core.base.note import Note, merged
+from ..core.inference.tests import Tests
+from ..core.inference.variables.rows import Variable
 from ..core.run.job import Job
-from ..embedding.rows import Variable
-from ..embedding.tests import Tests
 from .depth import last_lag_matters, look_beyond, wider_than
 from .estimate import Estimate
 from .neighbours import on_missed_lags, on_saturation

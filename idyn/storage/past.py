@@ -7,8 +7,8 @@ from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.memory import require_memory
 from ..core.base.note import Note
+from ..core.inference.variables.rows import Rows, Variable, as_seen
 from ..core.run.job import Job, require_variation
-from ..embedding.rows import Rows, Variable, as_seen
 from .offsets import without_offsets
 from .settings import StorageSettings
 

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from ..core.inference.settings import GivenVariable, SelectionSettings
 from ..core.settings.common import Alpha, Draws
 from ..core.settings.model import Many
-from ..embedding.settings import GivenVariable, SelectionSettings
 
 
 class StorageSettings(SelectionSettings):

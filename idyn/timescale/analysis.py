@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from ..core.base.errors import SettingsError
 from ..core.base.units import seconds_in
-from ..core.data.spikes import SpikeData
 from ..core.describe.suggestion import Suggestion, Survey
+from ..core.recording.spikes import SpikeData
 from ..core.run.analysis import Analysis
 from ..core.run.job import Job, Recording
 from . import ABOUT

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse
-from ..significance.permutation import Verdict
+from ..core.inference.sequential import Verdict
 from . import notes
 from .components import of_fit
 from .contract import Pieces, Resampler

@@ -9,10 +9,10 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, TooShort
 from ..core.base.workers import cached_property
-from ..core.data.sampled import Data
-from ..core.data.spikes import SpikeData
+from ..core.inference.sequential import Verdict
+from ..core.recording.sampled import Data
+from ..core.recording.spikes import SpikeData
 from ..core.run.job import Job, require_variation
-from ..significance.permutation import Verdict
 from .activity import Activity
 from .contract import Pieces, Resampler, TimescaleEstimator
 from .fitting.lag_range import longest_range

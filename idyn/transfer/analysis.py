@@ -6,16 +6,16 @@ from typing import Any, ClassVar, TypeVar
 
 from ..core.base.errors import SettingsError
 from ..core.base.terminal import say
-from ..core.data.bare import as_recording
-from ..core.data.kinds import kind_of
-from ..core.data.names import Process, Processes
-from ..core.data.spikes import SpikeData
 from ..core.describe.suggestion import Suggestion, Survey
+from ..core.inference.choice import suggestion_for, with_estimator
+from ..core.inference.level import Level
+from ..core.recording.bare import as_recording
+from ..core.recording.kinds import kind_of
+from ..core.recording.names import Process, Processes
+from ..core.recording.spikes import SpikeData
 from ..core.results.record import Record
 from ..core.run.analysis import Analysis, SettingsLike
 from ..core.run.job import Job, Outcome, Recording, Task
-from ..embedding.choice import suggestion_for, with_estimator
-from ..significance.level import Level
 from . import ABOUT, planning
 from .comparing import link_tasks
 from .question import Form, Question

@@ -7,12 +7,12 @@ from typing import Any
 from ..core.base.errors import DataError, SettingsError
 from ..core.base.memory import require_memory
 from ..core.base.workers import n_threads
-from ..core.data.names import Processes
-from ..core.data.spikes import SpikeData
+from ..core.inference.settings import by_name
+from ..core.inference.tests import ROWS_FOR_A_DECISION
+from ..core.recording.names import Processes
+from ..core.recording.spikes import SpikeData
 from ..core.run.job import Recording, Task
 from ..core.settings.registry import estimator_class
-from ..embedding.settings import by_name
-from ..embedding.tests import ROWS_FOR_A_DECISION
 from .settings import TransferSettings
 
 #: For spike times, in seconds: the bins, and the largest lag; and the jitter as a multiple of that.

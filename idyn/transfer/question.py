@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from ..core.base.arrays import Array
 from ..core.base.errors import listing
 from ..core.base.note import Note
+from ..core.inference.sequential import Verdict
+from ..core.inference.variables.rows import Variable
 from ..core.run.job import Task
-from ..embedding.rows import Variable
-from ..significance.permutation import Verdict
 from .settings import TransferSettings
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import SettingsError, suggestion
 from ..core.base.files import PathLike
-from ..core.data.names import Process
+from ..core.recording.names import Process
 from ..core.results.record import Record
 from ..core.results.results import Results
 from .correction import with_standing_links

@@ -6,9 +6,9 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ..core.base.errors import SettingsError
+from ..core.inference.settings import GivenVariable, SelectionSettings
 from ..core.settings.common import Alpha, Draws
 from ..core.settings.model import Many
-from ..embedding.settings import GivenVariable, SelectionSettings
 
 Conditionals = Literal["faes"] | Many[GivenVariable] | GivenVariable
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..core.base.errors import CannotAnalyse, DataError, TooShort
 from ..core.base.note import Note, merged
+from ..core.inference.level import Level
+from ..core.inference.variables.rows import Variable
 from ..core.run.job import Job
-from ..embedding.rows import Variable
-from ..significance.level import Level
 from . import sampled, spikes
 from .question import Answer, Question, Values, by_source
 from .record import Link, variables_of

@@ -6,10 +6,10 @@ from typing import Any
 
 from ..core.base.errors import SettingsError
 from ..core.base.note import Note
+from ..core.inference.level import Level
 from ..core.results.record import Record
 from ..core.run.job import Job, Outcome, Recording, Task
 from ..core.run.nested import Nested
-from ..significance.level import Level
 from . import ABOUT
 from .course import Course
 from .record import CourseRecord, WindowRecord

@@ -12,13 +12,13 @@ from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.note import Note, merged
 from ..core.base.workers import cached_property, parallel_map
+from ..core.inference.level import Level
+from ..core.inference.sequential import Verdict
 from ..core.results.fdr import strictest_level
 from ..core.results.record import Record, number_in
 from ..core.results.stored import plain_content
 from ..core.run.analysis import Analysis
 from ..core.run.job import Job, Recording, Shared
-from ..significance.level import Level
-from ..significance.permutation import Verdict
 from . import tests
 from .segments import Segments, level_of, observed_times, set_apart, values_by, within
 from .settings import OverTimeSettings, Span, spans

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.base.errors import SettingsError
-from ..core.data.events.timed import Clock
-from ..core.data.spikes import SpikeData
+from ..core.recording.events.timed import Clock
+from ..core.recording.spikes import SpikeData
 from ..core.run.job import Recording
 from .settings import Span, tidy
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..core.base.errors import SettingsError, UnknownNameError, listing
-from ..core.data.names import Process
+from ..core.recording.names import Process
 from ..core.results import fdr as false_discoveries
 from ..core.results.record import Record
 from ..core.results.results import Results

@@ -9,10 +9,10 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.workers import cached_property, parallel_map
-from ..core.data.events.timed import Cuts
-from ..core.data.sampled import Data
-from ..core.data.time import intervals
-from ..core.data.time.sampling import Sampling
+from ..core.recording.events.timed import Cuts
+from ..core.recording.sampled import Data
+from ..core.recording.time import intervals
+from ..core.recording.time.sampling import Sampling
 from ..core.run.job import Recording
 from .settings import Span
 

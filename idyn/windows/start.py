@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.base.errors import SettingsError
-from ..core.data.bare import as_recording
-from ..core.data.names import Processes
+from ..core.recording.bare import as_recording
+from ..core.recording.names import Processes
 from ..core.run.analysis import SettingsLike
 from ..core.run.job import Recording
 from ..core.run.nested import instance_of

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.base.arrays import Array
-from ..significance.level import Level
-from ..significance.permutation import Verdict, permutation_test
+from ..core.inference.level import Level
+from ..core.inference.sequential import Verdict, permutation_test
 
 #: From arrays (draws, places, trials) of segments, with -1 for none, to values (draws, places).
 Values = Callable[[Array], Array]

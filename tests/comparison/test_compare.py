@@ -6,7 +6,7 @@ from scipy import stats
 
 import idyn
 from idyn.comparison.analysis import Comparison
-from idyn.comparison.splits import Splits, split_test
+from idyn.core.inference.nulls.splits import Splits, split_test
 from idyn.simulate import var
 from support.cases import CASES, FAST, NAMES, assert_same, case, gates, signals, spikes
 from support.sixth import Smoothness, SmoothnessRecord, SmoothnessResults, SmoothnessSettings

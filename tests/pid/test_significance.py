@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import idyn
+from idyn.core.inference.nulls.reordering import Reordering
+from idyn.core.inference.nulls.surrogates import Surrogates
 from idyn.pid import inference, samples
 from idyn.pid.variables import Variables
-from idyn.significance.reordering import Reordering
-from idyn.significance.surrogates import Surrogates
 from support import QUIET
 from support import obvious_pid as obvious
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from unittest import mock
 
 import idyn
+from idyn.core.inference.tests import Tests
 from idyn.core.results.archive import FORMAT_VERSION
-from idyn.embedding.tests import Tests
 from support.cases import case, signals
 
 FOLDER = Path(__file__).parent / "stored"

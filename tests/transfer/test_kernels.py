@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from idyn.core.diagnostics.drift import drift_spacing, without_trend
 from idyn.transfer.sampled.products import Columns
-from idyn.transfer.sampled.trend import drift_spacing, without_trend
 
 
 @given(st.integers(1, 40), st.integers(1, 9), st.booleans(), st.integers(0, 99))

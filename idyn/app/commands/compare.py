@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ...core.base.errors import SettingsError, listing, suggestion
-from ...core.data.events.table import TRIAL, label_of
+from ...core.recording.events.table import TRIAL, label_of
 from ...core.run import catalogue
 from ...core.run.job import Recording
 from ...core.settings.common import Settings

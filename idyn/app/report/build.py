@@ -10,8 +10,8 @@ from typing import Any
 from ...core.base.errors import DataError, IdynError, Interrupted, SettingsError, Unfinished
 from ...core.base.files import PathLike, check_writable, write_whole
 from ...core.base.note import Note, merged
-from ...core.data.names import Process, Processes
 from ...core.describe.section import Section
+from ...core.recording.names import Process, Processes
 from ...core.results.results import Results
 from ...core.run.job import Recording
 from ...core.run.loading import section_of, topic_of

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...core.base.errors import SettingsError, suggestion
-from ...core.data.kinds import kind_of
 from ...core.describe.about import KINDS, About
 from ...core.describe.suggestion import Suggestion, Survey
+from ...core.recording.kinds import kind_of
 from ...core.run import catalogue
 from ...core.run.analysis import Analysis
 from ...core.run.job import Recording

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...core.base.arrays import Array, read_only, standardised
-from ...core.data import sampled as native
+from ...core.inference.nulls.surrogates import Surrogates
+from ...core.recording import sampled as native
 from ...core.settings.common import SurrogateSettings
-from ...significance.surrogates import Surrogates
 from ...simulate import networks
 from ._conventions import IDTxlError, idtxl_errors
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.memory import require_memory
-from ...core.data.spikes import SpikeData
+from ...core.recording.spikes import SpikeData
 from ...history.bootstrap import default_block_length
 from ...history.neuron import spiking_entropy
 from ...history.settings import HistorySettings

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.base.arrays import Array
-from ...core.data.spikes import SpikeData
+from ...core.recording.spikes import SpikeData
 from ...history import curve
 from ...history.analysis import HistoryDependence
 from ...history.bootstrap import replicates

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from ...core.base.arrays import Array, as_columns
-from ...core.data.symbols import joint_codes
+from ...core.recording.symbols import joint_codes
 from ...core.settings.registry import estimator_class
 from ._conventions import IDTxlError, idtxl_errors, known_settings
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.files import PathLike, write_whole
-from ...core.data import sampled as native
+from ...core.recording import sampled as native
 from ...io.read import read
 from ._adjacency import AdjacencyMatrix
 from ._conventions import IDTxlError, idtxl_errors

@@ -6,10 +6,10 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ...comparison.splits import Splits
 from ...comparison.tails import Difference, Measure, Tail, difference_test, mean_of
 from ...core.base.errors import warn
-from ...core.data.sampled import Data
+from ...core.inference.nulls.splits import Splits
+from ...core.recording.sampled import Data
 from ...core.run.job import Job, Task
 from ...core.settings.model import Model
 from ...transfer import analysis as native

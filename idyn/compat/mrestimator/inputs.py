@@ -11,7 +11,7 @@ from ... import simulate
 from ...core.base.arrays import Array, as_numbers
 from ...core.base.errors import DataError, FileError, MissingFileError, SettingsError
 from ...core.base.files import natural_order
-from ...core.data.sampled import Data
+from ...core.recording.sampled import Data
 
 
 def whole_seed(seed: Any) -> int:

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..data.sampled import Data
-from ..data.spikes import SpikeData
+from ..recording.sampled import Data
+from ..recording.spikes import SpikeData
 
 
 @dataclasses.dataclass(frozen=True)

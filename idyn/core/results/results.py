@@ -10,7 +10,7 @@ from ..base.errors import FileError, SettingsError, UnknownNameError, listing, s
 from ..base.files import PathLike, write_whole
 from ..base.note import Note, merged
 from ..base.version import VERSION
-from ..data.names import Process
+from ..recording.names import Process
 from ..settings.common import Settings
 from . import fdr as false_discoveries
 from . import plotting, table

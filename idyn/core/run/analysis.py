@@ -16,11 +16,11 @@ from ..base.errors import (
 from ..base.files import PathLike
 from ..base.note import Note, merged
 from ..base.terminal import say
-from ..data.bare import as_recording
-from ..data.names import Process, Processes
 from ..describe.about import About
 from ..describe.section import Section
 from ..describe.suggestion import Suggestion, Survey
+from ..recording.bare import as_recording
+from ..recording.names import Process, Processes
 from ..results.fdr import Refinements
 from ..results.record import Record, RecordKey, number_in
 from ..results.results import Results

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..base.errors import DataError, SettingsError
-from ..data.spikes import SpikeData
+from ..recording.spikes import SpikeData
 from ..results.stored import CodeName
 from ..settings.common import BinningSettings, Settings
 from .job import Recording

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..base.note import Note
-from ..data.spikes import SpikeData
-from ..data.wild import wild_samples
+from ..diagnostics.outliers import wild_samples
+from ..recording.spikes import SpikeData
 from .job import Job
 
 

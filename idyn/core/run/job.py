@@ -10,9 +10,9 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import CannotAnalyse, DataError
-from ..data.sampled import Data
-from ..data.spikes import SpikeData
-from ..data.wild import deviations
+from ..diagnostics.outliers import deviations
+from ..recording.sampled import Data
+from ..recording.spikes import SpikeData
 from ..results.record import Record, RecordKey
 from ..settings.common import BinningSettings, Settings
 

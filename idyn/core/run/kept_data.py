@@ -11,12 +11,12 @@ import numpy as np
 from ..base.arrays import Array, read_only
 from ..base.errors import listing
 from ..base.note import merged
-from ..data.sampled import Data
-from ..data.spikes import Span, SpikeData
-from ..data.time.bins import precision_of
-from ..data.time.parts import Part
-from ..data.time.sampling import Sampling
-from ..data.unit import Unit
+from ..recording.sampled import Data
+from ..recording.spikes import Span, SpikeData
+from ..recording.time.bins import precision_of
+from ..recording.time.parts import Part
+from ..recording.time.sampling import Sampling
+from ..recording.unit import Unit
 from .job import Recording
 
 #: The entries of a fingerprint that are checksums of the whole.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.kernel import kernel
-from ...core.data.unit import Stretch
+from ...core.recording.unit import Stretch
 from .train import Train
 
 

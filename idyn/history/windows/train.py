@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.errors import TooLargeError
-from ...core.data.unit import Stretch
+from ...core.recording.unit import Stretch
 
 _MOST_STEPS = 1e11
 _FINEST_SHIFT = 32

@@ -5,7 +5,7 @@ from typing import Any
 from ...core.base.errors import FileError
 from ...core.base.extras import import_extra
 from ...core.base.memory import require_memory
-from ...core.data.given.standard import in_standard_form
+from ...core.recording.given.standard import in_standard_form
 from ..found import Found, parsing
 from ..layout.tables import from_frame, read_table
 from ..options import ReadOptions

@@ -13,7 +13,7 @@ from ...core.base.errors import FileError, SettingsError, listing, suggestion
 from ...core.base.files import natural_order
 from ...core.base.memory import require_memory
 from ...core.base.note import Note
-from ...core.data.sampled import Data
+from ...core.recording.sampled import Data
 from ..found import Found, distinct, parsing
 from ..layout.arrays import read_array, read_cells
 from ..layout.tables import read_table

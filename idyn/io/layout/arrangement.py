@@ -10,7 +10,7 @@ import numpy as np
 from ...core.base.arrays import Array
 from ...core.base.errors import DataError
 from ...core.base.note import Note
-from ...core.data.time.clock import RepeatedTimes
+from ...core.recording.time.clock import RepeatedTimes
 from ..found import Step
 from ..options import ReadOptions
 from ..table.roles import Role, words_of

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.base.arrays import Array, as_numbers
 from ...core.base.errors import DataError, SettingsError
 from ...core.base.note import Note
-from ...core.data.sampled import Data
+from ...core.recording.sampled import Data
 from ..found import Found, adjusted, distinct
 from ..options import ReadOptions
 from ..table.roles import names_spike_times

@@ -8,9 +8,9 @@ from ...core.base.arrays import Array
 from ...core.base.errors import DataError, SettingsError, listing
 from ...core.base.memory import require_memory
 from ...core.base.note import Note
-from ...core.data.names import are_numbered
-from ...core.data.sampled import Data
-from ...core.data.time.sampling import Sampling
+from ...core.recording.names import are_numbered
+from ...core.recording.sampled import Data
+from ...core.recording.time.sampling import Sampling
 from ..found import Found, Step, distinct, signals
 from ..options import ReadOptions
 from ..selecting import chosen, itemised

@@ -9,8 +9,8 @@ from ...core.base.arrays import Array
 from ...core.base.errors import DataError, SettingsError
 from ...core.base.note import Note
 from ...core.base.units import UNITS
-from ...core.data.given.trains import ticks_per_second
-from ...core.data.spikes import SpikeData
+from ...core.recording.given.trains import ticks_per_second
+from ...core.recording.spikes import SpikeData
 from ..found import Found, selected
 from ..options import ReadOptions
 from ..selecting import chosen

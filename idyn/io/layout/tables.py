@@ -9,7 +9,7 @@ import numpy as np
 from ...core.base.arrays import is_a
 from ...core.base.errors import DataError, FileError, SettingsError
 from ...core.base.note import Note
-from ...core.data.given.foreign import dated
+from ...core.recording.given.foreign import dated
 from ..found import Found, distinct
 from ..options import ReadOptions
 from ..table.cells import Sort, sort_of

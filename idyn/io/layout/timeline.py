@@ -11,7 +11,7 @@ from ...core.base.arrays import Array
 from ...core.base.errors import DataError
 from ...core.base.note import Note
 from ...core.base.units import seconds_in
-from ...core.data.time.clock import date_grid, regular_grid
+from ...core.recording.time.clock import date_grid, regular_grid
 from ..found import Step
 from ..options import ReadOptions
 from ..selecting import chosen

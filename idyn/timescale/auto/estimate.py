@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.errors import CannotAnalyse
-from ...significance.permutation import Verdict
+from ...core.inference.sequential import Verdict
 from .. import components, notes
 from ..fit_free import fit_free
 from ..fitting.intervals import Spread, as_fields

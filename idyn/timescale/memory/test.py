@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.base.arrays import Array, read_only
 from ...core.base.workers import parallel_map
-from ...significance.permutation import Verdict, permutation_test
+from ...core.inference.sequential import Verdict, permutation_test
 from ..activity import Activity
 from .shuffles import AS_IT_IS, FLIPPED, SHUFFLED, SQUARED, dense_sums, sparse_sums
 

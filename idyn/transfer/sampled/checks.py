@@ -8,16 +8,16 @@ import numpy as np
 from ...core.base.arrays import Array
 from ...core.base.errors import listing
 from ...core.base.note import Note, merged
-from ...embedding.linear import information
-from ...embedding.residuals import for_neighbours
-from ...embedding.rows import Variable
+from ...core.diagnostics.drift import drift_spacing
+from ...core.inference.nulls.linear import information
+from ...core.inference.variables.residuals import for_neighbours
+from ...core.inference.variables.rows import Variable
 from .. import notes as say
 from ..question import Answer, by_source, others
 from .linear import NO_NOISE, Regression
 from .mixing import at_lag_0, is_symmetric
 from .products import Columns
 from .tests import LinkTests
-from .trend import drift_spacing
 
 #: The chance that a look at many variables raises a false alarm.
 _FALSE_ALARM = 1e-3

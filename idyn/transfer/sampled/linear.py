@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.base.arrays import Array
-from ...embedding.contract import NullSampler
-from ...embedding.linear import LEAST_VARIANCE, MOST_BLOCKS, information, random_signs
-from ...embedding.residuals import beside, centred
-from ...embedding.rows import Rows, Variable
-from ...significance.shifts import even_stretches
+from ...core.inference.contract import NullSampler
+from ...core.inference.nulls.linear import LEAST_VARIANCE, MOST_BLOCKS, information, random_signs
+from ...core.inference.nulls.shifts import even_stretches
+from ...core.inference.variables.residuals import beside, centred
+from ...core.inference.variables.rows import Rows, Variable
 from .products import Columns, Table
 from .recording import Target
 

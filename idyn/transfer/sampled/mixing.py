@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...embedding.rows import Variable
+from ...core.inference.variables.rows import Variable
 from .tests import LinkTests
 
 #: In standard errors.

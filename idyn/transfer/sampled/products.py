@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.base.arrays import Array, standardised
 from ...core.base.kernel import kernel
-from ...embedding.rows import Rows, Variable
+from ...core.inference.variables.rows import Rows, Variable
 from .recording import Process, Target, process_of
 
 

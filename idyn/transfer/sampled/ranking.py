@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.base.arrays import Array
-from ...embedding.rows import Variable
+from ...core.inference.variables.rows import Variable
 from .tests import LinkTests
 
 _MOST_SOURCES, _MOST_PRODUCTS, _MOST_ROWS = 24, 12, 5000

@@ -10,12 +10,12 @@ import numpy as np
 from ...core.base.arrays import Array, standardised
 from ...core.base.errors import CannotAnalyse, DataError, IdynError
 from ...core.base.note import Note
+from ...core.inference.nulls.trials import repeats_in_trials
+from ...core.inference.variables.rows import Rows, Variable, as_seen
+from ...core.preprocess.trend import without_trend
 from ...core.run.job import Job, Task, require_variation
-from ...embedding.rows import Rows, Variable, as_seen
-from ...significance.trials import repeats_in_trials
 from ..question import SELDOM_OBSERVED, Question
 from ..settings import TransferSettings
-from .trend import without_trend
 
 _LEAST_OVERLAP = 0.5
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.base.arrays import Array
-from ...embedding.contract import NullSampler
-from ...embedding.nulls import Reordered
-from ...significance.level import Level
-from ...significance.permutation import Verdict, is_significant, permutation_test, reaches
+from ...core.inference.contract import NullSampler
+from ...core.inference.level import Level
+from ...core.inference.nulls.reordered import Reordered
+from ...core.inference.sequential import Verdict, is_significant, permutation_test, reaches
 from .linear import Flips
 
 #: The surrogates of one candidate to which a tail is fitted: at first, and near the level.

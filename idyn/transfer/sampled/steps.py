@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...embedding.rows import Variable
-from ...embedding.selection import Selection, include, prune
-from ...significance.level import Level
-from ...significance.permutation import Verdict, is_significant
+from ...core.inference.level import Level
+from ...core.inference.selection import Selection, include, prune
+from ...core.inference.sequential import Verdict, is_significant
+from ...core.inference.variables.rows import Variable
 from ..question import Answer, Chosen, by_source, others
 from .mixing import is_only_mixed
 from .ranking import ranked

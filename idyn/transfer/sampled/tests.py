@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...embedding.nulls import null_of
-from ...embedding.rows import Rows, Sides, Variable
-from ...embedding.tests import Variables
-from ...significance.level import Level
-from ...significance.permutation import Verdict
-from ...significance.shifts import Shifts
-from ...significance.surrogates import Surrogates
+from ...core.inference.level import Level
+from ...core.inference.nulls.reordered import null_of
+from ...core.inference.nulls.shifts import Shifts
+from ...core.inference.nulls.surrogates import Surrogates
+from ...core.inference.sequential import Verdict
+from ...core.inference.tests import Variables
+from ...core.inference.variables.rows import Rows, Sides, Variable
 from ..planning import rows_for_a_decision
 from .linear import Regression
 from .products import Table

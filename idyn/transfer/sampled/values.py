@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.workers import parallel_map
-from ...embedding.linear import OfTrials
-from ...embedding.rows import Rows, Variable
+from ...core.inference.nulls.linear import OfTrials
+from ...core.inference.variables.rows import Rows, Variable
 from ..question import Values, by_source, others
 from .recording import Target
 

@@ -9,9 +9,9 @@ import numpy as np
 from ...core.base.arrays import Array
 from ...core.base.errors import CannotAnalyse
 from ...core.base.note import Note
-from ...core.data.time import intervals
+from ...core.inference.variables.rows import Variable
+from ...core.recording.time import intervals
 from ...core.run.job import Job
-from ...embedding.rows import Variable
 from ..question import SELDOM_OBSERVED, Question, by_source
 from ..settings import TransferSettings
 from . import jitter

@@ -10,8 +10,8 @@ from ...core.base.arrays import Array
 from ...core.base.errors import listing
 from ...core.base.note import Note
 from ...core.base.workers import check_stop
-from ...embedding.rows import Variable
-from ...significance.permutation import Verdict, is_significant
+from ...core.inference.sequential import Verdict, is_significant
+from ...core.inference.variables.rows import Variable
 from .. import notes as say
 from ..question import Answer, Chosen
 from . import hills, jitter

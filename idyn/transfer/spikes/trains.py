@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.kernel import kernel
-from ...core.data.spikes import SpikeData
-from ...core.data.time import intervals
+from ...core.recording.spikes import SpikeData
+from ...core.recording.time import intervals
 
 _LONGEST_TRIAL, _FEWEST_TRIALS = 20_000, 4  # for a response that is locked to the trials
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...core.base.arrays import Array
-from ...embedding.rows import Variable
+from ...core.inference.variables.rows import Variable
 from ..question import Values, by_source, others
 from .model import Neuron
 from .trains import shortened, within

@@ -14,8 +14,8 @@ import pytest
 
 import idyn
 from idyn.core.base.workers import check_stop
+from idyn.core.inference.tests import Tests as LagTests
 from idyn.core.run import checkpoint
-from idyn.embedding.tests import Tests as LagTests
 from support import killed_runs
 from support.cases import CASES, FAST, NAMES, assert_same, case, plain_run, signals, spikes
 from support.sixth import Smoothness

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import idyn
+from idyn.core.inference.tests import Tests as LagTests
 from idyn.core.run import cluster, dispatch
-from idyn.embedding.tests import Tests as LagTests
 from idyn.plugin import require_memory
 from support import LOOPBACK, ROOT
 from support.cases import CASES, FAST, NAMES, assert_same, case, plain_run, signals

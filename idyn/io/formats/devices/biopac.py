@@ -9,8 +9,8 @@ import numpy as np
 from ....core.base.errors import FileError, SettingsError, listing
 from ....core.base.extras import import_extra
 from ....core.base.memory import require_memory
-from ....core.data.events.foreign import in_one_table
-from ....core.data.sampled import Data
+from ....core.recording.events.foreign import in_one_table
+from ....core.recording.sampled import Data
 from ...found import Found, adjusted, distinct, parsing
 from ...options import ReadOptions
 from ...selecting import chosen

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core.base.errors import FileError, listing
 from ....core.base.note import Note
-from ....core.data.sampled import Data
+from ....core.recording.sampled import Data
 from ...found import parsing
 from ..source import require_bytes
 

@@ -11,8 +11,8 @@ from ....core.base.errors import FileError, SettingsError, listing, suggestion
 from ....core.base.extras import import_extra
 from ....core.base.memory import require_memory
 from ....core.base.note import Note
-from ....core.data.events.foreign import events_of
-from ....core.data.sampled import Data
+from ....core.recording.events.foreign import events_of
+from ....core.recording.sampled import Data
 from ...found import Found, adjusted, distinct, parsing
 from ...options import ReadOptions
 from ...selecting import chosen

@@ -7,12 +7,12 @@ import numpy as np
 
 from ....core.base.errors import FileError, SettingsError, listing, suggestion
 from ....core.base.memory import require_memory
-from ....core.data.events.foreign import in_one_table
-from ....core.data.events.table import Events, label_of
-from ....core.data.given.foreign import Trains
-from ....core.data.sampled import Data
-from ....core.data.spikes import SpikeData
-from ....core.data.time.sampling import Sampling
+from ....core.recording.events.foreign import in_one_table
+from ....core.recording.events.table import Events, label_of
+from ....core.recording.given.foreign import Trains
+from ....core.recording.sampled import Data
+from ....core.recording.spikes import SpikeData
+from ....core.recording.time.sampling import Sampling
 from ...found import Found, adjusted, distinct, refuse_time_options, selected
 from ...options import ReadOptions
 from ...selecting import chosen

@@ -9,11 +9,11 @@ import numpy as np
 from ....core.base.arrays import Array
 from ....core.base.errors import DataError, IdynWarning, SettingsError
 from ....core.base.note import Note
-from ....core.data.events.table import TRIAL, Events
-from ....core.data.given.foreign import Trains
-from ....core.data.sampled import Data
-from ....core.data.spikes import SpikeData
-from ....core.data.time.sampling import Sampling
+from ....core.recording.events.table import TRIAL, Events
+from ....core.recording.given.foreign import Trains
+from ....core.recording.sampled import Data
+from ....core.recording.spikes import SpikeData
+from ....core.recording.time.sampling import Sampling
 from ...found import Found, adjusted, distinct, parsing, refuse_time_options, selected
 from ...layout.spike_tables import spike_trains
 from ...options import ReadOptions

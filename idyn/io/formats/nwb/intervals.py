@@ -7,9 +7,9 @@ import numpy as np
 from ....core.base.arrays import Array
 from ....core.base.note import Note
 from ....core.base.units import seconds_in
-from ....core.data.events.foreign import in_one_table
-from ....core.data.events.table import Events, label_of
-from ....core.data.time import intervals
+from ....core.recording.events.foreign import in_one_table
+from ....core.recording.events.table import Events, label_of
+from ....core.recording.time import intervals
 from ...found import Found
 from .nodes import Node
 

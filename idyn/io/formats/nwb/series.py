@@ -8,9 +8,9 @@ from ....core.base.arrays import Array
 from ....core.base.errors import FileError, SettingsError, listing
 from ....core.base.memory import require_memory
 from ....core.base.units import seconds_in
-from ....core.data.given.foreign import stretches_on_grid
-from ....core.data.sampled import Data
-from ....core.data.time.sampling import Sampling
+from ....core.recording.given.foreign import stretches_on_grid
+from ....core.recording.sampled import Data
+from ....core.recording.time.sampling import Sampling
 from ...found import Found, Step, distinct, signals
 from ...options import ReadOptions
 from ...selecting import chosen

@@ -5,11 +5,11 @@ import numpy as np
 from ....core.base.arrays import Array
 from ....core.base.errors import FileError
 from ....core.base.note import Note
-from ....core.data.events.table import Events
-from ....core.data.given.foreign import Trains
-from ....core.data.given.trains import implausible_rate, ticks_per_second
-from ....core.data.spikes import SpikeData
-from ....core.data.time import intervals
+from ....core.recording.events.table import Events
+from ....core.recording.given.foreign import Trains
+from ....core.recording.given.trains import implausible_rate, ticks_per_second
+from ....core.recording.spikes import SpikeData
+from ....core.recording.time import intervals
 from ...found import Found, distinct, selected
 from ...options import ReadOptions
 from ...table.table import spelt

@@ -9,7 +9,7 @@ import numpy as np
 from ....core.base.errors import FileError, SettingsError, suggestion
 from ....core.base.memory import require_memory
 from ....core.base.units import unit_named
-from ....core.data.events.table import label_of
+from ....core.recording.events.table import label_of
 from ...found import Found, parsing
 from ...options import ReadOptions
 from ...text.delimited import read_text

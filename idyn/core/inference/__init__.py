@@ -1,0 +1,1 @@
+"""From estimates to conclusions: variables, nulls, tests, selection, corrections and intervals."""

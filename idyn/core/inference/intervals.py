@@ -1,0 +1,29 @@
+"""Standard errors and confidence intervals from blocks, jackknives and bootstrap replicates."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..base.arrays import Array
+
+Interval = tuple[float, float]
+NO_INTERVAL: Interval = (math.nan, math.nan)
+
+
+def t_quantile(level: float, degrees_of_freedom: float) -> float:
+    """The standard errors that an interval at this `level` extends to each side."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
+
+
+def jackknife_error(left_out: Array | Sequence[float]) -> float:
+    """The standard error, from the estimates that each leave out one block (Künsch 1989)."""
+    return math.sqrt((len(left_out) - 1) * np.var(left_out))
+
+
+def block_error(values: Array, starts: Array) -> float:
+    """The standard error of the mean of `values`, from the blocks that begin at `starts`."""
+    sums, n_blocks = np.add.reduceat(values - values.mean(), starts), len(starts)
+    return math.sqrt(sums @ sums * n_blocks / (n_blocks - 1)) / len(values)

@@ -1,0 +1,1 @@
+"""Null distributions: the ways to make surrogates of trials, samples and residuals."""

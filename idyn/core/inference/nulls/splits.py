@@ -1,0 +1,126 @@
+"""The permutation test that reassigns trials or subjects to the two sides."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.note import Note
+from ..sequential import Verdict, is_significant, permutation_test, reaches
+
+
+@dataclasses.dataclass(frozen=True)
+class Splits:
+    """The ways to put `n_a` members on side a and `n_b` on side b; a row of booleans each.
+
+    The members of a come first. If `paired`, the i-th of a swaps only with the i-th of b.
+    """
+
+    n_a: int
+    n_b: int
+    paired: bool
+
+    @property
+    def count(self) -> int:
+        """How many there are."""
+        return 2**self.n_a if self.paired else math.comb(self.n_a + self.n_b, self.n_a)
+
+    @property
+    def smallest_p(self) -> float:
+        """The p-value of the most extreme split. With equal sides, its mirror image ties."""
+        return (2 if self.n_a == self.n_b else 1) / self.count
+
+    @property
+    def observed(self) -> Array:
+        """The split of the data, as a single row."""
+        return (np.arange(self.n_a + self.n_b) < self.n_a)[None]
+
+    def every(self) -> Array:
+        """All splits, the observed one first."""
+        if self.paired:
+            stays = np.array(list(itertools.product((True, False), repeat=self.n_a)))
+            return np.hstack([stays, ~stays])
+        members = range(self.n_a + self.n_b)
+        rows = np.zeros((self.count, len(members)), bool)
+        np.put_along_axis(rows, np.array(list(itertools.combinations(members, self.n_a))), True, 1)
+        return rows
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Random splits."""
+        if self.paired:
+            stays = rng.random((count, self.n_a)) < 0.5
+            return np.hstack([stays, ~stays])
+        return rng.permuted(np.repeat(self.observed, count, axis=0), axis=1)
+
+    def notes(self, members: str, n_perm: int, alpha: float) -> list[Note]:
+        """A warning if no outcome could be significant."""
+        if not n_perm or is_significant(self.smallest_p, alpha):
+            return []
+        enough = next(
+            n
+            for n in itertools.count(1)
+            if is_significant(Splits(n, n, self.paired).smallest_p, alpha)
+        )
+        return [
+            Note(
+                f"Too few {members}: {self.n_a} against {self.n_b} cannot give a p-value below "
+                f"{self.smallest_p:.2g}, so nothing can be significant. That takes {enough} {members} "
+                "per side.",
+                "too-few-to-permute",
+            )
+        ]
+
+
+@dataclasses.dataclass(frozen=True)
+class SplitTest:
+    """A test's verdict, the middle of its null distribution, and its scheme in words."""
+
+    verdict: Verdict = dataclasses.field(default_factory=Verdict)
+    centre: float = math.nan
+    scheme: str = ""
+
+
+def split_test(
+    statistic: Callable[[Array], Array],
+    observed: float,
+    splits: Splits,
+    n_perm: int,
+    alpha: float,
+    rng: np.random.Generator,
+) -> SplitTest:
+    """Test whether `observed` lies further from the middle of the null than chance would put it.
+
+    `statistic` gives one value per split. With unequal sides an estimator's bias moves that middle
+    away from 0, and a test around 0 would be blind in one direction.
+    """
+    if not n_perm:
+        return SplitTest()
+    scheme = "swapped within pairs" if splits.paired else "permuted"
+    equal_sides = splits.n_a == splits.n_b
+    if splits.count <= n_perm + 1:
+        null = statistic(splits.every()[1:])
+        centre = 0.0 if equal_sides else _middle(np.append(null, observed))
+        p = (1 + int(reaches(abs(null - centre), abs(observed - centre)).sum())) / splits.count
+        verdict = Verdict(p, splits.smallest_p, is_significant(p, alpha), null)
+        return SplitTest(verdict, centre, f"{scheme}, in every way")
+
+    # Splits of their own fix the middle, so that the test may stop early and stay valid.
+    n_pilot = min(max(n_perm // 10, 10), 50)
+    centre = 0.0 if equal_sides else _middle(statistic(splits.draw(n_pilot, rng)))
+    batches = []
+
+    def draw(count: int) -> tuple[float, Array]:
+        batches.append(statistic(splits.draw(count, rng)))
+        return abs(observed - centre), abs(batches[-1] - centre)
+
+    verdict = permutation_test(draw, n_perm, alpha)
+    signed = np.concatenate(batches)[: np.size(verdict.null_distribution)]  # type: ignore[arg-type]
+    return SplitTest(dataclasses.replace(verdict, null_distribution=signed), centre, scheme)
+
+
+def _middle(values: Array) -> float:
+    finite = values[np.isfinite(values)]
+    return float(np.median(finite)) if len(finite) else 0.0

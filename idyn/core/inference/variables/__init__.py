@@ -1,0 +1,1 @@
+"""Processes at lags, as the rows and columns that estimators and tests work on."""

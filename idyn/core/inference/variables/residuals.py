@@ -1,0 +1,122 @@
+"""What a condition leaves of some variables. Here a variable is a row of an array.
+
+For any f and g, I(X; Y | Z) = I(X - f(Z); Y - g(Z) | Z), so tests may work on residuals.
+"""
+
+import math
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.workers import parallel_map
+from .nearest import nearest_finder
+
+#: A variable with less than this share of its variance left counts as determined.
+_DETERMINED = 1e-14
+_NEIGHBOURS, _ROWS_PER_TASK = 30, (512, 4096)
+_RIDGE = 1e-4
+
+
+def centred(columns: Array, groups: Array | None = None) -> Array:
+    """Each column as a row of length 1 or 0, less its mean or that of its group of samples."""
+    rows = np.array(columns.T, float, order="C")
+    rows -= rows[:, :1].copy()  # so that an offset cancels no digits
+    rows -= rows.mean(axis=1, keepdims=True)
+    before = np.einsum("cn,cn->c", rows, rows)
+    if groups is not None:
+        sizes = np.maximum(np.bincount(groups), 1)
+        for row in rows:
+            row -= (np.bincount(groups, row) / sizes)[groups]
+    return _to_unit(rows, _DETERMINED * before)
+
+
+def basis(rows: Array) -> Array:
+    """Orthonormal rows that span these unit rows."""
+    found, rank = np.empty_like(rows), 0
+    for row in rows:
+        found[rank] = beside(row[None], found[:rank])[0]
+        rank += bool(found[rank].any())
+    return found[:rank]
+
+
+def beside(rows: Array, axes: Array) -> Array:
+    """What the orthonormal `axes` leave of each unit row, at length 1; or 0 if they determine it."""
+    if not len(axes):
+        return rows
+    left = rows - (rows @ axes.T) @ axes
+    if np.einsum("cn,cn->c", left, left).min() < 0.01:  # a second pass removes the first's rounding
+        left -= (left @ axes.T) @ axes
+    return _to_unit(left, np.full(len(left), _DETERMINED))
+
+
+def less_local_fit(residual: Array, given: Array) -> Array:
+    """A unit row less its local linear fit on the unit rows `given`, as far as that predicts it.
+
+    Each sample is left out of its own fit. The result's length says how much is left.
+    """
+    points, count = np.ascontiguousarray(given.T), min(_NEIGHBOURS, len(residual) // 4)
+    if count < len(given) + 3 or not residual.any():
+        return residual
+    nearest = nearest_finder(points, count + 1)
+    step = min(max(len(points) // 8, _ROWS_PER_TASK[0]), _ROWS_PER_TASK[1])
+
+    def fitted(first: int) -> Array:
+        own = np.arange(first, min(first + step, len(points)))
+        near = np.ascontiguousarray(
+            nearest(own).T
+        )  # sums over the neighbours then run along the rows
+        near = np.where(near[1:] == own, near[0], near[1:])
+        steps, values = given.take(near, axis=1), residual.take(near)
+        middle = np.einsum("ckn->cn", steps) / count
+        steps -= middle[:, None]
+        gram = np.einsum("ckn,dkn->ncd", steps, steps)
+        ridge = _RIDGE * np.einsum("nii->n", gram) + 1e-30
+        gram += ridge[:, None, None] * np.eye(len(given))
+        slopes = np.linalg.solve(gram, np.einsum("ckn,kn->nc", steps, values)[:, :, None])[:, :, 0]
+        guess = values.sum(axis=0) / count - np.einsum("cn,nc->n", middle - given[:, own], slopes)
+        low, high = values.min(axis=0), values.max(axis=0)
+        return np.clip(guess, 2 * low - high, 2 * high - low)
+
+    fit = np.concatenate(parallel_map(fitted, range(0, len(points), step)))
+    return residual - np.clip(residual @ fit / max(fit @ fit, 1e-300), 0, 1) * fit
+
+
+def for_neighbours(
+    moved: Array, still: Array, given: Array, moments: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """Columns for an estimator that counts neighbours, all with variance 1.
+
+    Shuffling a variable also destroys its dependence on the condition, which changes such an
+    estimator's bias. Residuals have little of that dependence to lose.
+
+    Permuted trials keep what is locked to their start. So with the rows' `moments`, only the
+    dependence at one moment is removed: more would put noise into the surrogates alone.
+    """
+    condition = centred(given)
+    axes = basis(condition)
+    candidates, targets = (
+        _or_itself(beside(rows, axes), rows) for rows in map(centred, (moved, still))
+    )
+    if moments is not None:
+        weights = np.linalg.lstsq(_by_moment(given, moments), _by_moment(moved, moments), 1e-7)[0]
+        is_free = beside(centred(moved), axes).any(axis=1, keepdims=True)
+        candidates = np.where(is_free, centred(moved - given @ weights), candidates)
+    targets = centred(np.array([less_local_fit(row, condition) for row in targets]).T)
+    scale = math.sqrt(len(given))
+    return scale * candidates.T, scale * targets.T, scale * condition.T
+
+
+def _by_moment(columns: Array, moments: Array) -> Array:
+    sizes = np.maximum(np.bincount(moments), 1)
+    return columns - np.array([np.bincount(moments, own) / sizes for own in columns.T]).T[moments]
+
+
+def _or_itself(residuals: Array, rows: Array) -> Array:
+    """A determined variable stays as it is, since a constant has no neighbours to count."""
+    return np.where(residuals.any(axis=1, keepdims=True), residuals, rows)
+
+
+def _to_unit(rows: Array, negligible: Array) -> Array:
+    squares = np.einsum("cn,cn->c", rows, rows)
+    rows *= np.where(squares > negligible, 1 / np.sqrt(np.maximum(squares, 1e-300)), 0)[:, None]
+    return rows

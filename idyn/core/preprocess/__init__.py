@@ -1,0 +1,1 @@
+"""Steps that change the values of a process, on plain arrays."""

@@ -1,1 +1,0 @@
-"""Lagged variables, keyed on (process, lag): their rows, their tests and their selection."""

@@ -1,1 +1,0 @@
-"""Surrogates and permutation tests."""

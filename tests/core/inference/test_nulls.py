@@ -1,0 +1,84 @@
+"""Residuals and the Gaussian nulls against slow twins, and the look beyond the searched lags."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import idyn
+from idyn import simulate
+from idyn.core.inference.nulls.linear import OfTrials, PermutedTrials, SignFlips
+from idyn.core.inference.nulls.surrogates import Surrogates
+from idyn.core.inference.variables.further_lags import strongest_beyond
+from idyn.core.inference.variables.residuals import centred, less_local_fit
+from idyn.core.inference.variables.rows import Rows, Sides
+from idyn.core.settings.common import SurrogateSettings
+
+PRESENT, LAGS = ("x", 0), [("x", lag) for lag in (1, 2, 3)]
+GAUSSIAN = idyn.get_estimator("GaussianCMI")
+
+
+def rows_of(data, depth=3):
+    return Rows.of({"x": data.series(0)}, data.trial_lengths, [("x", depth)])
+
+
+def residual(values, given):
+    design = np.c_[np.ones(len(values)), given]
+    return values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
+
+
+def test_sign_flips_are_those_of_the_residual_products():
+    rows = rows_of(simulate.var([0.5, 0.2], 13))
+    null = SignFlips(rows, Sides(LAGS[1:2], PRESENT, LAGS[:1]), False)
+    x, y, z = (rows.columns([one]) for one in (LAGS[1], PRESENT, LAGS[0]))
+    assert null.estimates[0] == pytest.approx(GAUSSIAN.estimate(x, y, z))
+    products = (residual(x, z) * residual(y, z))[:, 0]
+    signs = np.array(list(itertools.product([-1, 1], repeat=10)))
+    exact = (signs @ products) ** 2 / (products @ products) / 20
+    drawn = null.draw(20_000, np.random.default_rng(0))[:, 0]
+    assert np.abs(drawn[:200, None] - exact).min(axis=1).max() < 1e-12
+    assert np.quantile(drawn, 0.9) == pytest.approx(np.quantile(exact, 0.9), rel=0.05)
+
+
+@pytest.mark.parametrize("jointly", [False, True])
+def test_sums_over_pairs_of_trials_equal_moving_the_rows(jointly):
+    rows = rows_of(simulate.var([0.5, 0.2], 40, 8))
+    surrogates = Surrogates(SurrogateSettings(), rows.per_trial, 500, rows.moments)
+    null = PermutedTrials(rows, Sides(LAGS[1:], PRESENT, LAGS[:1]), jointly, surrogates)
+    quick = null.draw(30, np.random.default_rng(0))
+    null._by_pair = None
+    np.testing.assert_allclose(null.draw(30, np.random.default_rng(0)), quick, rtol=1e-9)
+
+
+def test_the_information_of_some_trials_is_the_estimators():
+    rows = rows_of(simulate.var([0.5, 0.2], 60, 6))
+    sides = [LAGS[:2], [PRESENT], LAGS[2:]]
+    measure = OfTrials(rows, *map(rows.columns, sides))
+    for trials in ([0], [1, 4], range(6)):
+        assert measure(list(trials)) == pytest.approx(
+            GAUSSIAN.estimate(*map(rows.of_trials(trials).columns, sides))
+        )
+
+
+def test_the_local_fit_removes_a_curve_and_adds_no_noise():
+    z, noise = np.random.default_rng(0).uniform(-1, 1, (2, 2000, 1))
+    curved, flat, given = (centred(own) for own in (z**2 + 0.01 * noise, noise, z))
+    assert np.corrcoef(less_local_fit(curved[0], given), noise[:, 0])[0, 1] > 0.95
+    assert np.corrcoef(less_local_fit(flat[0], given), noise[:, 0])[0, 1] > 0.995
+
+
+@pytest.mark.parametrize(
+    ("n_samples", "n_trials", "locked"), [(4000, 1, False), (200, 20, True), (1000, 4, False)]
+)
+def test_an_echo_is_seen_beyond_the_lags_and_nothing_else_is(n_samples, n_trials, locked):
+    def look(weights):
+        rows = rows_of(simulate.var(weights, n_samples, n_trials), 5)
+        return strongest_beyond(rows, PRESENT, LAGS[:1], "x", 5, locked, False)
+
+    assert look([0.3, *[0] * 35, 0.4]).lag == 37
+    assert look([0.95]) is None and look([0.0]) is None
+
+
+def test_fewer_rows_share_their_times_over_the_trials():
+    few = rows_of(simulate.var(0.5, 1000, 5)).thinned(500)
+    assert len(few) == pytest.approx(500, abs=10) and np.ptp(few.per_trial) == 0
