@@ -41,9 +41,11 @@ def check_outputs(paths: Sequence[Path], overwrite: bool) -> None:
 
 def spare_recordings(paths: Sequence[Path], recordings: Sequence[str]) -> None:
     """Not even --overwrite lets results replace the data that they come from."""
-    read = [file for name in recordings for file in (name, *glob.glob(name, recursive=True))]
-    for path in filter(os.path.exists, paths):
-        if any(os.path.exists(file) and path.samefile(file) for file in read):
+    # Reading and writing both expand ~, which quotes and Windows' shells leave in a name.
+    names = map(os.path.expanduser, recordings)
+    read = [file for name in names for file in (name, *glob.glob(name, recursive=True))]
+    for path in filter(os.path.exists, map(os.path.expanduser, paths)):
+        if any(os.path.exists(file) and os.path.samefile(path, file) for file in read):
             raise FileError(f"{path} is the recording itself. Give --output another name.")
 
 
@@ -65,7 +67,7 @@ def part_of(path: Path, topic: str) -> Path:
 def partial(path: Path) -> Path:
     """A free name for what a stopped run had finished: r.csv becomes r_partial.csv."""
     tags = itertools.chain(["partial"], (f"partial_{number}" for number in itertools.count(2)))
-    return next(free for tag in tags if not (free := part_of(path, tag)).exists())
+    return next(free for tag in tags if not (free := part_of(path, tag)).expanduser().exists())
 
 
 def show(results: Results[Any]) -> None:

@@ -1,21 +1,49 @@
 """What users type on a first try, and what they are told."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import idyn
+from idyn.app.output import partial
 from idyn.app.pieces import in_pieces
 from idyn.app.remedies import flags, offer
 
 QUICK = "--estimator GaussianCMI --max-lag 2"
 
 
-@pytest.mark.parametrize("name", ["signals.csv", "./signals.csv", "sig*.csv"])
-def test_results_never_replace_the_recording(cli, folder, name):
-    before = (folder / "signals.csv").read_bytes()
-    err = cli(f"storage {name} {QUICK} -o signals.csv --overwrite", status=2).err
-    assert "the recording itself" in err and (folder / "signals.csv").read_bytes() == before
+@pytest.fixture
+def home(folder, monkeypatch):
+    """The folder of the recordings, which ~ stands for."""
+    monkeypatch.setenv("HOME", str(folder))
+    monkeypatch.setenv("USERPROFILE", str(folder))
+    return folder
+
+
+@pytest.mark.parametrize("output", ["signals.csv", "~/signals.csv"])
+@pytest.mark.parametrize(
+    "name", ["signals.csv", "./signals.csv", "sig*.csv", "~/signals.csv", "~/sig*.csv"]
+)
+@pytest.mark.parametrize("command", ["storage", "compare storage gates.csv"])
+def test_results_never_replace_the_recording(cli, home, command, name, output):
+    before = (home / "signals.csv").read_bytes()
+    err = cli(f"{command} {name} {QUICK} -o {output} --overwrite", status=2).err
+    assert "the recording itself" in err and (home / "signals.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("prefix", ["", "~/"])
+def test_a_report_s_tables_never_replace_the_recording(cli, home, prefix):
+    before = (home / "signals.csv").read_bytes()
+    (home / "r_storage.csv").write_bytes(before)
+    err = cli(f"report {prefix}r_storage.csv -o {prefix}r.csv --overwrite", status=2).err
+    assert "the recording itself" in err and (home / "r_storage.csv").read_bytes() == before
+
+
+def test_partial_results_get_a_free_name_under_the_home_folder(home):
+    (home / "r_partial.csv").touch()
+    assert partial(Path("~/r.csv")).name == "r_partial_2.csv"
 
 
 @pytest.mark.parametrize(
