@@ -33,7 +33,7 @@ class Coverage:
         rows = np.zeros((len(self.groups), width))
         for row, (_, seen) in zip(rows, self.groups, strict=True):
             if len(seen):
-                passed = np.r_[0, np.cumsum(np.diff(seen))].repeat(2)[1:-1]
+                passed = intervals.elapsed(seen)
                 row[:] = np.diff(np.interp(edges, seen.ravel(), passed)) / np.diff(edges)
         return rows
 
@@ -94,27 +94,15 @@ class Coverage:
 
 def coverage_of(data: Recording) -> Coverage:
     """On the recording's clock, if its trials follow each other; else with them end to end."""
-    if isinstance(data, Data):
-        step, unit = data.dt or 1.0, data.time_unit or "samples"
-        stretches = list(data._sampling.stretches(data.trial_lengths))
-        spans = np.array([(time, time + stop - first) for _, first, stop, time in stretches]) * step
-        by_name = (
-            [(time + intervals.runs(~np.isnan(series[a:b]))) * step for _, a, b, time in stretches]
-            for series in map(data.series, data.names)
-        )
-    else:
-        spans, unit, by_name = (
-            np.array(data.spans),
-            "s",
-            (list(own.observed) for own in data._units),
-        )
+    spans, unit = data.store.spans(), data.clock.unit
     shifts, label = np.zeros(len(spans)), f"time ({unit})"
     lengths = spans[:, 1] - spans[:, 0]
     if (spans[1:, 0] < spans[:-1, 1] - 1e-9 * lengths[1:]).any():
         shifts = np.cumsum(lengths) - spans[:, 1]
         label = f"time ({unit}), with the {data.n_replications:,} trials end to end"
     groups: dict[bytes, tuple[list[str], Array]] = {}
-    for name, parts in zip(data.names, by_name, strict=True):
+    for row, name in enumerate(data.names):
+        parts = data.store.observed(row)
         seen = np.concatenate(parts) + np.repeat(shifts, list(map(len, parts)))[:, None]
         groups.setdefault(seen.tobytes(), ([], seen))[0].append(name)
     start, stop = spans[0, 0] + shifts[0], spans[-1, 1] + shifts[-1]
@@ -123,7 +111,7 @@ def coverage_of(data: Recording) -> Coverage:
 
 def worth_showing(data: Recording) -> Coverage | None:
     """The coverage, if anything was not observed."""
-    if isinstance(data, Data) and data.n_replications == 1 and not np.isnan(data._values).any():
+    if isinstance(data, Data) and data.n_replications == 1 and not np.isnan(data.data).any():
         return None
     found = coverage_of(data)
     incomplete = found.shares(1).min() < 1 - 1e-9

@@ -4,8 +4,7 @@ import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.note import Note
-from ..core.recording.sampled import Data
-from ..core.recording.spikes import SpikeData
+from ..core.recording.internal import with_store
 from ..core.run.job import Recording
 
 _NOTABLE_RATIO, _BY_CHANCE = 1.1, 0.1
@@ -13,7 +12,8 @@ _NOTABLE_RATIO, _BY_CHANCE = 1.1, 0.1
 
 def matched(data: Recording, name: str, n_a: int, paired: bool) -> tuple[Recording, list[Note]]:
     """The data, without the ends of trials if the first `n_a` and the rest differ in length."""
-    starts, lengths = _extents(data, name)
+    starts, stops = data.store.extents(data.index(name)).T
+    lengths = stops - starts
     a, b = lengths[:n_a], lengths[n_a:]
     if not _differ(a[a > 0], b[b > 0]):
         return data, []
@@ -28,20 +28,8 @@ def matched(data: Recording, name: str, n_a: int, paired: bool) -> tuple[Recordi
         "trial-lengths-matched",
         "info",
     )
-    return _cut(data, starts + kept, kept < lengths), [note]
-
-
-def _extents(data: Recording, name: str) -> Array:
-    """Where the process' observed time starts in each trial, and how long it reaches."""
-    if isinstance(data, SpikeData):
-        observed = data._units[data.index(name)].observed
-        limits = [(own[0, 0], own[-1, 1]) if len(own) else (0, 0) for own in observed]
-    else:
-        trials = np.split(data.series(name), np.cumsum(data.trial_lengths)[:-1])
-        places = (np.flatnonzero(~np.isnan(trial)) for trial in trials)
-        limits = [(own[0], own[-1] + 1) if len(own) else (0, 0) for own in places]
-    starts, stops = np.array(limits).T
-    return np.array([starts, stops - starts])
+    stops = np.where(kept < lengths, starts + kept, np.inf)
+    return with_store(data, data.store.truncated(stops)), [note]
 
 
 def _differ(a: Array, b: Array) -> bool:
@@ -62,15 +50,3 @@ def _at_most_like(own: Array, other: Array) -> Array:
         own[present], np.quantile(other[other > 0], ranks, method="inverted_cdf")
     )
     return kept
-
-
-def _cut(data: Recording, stops: Array, shortened: Array) -> Recording:
-    if isinstance(data, Data):
-        lengths = np.array(data.trial_lengths)
-        samples = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-        beyond = samples >= np.repeat(np.where(shortened, stops, lengths), lengths)
-        return data._with(np.where(beyond, np.nan, data._values), data.trial_lengths, data.names)
-    units = list(data._units)
-    for trial in np.flatnonzero(shortened).tolist():
-        units = [unit.without(np.array([[stops[trial], np.inf]]), [trial]) for unit in units]
-    return data._with(units, data.names)

@@ -6,7 +6,6 @@ from ..core.base.errors import CannotAnalyse
 from ..core.base.note import Note
 from ..core.recording.sampled import Data
 from ..core.recording.spikes import SpikeData
-from ..core.recording.time.intervals import length
 from ..core.run.job import Recording
 from .settings import ComparisonSettings
 
@@ -28,8 +27,8 @@ def level_notes(data: Recording, name: str, settings: ComparisonSettings) -> lis
 
 
 def _rates(data: SpikeData, name: str, settings: ComparisonSettings) -> str:
-    unit = data._units[data.index(name)]
-    by_trial = np.array([list(map(len, unit.trains)), list(map(length, unit.observed))])
+    counts = list(map(len, data.trials(name)))
+    by_trial = np.array([counts, data.store.observed_durations(data.index(name))])
     (n_a, time_a), (n_b, time_b) = (s.sum(axis=1) for s in np.hsplit(by_trial, [settings.n_a]))
     for label, time in zip(settings.labels, (time_a, time_b), strict=True):
         if not time:

@@ -111,8 +111,8 @@ def further_verdict(
 def stretches_of(job: Job[HistorySettings]) -> tuple[Unit, list[Stretch]]:
     """The job's unit, and each stretch in which it was observed."""
     spikes = job.spikes()
-    unit = spikes._units[spikes.index(job.task.name)]
-    return unit, list(unit.stretches(spikes._parts))
+    unit = spikes.store.units[spikes.index(job.task.name)]
+    return unit, list(unit.stretches(spikes.store.limits))
 
 
 def spiking_entropy(train: Train) -> float:

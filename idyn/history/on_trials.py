@@ -56,7 +56,9 @@ def _R_on_trials(
     # Cut the runs where parts end: each piece then belongs to one trial and one symbol.
     run_ends, part_ends = np.cumsum(rows[:, 1]), np.cumsum(train.windows_by_part(embedding[0]))
     cuts = np.union1d(run_ends, part_ends[part_ends > 0])
-    owners = np.array([part.part for part in usable(parts, step)])[np.searchsorted(part_ends, cuts)]
+    owners = np.array([part.trial for part in usable(parts, step)])[
+        np.searchsorted(part_ends, cuts)
+    ]
     order = np.argsort(symbols)
     places = np.argsort(order)[rows[np.searchsorted(run_ends, cuts), 0]]
     by_trial = csr_array((np.diff(cuts, prepend=0), (places, owners)), (len(symbols), n_trials))

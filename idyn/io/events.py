@@ -9,6 +9,7 @@ from ..core.base.errors import DataError, FileError, IdynError, MissingFileError
 from ..core.base.note import Note
 from ..core.base.terminal import printable
 from ..core.recording.events.table import Events
+from ..core.recording.internal import during
 from ..core.recording.sampled import Data
 from .found import Found, parsing
 from .options import ReadOptions
@@ -36,7 +37,7 @@ def cut_as_asked(found: Found, options: ReadOptions) -> Found:
         is_file = isinstance(events, str | os.PathLike)
         found.data = found.data.with_events(_from_file(Path(events), found) if is_file else events)
     if options.trials:
-        found.data = found.data._during(options.trials)
+        found.data = during(found.data, options.trials)
     if options.crop:
         found.data = found.data.crop(*options.crop)
     if options.epochs:
@@ -65,7 +66,7 @@ def _from_file(path: Path, found: Found) -> Any:
         if table.shape[1] > 2:
             raise FileError(f"{path.name} has no header. Name its columns time, label and so on.")
         table.columns = ["time", "label"][: table.shape[1]]
-    events, clock = Events.of(table), found.data._clock()
+    events, clock = Events.of(table), found.data.clock
     if "onset" not in table:
         return events.table
     if clock.seconds is None:

@@ -19,8 +19,10 @@ from ..core.base.errors import (
 )
 from ..core.base.note import Note, merged
 from ..core.base.units import seconds_in
+from ..core.recording.internal import data_from, with_step, with_values
 from ..core.recording.sampled import Data
 from ..core.recording.spikes import SpikeData
+from ..core.recording.time.sampling import Sampling
 from .options import ReadOptions
 from .selecting import chosen
 from .table.codes import codes_in
@@ -110,8 +112,8 @@ def signals(
                 ).advising(missing=0)
             )
     values = _without_codes(values, names, options, notes)
-    data = Data(dt=step.size, time_unit=step.unit)
-    data._assign(np.ascontiguousarray(values, float), tuple(map(int, lengths)), names)
+    sampling = Sampling(tuple(map(int, lengths)), *step)
+    data = data_from(np.ascontiguousarray(values, float), sampling, names)
     return Found(data).noting(*notes)
 
 
@@ -157,13 +159,12 @@ def adjusted(data: Data, options: ReadOptions) -> Found:
     if options.columns:
         data = data.select(chosen(data.names, options.columns))
     step = Step(data.dt, data.time_unit)
-    found = signals(data._values, data.trial_lengths, data.names, step, options)
-    if isinstance(found.data, Data):
-        found.data._time_axis, found.data._sampling = data._time_axis, data._sampling
-        found.data._events = data._events and data._events.scaled(
-            (found.data.dt or 1) / (data.dt or 1)
-        )
-    return found.noting(*data.notes)
+    found = signals(data.store.matrix(), data.trial_lengths, data.names, step, options)
+    assert isinstance(found.data, Data)
+    data = with_step(data, found.data.dt, found.data.time_unit)
+    data = with_values(data, found.data.store.matrix())
+    data.notes = merged(found.data.notes, data.notes)
+    return Found(data)
 
 
 def selected(spikes: SpikeData, options: ReadOptions) -> Found:

@@ -9,6 +9,7 @@ import numpy as np
 from ..core.base.errors import DataError, listing
 from ..core.base.note import Note
 from ..core.recording.given.foreign import Trains
+from ..core.recording.internal import data_from, renamed
 from ..core.recording.sampled import Data
 from ..core.recording.spikes import SpikeData
 from ..core.recording.time.intervals import around
@@ -41,13 +42,13 @@ def joined(
             all(part.n_processes == 1 for part in signals)
             and len({*(p.names[0] for p in signals)}) > 1
         ):
-            signals = [part._with(part._values, part.trial_lengths, ["0"]) for part in signals]
+            signals = [renamed(part, ["0"]) for part in signals]
             alone = True
         _check_alike(signals, paths, same_names=True)
         found = Found(Data.from_trials(signals))
     else:
         if alone and len({part.names[0] for part in spikes}) == len(spikes):
-            spikes = [part._with(part._units, ["0"]) for part in spikes]
+            spikes = [renamed(part, ["0"]) for part in spikes]
         found = Found(SpikeData.from_trials(spikes))
     of_parts = {note for part in parts for note in part.data.notes}
     found.data.notes = tuple(note for note in found.data.notes if note not in of_parts)
@@ -112,8 +113,10 @@ def _names(parts: Sequence[Data | SpikeData], paths: Sequence[Path]) -> list[str
 
 def _signals_beside(parts: Sequence[Data], paths: Sequence[Path]) -> Data:
     _check_alike(parts, paths, same_names=False)
-    values = np.vstack([part._values for part in parts])
-    return parts[0]._with(values, parts[0].trial_lengths, _names(parts, paths))
+    values = np.vstack([part.store.matrix() for part in parts])
+    data = data_from(values, parts[0].store.sampling, _names(parts, paths))
+    data.stored_events = parts[0].stored_events
+    return data
 
 
 def _units_beside(parts: Sequence[SpikeData], paths: Sequence[Path]) -> SpikeData:
@@ -121,7 +124,7 @@ def _units_beside(parts: Sequence[SpikeData], paths: Sequence[Path]) -> SpikeDat
         raise DataError("The files have different numbers of trials. Give each unit the same.")
     trials = []
     for trial in range(parts[0].n_replications):
-        units = [(unit, part._parts[trial]) for part in parts for unit in part._units]
+        units = [(unit, part.store.limits[trial]) for part in parts for unit in part.store.units]
         own = None
         if all(part.before is None and part.after is None for _, part in units):
             own = [unit.observed[trial] for unit, _ in units]

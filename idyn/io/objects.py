@@ -10,9 +10,12 @@ from ..core.base.errors import DataError, SettingsError, suggestion
 from ..core.base.note import Note
 from ..core.recording.given.foreign import holds_signals, on_grid, unpack_signals, unpack_trains
 from ..core.recording.given.standard import in_standard_form
+from ..core.recording.internal import with_store
 from ..core.recording.sampled import Data
 from ..core.recording.spikes import SpikeData
+from ..core.recording.stores.samples import SampleStore
 from ..core.recording.time.clock import places_with_holes
+from ..core.recording.time.sampling import Sampling
 from .formats.devices.eeg import read_mne_object
 from .found import Found, adjusted, distinct, refuse_time_options, selected
 from .layout.arrays import read_array, read_cells
@@ -107,9 +110,12 @@ def _with_holes(found: Found, index: Array, options: ReadOptions) -> Found:
     cuts = np.cumsum(data.trial_lengths)[:-1]
     trials = [
         on_grid(rows, own - own[0])
-        for rows, own in zip(np.split(data._values.T, cuts), np.split(places, cuts), strict=True)
+        for rows, own in zip(
+            np.split(data.store.matrix().T, cuts), np.split(places, cuts), strict=True
+        )
     ]
-    found.data = data._with(np.vstack(trials).T.copy(), tuple(map(len, trials)), data.names)
+    sampling = Sampling(tuple(map(len, trials)), data.dt, data.time_unit)
+    found.data = with_store(data, SampleStore(np.vstack(trials).T.copy(), sampling))
     count = sum(found.data.trial_lengths) - len(index)
     text = (
         f"The index lacks {count:,} rows, which count as gaps. To join the rows, reset the index."

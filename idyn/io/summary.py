@@ -16,7 +16,7 @@ def summarise(found: Found) -> tuple[str, ...]:
     data = found.data
     lines = _of_signals(data) if isinstance(data, Data) else _of_spikes(data)
     lines += _observed(data)
-    if data._events and len(labels := data._events.table.label):
+    if data.stored_events and len(labels := data.stored_events.table.label):
         counts = [
             f"{label} ({count:,})" for label, count in labels.value_counts(sort=False).items()
         ]
@@ -31,7 +31,9 @@ def summarise(found: Found) -> tuple[str, ...]:
 def _observed(data: Data | SpikeData) -> list[str]:
     """A line if any process has gaps."""
     if isinstance(data, Data):
-        amounts: list[float] = [int(np.count_nonzero(~np.isnan(series))) for series in data._values]
+        amounts: list[float] = [
+            int(np.count_nonzero(~np.isnan(series))) for series in data.store.matrix()
+        ]
         whole: float = sum(data.trial_lengths)
         unit = "samples"
     else:

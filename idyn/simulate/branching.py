@@ -9,6 +9,7 @@ import numpy as np
 from ..core.base.arrays import Array, as_numbers
 from ..core.base.errors import DataError, SettingsError
 from ..core.base.kernel import kernel
+from ..core.recording.internal import with_values
 from ..core.recording.sampled import Data
 from .networks import check_size
 
@@ -295,7 +296,7 @@ def _resampled(data: Data, draw: Any) -> Data:
     if not len(counts) or not 0 <= counts.min() <= counts.max() <= _LARGEST_COUNT:
         raise DataError("Subsampling needs counts of events, from 0 up to 1e15.")
     values[recorded] = draw(counts.astype(np.int64))
-    return data._with(values, data.trial_lengths, data.names)
+    return with_values(data, values, "subsampled")
 
 
 @kernel

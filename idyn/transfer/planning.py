@@ -203,7 +203,5 @@ def _is_list(value: Any) -> bool:
 
 def _lengths(settings: TransferSettings, data: Recording) -> tuple[int, ...]:
     if isinstance(data, SpikeData):
-        return tuple(
-            int(grid.n_bins) for grid in data._grids(settings.bin_size or 0, None, None, 0)
-        )
+        return data.store.bin_counts(settings.bin_size or 0)
     return data.trial_lengths

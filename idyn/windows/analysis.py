@@ -7,6 +7,7 @@ from typing import Any
 from ..core.base.errors import SettingsError
 from ..core.base.note import Note
 from ..core.inference.level import Level
+from ..core.recording.internal import notes_on
 from ..core.results.record import Record
 from ..core.run.job import Job, Outcome, Recording, Task
 from ..core.run.nested import Nested
@@ -60,7 +61,7 @@ class OverTime(Nested[OverTimeSettings, OverTimeResults]):
         return CourseRecord
 
     def _outcome(self, job: Job[Any], record: Record, error: Exception | None = None) -> Outcome:
-        notes: list[Note] = [] if record.status == "ok" else job.data._notes_on([job.task.name])
+        notes: list[Note] = [] if record.status == "ok" else notes_on(job.data, [job.task.name])
         return Outcome(dataclasses.replace(record, notes=tuple(notes), **vars(job.task)), error)
 
     def _unpacked(self, settings: OverTimeSettings, records: list[Any]) -> list[Any]:

@@ -276,7 +276,7 @@ class Course:
 
     def _cut(self, wanted: Sequence[Span], count: int) -> list[Span]:
         """Each span as `count` equal ones, of whole samples."""
-        length, step = self._settings.window_length / count, self._whole.data._clock().step
+        length, step = self._settings.window_length / count, self._whole.data.clock.step
         if step:
             length = max(math.floor(length / step + 1e-6), 1) * step
         return [

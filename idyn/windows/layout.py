@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.base.errors import SettingsError
-from ..core.recording.events.timed import Clock
 from ..core.recording.spikes import SpikeData
+from ..core.recording.time.cuts import Clock
 from ..core.run.job import Recording
 from .settings import Span, tidy
 
@@ -16,11 +16,11 @@ _MOST_WINDOWS = 100_000
 
 def layout(data: Recording, window: Any, step: Any, baseline: Any) -> dict[str, Any]:
     """The fields of `OverTimeSettings` that place the windows."""
-    clock = data._clock()
+    clock = data.clock
     length = _length(clock, window, "window")
     step = _length(clock, clock.whole(length / 2) or length if step is None else step, "step")
     pools_trials, (start, stop) = _reach(clock)
-    if isinstance(data, SpikeData) and any(part.follows_spikes for part in data._parts):
+    if isinstance(data, SpikeData) and data.store.follows_spikes:
         start = math.ceil(start / step) * step  # the limit is only a guess
     if length > (stop - start) * (1 + 1e-9):
         whole = "most trials last" if pools_trials else "the recording lasts"
@@ -39,7 +39,7 @@ def layout(data: Recording, window: Any, step: Any, baseline: Any) -> dict[str, 
 
 def span_of(data: Recording) -> Span:
     """The time in which windows can lie."""
-    return _reach(data._clock())[1]
+    return _reach(data.clock)[1]
 
 
 def _length(clock: Clock, given: Any, what: str) -> float:

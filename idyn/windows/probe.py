@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.base.errors import CannotAnalyse, DataError, SettingsError, TooShort
-from ..core.recording.events.timed import Clock
 from ..core.recording.spikes import SpikeData
+from ..core.recording.time.cuts import Clock
 from ..core.run.analysis import Analysis
 from ..core.run.job import Job, Recording, Task
 from ..core.settings.common import Settings
@@ -49,7 +49,7 @@ def refuse_short_windows(
 
     if works(own.window_length):
         return
-    if needed := _shortest(works, own.window_length, own.span[1] - own.span[0], data._clock()):
+    if needed := _shortest(works, own.window_length, own.span[1] - own.span[0], data.clock):
         cause = str(reasons[0]).partition(". ")[0].rstrip(".")
         raise SettingsError(
             f"window = {own.window_length:g} is too short for {own.analysis} with these settings, which "

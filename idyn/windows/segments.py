@@ -9,10 +9,9 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.workers import cached_property, parallel_map
-from ..core.recording.events.timed import Cuts
+from ..core.recording.internal import cut, set_trial_starts
 from ..core.recording.sampled import Data
-from ..core.recording.time import intervals
-from ..core.recording.time.sampling import Sampling
+from ..core.recording.time.cuts import Cuts
 from ..core.run.job import Recording
 from .settings import Span
 
@@ -23,27 +22,18 @@ _DECAYS_APART = 2
 
 def within(data: Recording, span: Span) -> Recording | None:
     """What a recording has of a window."""
-    cuts = data._clipped(data._clock(), *span)
-    return data._cut_out(cuts) if len(cuts.stretches) else None
+    cuts = data.clock.cuts(*span)
+    return cut(data, cuts) if len(cuts.segments) else None
 
 
 def observed_times(data: Recording, name: str) -> Array:
     """For how long a process was observed in each trial."""
-    if isinstance(data, Data):
-        seen = np.r_[0, np.cumsum(~np.isnan(data.series(name)))]
-        return np.diff(seen[np.r_[0, np.cumsum(data.trial_lengths)]]) * (data.dt or 1.0)
-    return np.array([intervals.length(own) for own in data._units[data.index(name)].observed])
+    return data.store.observed_durations(data.index(name))
 
 
 def level_of(data: Recording, name: str) -> float:
     """A process' mean, or its rate of spikes."""
-    if not (time := observed_times(data, name).sum()):
-        return math.nan
-    return float(
-        np.nanmean(data.series(name))
-        if isinstance(data, Data)
-        else len(data.spike_times(name)) / time
-    )
+    return data.store.mean_level(data.index(name)) if observed_times(data, name).any() else math.nan
 
 
 def set_apart(spans: Sequence[Span], data: Recording, name: str) -> list[Span]:
@@ -62,21 +52,21 @@ class Segments:
     """What each stretch of a recording has of each of some spans."""
 
     def __init__(self, data: Recording, spans: Sequence[Span]) -> None:
-        clock = data._clock()
-        cuts = [data._clipped(clock, *span) for span in spans]
+        clock = data.clock
+        cuts = [clock.cuts(*span) for span in spans]
         self._source, self._length = data, spans[0][1] - spans[0][0]
         self._cuts = Cuts(*(np.concatenate([own[field] for own in cuts]) for field in range(3)))
-        places = np.repeat(np.arange(len(spans)), [len(own.stretches) for own in cuts])
+        places = np.repeat(np.arange(len(spans)), [len(own.segments) for own in cuts])
         #: (spans, stretches): the trial of `data` that holds it, or -1.
         self.numbers = np.full((len(spans), len(clock.starts)), -1)
-        self.numbers[places, self._cuts.stretches] = np.arange(len(places))
+        self.numbers[places, self._cuts.segments] = np.arange(len(places))
 
     @cached_property
     def data(self) -> Recording:
         """A trial for each segment. They are matched by their starts."""
-        data = self._source._cut_out(self._cuts)
+        data = cut(self._source, self._cuts)
         if isinstance(data, Data):
-            data._sampling = Sampling()
+            set_trial_starts(data, ())
         return data
 
     def shares(self, name: str) -> Array:

@@ -76,7 +76,7 @@ def import_fieldtrip(
     if not isinstance(found, native.Data) or not found.dt:
         raise IDTxlError(f"{ft_struct_name!r} is no FieldTrip structure of sampled signals.")
     times, rate = (
-        found._clock().starts[0] + found.dt * np.arange(found.n_samples),
+        found.clock.starts[0] + found.dt * np.arange(found.n_samples),
         round(1 / found.dt, 6),
     )
     data = Data(found.data, "psr", normalise, names=found.names, dt=found.dt)

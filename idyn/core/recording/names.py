@@ -1,12 +1,17 @@
-"""Process names, and finding a process by name or index."""
+"""A recording's processes: their names and channels, and finding them."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
 
 from ..base.errors import DataError, SettingsError, UnknownNameError, listing, suggestion
-from ..base.note import Note
+from .channels import Channels, Value, channels_from, is_named, names_of_rows, plain
+
+if TYPE_CHECKING:
+    import pandas
 
 Process = int | str
 Processes = Process | Iterable[Process]
@@ -14,17 +19,15 @@ Processes = Process | Iterable[Process]
 
 def are_numbered(names: Iterable[str]) -> bool:
     """Whether some name is a whole number other than its position, so that a number is ambiguous."""
-    return any(name.isdecimal() and name != str(place) for place, name in enumerate(names))
+    return any(name.isdecimal() and name != str(index) for index, name in enumerate(names))
 
 
 class Named:
     """A recording's processes. A whole number is an index and a string is a name."""
 
-    #: What a reader or a conversion wants the user to know.
-    notes: tuple[Note, ...] = ()
-
     _names: tuple[str, ...] = ()
     _positions: Mapping[str, int] = {}
+    _channels: Channels
 
     @property
     def names(self) -> list[str]:
@@ -35,6 +38,40 @@ class Named:
     def n_processes(self) -> int:
         """The number of processes."""
         return len(self._names)
+
+    @property
+    def channels(self) -> "pandas.DataFrame":
+        """A copy of the table of what is known of each process, indexed by name."""
+        import pandas
+
+        return pandas.DataFrame(self.channel_columns, pandas.Index(self._names, name="name"))
+
+    @property
+    def channel_columns(self) -> dict[str, list[Value]]:
+        """Internal: the columns of `channels` as plain values, with None for missing ones.
+
+        :meta private:
+        """
+        return {
+            column: list(map(values.get, self._names)) for column, values in self._channels.items()
+        }
+
+    def with_channels(self, channels: Any) -> Self:
+        """A copy with further columns in `channels`. They replace those of the same name.
+
+        Args:
+            channels: A dict of columns, each with one value per process or a dict by name; or a
+                DataFrame, which is joined by its column `name` or by its index.
+
+        Returns:
+            The copy, which shares the values.
+
+        Example:
+            >>> data = idyn.Data({"a": [1, 2], "b": [4, 5]}).with_channels({"area": ["V1", "V4"]})
+            >>> data.select(data.channels.area == "V4").names
+            ['b']
+        """
+        return self._copy(_channels={**self._channels, **channels_from(channels, self._names)})
 
     def index(self, process: Process) -> int:
         """Find a process.
@@ -56,11 +93,8 @@ class Named:
                 )
             return self._positions[process]
         if isinstance(process, bool) or not isinstance(process, Integral):
-            hint = ""
-            if type(process).__name__ in ("bool", "bool_"):
-                hint = " For a mask, pass np.flatnonzero(mask)."
-            elif isinstance(process, Iterable | slice):
-                hint = " For several, pass a list to analyse_network."
+            several = isinstance(process, Iterable | slice)
+            hint = " For several, pass a list to analyse_network." if several else ""
             raise SettingsError(f"A process is a name or a whole number, not {process!r}.{hint}")
         if not 0 <= int(process) < len(self._names):
             hint = f" For the name, write '{process}'." if str(process) in self._positions else ""
@@ -89,7 +123,7 @@ class Named:
         """Find several processes.
 
         Args:
-            processes: One name or index, several, or "all".
+            processes: One name or index, several, "all", a mask, or rows of `channels`.
 
         Returns:
             Their indices, each once, in the order given.
@@ -111,10 +145,11 @@ class Named:
         """Give processes an order that is the same in every run.
 
         Args:
-            processes: Names or indices.
+            processes: Names or indices, a mask, or rows of `channels`.
 
         Returns:
-            A list of them. A set takes the data's order, and anything else keeps its own.
+            A list of names or indices. A set takes the data's order, and anything else keeps its
+            own.
 
         Example:
             >>> idyn.Data({"a": [1, 2], "b": [4, 5]}).in_order({"b", "a"})
@@ -122,21 +157,45 @@ class Named:
         """
         if isinstance(processes, set | frozenset):
             return sorted(processes, key=self.indices)
-        return list(processes)
+        if hasattr(processes, "columns"):
+            return names_of_rows(processes)
+        items = list(processes)
+        has_boolean_type = getattr(getattr(processes, "dtype", None), "kind", "") == "b"
+        if has_boolean_type or (items and all(isinstance(item, bool | np.bool_) for item in items)):
+            return self._marked(processes if is_named(processes) else items)
+        return items
 
-    def _notes_on(self, names: Iterable[str]) -> list[Note]:
-        """The notes that concern any of these processes, as their records carry them."""
-        chosen = set(names)
-        return [
-            note.changed(on_recording=True)
-            for note in map(Note.of, self.notes)
-            if not note.processes or chosen.intersection(note.processes)
-        ]
+    def _marked(self, mask: Any) -> list[int]:
+        """The indices at which a mask is true. A Series is aligned by name."""
+        if is_named(mask):
+            marks = dict(zip(map(str, mask.index), mask.fillna(False), strict=True))
+            if lacking := [name for name in self._names if name not in marks]:
+                raise SettingsError(
+                    f"The mask lacks the processes {listing(lacking)}. Make it from this "
+                    "recording's channels."
+                )
+            mask = [marks[name] for name in self._names]
+        if len(mask) != len(self._names):
+            raise SettingsError(
+                f"The mask has {len(mask)} entries for {len(self._names)} processes. Give one each."
+            )
+        if not (chosen := [index for index, mark in enumerate(mask) if plain(mark)]):
+            raise SettingsError("The mask selects no process. Check it against data.channels.")
+        return chosen
 
-    def _noting_all(self) -> Self:
-        """For processes that were merged or renamed: a note on one of them concerns all."""
-        self.notes = tuple(Note.of(note).changed(processes=()) for note in self.notes)
-        return self
+    def _named_channels(self) -> Channels:
+        """The channels, without the processes that were left out."""
+        return {
+            column: {name: values.get(name) for name in self._names}
+            for column, values in self._channels.items()
+        }
+
+    def _copy(self, **changes: Any) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        for name, value in changes.items():
+            setattr(other, name, value)
+        return other
 
     def _set_names(self, names: Iterable[object] | None, count: int) -> None:
         if isinstance(names, set | frozenset) and count > 1:

@@ -11,7 +11,7 @@ from ..base.arrays import Array, read_only
 from ..base.errors import DataError, SettingsError
 from ..base.note import Note
 from .time import bins, intervals
-from .time.parts import MANY_SPIKES, Part
+from .time.limits import MANY_SPIKES, TrialLimits
 
 
 class Stretch(NamedTuple):
@@ -20,7 +20,7 @@ class Stretch(NamedTuple):
     times: Array
     start: float
     stop: float
-    part: int
+    trial: int
 
 
 class Unit(NamedTuple):
@@ -67,7 +67,7 @@ class Unit(NamedTuple):
         largest = max((max(-own[0], own[-1]) for own in self.trains if len(own)), default=0.0)
         return float(np.spacing(np.float32(largest)))
 
-    def of_parts(self, chosen: Sequence[int]) -> "Unit":
+    def of_trials(self, chosen: Sequence[int]) -> "Unit":
         """Some of its parts."""
         trains, observed = (tuple(own[at] for at in chosen) for own in self[:2])
         return Unit(trains, observed, self.precision)
@@ -82,7 +82,7 @@ class Unit(NamedTuple):
             trains[at] = read_only(times[~intervals.holds(removed, late, with_stop=False)])
         return Unit(tuple(trains), tuple(observed), self.precision)
 
-    def resettled(self, parts: Sequence[Part], seen: Mapping[int, Array]) -> "Unit":
+    def observed_during(self, parts: Sequence[TrialLimits], seen: Mapping[int, Array]) -> "Unit":
         """Observed during `seen` in some of the parts, less the gaps that it had within them."""
         observed = list(self.observed)
         for at, own in seen.items():
@@ -94,7 +94,7 @@ class Unit(NamedTuple):
             )
         return self._replace(observed=tuple(observed))
 
-    def stretches(self, parts: Sequence[Part]) -> Iterator[Stretch]:
+    def stretches(self, parts: Sequence[TrialLimits]) -> Iterator[Stretch]:
         """Each stretch in which it was observed."""
         for at, (times, observed, part) in enumerate(
             zip(self.trains, self.observed, parts, strict=True)
@@ -118,7 +118,7 @@ class Unit(NamedTuple):
                     yield Stretch(own, start, stop, at)
 
     def in_bins(
-        self, grids: Sequence[bins.Grid], parts: Sequence[Part], width: float
+        self, grids: Sequence[bins.Grid], parts: Sequence[TrialLimits], width: float
     ) -> tuple[Array, Array]:
         """Each spike's bin, and the runs of wholly observed bins, with the parts end to end."""
         starts, lengths = np.array(grids).T
@@ -141,7 +141,7 @@ class Unit(NamedTuple):
         return (places + firsts[owners])[inside].astype(np.int64), lasting
 
     def add_to_bins(
-        self, grids: Sequence[bins.Grid], parts: Sequence[Part], width: float, out: Array
+        self, grids: Sequence[bins.Grid], parts: Sequence[TrialLimits], width: float, out: Array
     ) -> None:
         """Add its spikes to the bins of all parts, and make gaps of those not wholly observed."""
         places, runs = self.in_bins(grids, parts, width)
@@ -150,17 +150,17 @@ class Unit(NamedTuple):
             out[start:stop] = np.nan
 
 
-def _covers(observed: Array, part: Part) -> bool:
+def _covers(observed: Array, part: TrialLimits) -> bool:
     return len(observed) == 1 and observed[0, 0] <= part.start and observed[0, 1] >= part.stop
 
 
-def parts_of(
+def trial_limits(
     trains: Sequence[Array],
     epochs: Array | None,
     observed: Sequence[Array] | None,
     t_start: float | None,
     t_stop: float | None,
-) -> tuple[Part, ...]:
+) -> tuple[TrialLimits, ...]:
     """The epochs within the limits; or one part, whose limits follow the spikes unless given."""
     low = -math.inf if t_start is None else t_start
     high = math.inf if t_stop is None else t_stop
@@ -174,7 +174,7 @@ def parts_of(
                 f"{intervals.in_words(epochs, 's')}. Give them in seconds, on the same clock."
             )
         return tuple(
-            Part(*limits) for limits in (kept[lasting] if lasting.any() else kept).tolist()
+            TrialLimits(*limits) for limits in (kept[lasting] if lasting.any() else kept).tolist()
         )
     ends = np.concatenate(observed).ravel() if observed else np.array([-math.inf, math.inf])
     start = ends.min() if t_start is None else t_start
@@ -185,12 +185,12 @@ def parts_of(
         start = start if math.isfinite(start) else 0.0
     if after:
         stop = max([start, *(train[-1] for train in trains if len(train))])
-    return (Part(float(start), float(max(start, stop)), before, after),)
+    return (TrialLimits(float(start), float(max(start, stop)), before, after),)
 
 
-def cut_into_parts(
+def cut_into_trials(
     trains: Sequence[Array],
-    parts: Sequence[Part],
+    parts: Sequence[TrialLimits],
     observed: Sequence[Array] | None,
     precisions: Sequence[float],
 ) -> tuple[Unit, ...]:

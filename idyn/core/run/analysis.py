@@ -20,6 +20,7 @@ from ..describe.about import About
 from ..describe.section import Section
 from ..describe.suggestion import Suggestion, Survey
 from ..recording.bare import as_recording
+from ..recording.internal import notes_on
 from ..recording.names import Process, Processes
 from ..results.fdr import Refinements
 from ..results.record import Record, RecordKey, number_in
@@ -385,7 +386,7 @@ class Analysis(abc.ABC, Generic[S, Res]):
     def _outcome(self, job: Job[S], record: Record, error: Exception | None = None) -> Outcome:
         names, n_used = self._processes_behind(job, record), record.n_used
         if record.status != "ok":
-            notes = job.data._notes_on(names)
+            notes = notes_on(job.data, names)
         else:
             notes, n_used = self._notes_on_inputs(job, names), n_used or amount_observed(job, names)
         fields = {"notes": merged(record.notes, notes), "n_used": n_used, **vars(job.task)}

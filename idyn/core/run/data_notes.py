@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.note import Note
 from ..diagnostics.outliers import wild_samples
+from ..recording.internal import notes_on
 from ..recording.spikes import SpikeData
 from .job import Job
 
@@ -14,10 +15,12 @@ from .job import Job
 def notes_on_inputs(job: Job[Any], names: Sequence[str]) -> list[Note]:
     """The recording's notes on these processes, and what in them the settings do not suit."""
     data, settings = job.data, job.settings
-    notes = data._notes_on(names) if data.notes else []
+    notes = notes_on(data, names) if data.notes else []
     if isinstance(data, SpikeData):
         if key := settings.step_key:
-            notes += data._notes_on_step(names, getattr(settings, key), key)
+            notes += data.store.select(data.indices(names)).notes_on_step(
+                getattr(settings, key), key
+            )
     elif hasattr(settings, "mask_beyond") and not _sees_labels(job):
         masked = job.sampled(*names)
         for name in dict.fromkeys(names):

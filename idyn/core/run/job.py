@@ -11,6 +11,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import CannotAnalyse, DataError
 from ..diagnostics.outliers import deviations
+from ..recording.internal import with_values
 from ..recording.sampled import Data
 from ..recording.spikes import SpikeData
 from ..results.record import Record, RecordKey
@@ -112,8 +113,10 @@ class Job(Generic[S]):
         data = data if isinstance(data, Data) else binned(data, self.settings)
         if not limit:
             return data
-        tame = [np.where(deviations(series) > limit, np.nan, series) for series in data._values]
-        return data._with(np.array(tame), data.trial_lengths, data.names)
+        tame = [
+            np.where(deviations(series) > limit, np.nan, series) for series in data.store.matrix()
+        ]
+        return with_values(data, np.array(tame))
 
     def spikes(self) -> SpikeData:
         """The data, for an analysis of spike times."""

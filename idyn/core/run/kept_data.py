@@ -11,10 +11,12 @@ import numpy as np
 from ..base.arrays import Array, read_only
 from ..base.errors import listing
 from ..base.note import merged
+from ..recording.internal import data_from
 from ..recording.sampled import Data
 from ..recording.spikes import Span, SpikeData
+from ..recording.stores.spikes import SpikeStore
 from ..recording.time.bins import precision_of
-from ..recording.time.parts import Part
+from ..recording.time.limits import TrialLimits
 from ..recording.time.sampling import Sampling
 from ..recording.unit import Unit
 from .job import Recording
@@ -40,16 +42,16 @@ def fingerprint_of(data: Recording) -> dict[str, Any]:
             "dt": data.dt,
             "time_unit": data.time_unit,
             "normalise": data.normalise,
-            "trial starts": data._sampling.shifts(data.trial_lengths),
+            "trial starts": data.store.sampling.shifts(),
             "checksums": [_checksum([data.series(name)]) for name in data.names],
         }
     else:
         own = {
             "spans": data.spans,
             "kind of limits": _checksum(
-                [np.nan_to_num(np.array([part[2:] for part in data._parts], float), nan=-1)]
+                [np.nan_to_num(np.array([part[2:] for part in data.store.limits], float), nan=-1)]
             ),
-            "observed time": _checksum(own for unit in data._units for own in unit.observed),
+            "observed time": _checksum(own for unit in data.store.units for own in unit.observed),
             "checksums": [_checksum(data.trials(name)) for name in data.names],
         }
     return {"kind": "Data" if isinstance(data, Data) else "SpikeData", "names": data.names, **own}
@@ -66,7 +68,7 @@ def differing_data(old: Mapping[str, Any], data: Recording, new: Mapping[str, An
         return "the processes stand in another order"
     keys = [key for key in old if key != "checksums" and old[key] != new[key]]
     if isinstance(data, SpikeData) and "observed time" not in old:  # format version 1
-        if any(part.before is not None for part in data._parts) and len(old["spans"]) == len(
+        if any(part.before is not None for part in data.store.limits) and len(old["spans"]) == len(
             data.spans
         ):
             keys = []  # limits that are told from the spikes agree if these do
@@ -89,15 +91,15 @@ def differing_data(old: Mapping[str, Any], data: Recording, new: Mapping[str, An
 def values_of(data: Recording) -> dict[str, Any]:
     """What `restored_recording` needs beside the fingerprint."""
     if isinstance(data, Data):
-        return {"values": data._values, "time_axis": data._time_axis, "notes": data.notes}
+        return {"values": data.store.matrix(), "time_axis": data._time_axis, "notes": data.notes}
     trains = [train for name in data.names for train in data.trials(name)]
     return {
         "times": np.concatenate(trains),
         "counts": np.array([len(train) for train in trains]).reshape(data.n_processes, -1),
-        "parts": [tuple(part) for part in data._parts],
+        "parts": [tuple(part) for part in data.store.limits],
         "observed": np.concatenate([data.observed(name) for name in data.names]),
-        "observed_counts": np.array([list(map(len, unit.observed)) for unit in data._units]),
-        "precisions": [unit.precision for unit in data._units],
+        "observed_counts": np.array([list(map(len, unit.observed)) for unit in data.store.units]),
+        "precisions": [unit.precision for unit in data.store.units],
         "notes": data.notes,
     }
 
@@ -106,14 +108,16 @@ def restored_recording(fingerprint: Mapping[str, Any], content: Mapping[str, Any
     """The inverse of `fingerprint_of` and `values_of`."""
     data: Recording
     if fingerprint["kind"] == "Data":
-        empty = Data(**{key: fingerprint[key] for key in ("normalise", "dt", "time_unit")})
-        data = empty._with(content["values"], fingerprint["trial lengths"], fingerprint["names"])
-        data._time_axis = content["time_axis"]
-        data._sampling = Sampling.starting(fingerprint.get("trial starts", ()))
+        sampling = Sampling(
+            fingerprint["trial lengths"], fingerprint["dt"], fingerprint["time_unit"]
+        )
+        sampling = sampling.starting(fingerprint.get("trial starts", ()))
+        data = data_from(content["values"], sampling, fingerprint["names"])
+        data.normalise, data._time_axis = fingerprint["normalise"], content["time_axis"]
     else:
         trains = _by_unit(content["times"], content["counts"])
         if "parts" in content:
-            parts = [Part(*part) for part in content["parts"]]
+            parts = [TrialLimits(*part) for part in content["parts"]]
             observed, precisions = (
                 _by_unit(content["observed"], content["observed_counts"]),
                 content["precisions"],
@@ -122,10 +126,8 @@ def restored_recording(fingerprint: Mapping[str, Any], content: Mapping[str, Any
             parts = _parts_of_version_1(fingerprint["spans"], trains)
             observed = [tuple(part.span for part in parts)] * len(trains)
             precisions = [precision_of(np.concatenate(own)) for own in trains]
-        data = SpikeData([0.0])._with(
-            list(map(Unit, trains, observed, precisions)), fingerprint["names"]
-        )
-        data._parts = tuple(parts)
+        data = SpikeData([[0.0]] * len(trains), names=fingerprint["names"])
+        data.store = SpikeStore(list(map(Unit, trains, observed, precisions)), parts)
     data.notes = merged(content["notes"])
     return SpikeData.from_trials([data]) if isinstance(data, SpikeData) else data
 
@@ -135,12 +137,16 @@ def _by_unit(joined: Array, counts: Array) -> list[tuple[Array, ...]]:
     return [tuple(itertools.islice(pieces, len(parts))) for parts in counts]
 
 
-def _parts_of_version_1(spans: Iterable[Span], trains: list[tuple[Array, ...]]) -> list[Part]:
+def _parts_of_version_1(
+    spans: Iterable[Span], trains: list[tuple[Array, ...]]
+) -> list[TrialLimits]:
     """That format does not say which limits were given. One that is a spike was not."""
     parts = []
     for (start, stop), own in zip(spans, zip(*trains, strict=True), strict=True):
         times = np.concatenate(own)
         parts.append(
-            Part(start, stop, *(math.inf if limit in times else None for limit in (start, stop)))
+            TrialLimits(
+                start, stop, *(math.inf if limit in times else None for limit in (start, stop))
+            )
         )
     return parts

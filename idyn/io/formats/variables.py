@@ -13,6 +13,7 @@ from ...core.base.errors import FileError, SettingsError, listing, suggestion
 from ...core.base.files import natural_order
 from ...core.base.memory import require_memory
 from ...core.base.note import Note
+from ...core.base.units import seconds_in
 from ...core.recording.sampled import Data
 from ..found import Found, distinct, parsing
 from ..layout.arrays import read_array, read_cells
@@ -194,7 +195,7 @@ def _take_clock(found: Found, beside: Mapping[str, Variable], options: ReadOptio
                         ).advising("time_unit")
                     )
             else:
-                data.time_unit = options.time_unit
-                data._take_clock(1 / step, "s")
+                data.time_unit = options.time_unit or "s"
+                data.dt = 1 / step / seconds_in(data.time_unit)
             found.remarks.append(f"The time step comes from {name!r}.")
             return

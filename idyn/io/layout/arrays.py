@@ -8,6 +8,7 @@ import numpy as np
 from ...core.base.arrays import Array, as_numbers
 from ...core.base.errors import DataError, SettingsError
 from ...core.base.note import Note
+from ...core.recording.internal import renamed
 from ...core.recording.sampled import Data
 from ..found import Found, adjusted, distinct
 from ..options import ReadOptions
@@ -57,7 +58,7 @@ def read_array(
         )
     data = Data(array, order)
     if len(labels) == data.n_processes:
-        data._set_names(distinct(labels), len(labels))
+        data = renamed(data, distinct(labels))
     if data.n_processes > 1 and is_ramp(data.series(0), 20) and not is_ramp(data.series(1)):
         notes.append(
             Note(

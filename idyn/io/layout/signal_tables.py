@@ -8,9 +8,9 @@ from ...core.base.arrays import Array
 from ...core.base.errors import DataError, SettingsError, listing
 from ...core.base.memory import require_memory
 from ...core.base.note import Note
+from ...core.recording.internal import set_trial_starts
 from ...core.recording.names import are_numbered
 from ...core.recording.sampled import Data
-from ...core.recording.time.sampling import Sampling
 from ..found import Found, Step, distinct, signals
 from ..options import ReadOptions
 from ..selecting import chosen, itemised
@@ -76,7 +76,7 @@ def read_signal_table(table: Table, options: ReadOptions) -> Found:
         step = Step(step.size or table.interval, "s")
     found = signals(values, lengths, names, step, options)
     if isinstance(found.data, Data) and len(arrangement.starts) == len(lengths):
-        found.data._sampling = Sampling.starting(arrangement.starts)
+        set_trial_starts(found.data, arrangement.starts)
     found.aside = {name: why for name, why in aside.items() if name not in names}
     doubts = _doubts(table, columns, options)
     if arrangement.keys or options.dim_order == "sr":  # the columns' names are not the processes'

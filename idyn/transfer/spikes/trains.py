@@ -16,7 +16,7 @@ class Trains:
     """All units' bins, with `spacing` empty ones between the parts."""
 
     def __init__(self, data: SpikeData, bin_size: float, spacing: int) -> None:
-        units, self.lengths = data._sparse_bins(bin_size)
+        units, self.lengths = data.store.sparse_bins(bin_size)
         self.places = {name: place for place, name in enumerate(data.names)}
         ends = np.cumsum(self.lengths)
         #: Each part's first bin.

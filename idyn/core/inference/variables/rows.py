@@ -69,7 +69,7 @@ class Rows:
     ) -> Self:
         """`of`, for the prepared `series` of some data."""
         lengths = data.trial_lengths
-        return cls.of(series, lengths, variables, data._sampling.shifts(lengths))
+        return cls.of(series, lengths, variables, data.store.sampling.shifts())
 
     def __len__(self) -> int:
         if self.usable is None:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, as_numbers, as_seconds
-from ...base.errors import DataError, SettingsError, UnknownNameError, listing, suggestion
+from ...base.arrays import Array
+from ...base.errors import DataError, UnknownNameError, listing, suggestion
+from ..time.cuts import times_of
 
 if TYPE_CHECKING:
     import pandas
@@ -55,6 +56,8 @@ class Events(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence[tuple["Events | None", int]]) -> "Events | None":
         """Those of recordings that follow each other as trials, each with its number of trials."""
+        if len(parts) == 1 or not any(events for events, _ in parts):
+            return parts[0][0]
         import pandas
 
         centred = all(events and events.centred for events, _ in parts)
@@ -132,23 +135,6 @@ def labels_in(given: Any) -> list[str] | None:
     if is_list and len(given) and all(isinstance(one, str) for one in given):
         return list(map(str, given))
     return None
-
-
-def times_of(given: Any, what: str, unit_seconds: float | None) -> Array:
-    """Numbers as they are, and durations in the data's unit."""
-    if (seconds := as_seconds(given)) is not None:
-        if unit_seconds is None:
-            raise SettingsError(f"{what} has a unit, but the data have none. Give samples, or dt.")
-        return np.atleast_1d(np.asarray(seconds, float)) / unit_seconds
-    if getattr(getattr(given, "dtype", None), "kind", "") == "M":
-        raise DataError(f"{what} holds dates. Subtract the recording's first date from them.")
-    values = np.atleast_1d(as_numbers(given, what))
-    if values.ndim > 1 and values.size != len(values):
-        raise DataError(
-            f"{what} must be a list of times, not an array of the shape {values.shape}. Divide "
-            "MNE's event samples by the sampling rate, or use the labels in data.events."
-        )
-    return values.ravel()
 
 
 def _columns(given: Mapping[Any, Any], unit_seconds: float | None) -> Mapping[Any, Any]:

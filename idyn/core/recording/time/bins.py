@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.arrays import Array
-from .parts import Part
+from .limits import TrialLimits
 
 _SINGLE = 0.75 * 2.0**-23  # of a number: about one step of single precision
 
@@ -43,7 +43,9 @@ def edges_from(times: Any, start: Any, width: float) -> Array:
     return -bin_numbers(start, times, width)
 
 
-def grid_of(part: Part, width: float, anchor: float | None = None, precision: float = 0.0) -> Grid:
+def grid_of(
+    part: TrialLimits, width: float, anchor: float | None = None, precision: float = 0.0
+) -> Grid:
     """Whole bins from a given start, or through `anchor` if there is one; else on multiples."""
     if part.before is None:
         origin = part.start if anchor is None else anchor
@@ -58,7 +60,7 @@ def grid_of(part: Part, width: float, anchor: float | None = None, precision: fl
     return Grid(start, count + (missing <= (part.after or 0) and missing < width * (1 - 1e-6)))
 
 
-def whole_bins(grid: Grid, part: Part, observed: Array, width: float) -> Array:
+def whole_bins(grid: Grid, part: TrialLimits, observed: Array, width: float) -> Array:
     """For each `observed` interval, its first whole bin and the one after its last."""
     count = int(grid.n_bins)
     firsts = edges_from(observed[:, 0], grid.start, width)

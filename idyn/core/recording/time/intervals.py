@@ -105,6 +105,11 @@ def length(intervals: Array) -> float:
     return float(np.sum(intervals[:, 1] - intervals[:, 0]))
 
 
+def elapsed(intervals: Array) -> Array:
+    """The time within the intervals up to each start and each stop."""
+    return np.r_[0, np.cumsum(np.diff(intervals))].repeat(2)[1:-1]
+
+
 def runs(mask: Array) -> Array:
     """Where each run of True starts and ends, as whole numbers (n, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

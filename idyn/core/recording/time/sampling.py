@@ -1,52 +1,77 @@
-"""When the samples of each trial were taken, in steps of the recording's own clock."""
+"""The time base of sampled values: the step, the trials' lengths, and when each was sampled."""
 
-import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.units import seconds_in, unit_named
+from .cuts import SAMPLE_TOLERANCE, Clock
 
 #: From this sample of a trial on, time runs from this many steps.
 Mark = tuple[int, float]
 
-_AT_0 = ((0, 0.0),)
 
+class Sampling(NamedTuple):
+    """When each sample was taken. The trials' samples are counted end to end."""
 
-@dataclasses.dataclass(frozen=True)
-class Sampling:
-    """Each trial's marks. Without any, all trials start at 0."""
-
+    lengths: tuple[int, ...] = ()
+    dt: float | None = None
+    unit: str | None = None
+    #: For each trial, a mark at its start and after each pause. Without any, all start at 0.
     marks: tuple[tuple[Mark, ...], ...] = ()
 
-    @classmethod
-    def starting(cls, starts: Sequence[float] | Array) -> Self:
-        """Trials that start at these times, in steps."""
-        return cls(tuple(((0, float(start)),) for start in starts))
+    @property
+    def step(self) -> float:
+        """`dt`, or 1 if time is counted in samples."""
+        return self.dt or 1.0
 
-    @classmethod
-    def joined(cls, parts: Sequence[tuple["Sampling", int]]) -> Self:
-        """The trials of several recordings, each with its number of trials."""
-        if not any(own.marks for own, _ in parts):
-            return cls()
-        return cls(tuple(marks for own, count in parts for marks in own.marks or [_AT_0] * count))
+    def starting(self, starts: Sequence[float] | Array) -> "Sampling":
+        """With trials that start at these times, in steps."""
+        return self._replace(marks=tuple(((0, float(start)),) for start in starts))
 
-    def of_trials(self, trials: Sequence[int]) -> Self:
+    def split_at(self, joins: Sequence[int], starts: Array | None = None) -> "Sampling":
+        """With a new trial from each of these samples of the only one. By default time runs on."""
+        if not len(joins):
+            return self
+        (_, _, length, time), *_ = self.segments()
+        firsts = np.array([0, *joins])
+        lengths = tuple(np.diff(firsts, append=length).tolist())
+        return self._replace(lengths=lengths).starting(time + firsts if starts is None else starts)
+
+    def of_trials(self, trials: Sequence[int]) -> "Sampling":
         """Some of the trials."""
-        return type(self)(tuple(self.marks[trial] for trial in trials)) if self.marks else self
+        marks = self.marks and tuple(self.marks[trial] for trial in trials)
+        return Sampling(tuple(self.lengths[trial] for trial in trials), self.dt, self.unit, marks)
 
-    def stretches(self, lengths: Sequence[int]) -> Iterator[tuple[int, int, int, float]]:
-        """Each even stretch's trial, its first and end place in the series, and its first time."""
-        place = 0
-        for trial, length in enumerate(lengths):
-            marks = (*(self.marks[trial] if self.marks else _AT_0), (length, 0.0))
-            for (first, time), (stop, _) in itertools.pairwise(marks):
-                yield trial, place + first, place + stop, time
-            place += length
+    def trial_marks(self) -> tuple[tuple[Mark, ...], ...]:
+        """The marks of each trial, also where they are implied."""
+        return self.marks or (((0, 0.0),),) * len(self.lengths)
 
-    def shifts(self, lengths: Sequence[int]) -> tuple[int, ...]:
+    def segments(self) -> Iterator[tuple[int, int, int, float]]:
+        """Each segment's trial, its first and end index in the series, and its start in steps."""
+        offset = 0
+        for trial, (length, marks) in enumerate(zip(self.lengths, self.trial_marks(), strict=True)):
+            for (first, time), (end, _) in itertools.pairwise((*marks, (length, 0.0))):
+                yield trial, offset + first, offset + end, time
+            offset += length
+
+    def clock(self) -> Clock:
+        """The segments' limits as times."""
+        trials, firsts, ends, times = np.array([*self.segments()]).reshape(-1, 4).T
+        limits = times * self.step, (times + ends - firsts) * self.step
+        seconds = seconds_in(unit) if (unit := unit_named(self.unit)) else None
+        return Clock(trials.astype(int), *limits, self.step, self.unit or "samples", seconds)
+
+    def samples_before(self, times: Array, start: Array | float, count: Array | int) -> Array:
+        """How many of a segment's `count` samples lie before each time. `start` is in steps."""
+        # 0.77 s at 100 Hz is sample 77, however the division rounds.
+        steps = times / self.step - start - SAMPLE_TOLERANCE - 1e-15 * np.abs(start)
+        return np.clip(np.ceil(steps), 0, count).astype(np.int64)
+
+    def shifts(self) -> tuple[int, ...]:
         """The steps by which each trial starts after the earliest, if they count from an event.
 
         Trials that follow each other on the clock are matched by their starts, and get nothing.
@@ -55,5 +80,6 @@ class Sampling:
             return ()
         starts = np.array([marks[0][1] for marks in self.marks])
         shifts = np.rint(starts - starts.min()).astype(np.int64)
-        on_one_clock = np.median(shifts) < 0.5 * np.median(lengths) and shifts.max() < max(lengths)
+        mostly_overlap = np.median(shifts) < np.median(self.lengths) / 2
+        on_one_clock = mostly_overlap and shifts.max() < max(self.lengths)
         return tuple(shifts.tolist()) if on_one_clock and shifts.any() else ()

@@ -10,6 +10,7 @@ from ....core.base.errors import FileError, SettingsError, listing
 from ....core.base.extras import import_extra
 from ....core.base.memory import require_memory
 from ....core.recording.events.foreign import in_one_table
+from ....core.recording.internal import split_at
 from ....core.recording.sampled import Data
 from ...found import Found, adjusted, distinct, parsing
 from ...options import ReadOptions
@@ -66,6 +67,6 @@ def _take_markers(data: Data, content: Any) -> None:
     markers = content.event_markers or []
     times = np.array([marker.sample_index / content.samples_per_second for marker in markers])
     labels = [marker.text or marker.type_code or "marker" for marker in markers]
-    data._events = in_one_table([{"time": times, "label": labels}])
+    data.stored_events = in_one_table([{"time": times, "label": labels}])
     starts = np.rint(times[[marker.type_code == _NEW_SEGMENT for marker in markers]] / data.dt)
-    data._cut(sorted({int(start) for start in starts if 0 < start < data.n_samples}))
+    split_at(data, sorted({int(start) for start in starts if 0 < start < data.n_samples}))

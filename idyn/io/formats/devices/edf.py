@@ -8,6 +8,7 @@ import numpy as np
 
 from ....core.base.errors import FileError, listing
 from ....core.base.note import Note
+from ....core.recording.internal import split_at
 from ....core.recording.sampled import Data
 from ...found import parsing
 from ..source import require_bytes
@@ -56,7 +57,7 @@ def cut_at_pauses(data: Data, path: Path) -> list[Note]:
     size = data.n_samples // len(onsets)
     starts = onsets * size / float(header.head[244:252])
     resumed = 1 + np.flatnonzero(np.abs(np.diff(starts) - size) > 0.5)
-    data._cut((resumed * size).tolist(), starts[[0, *resumed]] - starts[0])
+    split_at(data, (resumed * size).tolist(), starts[[0, *resumed]] - starts[0])
     return []
 
 

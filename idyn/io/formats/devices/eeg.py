@@ -127,7 +127,7 @@ def read_mne_object(recording: Any, options: ReadOptions) -> Found:
         recording, options = recording.copy().pick(picked), options.replace(columns=None)
     data = Data(recording)
     if whole is not recording:  # the stimulus channels need not be among the chosen
-        data._events = events_of(whole)
+        data.stored_events = events_of(whole)
     found = adjusted(data, options)
     kept = set(found.data.names)
     sorts = zip(recording.ch_names, recording.get_channel_types(), strict=True)

@@ -10,9 +10,9 @@ from ....core.base.memory import require_memory
 from ....core.recording.events.foreign import in_one_table
 from ....core.recording.events.table import Events, label_of
 from ....core.recording.given.foreign import Trains
+from ....core.recording.internal import set_trial_starts
 from ....core.recording.sampled import Data
 from ....core.recording.spikes import SpikeData
-from ....core.recording.time.sampling import Sampling
 from ...found import Found, adjusted, distinct, refuse_time_options, selected
 from ...options import ReadOptions
 from ...selecting import chosen
@@ -55,7 +55,7 @@ def _spikes(reader: Any, places: Sequence[Place], options: ReadOptions) -> Found
         trains = [reader.rescale_spike_timestamp(own, "float64") for own in stamps]
         limits = np.array([[reader.segment_t_start(*place), reader.segment_t_stop(*place)]], float)
         parts.append(SpikeData(Trains(trains, names, limits if np.diff(limits) > 0 else None)))
-        parts[-1]._events = _events(reader, place)
+        parts[-1].stored_events = _events(reader, place)
     return selected(SpikeData.from_trials(parts), options)
 
 
@@ -92,8 +92,8 @@ def _signals(
         if size:
             values = _values(reader, place, picked, size)
             parts.append(Data(values, "ps", names=[one.name for one in picked], dt=1 / rate))
-            parts[-1]._sampling = Sampling.starting([start * rate])
-            parts[-1]._events = _events(reader, place)
+            set_trial_starts(parts[-1], [start * rate])
+            parts[-1].stored_events = _events(reader, place)
     return adjusted(Data.from_trials(parts), options.replace(columns=None))
 
 

@@ -11,9 +11,9 @@ from ....core.base.errors import DataError, IdynWarning, SettingsError
 from ....core.base.note import Note
 from ....core.recording.events.table import TRIAL, Events
 from ....core.recording.given.foreign import Trains
+from ....core.recording.internal import set_trial_starts, split_at
 from ....core.recording.sampled import Data
 from ....core.recording.spikes import SpikeData
-from ....core.recording.time.sampling import Sampling
 from ...found import Found, adjusted, distinct, parsing, refuse_time_options, selected
 from ...layout.spike_tables import spike_trains
 from ...options import ReadOptions
@@ -63,7 +63,7 @@ def _spikes_in_trials(node: dict[str, Any], options: ReadOptions) -> Found:
         Trains([own[of == trial] for own, of in pairs], names, limits[trial - 1, None])
         for trial in numbers
     )
-    spikes._events = _trial_info(node, spikes)
+    spikes.stored_events = _trial_info(node, spikes)
     return selected(spikes, options)
 
 
@@ -139,11 +139,11 @@ def _signals(node: dict[str, Any], options: ReadOptions) -> Found:
         parts = [Data(trial, order) for trial in trials]
     for part, clock in zip(parts, clocks, strict=False):
         if step and len(clock) == part.n_samples and np.isfinite(clock).all():
-            part._sampling = Sampling.starting([clock[0] / step] * part.n_replications)
+            set_trial_starts(part, [clock[0] / step] * part.n_replications)
             if part.n_replications == 1:
-                part._cut(joins := _jumps(clock), clock[[0, *joins]] / step)
+                split_at(part, joins := _jumps(clock), clock[[0, *joins]] / step)
     data = Data.from_trials(parts, names=distinct(labels), dt=step)
-    data._events = _trial_info(node, data)
+    data.stored_events = _trial_info(node, data)
     return adjusted(data, options).noting(*notes)
 
 
@@ -157,6 +157,6 @@ def _trial_info(node: dict[str, Any], data: Data | SpikeData) -> Events | None:
         return None
     columns: dict[str, Any] = {"time": np.full(len(info), np.nan), "label": info[:, 0]}
     if samples is not None and len(samples) == len(info) and isinstance(data, Data) and data.dt:
-        columns["time"] = (samples[:, 0] - 1) * data.dt - data._clock().starts
+        columns["time"] = (samples[:, 0] - 1) * data.dt - data.clock.starts
     columns |= {f"trialinfo_{number}": own for number, own in enumerate(info.T, 1)}
     return Events.of(columns | {TRIAL: range(len(info))})._replace(centred=True)

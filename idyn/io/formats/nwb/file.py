@@ -6,6 +6,7 @@ import fnmatch
 
 from ....core.base.errors import FileError, SettingsError, listing, suggestion
 from ....core.base.files import natural_order
+from ....core.recording.internal import during
 from ...found import Found, parsing
 from ...options import ReadOptions
 from ..source import Source
@@ -57,9 +58,9 @@ def read(source: Source, options: ReadOptions) -> Found:
             found, scale = read_series([root[one] for one in paths], options), 1.0
         found = without_invalid_times(found, root, scale)
         if events:
-            found.data._events = events.scaled(scale / (found.data._clock().seconds or 1))
+            found.data.stored_events = events.scaled(scale / (found.data.clock.seconds or 1))
         if is_table:
-            found.data = found.data._during(wanted)
+            found.data = during(found.data, wanted)
         elif "trials" in tables and not (options.trials or options.epochs):
             found.remarks.append("To cut it into the file's trials, give trials='trials'.")
     found.remarks.append(f"Variable: {paths[0] if len(paths) == 1 else listing(paths)}")

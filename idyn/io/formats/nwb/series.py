@@ -9,8 +9,8 @@ from ....core.base.errors import FileError, SettingsError, listing
 from ....core.base.memory import require_memory
 from ....core.base.units import seconds_in
 from ....core.recording.given.foreign import stretches_on_grid
+from ....core.recording.internal import set_trial_starts
 from ....core.recording.sampled import Data
-from ....core.recording.time.sampling import Sampling
 from ...found import Found, Step, distinct, signals
 from ...options import ReadOptions
 from ...selecting import chosen
@@ -50,9 +50,7 @@ def read_series(group: Sequence[Node], options: ReadOptions) -> Found:
     values = trials[0] if len(trials) == 1 else np.vstack(trials)
     found = signals(values.T, list(map(len, trials)), [names[at] for at in picked], step, options)
     if isinstance(data := found.data, Data) and data.dt and data.time_unit:
-        data._sampling = Sampling.starting(
-            np.nan_to_num(starts) / (data.dt * seconds_in(data.time_unit))
-        )
+        set_trial_starts(data, np.nan_to_num(starts) / (data.dt * seconds_in(data.time_unit)))
     return found
 
 

@@ -14,9 +14,9 @@ from ....core.base.errors import FileError, SettingsError, listing
 from ....core.base.memory import require_memory
 from ....core.recording.events.foreign import in_one_table
 from ....core.recording.given.foreign import Trains
+from ....core.recording.internal import set_trial_starts, split_at
 from ....core.recording.sampled import Data
 from ....core.recording.spikes import SpikeData
-from ....core.recording.time.sampling import Sampling
 from ...found import Found, adjusted, distinct, parsing, refuse_time_options, selected
 from ...options import ReadOptions
 from ...selecting import chosen
@@ -59,7 +59,7 @@ def read(source: Source, options: ReadOptions) -> Found:
             raise FileError(f"It holds no {options.kind or 'neurons or signals'}. Check the file.")
         marks = [one for one in variables if one.sort in (_EVENT, _INTERVAL, _MARKER)]
         if events := in_one_table([_events(source, one, rate) for one in marks]):
-            found.data._events = events.scaled(1 / (found.data._clock().seconds or 1))
+            found.data.stored_events = events.scaled(1 / (found.data.clock.seconds or 1))
     return found
 
 
@@ -148,8 +148,8 @@ def _signals(
         raise ValueError("its fragments are out of order")
     starts = times / rate * one.rate
     resumed = np.flatnonzero(abs(np.diff(starts - firsts)) > 0.5) + 1
-    data._sampling = Sampling.starting(starts[:1])
-    data._cut(firsts[resumed].astype(int).tolist(), starts[[0, *resumed]])
+    set_trial_starts(data, starts[:1])
+    split_at(data, firsts[resumed].astype(int).tolist(), starts[[0, *resumed]])
     return adjusted(data, options.replace(columns=None))
 
 

@@ -17,7 +17,7 @@ _MISSING_SPIKES = 5
 _LONG_SILENCE = 25
 
 
-class Part(NamedTuple):
+class TrialLimits(NamedTuple):
     """A trial or an epoch, in seconds."""
 
     start: float
@@ -37,9 +37,9 @@ class Part(NamedTuple):
         return math.inf in (self.before, self.after)
 
 
-def settled(
-    parts: Sequence[Part], spikes: Sequence[Array], margin: float
-) -> list[tuple[Part, Array]]:
+def inferred_limits(
+    parts: Sequence[TrialLimits], spikes: Sequence[Array], margin: float
+) -> list[tuple[TrialLimits, Array]]:
     """Limits for trials that lack them, each with the time in which it counts as observed.
 
     From its first to its last spike, a trial would begin and end with a spike, which looks like
@@ -68,7 +68,7 @@ def settled(
             stop, after = last if on_one_clock else stop, reach if late else 0.0
             seen[1] = stop if late and alike else times.max(initial=-math.inf) - margin
         own = read_only(np.array([seen])) if seen[0] < seen[1] else intervals.NONE
-        found.append((Part(start, max(start, stop), before, after), own))
+        found.append((TrialLimits(start, max(start, stop), before, after), own))
     return found
 
 

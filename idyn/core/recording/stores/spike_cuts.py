@@ -7,15 +7,15 @@ import numpy as np
 
 from ...base.arrays import Array, read_only
 from ..time import intervals
-from ..time.parts import Part
+from ..time.cuts import Cuts
+from ..time.limits import TrialLimits
 from ..unit import Unit
-from .timed import Cuts
 
 #: A recording without limits may well reach so many mean intervals beyond its outer spikes.
 _USUAL_SILENCE = 5
 
 
-def widest(parts: Sequence[Part], units: Sequence[Unit]) -> Array:
+def widest(parts: Sequence[TrialLimits], units: Sequence[Unit]) -> Array:
     """(parts, 2): how far a cut may reach."""
     limits = np.array([part[:2] for part in parts])
     for at, part in enumerate(parts):
@@ -27,8 +27,8 @@ def widest(parts: Sequence[Part], units: Sequence[Unit]) -> Array:
 
 
 def cut_out(
-    parts: Sequence[Part], units: Sequence[Unit], cuts: Cuts
-) -> tuple[list[Part], list[Unit]]:
+    parts: Sequence[TrialLimits], units: Sequence[Unit], cuts: Cuts
+) -> tuple[list[TrialLimits], list[Unit]]:
     """A part for each cut. With origins, its bins have an edge at time 0."""
     limits = widest(parts, units)
     pieces = [
@@ -38,7 +38,7 @@ def cut_out(
     if cuts.origins is None:
         return pieces, [_of_unit(unit, parts, cuts, pieces, pieces) for unit in units]
     moved = [
-        Part(*_since(piece.span[0], origin).tolist())._replace(before=0.0)
+        TrialLimits(*_since(piece.span[0], origin).tolist())._replace(before=0.0)
         for piece, origin in zip(pieces, cuts.origins, strict=True)
     ]
     return moved, [_of_unit(unit, parts, cuts, pieces, moved) for unit in units]
@@ -49,18 +49,22 @@ def _since(times: Array, origin: float) -> Array:
     return np.round(times - origin, min(9, math.floor(-math.log10(4 * math.ulp(abs(origin) + 1)))))
 
 
-def _piece(part: Part, limits: Array, start: float, stop: float) -> Part:
+def _piece(part: TrialLimits, limits: Array, start: float, stop: float) -> TrialLimits:
     if start >= limits[0] - 1e-9:
         part = part._replace(start=float(start), before=0.0 if part.before == 0 else None)
     return part._replace(stop=float(stop), after=None) if stop <= limits[1] + 1e-9 else part
 
 
 def _of_unit(
-    unit: Unit, parts: Sequence[Part], cuts: Cuts, pieces: Sequence[Part], moved: Sequence[Part]
+    unit: Unit,
+    parts: Sequence[TrialLimits],
+    cuts: Cuts,
+    pieces: Sequence[TrialLimits],
+    moved: Sequence[TrialLimits],
 ) -> Unit:
     trains, observed, late = [], [], {}
     for place, (at, piece, new) in enumerate(
-        zip(cuts.stretches.tolist(), pieces, moved, strict=True)
+        zip(cuts.segments.tolist(), pieces, moved, strict=True)
     ):
         if at not in late:  # a time that stands for an edge may lie just before it
             size = np.abs(unit.trains[at])

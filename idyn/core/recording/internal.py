@@ -1,0 +1,83 @@
+"""What idyn's own modules do to a recording, beyond its public methods. None of it is public."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
+
+from ..base.arrays import Array
+from ..base.note import Note
+from .events.epochs import epochs_during
+from .recording import Recording
+from .sampled import Data
+from .stores.samples import OnDemand, SampleStore
+from .time.cuts import Cuts
+from .time.sampling import Sampling
+
+R = TypeVar("R", bound=Recording[Any])
+D = TypeVar("D", bound=Data)
+
+
+def data_from(rows: Array | OnDemand, sampling: Sampling, names: Iterable[object] | None) -> Data:
+    """A recording of one row per process, which are not copied."""
+    data = Data(dt=sampling.dt, time_unit=sampling.unit)
+    data._fill(rows, sampling._replace(dt=data.dt, unit=data.time_unit), names)
+    return data
+
+
+def with_store(data: R, store: Any, step: str = "") -> R:
+    """With other values of the same processes on the same clock, and `step` in its history."""
+    return data._copy(store=store, history=(*data.history, step) if step else data.history)
+
+
+def with_values(data: D, values: Array, step: str = "") -> D:
+    """`with_store` for an array with one row per process, which has the trials end to end."""
+    return with_store(data, SampleStore(values, data.store.sampling), step)
+
+
+def with_step(data: D, dt: float | None, unit: str | None) -> D:
+    """With another time step. Events and covariates stay with their samples."""
+    return data._with_step(dt, unit)
+
+
+def renamed(data: R, names: Iterable[object]) -> R:
+    """With other names, which its channels and notes follow."""
+    other = data._copy()
+    other._rename(names)
+    return other
+
+
+def cut(data: R, cuts: Cuts) -> R:
+    """A trial for each cut, without events."""
+    return data._cut(cuts)
+
+
+def during(data: R, label: str) -> R:
+    """A trial for each event with this label, which lasts as long as the event."""
+    placed = epochs_during(data._selector().events(label), data.clock, label)
+    return data._in_epochs(placed, f"that last as long as the events {label!r}")
+
+
+def split_evenly(data: R, count: int) -> R:
+    """Each trial as `count` with equally much observed time, without events and covariates."""
+    other = data._copy(store=data.store.split(count), stored_events=None, _covariates={})
+    other.history += (f"split into {other.n_replications} trials",)
+    return other
+
+
+def set_trial_starts(data: Data, starts: Sequence[float] | Array) -> None:
+    """For a reader: say when each trial starts, in steps. No starts put all at 0."""
+    data.store = data.store.on(data.store.sampling.starting(starts))
+
+
+def split_at(data: Data, joins: Sequence[int], starts: Array | None = None) -> None:
+    """For a reader: begin a new trial at these samples of the only one."""
+    data.store = data.store.on(data.store.sampling.split_at(joins, starts))
+
+
+def notes_on(data: Recording[Any], names: Iterable[str]) -> list[Note]:
+    """The notes that concern any of these processes, as their records carry them."""
+    chosen = set(names)
+    return [
+        note.changed(on_recording=True)
+        for note in map(Note.of, data.notes)
+        if not note.processes or chosen.intersection(note.processes)
+    ]

@@ -1,0 +1,376 @@
+"""What `Data` and `SpikeData` share: one recording, whose values are in a store."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import DataError, listing
+from ..base.note import Note, merged
+from .channels import combined
+from .covariates import Covariate, Trace, as_covariate, cut_traces, joined_traces, traces_from
+from .events.epochs import Epochs, Selector, epochs_around
+from .events.table import Events, labels_in
+from .names import Named, Process, Processes
+from .stores.store import Store
+from .time.cuts import Clock, Cuts
+from .time.exclusion import exclusion_notes
+from .time.intervals import checked, in_words
+
+if TYPE_CHECKING:
+    import pandas
+
+StoreT = TypeVar("StoreT", bound=Store)
+
+
+class Recording(Named, Generic[StoreT]):
+    """Processes on one time base, with their channels, events, covariates, history and notes.
+
+    `store`, `clock`, `stored_events` and `channel_columns` are internal: they serve idyn's own
+    modules, together with the functions of `internal.py`, and may change in any release.
+    """
+
+    #: What a reader or a conversion wants the user to know.
+    notes: tuple[Note, ...] = ()
+    #: The steps so far. Each completes the sentence "The recording was ...".
+    history: tuple[str, ...] = ()
+
+    store: StoreT
+    stored_events: Events | None = None
+    #: For each covariate, a trace per trial.
+    _covariates: Mapping[str, Sequence[Trace]] = {}
+
+    @property
+    def n_replications(self) -> int:
+        """The number of trials."""
+        return self.store.n_trials
+
+    @property
+    def clock(self) -> Clock:
+        """Internal: the time base.
+
+        :meta private:
+        """
+        return self.store.clock()
+
+    @property
+    def events(self) -> "pandas.DataFrame":
+        """A copy of the table of events: `time`, `duration`, `label` and the source's own columns.
+
+        After `epochs` it has one row per trial, in their order. Assigning to it replaces the events.
+        """
+        return (self.stored_events or Events.of([])).table.copy()
+
+    @events.setter
+    def events(self, events: Any) -> None:
+        self.stored_events = None if events is None else self._selector().table(events)
+
+    @property
+    def covariates(self) -> dict[str, Covariate]:
+        """A copy of each covariate, with its `times`, `values` and `trials`."""
+        return {name: as_covariate(traces) for name, traces in self._covariates.items()}
+
+    def with_events(self, events: Any) -> Self:
+        """A copy with other events.
+
+        Args:
+            events: Times in the data's unit, a dict of such times by label, or a DataFrame with a
+                column `time` or `onset`. A column `replication` ties each event to one trial.
+
+        Returns:
+            The copy, which shares the values.
+
+        Example:
+            >>> data = idyn.Data(np.zeros(1000), dt=0.01).with_events({"tone": [2, 6], "light": [4]})
+            >>> data.events.label.tolist()
+            ['tone', 'light', 'tone']
+        """
+        return self._copy(events=events)
+
+    def with_covariates(self, covariates: Mapping[str, Any]) -> Self:
+        """A copy with further covariates, such as the animal's speed or position.
+
+        Args:
+            covariates: By name: the tuple (times, values) in the data's unit, a pynapple Tsd or
+                TsdFrame, a pandas Series with a time index, a list of such with one per trial, or
+                an array with one value per sample. Values may have several columns.
+
+        Returns:
+            The copy, which shares the values.
+
+        Example:
+            >>> data = idyn.Data(np.zeros(5), dt=0.5).with_covariates({"speed": ([0, 2], [0, 8])})
+            >>> data.covariate_series("speed")
+            array([0., 2., 4., 6., 8.])
+        """
+        if not hasattr(covariates, "items"):
+            raise DataError("Give the covariates by name, such as {'speed': (times, values)}.")
+        added = {
+            str(name): traces_from(given, name, self.clock) for name, given in covariates.items()
+        }
+        return self._copy(_covariates={**self._covariates, **added})
+
+    def trials(self, process: Process) -> list[Array]:
+        """A process' raw values or its sorted spike times, trial by trial.
+
+        Args:
+            process: Its name or index.
+
+        Returns:
+            One read-only array per trial.
+
+        Example:
+            >>> idyn.Data.from_trials([[1, 2], [3, 4, 5]]).trials(0)
+            [array([1., 2.]), array([3., 4., 5.])]
+        """
+        return self.store.trials(self.index(process))
+
+    def observed(self, process: Process) -> Array:
+        """When a process was observed.
+
+        Args:
+            process: Its name or index.
+
+        Returns:
+            Starts and stops in the data's time unit, of the shape (n, 2), trial after trial.
+
+        Example:
+            >>> idyn.Data([1, 2, np.nan, 4], dt=0.5).observed(0).tolist()
+            [[0.0, 1.0], [1.5, 2.0]]
+        """
+        return np.concatenate(self.store.observed(self.index(process)))
+
+    def select(self, processes: Processes) -> Self:
+        """Some of the processes.
+
+        Args:
+            processes: Names or indices in the order wanted, a mask, or rows of `channels`.
+
+        Returns:
+            A recording of these, under the same names and over the same time.
+
+        Example:
+            >>> idyn.simulate.mute(100, 1).select([3, 0]).names
+            ['3', '0']
+        """
+        rows = self.indices(processes)
+        other = self._copy(store=self.store.select(rows))
+        other._names = tuple(self._names[row] for row in rows)
+        other._positions = {name: row for row, name in enumerate(other._names)}
+        if len(rows) < self.n_processes:
+            other.history += (f"reduced to {len(rows)} of its {self.n_processes} processes",)
+        return other
+
+    def select_trials(self, trials: Any) -> Self:
+        """Some of the trials.
+
+        Args:
+            trials: Indices in the order wanted, a mask, labels of `events`, or rows of that table.
+
+        Returns:
+            A recording of these, with their events.
+
+        Example:
+            >>> idyn.simulate.mute(100, 10).select_trials([0, 2, 4]).n_replications
+            3
+        """
+        chosen = self._selector().trials(trials)
+        other = self._copy(store=self.store.select_trials(chosen))
+        other.stored_events = self.stored_events and self.stored_events.of_trials(chosen)
+        other._covariates = {
+            name: [traces[trial] for trial in chosen] for name, traces in self._covariates.items()
+        }
+        if (count := len(set(chosen))) < self.n_replications:
+            other.history += (f"reduced to {count} of its {self.n_replications} trials",)
+        elif chosen != list(range(count)):
+            other.history += (f"rearranged into {counted(len(chosen), 'trial')}",)
+        return other
+
+    def exclude(self, intervals: Any, *, processes: Processes = "all", trials: Any = None) -> Self:
+        """A copy in which some time is unobserved: its samples are gaps, and its spikes left out.
+
+        Args:
+            intervals: (start, stop) pairs in the data's time unit, or in samples without one;
+                closed on the left. They are on the clock that `observed` shows.
+            processes: As for `select`, or "all".
+            trials: As for `select_trials`; by default all.
+
+        Returns:
+            The copy, which has the same length.
+
+        Example:
+            >>> idyn.Data([1, 2, 3, 4], dt=0.5).exclude([(0.5, 1.5)]).series(0)
+            array([ 1., nan, nan,  4.])
+        """
+        clock, rows = self.clock, set(self.indices(processes))
+        removed = checked(intervals, "exclude", unit_seconds=clock.seconds)
+        chosen = set(
+            range(self.n_replications) if trials is None else self._selector().trials(trials)
+        )
+        store = self.store.without(removed, rows, chosen)
+        notes = exclusion_notes(removed, self.store.spans(), clock.unit, not store.is_empty())
+        other = self._copy(store=store, notes=merged(self.notes, notes))
+        if len(removed):
+            step = f"masked in {counted(len(removed), 'interval')} from {in_words(removed, clock.unit)}"
+            if len(rows) < self.n_processes:
+                step += f" for {len(rows)} of its {self.n_processes} processes"
+            if len(chosen) < self.n_replications:
+                step += f" in {len(chosen)} of its {self.n_replications} trials"
+            other.history += (step,)
+        return other
+
+    def crop(self, start: Any = None, stop: Any = None) -> Self:
+        """The time from `start` up to, but without, `stop`. The clock stays as it was.
+
+        Args:
+            start, stop: In the data's time unit, or in samples without one, on the clock that
+                `observed` shows. None keeps that end. Trials with nothing left are dropped.
+
+        Returns:
+            That part of the recording, with the events that lie in it.
+
+        Example:
+            >>> idyn.Data(np.zeros(5000), dt=0.002).crop(0, 1).n_samples
+            500
+        """
+        clock = self.clock
+        low = -math.inf if start is None else clock.time(start, "start")
+        high = math.inf if stop is None else clock.time(stop, "stop")
+        clock.require_order(low, high)
+        cuts = clock.cuts(low, high)
+        if not len(cuts.segments):
+            raise DataError(
+                f"Nothing lies between {low:g} and {high:g}: the recording runs from "
+                f"{clock.in_words()}. Give times in that unit, on that clock."
+            ).advising("crop")
+        other = self._cut(cuts)
+        if self.stored_events:
+            events = self.stored_events.of_trials(clock.trials[cuts.segments].tolist())
+            inside = events.table.time.between(low, high, inclusive="left") | events.centred
+            other.stored_events = events.rows(np.flatnonzero(inside))
+        other.history += (f"cropped to {in_words(other.store.spans(), clock.unit)}",)
+        return other
+
+    def epochs(self, events: Any, start: Any, stop: Any) -> Self:
+        """One trial for each event, with the event at time 0 and its row in `events`.
+
+        Args:
+            events: A label or a list of labels; rows of `events`, or a mask over them; or times.
+            start, stop: Relative to the event, in the data's time unit; `stop` is not included.
+                Events and limits go to the nearest sample, as in MNE.
+
+        Returns:
+            The trials. A note counts the events that were left out, for lying too near an end.
+
+        Example:
+            >>> idyn.Data(np.zeros(1000), dt=0.01).epochs([2, 6], -0.2, 0.8).trial_lengths
+            (100, 100)
+        """
+        clock, chosen = self.clock, self._selector().events(events)
+        low, high = clock.whole(np.array([clock.time(start, "start"), clock.time(stop, "stop")]))
+        clock.require_order(low, high)
+        labels = labels_in(events) or set(chosen.table.label) - {"event"}
+        around = listing(sorted(labels)) if labels else "given times"
+        words = f"from {low + 0:g} to {high + 0:g} {clock.unit} around {around}"  # -0 + 0 is 0
+        return self._in_epochs(epochs_around(chosen, clock, low, high), words)
+
+    def pooled(self, name: str = "pooled") -> Self:
+        """All processes as one: the sum of their values, or all their spikes.
+
+        A gap in one is a gap in the result. Processes that were never observed are left out.
+
+        Args:
+            name: The name of the result.
+
+        Returns:
+            A recording of one process, with those columns of `channels` in which all agree.
+
+        Example:
+            >>> idyn.Data({"a": [1, 2, 3], "b": [4, 5, 6]}).pooled().series("pooled")
+            array([5., 7., 9.])
+        """
+        other = self._copy(store=self.store.pooled())
+        other._set_names([name], 1)
+        other._channels = {
+            column: {other._names[0]: values[0]}
+            for column, values in self.channel_columns.items()
+            if len(set(values)) == 1
+        }
+        other.notes = tuple(Note.of(note).changed(processes=()) for note in self.notes)
+        other.history += (f"pooled over {counted(self.n_processes, 'process')}",)
+        return other
+
+    def _selector(self) -> Selector:
+        return Selector(self.stored_events, self.store)
+
+    def _cut(self, cuts: Cuts) -> Self:
+        """A trial for each cut, without events."""
+        covariates = {
+            name: cut_traces(traces, cuts, self.clock) for name, traces in self._covariates.items()
+        }
+        return self._copy(store=self.store.cut(cuts), stored_events=None, _covariates=covariates)
+
+    def _in_epochs(self, placed: Epochs, words: str) -> Self:
+        other = self._cut(placed.cuts)
+        other.stored_events = placed.events
+        other.notes = merged(other.notes, placed.notes)
+        other.history += (f"cut into {counted(other.n_replications, 'trial')} {words}",)
+        return other
+
+    def _join(self, recordings: Sequence["Recording[Any]"], names: Sequence[str]) -> None:
+        """Become the trials of all `recordings`, with their processes in the order of `names`."""
+        first, *others = (
+            data.store
+            if data.names == names
+            else data.store.select(list(map(data._positions.get, names)))
+            for data in recordings
+        )
+        self.store = first.followed_by(others)
+        self._set_names(names, len(names))
+        self._channels = combined(data._named_channels() for data in recordings)
+        self.stored_events = Events.joined(
+            [(data.stored_events, data.n_replications) for data in recordings]
+        )
+        self._covariates = {
+            name: joined_traces(
+                name, [(data._covariates.get(name, ()), data.n_replications) for data in recordings]
+            )
+            for name in dict.fromkeys(name for data in recordings for name in data._covariates)
+        }
+        self.notes = merged(*(data.notes for data in recordings))
+        self.history = joined_history([data.history for data in recordings])
+        if others:
+            self.history += (
+                f"joined from {len(recordings)} recordings into {self.n_replications} trials",
+            )
+
+    def _rename(self, names: Any) -> None:
+        columns, old = self.channel_columns, self._names
+        self._set_names(names, len(old))
+        self._channels = {
+            column: dict(zip(self._names, values, strict=True))
+            for column, values in columns.items()
+        }
+        new = dict(zip(old, self._names, strict=True))
+        self.notes = tuple(
+            note.changed(processes=[new.get(name, name) for name in note.processes])
+            for note in map(Note.of, self.notes)
+        )
+
+
+def joined_history(histories: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
+    """The steps of several recordings. A step that not all had says how many had it."""
+    counts = Counter(step for history in histories for step in dict.fromkeys(history))
+    return tuple(
+        step if count == len(histories) else f"{step} (in {count} of {len(histories)} recordings)"
+        for step, count in counts.items()
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 trial" or "2 processes"."""
+    plural = "es" if noun.endswith("s") else "s"
+    return f"{count:,} {noun}{'' if count == 1 else plural}"

@@ -1,0 +1,1 @@
+"""Where the values of a recording are, and how they are cut and joined."""
