@@ -54,8 +54,8 @@ def test_cuts_read_only_the_processes_that_are_asked_for(both):
     ("analysis", "settings", "sources", "needed"),
     [
         ("MRTimescale", {}, (), {1}),
-        ("ActiveInformationStorage", {"cmi_estimator": "gaussian", "max_lag": 3}, (), {1}),
-        ("MultivariateTE", {"cmi_estimator": "gaussian", "max_lag_sources": 2}, (["a"],), {0, 1}),
+        ("ActiveInformationStorage", {"cmi_estimator": "GaussianCMI", "max_lag": 3}, (), {1}),
+        ("MultivariateTE", {"cmi_estimator": "GaussianCMI", "max_lag_sources": 2}, (["a"],), {0, 1}),
     ],
 )
 def test_an_analysis_reads_only_its_processes(both, analysis, settings, sources, needed):

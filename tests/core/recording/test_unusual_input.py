@@ -71,7 +71,7 @@ def test_mixed_up_arguments_name_the_remedy():
         (lambda: Data(SpikeData([1.0])), r"bin\(bin_size\)"),
         (lambda: Data(np.eye(2), "ps", names={"a", "b"}), "Give a list"),
         (lambda: Data().generate_mute_data(1e3, 5), "n_samples must be a whole number"),
-        (lambda: data.indices(np.array([True, False])), "flatnonzero"),
+        (lambda: data.indices(np.array([True, False, True])), "3 entries for 2 processes"),
         (lambda: data.index([0]), "analyse_network"),
     ]:
         with pytest.raises(idyn.IdynError, match=remedy):
