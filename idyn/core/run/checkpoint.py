@@ -18,6 +18,12 @@ from typing import Any
 from ..base.errors import FileError, IdynError, MissingFileError, SettingsError, listing, warn
 from ..base.files import PathLike
 from ..base.version import VERSION
+from ..recording.checkpoint_copy import (
+    differing_data,
+    fingerprint_of,
+    restored_recording,
+    values_of,
+)
 from ..results.archive import MALFORMED, as_json, damaged, read_archive, write_archive
 from ..results.differences import Differences, differences, in_words
 from ..results.fdr import Refined
@@ -25,7 +31,6 @@ from ..results.record import Record, RecordKey
 from ..results.stored import fits, restored_record
 from ..settings.common import RUN_KEYS, Settings
 from .job import Job, Recording, S, Task
-from .kept_data import differing_data, fingerprint_of, restored_recording, values_of
 
 _KIND = "checkpoint"
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

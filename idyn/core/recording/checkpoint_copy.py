@@ -11,15 +11,16 @@ import numpy as np
 from ..base.arrays import Array, read_only
 from ..base.errors import listing
 from ..base.note import merged
-from ..recording.internal import data_from
-from ..recording.sampled import Data
-from ..recording.spikes import Span, SpikeData
-from ..recording.stores.spikes import SpikeStore
-from ..recording.time.bins import precision_of
-from ..recording.time.limits import TrialLimits
-from ..recording.time.sampling import Sampling
-from ..recording.unit import Unit
-from .job import Recording
+from .internal import data_from
+from .sampled import Data
+from .spikes import Span, SpikeData
+from .stores.spikes import SpikeStore
+from .time.bins import precision_of
+from .time.limits import TrialLimits
+from .time.sampling import Sampling
+from .unit import Unit
+
+Recording = Data | SpikeData
 
 #: The entries of a fingerprint that are checksums of the whole.
 _SUMMED = ("observed time", "kind of limits")
