@@ -7,7 +7,7 @@ import re
 import typing
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from pydantic.fields import FieldInfo
@@ -27,6 +27,7 @@ from ..core.settings.registry import built_in_estimators
 
 #: Settings that other options stand for.
 _SET_ELSEWHERE = ("write_ckp", "filename_ckp", "estimator_settings")
+_FLAG_TYPES = (bool, bool | None, bool | Literal["auto"])
 _HERTZ = {"hz": 1.0, "khz": 1e3, "k": 1e3}
 
 
@@ -53,7 +54,7 @@ class Panel:
         return _without_units(given)
 
     def _parameter(self, key: str, field: FieldInfo) -> inspect.Parameter:
-        name, is_flag = key.replace("_", "-"), field.annotation in (bool, bool | None)
+        name, is_flag = key.replace("_", "-"), field.annotation in _FLAG_TYPES
         names = [f"--{name}/--no-{name}" if is_flag else f"--{name}"]
         names += ["--estimator"] * (key == self.estimator_key)
         unsaid = field.default_factory or field.is_required() or field.default in (None, ())

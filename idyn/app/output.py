@@ -15,7 +15,7 @@ import numpy as np
 from ..core.base.errors import FileError
 from ..core.base.files import check_writable, write_whole
 from ..core.base.terminal import say
-from ..core.results import table
+from ..core.results import export, table
 from ..core.results.results import Results
 from ..core.results.stored import code_name, record_content
 from .remedies import flags
@@ -24,7 +24,7 @@ from .report.unfinished import is_unfinished_report
 PICTURES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
 ARCHIVES = (".h5", ".hdf5")
 PAGES = (".html", ".htm")
-EXPORTS = (*table.DELIMITERS, ".graphml")
+EXPORTS = export.SUFFIXES
 RESULTS = (*EXPORTS, ".json", *ARCHIVES)
 
 
@@ -103,7 +103,7 @@ def write(results: Results[Any], path: Path, overwrite: bool, title: str = "") -
     if kind in ARCHIVES:
         results.save(path, overwrite=overwrite)
     elif kind in EXPORTS:
-        results._export(path, overwrite)
+        results.export(path, overwrite=overwrite)
     elif kind == ".json":
         write_whole(path, _as_json(results), overwrite)
     elif kind in PAGES:

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +12,9 @@ from ..core.base.note import Note, merged
 from ..core.base.workers import parallel_map
 from ..core.inference.nulls.splits import Splits, SplitTest, split_test
 from ..core.results.record import Record, number_in
-from ..core.run.analysis import Analysis
 from ..core.run.data_notes import amount_observed
 from ..core.run.job import Job, Recording, Task
-from ..core.run.nested import Nested
+from ..core.run.nested import Inner, Nested
 from . import ABOUT
 from .lengths import matched
 from .levels import level_notes
@@ -43,11 +41,11 @@ class Comparison(Nested[ComparisonSettings, ComparisonResults]):
         return settings
 
     def inputs(self, settings: ComparisonSettings, data: Recording, task: Task) -> Sequence[str]:
-        inner, inner_settings = self._inner(settings)
-        return inner.inputs(inner_settings, data, task)
+        inner = self._inner(settings)
+        return inner.analysis.inputs(inner.settings, data, task)
 
     def analyse(self, job: Job[ComparisonSettings]) -> ComparisonRecord:
-        settings, conditions = job.settings, _Conditions(job, *self._inner(job.settings))
+        settings, conditions = job.settings, _Conditions(job, self._inner(job.settings))
         splits, pooled = conditions.splits, conditions.pooled
         test = conditions.test(settings.n_perm, settings.alpha)
         value_a, value_b = conditions.values()
@@ -83,14 +81,14 @@ class Comparison(Nested[ComparisonSettings, ComparisonResults]):
         if record.surrogates.endswith("every way"):
             return record.p_value, record.p_floor
         verdict = (
-            _Conditions(job, *self._inner(job.settings))
+            _Conditions(job, self._inner(job.settings))
             .test(n_perm, alpha, "further", n_perm)
             .verdict
         )
         return verdict.p_value, verdict.p_floor
 
     def _notes_on_inputs(self, job: Job[ComparisonSettings], names: Sequence[str]) -> list[Note]:
-        _, settings = self._inner(job.settings)
+        settings = self._inner(job.settings).settings
         inner = dataclasses.replace(job, settings=settings, estimator=settings.make_estimator())
         return super()._notes_on_inputs(inner, names)
 
@@ -98,20 +96,16 @@ class Comparison(Nested[ComparisonSettings, ComparisonResults]):
 class _Conditions:
     """One process' trials in both conditions, with the choices that were made on all of them."""
 
-    def __init__(
-        self, job: Job[ComparisonSettings], inner: Analysis[Any, Any], inner_settings: Any
-    ) -> None:
+    def __init__(self, job: Job[ComparisonSettings], inner: Inner) -> None:
         self._job, self._inner, settings = job, inner, job.settings
-        data = job.data.select(inner.inputs(inner_settings, job.data, job.task))
+        data = job.data.select(inner.analysis.inputs(inner.settings, job.data, job.task))
         self.notes = level_notes(data, job.task.name, settings)
         cut, self._length_notes = matched(data, job.task.name, settings.n_a, settings.paired)
         self.notes += self._length_notes
-        self.whole = Job(
-            job.task, inner_settings, data, inner_settings.make_estimator(), job.all_names
-        )
+        self.whole = inner.job(job, data)
         # In a random order, so that not even a choice made on the first half can favour a side.
         mixed = cut.select_trials(job.rng("pool").permutation(data.n_replications))
-        pooled = inner.analyse(
+        pooled = inner.record(
             dataclasses.replace(self.whole, data=mixed, state=job.state, save_state=job.save_state)
         )
         if pooled.status != "ok":
@@ -121,10 +115,12 @@ class _Conditions:
         if math.isnan(number_in(self.pooled, self.name)) and settings.measure:
             raise CannotAnalyse(f"the pooled trials have no {self.name}")
         self.splits = Splits(settings.n_a, data.n_replications - settings.n_a, settings.paired)
-        self._measure = inner.fixed_field(
+        self._measure = inner.measure(
             dataclasses.replace(self.whole, data=cut), self.pooled, self.name
         )
-        scale = inner.comparison_scale(self.pooled) if self.name == pooled.main_field else None
+        scale = (
+            inner.analysis.comparison_scale(self.pooled) if self.name == pooled.main_field else None
+        )
         self.scale, self._scaled = scale or ("", float)
         self._tested = self._of_sides(self._measure)
         self.observed = self._scaled(self._tested[0]) - self._scaled(self._tested[1])
@@ -133,7 +129,7 @@ class _Conditions:
         """Each condition's value, from its whole trials."""
         if not self._length_notes:
             return self._tested
-        return self._of_sides(self._inner.fixed_field(self.whole, self.pooled, self.name))
+        return self._of_sides(self._inner.measure(self.whole, self.pooled, self.name))
 
     def test(self, n_perm: int, alpha: float, *purpose: object) -> SplitTest:
         """The permutation test of the difference."""

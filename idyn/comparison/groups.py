@@ -11,13 +11,13 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import DataError, SettingsError, UnknownNameError, listing, suggestion
 from ..core.base.note import Note
+from ..core.inference.corrections import Refined, Refinements
 from ..core.inference.nulls.splits import Splits, SplitTest, split_test
+from ..core.inference.refinement import refine
 from ..core.recording.names import Process, Processes
 from ..core.results.differences import differences, in_words
-from ..core.results.fdr import Refined, Refinements
 from ..core.results.record import Record, number_in
 from ..core.results.results import Results
-from ..core.results.settling import settle
 from ..core.run.job import Task
 from .record import ComparisonRecord
 from .results import ComparisonResults
@@ -59,8 +59,8 @@ def compare_groups(
         analysis="Comparison",
         estimator=subjects[0].estimator,
         correct=settings.fdr_correction,
-        refined=settle(records, settings, further) if settings.fdr_correction else None,
-    )
+        refined=refine(records, settings, further),
+    )._about_same(*subjects)
 
 
 def _name_of(process: Process, subjects: Sequence[Results[Any]]) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..core.base.errors import UnknownNameError, listing
+from ..core.inference.corrections import at_floor
 from ..core.recording.names import Process
-from ..core.results.fdr import at_floor
 from ..core.results.results import Results
 from .record import ComparisonRecord
 from .settings import ComparisonSettings

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from ..core.base.errors import DataError, SettingsError, listing
@@ -72,17 +72,12 @@ def compare(
     if common := {key: choice.pop(key) for key in COMMON_KEYS if key in choice}:
         is_model = isinstance(settings, Settings)
         settings = settings.replace(**common) if is_model else {**(settings or {}), **common}
-    if isinstance(settings, Mapping) and "paired" in settings:
-        settings = dict(settings)
-        paired = settings.pop("paired") or paired
-    if "targets" in choice:
-        processes = choice.pop("targets")
-    if isinstance(settings, Mapping) and "measure" in settings:
-        settings = dict(settings)
-        measure = settings.pop("measure") or measure
-    sides: dict[str, Any] = {"paired": paired, "labels": labels} | (
-        {"measure": measure} if measure else {}
-    )
+    processes = choice.pop("targets", processes)
+    settings, outer = ComparisonSettings.split(settings)
+    paired, measure = outer.get("paired") or paired, outer.get("measure") or measure
+    if tuple(labels) == ("a", "b"):
+        labels = outer.get("labels", labels)
+    sides: dict[str, Any] = {"paired": paired, "labels": labels, "measure": measure or ""}
     if any(isinstance(side, Results) for side in (analysis, data_a, data_b)):
         raise SettingsError(
             "One Results per side leaves nothing to permute. Pass two lists with one Results per "
@@ -179,7 +174,12 @@ def _groups(
                 f"These are results of {a[0].analysis}, not {type(inner).__name__}."
             )
     own = ComparisonSettings.around(
-        a[0].analysis, a[0].settings, model.of(given), n_a=len(a), between="subjects", **sides
+        a[0].analysis,
+        a[0].settings,
+        model.of(given).resolved(),
+        n_a=len(a),
+        between="subjects",
+        **sides,
     )
     _check_sides(own, len(b))
     return compare_groups(own, [*a, *b], processes)

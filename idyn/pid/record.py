@@ -138,11 +138,11 @@ class PIDRecord(Record):
         Shared atoms can be had from each of several single sources, unique ones from just one, and
         synergistic ones from none.
         """
-        sums = dict.fromkeys(("unique", "shared", "synergy"), 0.0)
-        for atom, value in zip(lattice(len(self.options)).atoms, self.atoms.values(), strict=True):
-            singles = sum(len(part) == 1 for part in atom)
-            sums[("synergy", "unique", "shared")[min(singles, 2)]] += value
-        return sums
+        values = self.atoms
+        return {
+            name: sum((values[atom] for atom in atoms), 0.0)
+            for name, atoms in self._atom_groups().items()
+        }
 
     def with_source_order(self, order: Sequence[int]) -> Self:
         """Number the sources anew.
@@ -176,6 +176,22 @@ class PIDRecord(Record):
                 "source_labels": np.hstack([labels[source] for source in order]),
             }
         return dataclasses.replace(self, **changes)
+
+    def _p_value_of(self, name: str) -> float:
+        """An atom has its own test. A sum of atoms has that of its best, times their number."""
+        groups = self._atom_groups() | {f"atoms.{atom}": [atom] for atom in self._atom_keys()}
+        if name not in groups:
+            return self.p_value
+        p_values = [self.p_values[atom] for atom in groups[name]]
+        return float(np.minimum(len(p_values) * np.min(p_values), 1))
+
+    def _atom_groups(self) -> dict[str, list[Any]]:
+        """The atoms behind each number of `summary`."""
+        groups: dict[str, list[Any]] = {"unique": [], "shared": [], "synergy": []}
+        for atom in self._atom_keys():
+            n_single_sources = sum(len(collection) == 1 for collection in atom)
+            groups[("synergy", "unique", "shared")[min(n_single_sources, 2)]].append(atom)
+        return groups
 
     def _atom_keys(self) -> Sequence[Any]:
         return lattice(len(self.options)).atoms
@@ -222,10 +238,8 @@ class BivariatePIDRecord(PIDRecord):
         """The (process, lag) of source 2."""
         return self._variables(1)
 
-    def summary(self) -> dict[str, float]:
-        """The four atoms."""
-        atoms = self.atoms
-        return {key: atoms[key] for key in ("unq_s1", "unq_s2", "shd_s1_s2", "syn_s1_s2")}
+    def _atom_groups(self) -> dict[str, list[Any]]:
+        return {atom: [atom] for atom in ("unq_s1", "unq_s2", "shd_s1_s2", "syn_s1_s2")}
 
     def _atom_keys(self) -> Sequence[Any]:
         return PAIR_ATOMS

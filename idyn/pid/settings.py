@@ -1,7 +1,7 @@
 """The settings of the partial information decompositions."""
 
 import math
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -26,6 +26,7 @@ class PIDSettings(BinningSettings, SurrogateSettings):
 
     estimator_key = "pid_estimator"
     contract = PIDEstimator
+    _default_perm_type = "circular"
     main_keys = ("lags_pid",)
     synonyms: ClassVar[dict[str, str]] = {"pid_calc_name": "pid_estimator"}
 
@@ -36,10 +37,10 @@ class PIDSettings(BinningSettings, SurrogateSettings):
         "all, a list with one lag per source, or one such list per target.",
     )
     perm_type: PermType | Permuter = Field(
-        default="circular",
-        description="How the target is permuted where trials are not: circular, which keeps its "
-        "autocorrelation, random, block, local, across_trials, or a function (rows, rng) -> rows. "
-        "Naming one sets permute_in_time.",
+        default="auto",
+        description="How the target is permuted where trials are not: circular, random, block, "
+        "local, across_trials, or a function (rows, rng) -> rows. auto is circular, which keeps "
+        "the target's autocorrelation.",
     )
     numboot: Draws = Field(default=_DRAWS, description="Bootstrap draws; 0 skips the intervals.")
     ci_level: Alpha = Field(default=0.95, description="The level of the intervals.")
@@ -55,7 +56,10 @@ class PIDSettings(BinningSettings, SurrogateSettings):
         needed = math.ceil(1 / self.alpha)
         if not self.n_perm or self.numboot >= needed:
             return self.numboot
-        return max(self.numboot, min(self.n_perm, max(_DRAWS, 4 * needed)))
+        return max(self.numboot, min(self._n_perm(), max(_DRAWS, 4 * needed)))
+
+    def _automatic(self) -> dict[str, Any]:
+        return super()._automatic() | {"perm_type": self._default_perm_type}
 
 
 class BivariatePIDSettings(PIDSettings):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.base.errors import DataError
 from ..core.describe.suggestion import Suggestion, Survey
-from ..core.inference.choice import suggestion_for, with_estimator
+from ..core.inference.choice import suitable_estimator, with_estimator
 from ..core.inference.level import Level
 from ..core.inference.nulls.linear import OfTrials
 from ..core.inference.selection import Selection, include, prune
@@ -17,7 +17,7 @@ from ..core.inference.settings import by_name
 from ..core.inference.tests import Tests
 from ..core.inference.variables.rows import Variable
 from ..core.recording.spikes import SpikeData
-from ..core.run.analysis import Analysis, SettingsLike
+from ..core.run.analysis import Analysis
 from ..core.run.job import Job, Recording, Task
 from . import ABOUT
 from .depth import first_past, next_past
@@ -40,15 +40,17 @@ class ActiveInformationStorage(Analysis[StorageSettings, StorageResults]):
     about = ABOUT["ActiveInformationStorage"]
     section_class = StorageSection
 
-    def check(self, settings: SettingsLike, data: Recording) -> StorageSettings:
-        if isinstance(data, SpikeData):
-            settings = with_estimator(settings, StorageSettings, lambda: "DiscreteCMI")
-        return super().check(settings, data)
+    def _decide(self, settings: StorageSettings, data: Recording) -> StorageSettings:
+        if settings.cmi_estimator != "auto":
+            return settings
+        return with_estimator(
+            settings, "DiscreteCMI" if isinstance(data, SpikeData) else "KraskovCMI"
+        )
 
     def suggest(self, survey: Survey) -> Suggestion:
         cost = len(survey.processes) * _n_samples(survey.data) ** _KSG_EXPONENT
-        suggested = suggestion_for(survey.kind, cost <= _KSG_BUDGET)
-        return Suggestion({**suggested.settings, "max_lag": "auto"}, suggested.why)
+        settings, why = suitable_estimator(survey.kind, cost <= _KSG_BUDGET)
+        return Suggestion(settings | {"max_lag": "auto"}, why)
 
     def adapt(self, settings: StorageSettings, data: Recording) -> StorageSettings:
         if isinstance(data, SpikeData):

@@ -13,6 +13,7 @@ class StorageRecord(Record):
     """One process' active information storage."""
 
     main_field = "ais"
+    _information_fields = ("ais", "ais_ci", "contributions", "local_ais", "null_distribution")
 
     ais: float = math.nan
     ais_ci: tuple[float, float] = (math.nan, math.nan)

@@ -16,8 +16,8 @@ class StorageSettings(SelectionSettings):
     main_keys = ("cmi_estimator", "max_lag", "bin_size")
 
     cmi_estimator: str | type = Field(
-        default="KraskovCMI",
-        description="The estimator's name or class; DiscreteCMI for spike times.",
+        default="auto",
+        description="The estimator's name or class. auto is KraskovCMI, and DiscreteCMI for spike times.",
     )
     max_lag: Annotated[int, Field(ge=1)] | Literal["auto"] = Field(
         default=5,

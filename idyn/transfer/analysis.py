@@ -7,7 +7,7 @@ from typing import Any, ClassVar, TypeVar
 from ..core.base.errors import SettingsError
 from ..core.base.terminal import say
 from ..core.describe.suggestion import Suggestion, Survey
-from ..core.inference.choice import suggestion_for, with_estimator
+from ..core.inference.choice import suitable_estimator, with_estimator
 from ..core.inference.level import Level
 from ..core.recording.bare import as_recording
 from ..core.recording.kinds import kind_of
@@ -129,20 +129,14 @@ class _Inferring(Analysis[TransferSettings, Res]):
         """
         return self.analyse_single_target(settings, data, process, sources)
 
-    def check(self, settings: SettingsLike, data: Recording) -> TransferSettings:
-        named: list[Suggestion] = []
-
-        def choose() -> str:
+    def _decide(self, settings: TransferSettings, data: Recording) -> TransferSettings:
+        if settings.cmi_estimator == "auto":
             kind = kind_of(data, range(data.n_processes))
-            named.append(_suggestion(data, data.n_processes, kind, _KSG_BUDGET))
-            return named[0].settings["cmi_estimator"]
-
-        checked = TransferSettings.of(with_estimator(settings, TransferSettings, choose))
-        if named and checked.verbose and checked.cmi_estimator == "GaussianCopulaCMI":
-            say(named[0].why)
-        return super().check(
-            planning.for_spikes(checked) if isinstance(data, SpikeData) else checked, data
-        )
+            suggested = _suggestion(data, data.n_processes, kind, _KSG_BUDGET)
+            settings = with_estimator(settings, suggested.settings["cmi_estimator"])
+            if settings.verbose and settings.cmi_estimator == "GaussianCopulaCMI":
+                say(suggested.why)
+        return planning.for_spikes(settings) if isinstance(data, SpikeData) else settings
 
     def adapt(self, settings: TransferSettings, data: Recording) -> TransferSettings:
         settings = planning.with_names(settings, data)
@@ -251,7 +245,8 @@ class _Inferring(Analysis[TransferSettings, Res]):
 
 def _suggestion(data: Recording, n_nodes: int, kind: str, budget: float) -> Suggestion:
     n_samples = 1e9 if isinstance(data, SpikeData) else sum(data.trial_lengths)
-    return suggestion_for(kind, n_nodes * planning.ksg_seconds(n_nodes - 1, 5, n_samples) <= budget)
+    seconds = n_nodes * planning.ksg_seconds(n_nodes - 1, 5, n_samples)
+    return Suggestion(*suitable_estimator(kind, seconds <= budget))
 
 
 class MultivariateTE(_Inferring[MultivariateTEResults]):

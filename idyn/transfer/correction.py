@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.results.fdr import strictest_level
+from ..core.inference.corrections import strictest_level
 from .record import TargetRecord
 from .settings import TransferSettings
 

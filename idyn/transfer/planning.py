@@ -40,7 +40,7 @@ def seconds_for(settings: TransferSettings, data: Recording, task: Task) -> floa
         return 0.05 + 3e-4 * n_sources
     estimator = estimator_class(settings.cmi_estimator, settings.contract)
     n_samples, count = sum(_lengths(settings, data)), n_sources * n_lags
-    exact = not settings._adapts_permutations() or settings._names_a_null()
+    exact = not settings.adaptive_tests or settings._names_a_null()
     pairs = count / 2 if settings.search_pairs else 1
     draws = count * (settings.test("max_stat").n_perm * 3 if exact else 60) * pairs
     if getattr(estimator, "uses_neighbours", False):
@@ -56,13 +56,13 @@ def seconds_for(settings: TransferSettings, data: Recording, task: Task) -> floa
 
 def for_spikes(settings: TransferSettings) -> TransferSettings:
     """Defaults that look for synapses, unless the settings need every bin."""
-    given, estimator = settings.model_fields_set, settings.make_estimator()
+    estimator = settings.make_estimator()
     needs_bins = (
         type(estimator) is not estimator_class("DiscreteCMI")
         or settings._names_a_null()
         or settings.detrend
         or settings.estimator_settings.get("discretise_method", "none") != "none"
-        or ("binary_bins" in given and not settings.binary_bins)
+        or settings.binary_bins is False
     )
     if needs_bins:
         if settings.jitter:
@@ -77,7 +77,7 @@ def for_spikes(settings: TransferSettings) -> TransferSettings:
             "the spikes first, with data.bin(bin_size)."
         ).advising("search_pairs")
     width, last = settings.bin_size or _SYNAPTIC_BIN, settings.max_lag_sources
-    if "max_lag_sources" not in given:
+    if last == "auto":
         last = max(round(_SYNAPTIC_REACH / width), 2, 2 * settings.min_lag_sources)
     jitter = settings.jitter or float(f"{max(_JITTER * last, 5) * width:.12g}")
     if jitter < 3.999 * width:

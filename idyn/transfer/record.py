@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.note import merged
-from ..core.results.record import Record
+from ..core.results.record import Record, conversion_factor
 
 _MOST_LISTED = 6
 
@@ -38,6 +38,7 @@ class TargetRecord(Record):
     """One target's links. A variable is (process, lag), with the data's own indices."""
 
     main_field = "omnibus"
+    _information_fields = ("omnibus", "selected_sources_values", "local_values")
 
     #: What all selected variables tell together.
     omnibus: float = math.nan
@@ -88,6 +89,16 @@ class TargetRecord(Record):
         if len(listed) > _MOST_LISTED:
             listed[_MOST_LISTED - 1 :] = [f"and {len(listed) - _MOST_LISTED + 1} more"]
         return {self.main_field: self.omnibus, "sources": ", ".join(listed)}
+
+    def unit_of(self, name: str) -> str:
+        return self.unit if name == "omnibus" else super().unit_of(name)
+
+    def _in_unit(self, unit: object) -> Self:
+        if (converted := super()._in_unit(unit)) is self:
+            return self
+        factor = conversion_factor(self.unit, unit)
+        links = tuple(link._replace(value=factor * link.value) for link in self.links)
+        return dataclasses.replace(converted, links=links)
 
     def _keeping(self, sources: Collection[int]) -> Self:
         """With the links of these sources only."""
@@ -167,6 +178,7 @@ class LinkRecord(Record):
     """One link's value, as `idyn.compare` sees it."""
 
     main_field = "information"
+    _information_fields = ("information",)
 
     information: float = math.nan
     lags: tuple[int, ...] = ()

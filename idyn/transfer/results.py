@@ -11,6 +11,7 @@ from ..core.base.arrays import Array
 from ..core.base.errors import SettingsError, suggestion
 from ..core.base.files import PathLike
 from ..core.recording.names import Process
+from ..core.results import export
 from ..core.results.record import Record
 from ..core.results.results import Results
 from .correction import with_standing_links
@@ -20,6 +21,7 @@ from .settings import TransferSettings
 if TYPE_CHECKING:
     import networkx
     import pandas
+    import xarray
     from matplotlib.figure import Figure
 
 R = TypeVar("R", bound=TargetRecord)
@@ -104,7 +106,8 @@ class NetworkResults(Results[R]):
         Returns:
             The names `source` and `target`; the strongest `lag` in samples, and as a `delay` in the
             data's time unit (NaN if they have no time step); `value`, `p_value` and `sign`; all
-            selected `lags`; the target's `trust`.
+            selected `lags`; the target's `trust`; and the columns of `channels` for both ends, such as
+            `source_area`.
 
         Example:
             >>> data = idyn.simulate.var([[0.5, 0], [0.4, 0.5]])
@@ -115,8 +118,40 @@ class NetworkResults(Results[R]):
         """
         import pandas
 
-        rows = [_row(record, link) for record, link in self._links(fdr)]
-        return pandas.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+        rows = [_link_row(record, link) for record, link in self._links(fdr)]
+        table, channels = (
+            pandas.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS),
+            self.channels,
+        )
+        for end in ("source", "target"):
+            table = table.join(channels.add_prefix(f"{end}_"), on=end) if self._channels else table
+        return table
+
+    def to_xarray(self, fdr: bool = True) -> "xarray.Dataset":
+        """The network as labelled arrays.
+
+        Args:
+            fdr: Whether to show only the links that the correction leaves.
+
+        Returns:
+            The links' `value`, `p_value`, `lag`, `sign`, `score` and `significant`, as in `adjacency`,
+            over `source` and `process`. The processes are the targets, and can be selected by either
+            name. Where a column of `to_dataframe` has one of those names, it begins with "target_".
+
+        Example:
+            >>> data = idyn.simulate.var([[0.5, 0], [0.4, 0.5]])
+            >>> network = idyn.MultivariateTE().analyse_network({"cmi_estimator": "GaussianCMI"}, data)
+            >>> network.to_xarray().lag.sel(source="0", target="1").item()
+            1
+        """
+        targets = [self.nodes.index(name) for name in self.names]
+        links = {weights: self.adjacency(weights, fdr)[:, targets] for weights in get_args(Weights)}
+        links["significant"] = links.pop("binary") > 0
+        arrays = super().to_xarray(fdr)
+        arrays = arrays.rename({name: f"target_{name}" for name in links if name in arrays})
+        arrays = arrays.assign({name: (("source", "process"), links[name]) for name in links})
+        arrays = arrays.assign_coords(source=self.nodes, target=("process", self.names))
+        return arrays.set_xindex("target")
 
     def adjacency(self, weights: Weights = "binary", fdr: bool = True) -> Array:
         """The network as a matrix.
@@ -174,10 +209,10 @@ class NetworkResults(Results[R]):
 
         targets = super().to_networkx()
         graph = networkx.DiGraph(**targets.graph)
-        graph.add_nodes_from(self.nodes)
+        graph.add_nodes_from((name, self._channels.get(name, {})) for name in self.nodes)
         graph.add_nodes_from(targets.nodes(data=True))
         for record, link in self._links(fdr):
-            row = _row(record, link)
+            row = _link_row(record, link)
             graph.add_edge(row.pop("source"), row.pop("target"), weight=link.value, **row)
         return graph
 
@@ -187,7 +222,8 @@ class NetworkResults(Results[R]):
         """Write the network for other programs.
 
         Args:
-            path: A .graphml file gets `to_networkx()`, and a .csv or .tsv file `links()`.
+            path: A .graphml file gets `to_networkx()`, a .nc file `to_xarray()`, and a .csv or .tsv
+                file `links()`.
             weights: For a table, write this `adjacency` instead, with the nodes' names.
             overwrite: Whether a file may be replaced.
 
@@ -202,10 +238,7 @@ class NetworkResults(Results[R]):
         if weights:
             frame = pandas.DataFrame(self.adjacency(weights), columns=self.nodes)
             frame.insert(0, "source", self.nodes, allow_duplicates=True)
-        self._export(path, overwrite, frame)
-
-    def _export(self, path: PathLike, overwrite: bool, frame: Any = None) -> None:
-        super()._export(path, overwrite, self.links() if frame is None else frame)
+        export.export(self, path, overwrite, self.links if frame is None else lambda: frame)
 
     def _links(self, fdr: bool = True) -> list[tuple[R, Link]]:
         records = self._corrected if fdr else self.records
@@ -251,7 +284,7 @@ class NetworkResults(Results[R]):
         draw_target(figure, record, self.settings)
 
 
-def _row(record: TargetRecord, link: Link) -> dict[str, Any]:
+def _link_row(record: TargetRecord, link: Link) -> dict[str, Any]:
     lags = sorted(lag for source, lag in record.selected_vars_sources if source == link.source)
     return link._asdict() | {
         "source": record.nodes[link.source],

@@ -1,15 +1,17 @@
 """The settings of network inference."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ..core.base.errors import SettingsError
 from ..core.inference.settings import GivenVariable, SelectionSettings
 from ..core.settings.common import Alpha, Draws
-from ..core.settings.model import Many
+from ..core.settings.model import Auto, Derived, Many, is_auto
 
+#: As for storage. A note says when dependence shows at a later lag.
+_DEFAULT_MAX_LAG = 5
 Conditionals = Literal["faes"] | Many[GivenVariable] | GivenVariable
 
 
@@ -21,19 +23,19 @@ class TransferSettings(SelectionSettings):
     inert_keys = frozenset({"correct_by_target"})
 
     cmi_estimator: str | type = Field(
-        default="KraskovCMI",
-        description="The estimator's name or class. Unless you name one, it follows the data.",
+        default="auto",
+        description="The estimator's name or class. auto follows the kind and the amount of data.",
     )
     min_lag_sources: int = Field(
         default=1, ge=0, description="The smallest lag of the sources, in samples."
     )
-    max_lag_sources: int = Field(
-        default=5, ge=0, description="The largest lag of the sources; for spike times, 10 ms."
+    max_lag_sources: Auto[Annotated[int, Field(ge=0)]] = Field(
+        default="auto",
+        description="The largest lag of the sources. auto is 5, or 10 ms of spike times.",
     )
     tau_sources: int = Field(default=1, ge=1, description="The spacing of the sources' lags.")
-    max_lag_target: int | None = Field(
+    max_lag_target: Derived[Annotated[int, Field(ge=1)]] = Field(
         default=None,
-        ge=1,
         description="Transfer entropy: the largest lag of the target's own past; by default "
         "max_lag_sources.",
     )
@@ -53,9 +55,12 @@ class TransferSettings(SelectionSettings):
         ge=4,
         description="Remove drift: subtract a line that may bend once in so many samples.",
     )
-    jitter: float | None = Field(
+    binary_bins: Auto[bool] = Field(
+        default="auto",
+        description="Count a bin with several spikes as 1. auto does so under the jitter null.",
+    )
+    jitter: Derived[Annotated[float, Field(gt=0)]] = Field(
         default=None,
-        gt=0,
         description="Spike times: the window in seconds within which a source's timing is left "
         "to chance; by default 2.5 times the largest lag. Slower co-variation is no link.",
     )
@@ -77,7 +82,7 @@ class TransferSettings(SelectionSettings):
 
     @model_validator(mode="after")
     def _check_lags(self) -> Self:
-        if "max_lag_sources" in self.model_fields_set and not self.source_lags():
+        if not is_auto(self.max_lag_sources) and not self.source_lags():
             raise SettingsError(
                 f"min_lag_sources = {self.min_lag_sources} lies above max_lag_sources = "
                 f"{self.max_lag_sources}, which leaves no lag. Lower the one or raise the other."
@@ -86,11 +91,17 @@ class TransferSettings(SelectionSettings):
 
     def source_lags(self) -> range:
         """The candidate lags of each source."""
-        return range(self.min_lag_sources, self.max_lag_sources + 1, self.tau_sources)
+        return range(self.min_lag_sources, self._last_lag() + 1, self.tau_sources)
 
     def target_lags(self) -> range:
         """The candidate lags of the target's own past."""
-        return range(1, (self.max_lag_target or self.max_lag_sources or 1) + 1, self.tau_target)
+        return range(1, (self.max_lag_target or self._last_lag() or 1) + 1, self.tau_target)
+
+    def _last_lag(self) -> int:
+        return _DEFAULT_MAX_LAG if is_auto(self.max_lag_sources) else self.max_lag_sources
+
+    def _automatic(self) -> dict[str, Any]:
+        return super()._automatic() | {"max_lag_sources": _DEFAULT_MAX_LAG, "binary_bins": False}
 
     def _deepest_conditional(self) -> int:
         """Once they are lists of pairs."""
@@ -98,10 +109,8 @@ class TransferSettings(SelectionSettings):
         lists: Any = wanted.values() if isinstance(wanted, Mapping) else [wanted]
         return max((lag for own in lists if isinstance(own, tuple) for _, lag in own), default=0)
 
-    def _follows_spikes(self) -> bool:
+    def _keeps_bins_sparse(self) -> bool:
         return self.jitter is not None
 
     def _names_a_null(self) -> bool:
-        """Whether the user has said how surrogates are made."""
-        own = self.surrogate_function or self.estimator_settings.get("analytic_null")
-        return bool(own or "perm_type" in self.model_fields_set)
+        return super()._names_a_null() or bool(self.estimator_settings.get("analytic_null"))

@@ -36,13 +36,15 @@ class OverTime(Nested[OverTimeSettings, OverTimeResults]):
         return data.names
 
     def expected_seconds(self, settings: OverTimeSettings, data: Recording, task: Task) -> float:
-        inner, inner_settings = self._inner(settings)
+        inner = self._inner(settings)
         windows = settings.windows()
         share = settings.window_length / (settings.span[1] - settings.span[0])
-        return inner.expected_seconds(inner_settings, data, task) * (1 + share * len(windows))
+        return inner.analysis.expected_seconds(inner.settings, data, task) * (
+            1 + share * len(windows)
+        )
 
     def analyse(self, job: Job[OverTimeSettings]) -> CourseRecord:
-        windows = Course(job, *self._inner(job.settings)).windows()
+        windows = Course(job, self._inner(job.settings)).windows()
         return CourseRecord(windows=windows, p_change=windows[0]["p_change"])
 
     def further_test(
@@ -51,7 +53,7 @@ class OverTime(Nested[OverTimeSettings, OverTimeResults]):
         task = dataclasses.replace(job.task, options=job.task.options[:-2])
 
         def course() -> Course:
-            return Course(dataclasses.replace(job, task=task), *self._inner(job.settings))
+            return Course(dataclasses.replace(job, task=task), self._inner(job.settings))
 
         # Only the tests against a baseline need the choices of the whole course again.
         own = job.once(("course", task), course) if job.settings.baseline else course()
@@ -65,7 +67,9 @@ class OverTime(Nested[OverTimeSettings, OverTimeResults]):
         return Outcome(dataclasses.replace(record, notes=tuple(notes), **vars(job.task)), error)
 
     def _unpacked(self, settings: OverTimeSettings, records: list[Any]) -> list[Any]:
-        measure = settings.measure or self._inner(settings)[0].results_class.record_class.main_field
+        measure = (
+            settings.measure or self._inner(settings).analysis.results_class.record_class.main_field
+        )
         common, windows = {"analysis": settings.analysis, "measure": measure}, settings.windows()
         return [
             WindowRecord(

@@ -12,13 +12,13 @@ from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.note import Note, merged
 from ..core.base.workers import cached_property, parallel_map
+from ..core.inference.corrections import strictest_level
 from ..core.inference.level import Level
 from ..core.inference.sequential import Verdict
-from ..core.results.fdr import strictest_level
 from ..core.results.record import Record, number_in
 from ..core.results.stored import plain_content
-from ..core.run.analysis import Analysis
 from ..core.run.job import Job, Recording, Shared
+from ..core.run.nested import Inner
 from . import tests
 from .segments import Segments, level_of, observed_times, set_apart, values_by, within
 from .settings import OverTimeSettings, Span, spans
@@ -35,9 +35,8 @@ _VERDICT = ("p_value", "p_floor", "significant", "surrogates")
 class Course:
     """A task of the inner analysis, in all windows."""
 
-    def __init__(
-        self, job: Job[OverTimeSettings], inner: Analysis[Any, Any], settings: Any
-    ) -> None:
+    def __init__(self, job: Job[OverTimeSettings], nested: Inner) -> None:
+        self._nested, inner, settings = nested, nested.analysis, nested.settings
         self._job, self._inner, self._settings, self._name = job, inner, job.settings, job.task.name
         # Only the targets of a network have pieces of the recording in common.
         self._shared = job.shared if inner.reads_all else Shared()
@@ -98,7 +97,7 @@ class Course:
         tiles = self._segments(self._settings.tiles())
         if not tiles.shares(self._name).any():
             raise CannotAnalyse("no data: the process was not observed in any window")
-        record = self._inner.analyse(self._on(tiles.data))
+        record = self._nested.record(self._on(tiles.data))
         if record.status != "ok":
             raise CannotAnalyse(record.status)
         return dataclasses.replace(record, **vars(self._job.task))
@@ -111,7 +110,7 @@ class Course:
     def _values(self, wanted: Sequence[Span]) -> tests.Values:
         def make() -> tests.Values:
             data = self._segments(wanted).data
-            measure = self._inner.fixed_field(self._on(data), self._pooled, self._measure)
+            measure = self._nested.measure(self._on(data), self._pooled, self._measure)
             return values_by(measure, data.n_replications)
 
         return self._measures.once(tuple(wanted), make)
@@ -220,14 +219,14 @@ class Course:
             return Verdict()
         rng = self._job.rng("baseline", self._job.task.source_names, span, level.n_perm)
         return tests.baseline_test(
-            self._on_scale(self._with_baseline), segments, level, rng, self._settings.adapts
+            self._on_scale(self._with_baseline), segments, level, rng, self._settings.adaptive_tests
         )
 
     def _change(self) -> tuple[Verdict, str, list[Note]]:
         settings, rng = self._settings, self._job.rng("change", self._job.task.source_names)
         if not (n_perm := settings.n_perm):
             return Verdict(), "", []
-        if settings.adapts:  # enough for one course to pass the correction alone
+        if settings.adaptive_tests:  # enough for one course to pass the correction alone
             n_perm = max(
                 n_perm,
                 math.ceil(
@@ -244,7 +243,7 @@ class Course:
                 and tests.n_rotations(segments) / len(segments) >= _FEWEST_ROTATIONS
             ):
                 found = tests.spread_test(
-                    self._on_scale(settings.tiles()), segments, level, rng, settings.adapts
+                    self._on_scale(settings.tiles()), segments, level, rng, settings.adaptive_tests
                 )
                 if not math.isnan(found.p_value):
                     return found, "windows rotated in each trial", []

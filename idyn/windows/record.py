@@ -50,6 +50,9 @@ class WindowRecord(Record):
         """What the records of one course have in common."""
         return self.name, self.source_names, self.options[:-2]
 
+    def ci_of(self, name: str) -> tuple[float, float]:
+        return self.band if name in ("estimate", self.measure) else self.alone().ci_of(name)
+
     def alone(self) -> Any:
         """The analysis' own record of this window, with choices of its own."""
         kind = analysis_class(self.analysis).results_class.record_class

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..core.base.errors import SettingsError, UnknownNameError, listing
+from ..core.inference import corrections
 from ..core.recording.names import Process
-from ..core.results import fdr as false_discoveries
 from ..core.results.record import Record
 from ..core.results.results import Results
 from ..core.run.loading import analysis_class
@@ -216,9 +216,9 @@ class OverTimeResults(Results[WindowRecord]):
         ]
         if not self.settings.fdr_correction:
             return tests
-        return false_discoveries.correct(
-            tests, self.settings.alpha_fdr, self.settings.fdr_constant, {}
-        )[0]
+        return corrections.correct(tests, self.settings.alpha_fdr, self.settings.fdr_constant, {})[
+            0
+        ]
 
     def _as_inner(self, records: Sequence[Record], refined: Any) -> Any:
         return analysis_class(self.settings.analysis).results_class(

@@ -57,6 +57,11 @@ def over_time(
         [0.0, 500.0, 1000.0, 1500.0]
     """
     inner = instance_of(analysis, "over_time(analysis, settings, data, window, step)")
+    settings, outer = OverTimeSettings.split(settings)
+    measure, baseline = (
+        measure or outer.get("measure"),
+        outer.get("baseline") if baseline is None else baseline,
+    )
     data, processes = as_recording(data), choice.pop("targets", processes)
     placed, checked = layout(data, window, step, baseline), inner.check(settings, data)
     try:

@@ -64,6 +64,17 @@ def test_checkpoint(expected, tmp_path):
     assert not list(tmp_path.glob("half.ckp/partial/*"))
 
 
+@pytest.mark.parametrize("name", RUNS["0.2.0"])
+def test_the_plan_of_older_results_runs_the_same_tests(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with zipfile.ZipFile(FOLDER / "checkpoints-0.2.0.zip") as file:
+        file.extract(f"{name}.h5")
+    stored = idyn.load(f"{name}.h5")
+    today = call(name)
+    assert stored.plan == today.plan
+    assert stored.surrogates == today.surrogates == call(name, stored.plan).surrogates
+
+
 @pytest.mark.parametrize("how", ["same call", "resume_checkpoint"])
 @pytest.mark.parametrize(
     ("release", "name"), [(release, name) for release in RUNS for name in RUNS[release]]

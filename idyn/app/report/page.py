@@ -13,10 +13,10 @@ from ...core.base.note import UNSPECIFIED, Note
 from ...core.base.terminal import printable
 from ...core.describe.methods import shown
 from ...core.describe.section import Section
-from ...core.results.fdr import at_floor
+from ...core.inference.corrections import at_floor
 from ...core.results.record import Record
 from ...core.results.results import Results
-from ...core.results.table import own_notes, remedy_text
+from ...core.results.table import record_notes, remedy_text
 from ..coverage import Coverage
 from . import charts
 from .pictures import picture
@@ -130,7 +130,7 @@ def _p_text(record: Record) -> str:
 def _notes(record: Record) -> list[tuple[str, str]]:
     """The status and the notes, each with its level. Those on all processes are said elsewhere."""
     notes = [] if record.status == "ok" else [("unusable", f"No estimate: {record.status}")]
-    for note in own_notes(record):
+    for note in record_notes(record):
         text = "See the remark on the recording." if note.on_recording else note
         code = f"({note.code})" * (note.code != UNSPECIFIED)
         notes.append((note.level, " ".join(filter(None, (text, remedy_text(note), code)))))

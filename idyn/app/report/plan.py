@@ -13,7 +13,6 @@ from ...core.run import catalogue
 from ...core.run.analysis import Analysis
 from ...core.run.job import Recording
 from ...core.settings.common import Settings
-from ...core.settings.registry import estimator_class
 
 
 @dataclasses.dataclass(frozen=True)
@@ -118,7 +117,7 @@ def _given(
     if model.estimator_key:
         default = model.model_fields[model.estimator_key].default
         estimator = {**chosen, **settings, **own}.get(model.estimator_key, default)
-        keys |= set(estimator_class(estimator, model.contract).settings_class.model_fields)
+        keys |= set(model._estimator_class(estimator).settings_class.model_fields)
     return {key: value for key, value in settings.items() if key in keys} | dict(own), keys
 
 

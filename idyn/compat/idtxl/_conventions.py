@@ -16,7 +16,6 @@ from ...core.base.errors import (
 )
 from ...core.settings.common import Settings
 from ...core.settings.model import Model
-from ...core.settings.registry import estimator_class
 
 #: Keys that IDTxl adds to its settings, or that only choose how it computes.
 WITHOUT_EFFECT = ("analytical_surrogates", "MPI", "max_workers", "gpuid", "max_mem", "max_mem_frac")
@@ -89,7 +88,7 @@ def known_settings(
             spelt = {model.synonyms.get(key, key): value for key, value in given.items()}
             choice = spelt.get(model.estimator_key, model.model_fields[model.estimator_key].default)
             with idtxl_errors():
-                known += estimator_class(choice, model.contract).settings_class.model_fields
+                known += model._estimator_class(choice).settings_class.model_fields
     for key in given.keys() - {*known, *ignored}:
         warn(f"The setting {key!r} has no effect here and is ignored. {suggestion(key, known)}")
     return {key: value for key, value in given.items() if key in known}

@@ -173,5 +173,5 @@ class Data(native.Data):
     @idtxl_errors()
     def _order(self, length: int, perm_settings: Mapping[str, Any]) -> Array:
         given = {key: perm_settings[key] for key in _PERMUTATION_KEYS if key in perm_settings}
-        surrogates = Surrogates(SurrogateSettings(**given), np.array([length]), 1)
+        surrogates = Surrogates(SurrogateSettings(**given).resolved(), np.array([length]), 1)
         return surrogates.draw(1, np.random.default_rng(self._draw_seed()))[0]

@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from ..base.terminal import printable
+from ..inference.corrections import METHODS
 from ..results.differences import differences
-from ..results.fdr import METHODS
 from ..results.results import Results
 from ..results.stored import code_name
 from ..settings.common import Settings
-from .wording import quantity
+from .wording import joined, quantity
 
 _CITED = {METHODS[1]: "Benjamini and Hochberg 1995", METHODS[2]: "Benjamini and Yekutieli 2001"}
 REFERENCES = {
@@ -22,6 +22,12 @@ REFERENCES = {
         " testing under dependency. Annals of Statistics 29, 1165-1188."
     ),
 }
+
+
+def preparation(results: Results[Any]) -> str:
+    """The steps that the recording went through."""
+    steps = [printable(step) for step in results.history]
+    return f"The recording was {joined(steps)}." if steps else ""
 
 
 def binning(results: Results[Any]) -> str:
@@ -56,8 +62,8 @@ def testing(results: Results[Any], alpha: float) -> str:
 
 def departures(settings: Settings) -> str:
     """Every setting that is not at its default, so that none goes unmentioned."""
-    found = differences({}, settings, ("seed",))
-    pairs = [f"{key} = {shown(value)}" for key, (_, value) in found.items()]
+    differing = differences({}, settings, ("seed",))
+    pairs = [f"{key} = {shown(value)}" for key, (_, value) in differing.items()]
     return f"Settings other than the defaults: {'; '.join(pairs)}." if pairs else ""
 
 

@@ -1,19 +1,16 @@
 """What a report says of one analysis: in the summary, in the table, for each node, as methods."""
 
-import contextlib
 import dataclasses
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from ..base.errors import IdynError
 from ..base.note import UNSPECIFIED, merged
 from ..base.terminal import printable
 from ..results.results import Results
 from ..results.table import cell
 from ..settings.estimator import Estimator
-from ..settings.registry import estimator_class
 from . import methods
 from .chart import Chart
 from .wording import counted, joined, number, quoted, share, spread
@@ -172,10 +169,7 @@ class Section:
         if not others:
             return []
 
-        def ends(record: Any) -> tuple[float, float]:
-            return getattr(record, f"{record.main_field}_ci", (math.nan, math.nan))
-
-        close = sum(ends(other)[1] >= ends(best)[0] for other in others)
+        close = sum(other.ci[1] >= best.ci[0] for other in others)
         if close == len(others):
             return ["No node stands out, since the intervals overlap."]
         doubt = f", although its interval overlaps that of {counted(close, 'other node')}"
@@ -214,7 +208,7 @@ class Section:
         if self.results.correction.outcome == "limited":
             sentences.append(
                 "Some nodes beat every surrogate and still fail the correction; n_perm = "
-                f"{self.results.correction.n_perm_needed} would settle them."
+                f"{self.results.correction.n_perm_needed} would decide them."
             )
         if doubted := [record for record in self.found if record.trust == "caution"]:
             sentences.append(f"Notes call for caution in {self._with_codes(doubted)}.")
@@ -236,6 +230,7 @@ class Section:
     def methods(self) -> tuple[str, list[str]]:
         """A paragraph for a paper, and the references that it cites."""
         sentences = (
+            methods.preparation(self.results),
             methods.binning(self.results),
             self.method(),
             methods.testing(self.results, self.alpha),
@@ -246,8 +241,4 @@ class Section:
         return text, [reference for words, reference in known.items() if words in text]
 
     def _estimator(self) -> type[Estimator]:
-        settings = self.settings_that_ran()
-        if settings.estimator_key:
-            with contextlib.suppress(IdynError):  # loaded results may name an absent plugin
-                return estimator_class(getattr(settings, settings.estimator_key), settings.contract)
-        return Estimator
+        return self.settings_that_ran()._estimator_if_installed()

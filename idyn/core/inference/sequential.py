@@ -10,6 +10,8 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.workers import check_stop
 
+#: Numbers that differ by less than this share count as equal.
+ROUNDING = 1e-9
 _FIRST_BATCH = 63  # with the observed value, a whole number of vectors
 _FEWEST_HITS, _HOPELESS = 8, 2e-3
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from ..settings.common import BinningSettings, SurrogateSettings
+from ..settings.common import BinningSettings, InformationSettings, SurrogateSettings
 from .contract import CMIEstimator
 from .level import Level
 
@@ -12,11 +12,12 @@ from .level import Level
 GivenVariable = tuple[int | str, Annotated[int, Field(ge=0)]]
 
 
-class SelectionSettings(BinningSettings, SurrogateSettings):
+class SelectionSettings(InformationSettings, BinningSettings, SurrogateSettings):
     """Each of the `stages` has the fields `n_perm_<stage>` and `alpha_<stage>`."""
 
     estimator_key = "cmi_estimator"
     contract = CMIEstimator
+    _default_estimator = "KraskovCMI"
     stages: ClassVar[tuple[str, ...]] = ()
 
     def test(self, stage: str) -> Level:
@@ -33,7 +34,7 @@ class SelectionSettings(BinningSettings, SurrogateSettings):
             0.01
         """
         n_perm, alpha = getattr(self, f"n_perm_{stage}"), getattr(self, f"alpha_{stage}")
-        return Level(self.n_perm if n_perm is None else n_perm, alpha or self.alpha)
+        return Level(self._n_perm() if n_perm is None else n_perm, alpha or self.alpha)
 
     def tests(self) -> dict[str, tuple[int, float]]:
         tests: dict[str, tuple[int, float]] = {}
@@ -41,6 +42,9 @@ class SelectionSettings(BinningSettings, SurrogateSettings):
             key = "n_perm" if getattr(self, f"n_perm_{stage}") is None else f"n_perm_{stage}"
             tests[key] = min(tests.get(key, self.test(stage)), self.test(stage))
         return tests
+
+    def _strictest_alpha(self) -> float:
+        return min(getattr(self, f"alpha_{stage}") or self.alpha for stage in self.stages)
 
 
 def by_name(pairs: Any, data: Any) -> tuple[tuple[str, int], ...]:

@@ -196,7 +196,7 @@ class Tests:
     ) -> tuple[int, Verdict]:
         if not level.n_perm:
             return 0, Verdict()
-        decides = decision_only and self.settings._adapts_permutations()
+        decides = decision_only and self.settings.adaptive_tests
         for tests in filter(None, (self._on_fewer_rows(count, level) for count in _FEWER_ROWS)):
             question = ask(tests)
             observed, pilots = question.draw(

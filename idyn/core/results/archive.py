@@ -16,7 +16,7 @@ from ..base.memory import require_memory
 from ..base.version import VERSION
 from .stored import decode, encode
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: What reading raises where a file's content is not as expected.
 MALFORMED = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
 
@@ -35,8 +35,8 @@ def write_archive(path: PathLike, kind: str, content: Any, overwrite: bool = Fal
         file.attrs["sha256"] = np.bytes_(_checksum(text, arrays))
         file["content"] = np.frombuffer(text, np.uint8)
         group = file.create_group("arrays")
-        for place, array in enumerate(arrays):
-            group[str(place)] = array
+        for index, array in enumerate(arrays):
+            group[str(index)] = array
     write_whole(path, image.getvalue(), overwrite)  # getvalue shares the buffer
 
 
@@ -69,7 +69,7 @@ def read_archive(path: PathLike, kind: str) -> Any:
                 )
             text = _dataset(file, "content").tobytes()
             group = _member(file, "arrays")
-            arrays = [_dataset(group, str(place)) for place in range(len(group))]
+            arrays = [_dataset(group, str(index)) for index in range(len(group))]
             if file.attrs["sha256"] != _checksum(text, arrays).encode():
                 raise ValueError("its checksum does not match")
         return decode(json.loads(text), arrays)

@@ -10,7 +10,6 @@ from ..settings.common import Settings
 from .stored import code_name
 
 _ABSENT = object()
-
 #: By key, the values in two runs.
 Differences = dict[str, tuple[Any, Any]]
 
@@ -32,22 +31,22 @@ def differences(
     return {key: pair for key, pair in pairs.items() if not _equal(*pair)}
 
 
-def in_words(found: Differences) -> str:
+def in_words(differing: Differences) -> str:
     """The differences. Keys that one run lacks come last: they often follow from the others."""
 
     def shown(value: Any) -> str:
         return "not set" if value is _ABSENT else f"{_comparable(value)!r:.60}"
 
-    ordered = sorted(found.items(), key=lambda item: any(one is _ABSENT for one in item[1]))
+    ordered = sorted(differing.items(), key=lambda item: any(v is _ABSENT for v in item[1]))
     return "; ".join(
-        f"{key} is {shown(one)} in one and {shown(other)} in the other"
-        for key, (one, other) in ordered
+        f"{key} is {shown(first)} in one and {shown(second)} in the other"
+        for key, (first, second) in ordered
     )
 
 
-def _equal(one: Any, other: Any) -> bool:
-    one, other = _comparable(one), _comparable(other)
-    return bool(one == other) or repr(one) == repr(other)  # NaN differs from itself
+def _equal(first: Any, second: Any) -> bool:
+    first, second = _comparable(first), _comparable(second)
+    return bool(first == second) or repr(first) == repr(second)  # NaN differs from itself
 
 
 def _comparable(value: Any) -> Any:

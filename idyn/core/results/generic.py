@@ -16,7 +16,7 @@ COMMON_FIELDS = tuple(field.name for field in dataclasses.fields(Record))
 class GenericRecord(Record):
     """A record of an analysis whose code is not at hand, with all its stored fields."""
 
-    _own: dict[str, Any] = dataclasses.field(default_factory=dict)
+    _stored_fields: dict[str, Any] = dataclasses.field(default_factory=dict)
     _shown: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     @property
@@ -32,18 +32,18 @@ class GenericRecord(Record):
         return dict(self._shown.get("columns", {}))
 
     def keys(self) -> list[str]:
-        return [*COMMON_FIELDS, *self._own, "trust"]
+        return [*COMMON_FIELDS, *self._stored_fields, "trust"]
 
     def __getitem__(self, key: str) -> Any:
-        return self._own[key] if key in self._own else super().__getitem__(key)
+        return self._stored_fields[key] if key in self._stored_fields else super().__getitem__(key)
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, key: str) -> Any:
-            own = self.__dict__.get("_own", {})
-            if key.startswith("__") or key not in own:
-                raise AttributeError(f"A record has no field {key!r}. {suggestion(key, own)}")
-            return own[key]
+            fields = self.__dict__.get("_stored_fields", {})
+            if key.startswith("__") or key not in fields:
+                raise AttributeError(f"A record has no field {key!r}. {suggestion(key, fields)}")
+            return fields[key]
 
 
 class GenericResults(Results[GenericRecord]):
@@ -63,7 +63,7 @@ class GenericResults(Results[GenericRecord]):
     def _content(self) -> dict[str, Any]:
         records = [
             {key: value for key, value in record_content(record).items() if key in COMMON_FIELDS}
-            | record._own
+            | record._stored_fields
             for record in self.records
         ]
         return super()._content() | {"records": records}

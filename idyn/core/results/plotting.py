@@ -17,7 +17,12 @@ BLUE, ORANGE, GREEN, PURPLE, GREY = "#1f6fb2", "#d9761a", "#2f9469", "#8a5cb0", 
 PALE_BLUE, RED = "#cfe2f3", "#b3261e"
 
 DOUBTS = {"caution": (ORANGE, "o"), "unusable": (RED, "s")}
+#: More names than this overlap on an axis of the usual width.
 _MOST_LABELS = 64
+#: With more records than this, markers shrink so that they do not touch.
+_MANY_RECORDS = 80
+#: Names are turned upright if they need more characters than an inch, or a whole axis, holds.
+_CHARACTERS_PER_INCH, _MOST_CHARACTERS = 11, 100
 
 
 def literal(name: str, longest: int = 40) -> str:
@@ -36,11 +41,12 @@ def tidy(axes: "Axes") -> None:
 
 def label_processes(axes: "Axes", labels: Sequence[str]) -> None:
     """Put names at x = 0, 1, 2, ...; every few only if there are many."""
-    places = range(0, len(labels), math.ceil(len(labels) / _MOST_LABELS) or 1)
-    texts = [literal(labels[place], 24) for place in places]
+    indices = range(0, len(labels), math.ceil(len(labels) / _MOST_LABELS) or 1)
+    texts = [literal(labels[index], 24) for index in indices]
     inches = axes.figure.bbox.width / axes.figure.dpi
-    crowded = len(texts) * (max(map(len, texts), default=0) + 1) > min(100, 11 * inches)
-    axes.set_xticks(places, texts, rotation=90 if crowded else 0, size=8 if crowded else 10)
+    room = min(_MOST_CHARACTERS, _CHARACTERS_PER_INCH * inches)
+    crowded = len(texts) * (max(map(len, texts), default=0) + 1) > room
+    axes.set_xticks(indices, texts, rotation=90 if crowded else 0, size=8 if crowded else 10)
     axes.set_xlim(-0.7, len(labels) - 0.3)
 
 
@@ -57,16 +63,16 @@ def draw_values(
         ("not tested", BLUE, "white"),
     )
     for kind, colour, fill in kinds:
-        places = [at for at, record in enumerate(records) if _kind(record) == kind]
-        if not places:
+        indices = [index for index, record in enumerate(records) if _kind(record) == kind]
+        if not indices:
             continue
         if intervals:
-            low, high = zip(*(intervals[at] for at in places), strict=True)
-            axes.vlines(places, low, high, color=colour, linewidth=1.2)
-        values = [records[at].value for at in places]
-        size = 6 if len(records) < 80 else 3
-        axes.plot(places, values, "o", color=colour, markerfacecolor=fill, ms=size, label=kind)
-    if missing := [at for at, record in enumerate(records) if _kind(record) == "no estimate"]:
+            low, high = zip(*(intervals[index] for index in indices), strict=True)
+            axes.vlines(indices, low, high, color=colour, linewidth=1.2)
+        values = [records[index].value for index in indices]
+        size = 6 if len(records) < _MANY_RECORDS else 3
+        axes.plot(indices, values, "o", color=colour, markerfacecolor=fill, ms=size, label=kind)
+    if missing := [index for index, record in enumerate(records) if _kind(record) == "no estimate"]:
         on_axis = axes.get_xaxis_transform()
         axes.plot(
             missing, [0.03] * len(missing), "x", c=GREY, transform=on_axis, label="no estimate"
@@ -82,7 +88,7 @@ def mark_doubts(
     axes: "Axes", records: Sequence[Record], xs: Sequence[float], ys: Sequence[float]
 ) -> None:
     """A ring around each point that calls for caution, and a box around each unusable one."""
-    size = 11 if len(records) < 80 else 6
+    size = 11 if len(records) < _MANY_RECORDS else 6
     for trust, (colour, marker) in DOUBTS.items():
         points = [
             (x, y)

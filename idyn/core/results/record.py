@@ -11,7 +11,11 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import UnknownNameError, suggestion
 from ..base.note import Note, Trust, trust_of
+from ..inference.intervals import NO_INTERVAL
 
+#: The units of information, in nats.
+_NATS_IN = {"nats": 1.0, "bits": math.log(2)}
+#: A process' name, the names in each of its sources, and further options.
 RecordKey = tuple[str, tuple[tuple[str, ...], ...], tuple[Any, ...]]
 
 
@@ -27,6 +31,8 @@ class Record:
     main_field: ClassVar[str] = ""
     #: How the names of other numbers in the main value's unit begin.
     _same_unit: ClassVar[tuple[str, ...]] = ()
+    #: The fields that hold amounts of information, and so change with the setting `unit`.
+    _information_fields: ClassVar[tuple[str, ...]] = ()
 
     process: int = -1
     name: str = ""
@@ -78,6 +84,11 @@ class Record:
         return getattr(self, self.main_field)
 
     @property
+    def ci(self) -> tuple[float, float]:
+        """The confidence interval of the main value; NaN where there is none."""
+        return self.ci_of(self.main_field)
+
+    @property
     def key(self) -> RecordKey:
         """What identifies the record among those of one analysis."""
         return self.name, self.source_names, self.options
@@ -101,6 +112,43 @@ class Record:
             'ms'
         """
         return self.unit if name == self.main_field or name.startswith(self._same_unit) else ""
+
+    def ci_of(self, name: str) -> tuple[float, float]:
+        """Look up a number's confidence interval.
+
+        Args:
+            name: A field, or a column of the table.
+
+        Returns:
+            Its lower and upper limit; NaN if it has none.
+
+        Example:
+            >>> record = idyn.MRTimescale().analyse_network({}, idyn.simulate.var(0.8))[0]
+            >>> record.ci_of("m") == record.m_ci
+            True
+        """
+        field, _, entry = name.partition(".")
+        entries = getattr(self, field, None) if entry else None
+        if isinstance(entries, dict):
+            return entries.get(f"{entry}_ci", NO_INTERVAL)
+        return getattr(self, f"{name}_ci", NO_INTERVAL)
+
+    def _p_value_of(self, name: str) -> float:
+        """The p-value that belongs to one of the record's numbers. Most share the record's."""
+        return self.p_value
+
+    def _coordinates(self) -> dict[str, Any]:
+        """The record's labels on the axes of `Results.to_xarray`."""
+        if not self.source_names:
+            return {"process": self.name}
+        return {"process": self.name, "source": ", ".join(map("+".join, self.source_names))}
+
+    def _in_unit(self, unit: object) -> Self:
+        """The record with its amounts of information in "bits" or "nats"."""
+        if not self._information_fields or (factor := conversion_factor(self.unit, unit)) == 1:
+            return self
+        changes = {key: scaled(getattr(self, key), factor) for key in self._information_fields}
+        return dataclasses.replace(self, **changes, unit=str(unit))
 
     def keys(self) -> list[str]:
         """The names of the fields, derived ones included."""
@@ -141,6 +189,22 @@ class Record:
         return f"{type(self).__name__}({', '.join(cells)})"
 
 
+def conversion_factor(unit: object, wanted: object) -> float:
+    """What turns an amount of information into the `wanted` unit; 1 unless both are such units."""
+    if isinstance(unit, str) and isinstance(wanted, str) and {unit, wanted} <= _NATS_IN.keys():
+        return _NATS_IN[unit] / _NATS_IN[wanted]
+    return 1.0
+
+
+def scaled(value: Any, factor: float) -> Any:
+    """A field times `factor`: a number, an array, or the values in a tuple or a dict."""
+    if isinstance(value, dict):
+        return {key: scaled(item, factor) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return tuple(scaled(item, factor) for item in value)
+    return None if value is None else value * factor
+
+
 def number_in(record: Record, name: str) -> float:
     """A field, a column of the table, or an entry of a dict such as "fit_free.half"."""
     field, _, entry = name.partition(".")
@@ -153,7 +217,7 @@ def number_in(record: Record, name: str) -> float:
         known = [key for key in record if isinstance(record[key], float)]
         for key in filter(lambda key: isinstance(record[key], dict), record):
             known += [
-                f"{key}.{own}" for own, item in record[key].items() if isinstance(item, float)
+                f"{key}.{label}" for label, item in record[key].items() if isinstance(item, float)
             ]
         known += [
             key
@@ -166,15 +230,15 @@ def number_in(record: Record, name: str) -> float:
     return float(value)
 
 
-def _same(one: Any, other: Any) -> bool:
+def _same(first: Any, other: Any) -> bool:
     """Equality of fields, under which NaN equals NaN."""
-    if isinstance(one, dict) and isinstance(other, dict):
-        return one.keys() == other.keys() and all(_same(one[key], other[key]) for key in one)
-    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
-        return len(one) == len(other) and all(map(_same, one, other))
-    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
-        return _same(np.asarray(one).tolist(), np.asarray(other).tolist())
-    return bool(one == other or (one != one and other != other))
+    if isinstance(first, dict) and isinstance(other, dict):
+        return first.keys() == other.keys() and all(_same(first[key], other[key]) for key in first)
+    if isinstance(first, list | tuple) and isinstance(other, list | tuple):
+        return len(first) == len(other) and all(map(_same, first, other))
+    if isinstance(first, np.ndarray) or isinstance(other, np.ndarray):
+        return _same(np.asarray(first).tolist(), np.asarray(other).tolist())
+    return bool(first == other or (first != first and other != other))
 
 
 @functools.cache

@@ -3,24 +3,25 @@
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
-from ..base.errors import FileError, SettingsError, UnknownNameError, listing, suggestion
-from ..base.files import PathLike, write_whole
+from ..base.errors import SettingsError, UnknownNameError, listing, suggestion
+from ..base.files import PathLike
 from ..base.note import Note, merged
 from ..base.version import VERSION
+from ..inference import corrections
 from ..recording.names import Process
 from ..settings.common import Settings
-from . import fdr as false_discoveries
-from . import plotting, table
+from ..settings.plan import Plan
+from . import export, plotting, table
 from .differences import differences, in_words
 from .record import Record
-from .stored import settings_content
 
 if TYPE_CHECKING:
     import networkx
     import pandas
+    import xarray
     from matplotlib.figure import Figure
 
 R = TypeVar("R", bound=Record)
@@ -46,23 +47,41 @@ class Results(Generic[R]):
         estimator: str,
         correct: bool,
         version: str = VERSION,
-        refined: false_discoveries.Refinements | None = None,
+        refined: corrections.Refinements | None = None,
     ) -> None:
         self.records = tuple(records)
+        #: The settings that ran, as a model with attributes. `plan` has them as a mapping.
         self.settings = settings
+        #: The steps that the recording had gone through, in words.
+        self.history: tuple[str, ...] = ()
+        #: By process name, its row of the recording's `channels`.
+        self._channels: dict[str, dict[str, Any]] = {}
         #: The names of the analysis' class and of the estimator that ran.
         self.analysis, self.estimator = analysis, estimator
         self.version = version
         self._refined = dict(refined or {})
-        self._corrected, self.correction = list(records), false_discoveries.Correction()
+        self._corrected, self.correction = list(records), corrections.Correction()
         if correct:
-            self._corrected, self.correction = false_discoveries.correct(
+            self._corrected, self.correction = corrections.correct(
                 records, settings.alpha_fdr, settings.fdr_constant, self._refined
             )
-        self._places: dict[Process, list[int]] = {}
-        for place, record in enumerate(records):
-            self._places.setdefault(record.name, []).append(place)
-            self._places.setdefault(record.process, []).append(place)
+        #: The indices of the records of each process, by its name and by its index.
+        self._indices: dict[object, list[int]] = {}
+        for index, record in enumerate(records):
+            self._indices.setdefault(record.name, []).append(index)
+            self._indices.setdefault(record.process, []).append(index)
+
+    @property
+    def plan(self) -> Plan:
+        """What really ran: every setting's value. As settings, it gives the same records again."""
+        return Plan(self.settings)
+
+    @property
+    def channels(self) -> "pandas.DataFrame":
+        """The recording's `channels`, indexed by name; empty if it had no columns."""
+        import pandas
+
+        return pandas.DataFrame.from_dict(self._channels, orient="index").rename_axis("name")
 
     @property
     def seed(self) -> int:
@@ -115,12 +134,12 @@ class Results(Generic[R]):
             >>> results.get_single_process(0).trust
             'sound'
         """
-        found = self._records_of(process, fdr)
-        if len(found) > 1:
+        records = self._records_of(process, fdr)
+        if len(records) > 1:
             raise UnknownNameError(
-                f"Process {process!r} has {len(found)} records. Ask by name, or name its sources."
+                f"Process {process!r} has {len(records)} records. Ask by name, or name its sources."
             )
-        return found[0]
+        return records[0]
 
     def get_significant_processes(self, fdr: bool = True) -> list[int]:
         """Which processes passed the test.
@@ -159,9 +178,9 @@ class Results(Generic[R]):
         for other in others:
             if not isinstance(other, Results) or other.analysis != self.analysis:
                 raise SettingsError(f"Only results of {self.analysis} combine with these.")
-            if found := differences(self.settings.to_dict(), other.settings):
+            if differing := differences(self.settings.to_dict(), other.settings):
                 raise SettingsError(
-                    f"Results combine only under equal settings: {in_words(found)}."
+                    f"Results combine only under equal settings: {in_words(differing)}."
                 )
             if self.unit and other.unit and self.unit != other.unit:
                 raise SettingsError(
@@ -172,7 +191,7 @@ class Results(Generic[R]):
                 raise SettingsError(f"{listing(twice)} would have two records. Leave one out.")
             records |= {record.key: record for record in other.records}
             refined |= other._refined
-        return type(self)(
+        combined = type(self)(
             sorted(records.values(), key=lambda record: record.process),
             self.settings,
             analysis=self.analysis,
@@ -181,6 +200,7 @@ class Results(Generic[R]):
             version=self.version,
             refined=refined,
         )
+        return combined._about_same(self, *others)
 
     def to_dataframe(self, fdr: bool = True) -> "pandas.DataFrame":
         """The results as a table.
@@ -189,7 +209,8 @@ class Results(Generic[R]):
             fdr: Whether to take the decisions after the correction, if one was made.
 
         Returns:
-            One row per record, with its values, test, `trust` and notes.
+            One row per record, with its values, test, `trust` and notes. The main value and its
+            interval also stand as `value`, `low` and `high`. The columns of `channels` come last.
 
         Example:
             >>> data = idyn.simulate.var([[0.8, 0], [0, 0]])
@@ -199,14 +220,55 @@ class Results(Generic[R]):
         """
         import pandas
 
-        return pandas.DataFrame([_row(r) for r in (self._corrected if fdr else self.records)])
+        return pandas.DataFrame(map(self._row, self._corrected if fdr else self.records))
+
+    def to_xarray(self, fdr: bool = True) -> "xarray.Dataset":
+        """The results as labelled arrays.
+
+        Args:
+            fdr: Whether to take the decisions after the correction, if one was made.
+
+        Returns:
+            A variable for each column of `to_dataframe`, over the coordinate `process` and, where
+            the records have them, `source` and `time`. The columns of `channels` are coordinates.
+
+        Example:
+            >>> data = idyn.simulate.var([[0.8, 0], [0, 0]])
+            >>> results = idyn.MRTimescale().analyse_network({}, data)
+            >>> results.to_xarray().significant.sel(process="0").item()
+            True
+        """
+        rows = self.to_dataframe(fdr).drop(columns="name", errors="ignore")
+        arrays = export.as_dataset(rows, [record._coordinates() for record in self.records])
+        by_process = {record.name: record for record in self.records}.values()
+        channels = [self._channel_columns(record) for record in by_process]
+        labels = [{"process": record.name} for record in by_process]
+        if any(channels):
+            import pandas
+
+            arrays = arrays.assign_coords(export.as_dataset(pandas.DataFrame(channels), labels))
+        return arrays.assign_attrs(analysis=self.analysis, estimator=self.estimator, unit=self.unit)
+
+    def export(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the results for other programs.
+
+        Args:
+            path: A .csv or .tsv file gets `to_dataframe()`, a .nc (NetCDF) file `to_xarray()`, and a
+                .graphml file `to_networkx()`.
+            overwrite: Whether a file may be replaced.
+
+        Example:
+            >>> results = idyn.MRTimescale().analyse_network({}, idyn.simulate.var(0.8))
+            >>> results.export("timescales.csv")
+        """
+        export.export(self, path, overwrite, self.to_dataframe)
 
     def to_networkx(self) -> "networkx.DiGraph":
         """One node per process, under its name, with its row of the table as attributes."""
         import networkx
 
         graph = networkx.DiGraph(analysis=self.analysis, estimator=self.estimator, unit=self.unit)
-        graph.add_nodes_from((record.name, _row(record)) for record in self)
+        graph.add_nodes_from((record.name, self._row(record)) for record in self)
         return graph
 
     def plot(self, process: Process | None = None, *, figure: "Figure | None" = None) -> "Figure":
@@ -249,6 +311,11 @@ class Results(Generic[R]):
     def __len__(self) -> int:
         return len(self.records)
 
+    def __contains__(self, process: object) -> bool:
+        if isinstance(process, Record):
+            return process in self._corrected
+        return isinstance(process, str | Integral) and self._has(process)
+
     def __getitem__(self, process: Process) -> R:
         return self.get_single_process(process)
 
@@ -258,16 +325,31 @@ class Results(Generic[R]):
     def _repr_html_(self) -> str:
         return table.as_html(self._heading(), self._corrected, self._footer())
 
-    def _export(self, path: PathLike, overwrite: bool, frame: Any = None) -> None:
-        """Write `to_networkx` as GraphML, or a table: `frame`, or else `to_dataframe`."""
-        kind = Path(path).suffix.lower()
-        if kind in table.DELIMITERS:
-            rows = self.to_dataframe() if frame is None else frame
-            write_whole(path, table.as_csv(rows, table.DELIMITERS[kind]), overwrite)
-        elif kind == ".graphml":
-            write_whole(path, table.as_graphml(self.to_networkx()), overwrite)
-        else:
-            raise FileError(f"The extension of {path} names no format. Use .graphml, .csv or .tsv.")
+    def _about(self, data: Any) -> Self:
+        """Take the history and the channels of the recording that was analysed."""
+        columns = data.channel_columns
+        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        self._channels = dict(zip(data.names, rows, strict=False))
+        self.history = data.history
+        return self
+
+    def _about_same(self, *sources: "Results[Any]") -> Self:
+        """Take the channels of the results that these are made from, and their common history."""
+        self._channels = {name: row for s in reversed(sources) for name, row in s._channels.items()}
+        steps = sources[0].history
+        self.history = tuple(step for step in steps if all(step in s.history for s in sources))
+        return self
+
+    def _row(self, record: Record) -> dict[str, Any]:
+        """A record's row of the table."""
+        return _record_columns(record) | self._channel_columns(record)
+
+    def _channel_columns(self, record: Record) -> dict[str, Any]:
+        """Its process' row of `channels`. A name that the table has already gets a prefix."""
+        if not (row := self._channels.get(record.name)):
+            return {}
+        taken = {*_record_columns(record), "source", "target", "time"}
+        return {f"channel_{key}" if key in taken else key: value for key, value in row.items()}
 
     def _to_compare(self, subjects: Sequence[Any], measure: str) -> Sequence[Sequence[Record]]:
         """Each subject's records, as groups of subjects are compared on them."""
@@ -278,12 +360,14 @@ class Results(Generic[R]):
             "analysis": self.analysis,
             "estimator": self.estimator,
             "version": self.version,
-            **settings_content(self.settings),
+            "settings": dict(vars(self.settings)),
+            "history": self.history,
+            "channels": self._channels,
             "corrected": self.correction.outcome != "not corrected",
             "records": list(self.records),
             "refined": {
-                place: tuple(self._refined[record.key])
-                for place, record in enumerate(self.records)
+                index: tuple(self._refined[record.key])
+                for index, record in enumerate(self.records)
                 if record.key in self._refined
             },
             # So that the results show without their analysis' code.
@@ -301,14 +385,17 @@ class Results(Generic[R]):
             return "No significance test was run."
         return str(self.correction)
 
+    def _has(self, process: object) -> bool:
+        return not isinstance(process, bool) and process in self._indices
+
     def _records_of(self, process: Process, fdr: bool) -> list[R]:
-        if isinstance(process, bool) or process not in self._places:
+        if not self._has(process):
             raise UnknownNameError(
                 f"There is no result for the process {process!r}. "
                 + suggestion(process, self.names)
             )
         records = self._corrected if fdr else self.records
-        return [records[place] for place in self._places[process]]
+        return [records[index] for index in self._indices[process]]
 
     def _plot(self, record: R | None, figure: "Figure | None") -> "Figure":
         if figure is None:
@@ -334,8 +421,8 @@ class Results(Generic[R]):
         plotting.draw_values(figure.subplots(), [record], plotting.literal(record.main_field))
 
 
-def _row(record: Record) -> dict[str, Any]:
-    notes = table.own_notes(record)
+def _record_columns(record: Record) -> dict[str, Any]:
+    notes, (low, high) = table.record_notes(record), record.ci
     return {
         "process": record.process,
         "name": record.name,
@@ -349,4 +436,7 @@ def _row(record: Record) -> dict[str, Any]:
         "trust": record.trust,
         "note_codes": " ".join(dict.fromkeys(note.code for note in notes)),
         "n_used": record.n_used,
+        "value": record.value,
+        "low": low,
+        "high": high,
     }

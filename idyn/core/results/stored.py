@@ -26,7 +26,7 @@ class CodeName(str):
 def code_name(code: Any) -> CodeName:
     """The name of a function or class; a function's has a checksum, since lambdas share a name."""
     if isinstance(code, functools.partial):
-        bound = _simple([*code.args, *sorted(code.keywords.items())])
+        bound = _reproducible([*code.args, *sorted(code.keywords.items())])
         return CodeName(f"{code_name(code.func)} with {bound}")
     name = getattr(code, "__qualname__", type(code).__qualname__)
     if body := getattr(code, "__code__", None):
@@ -34,29 +34,27 @@ def code_name(code: Any) -> CodeName:
         for cell in code.__closure__ or ():
             with contextlib.suppress(ValueError):  # a variable that has no value yet
                 values.append(cell.cell_contents)
-        name += f" #{zlib.crc32(body.co_code + repr(_simple(values)).encode()):08x}"
+        name += f" #{zlib.crc32(body.co_code + repr(_reproducible(values)).encode()):08x}"
     return CodeName(name)
 
 
-def _simple(values: Iterable[Any]) -> list[Any]:
+def _reproducible(values: Iterable[Any]) -> list[Any]:
     """The values whose repr is the same in every run."""
     return [
-        _simple(value) if isinstance(value, tuple) else value
+        _reproducible(value) if isinstance(value, tuple) else value
         for value in values
         if isinstance(value, int | float | str | tuple)
     ]
 
 
-def settings_content(settings: Settings) -> dict[str, Any]:
-    """What a file keeps of settings: every value, and the keys that were not left to default."""
-    return {"settings": dict(vars(settings)), "given": sorted(settings.model_fields_set)}
-
-
-def restored_settings(model: type[S], values: Mapping[str, Any], given: Iterable[str]) -> S:
-    """The inverse of `settings_content`. Validating would load plugins and refuse old values."""
-    known = {key: value for key, value in values.items() if key in model.model_fields}
-    settings = model.model_construct(set(given) & set(known), **known)
+def restored_settings(model: type[S], values: Mapping[str, Any]) -> S:
+    """Settings from their stored values. Validating would load plugins and refuse old values."""
+    settings = model.model_construct(
+        **{key: values[key] for key in model.model_fields if key in values}
+    )
     vars(settings).update(values)
+    if "unit" in model.model_fields and "unit" not in values:  # files of format 1 and 2
+        vars(settings)["unit"] = settings._defaults()["unit"]
     return settings
 
 
@@ -83,7 +81,7 @@ def restored_record(record_class: type[Record], content: Mapping[str, Any]) -> R
 
 
 def encode(value: Any, arrays: list[Array]) -> Any:
-    """`value` in JSON's types. Arrays go to the end of `arrays` and leave their place in it."""
+    """`value` in JSON's types. Arrays go to the end of `arrays` and leave their index in its stead."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, os.PathLike):
@@ -137,8 +135,8 @@ def decode(stored: Any, arrays: list[Array]) -> Any:
             return Note(**decode(fields, arrays))
         case {"$float": text}:
             return float(text)
-        case {"$array": place}:
-            return arrays[place]
+        case {"$array": index}:
+            return arrays[index]
         case {"$tuple": items}:
             return tuple(decode(items, arrays))
         case {"$dict": pairs}:

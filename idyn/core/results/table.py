@@ -1,7 +1,6 @@
 """Results as a table of text, for the terminal and for Jupyter."""
 
 import html
-import io
 import math
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
@@ -9,14 +8,16 @@ from typing import Any
 from ..base.errors import listing
 from ..base.note import LEVELS, UNSPECIFIED, Note, merged
 from ..base.terminal import printable
-from .fdr import at_floor
+from ..inference.corrections import at_floor
 from .record import Record
 
-DELIMITERS = {".csv": ",", ".tsv": "\t"}
+#: More names would hide the note that follows them.
 
 _LONGEST_LIST_OF_NAMES = 6
 #: Notes of one code that differ in more texts than this are shown by one example.
 _MOST_VARIANTS = 4
+#: `n_used` gets a column if some record rests on less than this share of the most.
+_UNEQUAL_AMOUNTS = 0.9
 
 
 def cell(value: Any) -> str:
@@ -37,7 +38,7 @@ def p_value_cell(record: Record) -> str:
     return f"<= {record.p_value:.2g}" if at_floor(record) else f"{record.p_value:.3g}"
 
 
-def own_notes(record: Record) -> list[Note]:
+def record_notes(record: Record) -> list[Note]:
     """A record's notes, less the recording's harmless ones, which are said once for all."""
     return [n for n in merged(record.notes) if not (n.on_recording and n.level == "info")]
 
@@ -72,8 +73,9 @@ def remarks(records: Sequence[Record], advice: Callable[[Note], str] = remedy_te
             texts = {first: texts[first]}
         for note, names in texts.items():
             label = note.level + f": {code}" * (code != UNSPECIFIED)
-            parts = f"{who(names)}: {note}", advice(note), f"Likewise {who(alike)}." * bool(alike)
-            lines.append((note.level, " ".join([*filter(None, parts), f"({label})"])))
+            likewise = f"Likewise {who(alike)}." if alike else ""
+            sentences = f"{who(names)}: {note}", advice(note), likewise, f"({label})"
+            lines.append((note.level, " ".join(filter(None, sentences))))
     lines.sort(key=lambda line: -LEVELS.index(line[0]))
     missing = [f"{who(names)}: No estimate: {status}" for status, names in statuses.items()]
     return [printable(line) for line in (*missing, *(text for _, text in lines))]
@@ -81,7 +83,7 @@ def remarks(records: Sequence[Record], advice: Callable[[Note], str] = remedy_te
 
 def _grid(records: Sequence[Record]) -> list[list[str]]:
     amounts = [record.n_used for record in records if record.n_used]
-    unequal = bool(amounts) and min(amounts) < 0.9 * max(amounts)
+    unequal = bool(amounts) and min(amounts) < _UNEQUAL_AMOUNTS * max(amounts)
     rows = [
         {"name": cell(record.name)}
         | {key: cell(value) for key, value in record.columns().items()}
@@ -116,30 +118,3 @@ def as_html(title: str, records: Sequence[Record], footer: str) -> str:
         f"<thead><tr>{tags('th', header)}</tr></thead><tbody>{body}</tbody></table>"
         f"{tags('p', [footer])}<ul>{tags('li', remarks(records))}</ul></div>"
     )
-
-
-def as_csv(frame: Any, delimiter: str) -> bytes:
-    """A table in which no text can pass for a spreadsheet's formula."""
-
-    def as_text(cell: Any) -> Any:
-        starts_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if starts_formula else cell
-
-    frame = frame.map(as_text).rename(columns=as_text)
-    text = frame.to_csv(index=False, sep=delimiter, lineterminator="\r\n")
-    return text.encode(errors="backslashreplace")
-
-
-def as_graphml(graph: Any) -> bytes:
-    """A networkx graph, less the missing values and control characters that XML cannot hold."""
-    import networkx
-
-    graph, file = networkx.relabel_nodes(graph, printable), io.BytesIO()
-    for *_, fields in (*graph.nodes(data=True), *graph.edges(data=True)):
-        for key, value in list(fields.items()):
-            if isinstance(value, str):
-                fields[key] = printable(value)
-            elif value is None or value != value:
-                del fields[key]
-    networkx.write_graphml(graph, file)
-    return file.getvalue()

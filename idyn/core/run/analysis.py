@@ -1,37 +1,30 @@
-"""The base of all analyses, with the only loop over processes."""
+"""The base of all analyses."""
 
 import abc
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from ..base.errors import (
     CannotAnalyse,
-    ClusterError,
+    DataError,
     IdynError,
-    Interrupted,
-    warn,
 )
 from ..base.files import PathLike
 from ..base.note import Note, merged
-from ..base.terminal import say
 from ..describe.about import About
 from ..describe.section import Section
 from ..describe.suggestion import Suggestion, Survey
 from ..recording.bare import as_recording
 from ..recording.internal import notes_on
 from ..recording.names import Process, Processes
-from ..results.fdr import Refinements
-from ..results.record import Record, RecordKey, number_in
+from ..results.record import Record, number_in
 from ..results.results import Results
-from ..results.settling import settle
 from ..settings.common import Settings
-from .checking import settings_for
 from .data_notes import amount_observed, notes_on_inputs
-from .dispatch import Dispatch
-from .job import Further, Job, Outcome, Recording, S, Task
-from .progress import announce_duration
+from .job import Job, Outcome, Recording, Retest, S, Task
+from .planning import validated, with_bin_size
+from .run import Run
 
 Res = TypeVar("Res", bound=Results[Any])
 SettingsLike = Mapping[str, Any] | Settings | None
@@ -228,7 +221,7 @@ class Analysis(abc.ABC, Generic[S, Res]):
         Returns:
             The p-value, and the smallest that was possible.
         """
-        settings = job.settings.model_copy(update={"n_perm": n_perm})
+        settings = job.settings.model_copy(update={"n_perm": n_perm, "adaptive_tests": False})
         again = self.analyse(dataclasses.replace(job, settings=settings))
         same_null = again.surrogates == record.surrogates
         return (again.p_value, again.p_floor) if same_null else (record.p_value, record.p_floor)
@@ -274,7 +267,7 @@ class Analysis(abc.ABC, Generic[S, Res]):
     # The run.
 
     def check(self, settings: SettingsLike, data: Recording) -> S:
-        """Raise what is wrong for every process, before any work.
+        """Make the plan: decide what is "auto", and raise what is wrong for every process.
 
         Args:
             settings, data: As for `analyse_network`.
@@ -282,8 +275,12 @@ class Analysis(abc.ABC, Generic[S, Res]):
         Returns:
             The settings as the run uses them.
         """
-        checked = settings_for(self.results_class.settings_class, settings, data)
-        return self.adapt(checked, data).resolved()
+        request = validated(self.results_class.settings_class, settings)
+        if not data.n_processes:
+            raise DataError("The Data is empty. Fill it with set_data or generate_mute_data.")
+        resolved = with_bin_size(self._decide(request, data), data).resolved()
+        adapted = self.adapt(resolved, data)
+        return (resolved if adapted is resolved else adapted.resolved())._from(request)
 
     def run(
         self,
@@ -305,50 +302,7 @@ class Analysis(abc.ABC, Generic[S, Res]):
         Returns:
             The results.
         """
-        checkpoint, records = None, dict[RecordKey, Record]()
-        if settings.write_ckp:
-            from .checkpoint import Checkpoint
-
-            checkpoint = Checkpoint(settings.filename_ckp)
-            settings = checkpoint.begin(type(self).__name__, settings, data, tasks, network)
-            records = checkpoint.finished(tasks, self._task_record())
-            if records and settings.verbose:
-                say(
-                    f"continuing from {checkpoint.folder}: {len(records)} of {len(tasks)} are done."
-                )
-        waiting = [task for task in tasks if task.key not in records]
-        errors: dict[RecordKey, Exception] = {}
-
-        def keep(outcome: Outcome) -> None:
-            record, error = outcome
-            records[record.key] = record
-            if error:  # not for the checkpoint: the next run tries again
-                errors[record.key] = error
-            elif checkpoint:
-                checkpoint.finish(record)
-
-        if settings.verbose and client is None:
-            seconds = [self.expected_seconds(settings, data, task) for task in waiting]
-            announce_duration(seconds, settings.n_jobs)
-        refined: Refinements = {}
-        try:
-            runner = Dispatch(self, settings, data, checkpoint, client)
-            runner.work(runner.job, waiting, keep, self.results_class.title, len(records))
-            if network and settings.fdr_correction:
-                done = self._unpacked(settings, [records[task.key] for task in tasks])
-                refined = settle(done, settings, runner.refine)
-        except (KeyboardInterrupt, ClusterError) as cause:
-            folder = checkpoint.folder if checkpoint and checkpoint.flush() else None
-            raise _stopped(
-                cause, self._results(settings, tasks, records, network), len(tasks), folder
-            ) from None
-        if checkpoint:
-            checkpoint.close()
-        if errors and not any(record.status == "ok" for record in records.values()):
-            raise next(errors[task.key] for task in tasks if task.key in errors)
-        for fault in {repr(error) for error in errors.values() if not isinstance(error, IdynError)}:
-            warn(f"Some processes have no estimate, because their analysis failed with {fault}.")
-        return self._results(settings, tasks, records, network, refined)
+        return Run(self, settings, data, tasks, network, client).results()
 
     def attempt(self, job: Job[S]) -> Outcome:
         """Analyse one task so that nothing it raises can stop the others.
@@ -360,10 +314,12 @@ class Analysis(abc.ABC, Generic[S, Res]):
             Its record, and the error behind its status if there was one.
         """
         try:
-            if isinstance(further := job.state, Further):
-                p_value, p_floor = self.further_test(dataclasses.replace(job, state=None), *further)
+            if isinstance(retest := job.state, Retest):
+                p_value, p_floor = self.further_test(dataclasses.replace(job, state=None), *retest)
                 return Outcome(Record(p_value=p_value, p_floor=p_floor, **vars(job.task)))
-            return self._outcome(job, self.analyse(job))
+            return self._outcome(
+                job, self.analyse(job)._in_unit(getattr(job.settings, "unit", None))
+            )
         except Exception as error:
             return self.failure(job, error)
 
@@ -382,6 +338,10 @@ class Analysis(abc.ABC, Generic[S, Res]):
             status = f"failed with {type(error).__name__}: {error}"
         record = self._task_record()(status=status)
         return self._outcome(job, record, None if isinstance(error, CannotAnalyse) else error)
+
+    def _decide(self, settings: S, data: Recording) -> S:
+        """The settings with a value for each "auto" that depends on the data."""
+        return settings
 
     def _outcome(self, job: Job[S], record: Record, error: Exception | None = None) -> Outcome:
         names, n_used = self._processes_behind(job, record), record.n_used
@@ -407,29 +367,9 @@ class Analysis(abc.ABC, Generic[S, Res]):
     def _notes_on_inputs(self, job: Job[S], names: Sequence[str]) -> list[Note]:
         return notes_on_inputs(job, names)
 
-    def _code(self, settings: S) -> list[Any]:
-        return [self, settings.make_estimator(), settings.to_dict()]
-
-    def _estimator_name(self, settings: S) -> str:
-        return getattr(settings.make_estimator(), "name", "")
-
-    def _results(
-        self,
-        settings: S,
-        tasks: Sequence[Task],
-        records: Mapping[RecordKey, Record],
-        network: bool,
-        refined: Refinements | None = None,
-    ) -> Res:
-        results: Any = self.results_class(
-            self._unpacked(settings, [records[task.key] for task in tasks if task.key in records]),
-            settings,
-            analysis=type(self).__name__,
-            estimator=self._estimator_name(settings),
-            correct=network and settings.fdr_correction,
-            refined=refined,
-        )
-        return results
+    def _estimating(self, settings: S) -> "tuple[Analysis[Any, Any], Settings]":
+        """The analysis that computes the values, and its settings: this one, unless it is nested."""
+        return self, settings
 
 
 def _by_rerunning(
@@ -438,25 +378,7 @@ def _by_rerunning(
     untested = job.settings.model_copy(update={"n_perm": 0})
 
     def measure(trials: Sequence[int]) -> float:
-        part = dataclasses.replace(job, data=job.data.select_trials(trials), settings=untested)
-        return number_in(analysis.analyse(part), name)
+        subset = dataclasses.replace(job, data=job.data.select_trials(trials), settings=untested)
+        return number_in(analysis.analyse(subset), name)
 
     return measure
-
-
-def _stopped(
-    cause: BaseException, results: Results[Any], n_tasks: int, checkpoint: Path | None
-) -> Interrupted | ClusterError:
-    lost = isinstance(cause, ClusterError)
-    done = f"{cause if lost else 'Stopped.'} {len(results)} of {n_tasks} finished"
-    kept = (
-        f"{checkpoint}; the same call continues from there"
-        if checkpoint
-        else "the error's `results`"
-    )
-    message = f"{done} and are kept in {kept}."
-    stop: Interrupted | ClusterError = Interrupted(message)
-    if isinstance(cause, ClusterError):
-        stop = ClusterError(message).advising(**cause.options)
-    stop.results, stop.progress, stop.checkpoint = results, f"{done}.", checkpoint
-    return stop

@@ -1,6 +1,6 @@
 """A folder that keeps a run's finished work. docs/results-file.md has the layout.
 
-Every file is written whole, once a task or a step, and nothing is appended to. So a crash damages
+Every file is written whole, once per task or step, and nothing is appended to. So a crash damages
 nothing, a write costs the same however much is done, and many runs can share the folder.
 """
 
@@ -18,6 +18,7 @@ from typing import Any
 from ..base.errors import FileError, IdynError, MissingFileError, SettingsError, listing, warn
 from ..base.files import PathLike
 from ..base.version import VERSION
+from ..inference.corrections import Refined
 from ..recording.checkpoint_copy import (
     differing_data,
     fingerprint_of,
@@ -25,8 +26,8 @@ from ..recording.checkpoint_copy import (
     values_of,
 )
 from ..results.archive import MALFORMED, as_json, damaged, read_archive, write_archive
-from ..results.differences import Differences, differences, in_words
-from ..results.fdr import Refined
+from ..results.differences import differences, in_words
+from ..results.migration import migrated_settings, typed_keys
 from ..results.record import Record, RecordKey
 from ..results.stored import fits, restored_record
 from ..settings.common import RUN_KEYS, Settings
@@ -34,7 +35,8 @@ from .job import Job, Recording, S, Task
 
 _KIND = "checkpoint"
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_ABANDONED_AFTER = 24 * 3600  # seconds; a younger draft may be another job's
+#: In seconds. A younger draft may belong to another job that is still writing it.
+_ABANDONED_AFTER = 24 * 3600
 
 
 class Checkpoint:
@@ -51,7 +53,7 @@ class Checkpoint:
         self._data: Recording | None = None  # until it is written
         self._finished: set[RecordKey] = set()
         self._n_tasks = self._n_kept = 0
-        self._trouble, self._warned = "", False
+        self._write_error, self._warned = "", False
 
     def begin(
         self,
@@ -76,23 +78,22 @@ class Checkpoint:
         if self._header.exists() or self.folder.is_file():
             adopted = self._join(header, settings, data)
         else:
-            self._stamp = _digest(header)
-            self._unwritten[self._header] = header | {"stamp": self._stamp}
-        call = {"tasks": [dataclasses.astuple(task) for task in tasks], "network": network}
-        given = {key: getattr(settings, key) for key in sorted(settings.model_fields_set)}
+            self._stamp, requested = _digest(header), sorted(settings._requested_keys())
+            self._unwritten[self._header] = header | {"stamp": self._stamp, "requested": requested}
+        call = {"tasks": list(map(dataclasses.astuple, tasks)), "network": network, "format": 3}
         path = self.folder / "calls" / f"{self._stamp}-{_digest(call)}.h5"
-        self._unwritten[path] = call | {"settings": given, "time": time.time()}
+        self._unwritten[path] = call | {"settings": settings._as_call(), "time": time.time()}
         self._n_tasks, self._data = len(tasks), data
         try:
             self._write_waiting()
         except FileError as error:
             if getattr(error.__cause__, "errno", None) not in _NO_SPACE:
                 raise
-            self._trouble = _reason(error)
+            self._write_error = _reason(error)
         self._write_data()
         self._remove_abandoned_drafts()
         self.warn_once()
-        return settings._under(adopted) if adopted else settings
+        return settings._with_stored(adopted) if adopted else settings
 
     def finished(
         self, tasks: Sequence[Task], record_class: type[Record]
@@ -101,7 +102,7 @@ class Checkpoint:
         records, unusable = {}, []
         for task in tasks:
             if (path := self._file("done", task.key)).exists():
-                content = _read_if_sound(path)
+                content = _read_if_intact(path)
                 if content and fits(record_class, content):
                     records[task.key] = restored_record(record_class, content)
                 else:
@@ -121,7 +122,7 @@ class Checkpoint:
             if key not in self._finished and self._header not in self._unwritten:
                 self._try_write(path, state)
 
-        state = _read_if_sound(path) if path.exists() else None
+        state = _read_if_intact(path) if path.exists() else None
         return dataclasses.replace(job, state=state, save_state=save_state)
 
     def finish(self, record: Record) -> None:
@@ -130,16 +131,16 @@ class Checkpoint:
         with self._lock:
             self._finished.add(record.key)
             self._unwritten[path] = record
-        if self._trouble:
+        if self._write_error:
             self.flush()
         elif self._try_write(path, record):  # without the lock: a network disk is slow to sync
             with self._lock:
-                self._tick_off(path)
+                self._mark_written(path)
 
     def refined(self, key: RecordKey, n_perm: int) -> Refined | None:
         """What `keep_refined` got."""
         path = self._file("refined", (key, n_perm))
-        content = _read_if_sound(path) if path.exists() else None
+        content = _read_if_intact(path) if path.exists() else None
         return Refined(*content["test"]) if content else None
 
     def keep_refined(self, key: RecordKey, n_perm: int, refined: Refined) -> None:
@@ -153,15 +154,15 @@ class Checkpoint:
             try:
                 self._write_waiting()
             except IdynError as error:
-                self._trouble = _reason(error)
+                self._write_error = _reason(error)
             return not self._unwritten
 
     def warn_once(self) -> None:
         """Tell the user if writing has failed. Threads that write leave this to the caller's."""
-        if self._trouble and not self._warned:
+        if self._write_error and not self._warned:
             self._warned = True
             warn(
-                f"Cannot write to the checkpoint {self.folder}: {self._trouble}. It keeps "
+                f"Cannot write to the checkpoint {self.folder}: {self._write_error}. It keeps "
                 f"{self._n_kept} of {self._n_tasks} finished. The run goes on in memory, and "
                 "writes the rest as soon as it can."
             )
@@ -173,12 +174,12 @@ class Checkpoint:
         if not complete:
             warn(
                 f"The checkpoint {self.folder} keeps only {self._n_kept} of {self._n_tasks} "
-                f"finished: {self._trouble}. The returned results have all; save them elsewhere."
+                f"finished: {self._write_error}. The returned results have all; save them elsewhere."
             )
         elif self._data is not None:
             warn(
                 f"The checkpoint {self.folder} keeps all results, but no copy of the data: "
-                f"{self._trouble}. The same call continues from it; resume_checkpoint cannot."
+                f"{self._write_error}. The same call continues from it; resume_checkpoint cannot."
             )
 
     def recall(self, analysis: str) -> tuple[dict[str, Any], Recording, list[Task], bool]:
@@ -206,6 +207,8 @@ class Checkpoint:
         if len(calls) > 1:
             tasks.sort(key=lambda task: task.process)
         settings = calls[-1]["settings"] | {"write_ckp": True, "filename_ckp": str(self.folder)}
+        if "format" not in calls[-1] and "analysis_settings" in settings:
+            settings = migrated_settings(settings, ())
         return settings, data, tasks, any(call["network"] for call in calls)
 
     def call_of_another_version(self) -> dict[str, Any] | None:
@@ -246,22 +249,24 @@ class Checkpoint:
         return header
 
     def _join(self, new: Mapping[str, Any], settings: Settings, data: Recording) -> dict[str, Any]:
-        """Refuse another run's checkpoint; else give the earlier defaults that it ran under."""
+        """Refuse another run's checkpoint. Else return the earlier defaults that it ran under."""
         old = self._read_header()
-        found, adopted = {}, {}
+        mismatches, adopted = {}, {}
         if old["analysis"] != new["analysis"]:
-            found["another analysis"] = f"it is from {old['analysis']}, not {new['analysis']}"
+            mismatches["another analysis"] = f"it is from {old['analysis']}, not {new['analysis']}"
         else:
-            found["other data"] = differing_data(old["data"], data, new["data"])
-            changed = differences(old["settings"], settings)
-            adopted = {
-                key: changed.pop(key)[0] for key in self._changed_defaults(changed, old, settings)
-            }
-            found["other settings"] = in_words(changed)
-        if found := {what: how for what, how in found.items() if how}:
+            values, requested = self._stored_settings(old)
+            changed = differences(values, settings)
+            # What neither run asked for differs only because a release has changed its default.
+            both = values.keys() & new["settings"].keys()
+            for key in sorted(changed.keys() & both - requested - settings._requested_keys()):
+                adopted[key] = changed.pop(key)[0]
+            mismatches["other data"] = differing_data(old["data"], data, new["data"])
+            mismatches["other settings"] = in_words(changed)
+        if mismatches := {what: how for what, how in mismatches.items() if how}:
             raise SettingsError(
                 f"The checkpoint {self.folder} and this run do not match: it has "
-                f"{' and '.join(found)} ({'; '.join(found.values())}). Choose another "
+                f"{' and '.join(mismatches)} ({'; '.join(mismatches.values())}). Choose another "
                 "filename_ckp (--checkpoint), or delete the folder to start anew."
             )
         if old["version"] != VERSION or adopted:
@@ -273,16 +278,15 @@ class Checkpoint:
             )
         return adopted
 
-    def _changed_defaults(
-        self, changed: Differences, old: Mapping[str, Any], settings: Settings
-    ) -> list[str]:
-        """Those of the differing keys that neither this call nor an earlier one gave."""
-        keys = changed.keys() & old["settings"].keys() & settings.to_dict().keys()
-        keys -= settings._given()
-        for path in self._calls() if keys else ():
-            call = _read_if_sound(path)
-            keys = keys - settings._given_in(call["settings"]) if call else set()
-        return sorted(keys) if keys and self._calls() else []
+    def _stored_settings(self, header: Mapping[str, Any]) -> tuple[dict[str, Any], set[str]]:
+        """The settings that the checkpoint was started with, and the keys that were asked for."""
+        if "requested" in header:
+            return header["settings"], set(header["requested"])
+        calls = [
+            call for call in map(_read_if_intact, self._calls()) if call and "format" not in call
+        ]
+        typed = {key for call in calls for key in typed_keys(call["settings"])}
+        return migrated_settings(header["settings"], typed), typed
 
     def _calls(self) -> list[Path]:
         return sorted((self.folder / "calls").glob(f"{self._stamp}-*.h5"))
@@ -301,7 +305,7 @@ class Checkpoint:
         try:
             self._write(path, content)
         except IdynError as error:
-            self._trouble = _reason(error)
+            self._write_error = _reason(error)
             return False
         return True
 
@@ -309,9 +313,9 @@ class Checkpoint:
         while self._unwritten:
             path, content = next(iter(self._unwritten.items()))
             self._write(path, content)
-            self._tick_off(path)
+            self._mark_written(path)
 
-    def _tick_off(self, path: Path) -> None:
+    def _mark_written(self, path: Path) -> None:
         if isinstance(self._unwritten.pop(path, None), Record):
             self._n_kept += 1
             with contextlib.suppress(OSError):
@@ -336,7 +340,7 @@ def _reason(error: Exception) -> str:
     return os.strerror(code) if code else str(error).rstrip(".")
 
 
-def _read_if_sound(path: Path) -> Any:
+def _read_if_intact(path: Path) -> Any:
     try:
         return read_archive(path, _KIND)
     except FileError:

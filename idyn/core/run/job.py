@@ -21,7 +21,10 @@ S = TypeVar("S", bound=Settings)
 T = TypeVar("T")
 Recording = Data | SpikeData
 
+#: With fewer spikes or events, there is not even a second interval between them.
 _FEWEST_EVENTS = 3
+#: A shorter series is left to the analysis, whose message says how many samples it needs.
+_SHORT_SERIES = 20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,7 +66,7 @@ class Job(Generic[S]):
     settings: S
     data: Recording
     estimator: Any
-    #: The names of all processes of the whole recording, whose places are their indices.
+    #: The names of all processes of the whole recording, in the order of their indices.
     all_names: tuple[str, ...]
     #: What `save_state` last got in an interrupted run of this task, else None.
     state: Any = None
@@ -113,10 +116,10 @@ class Job(Generic[S]):
         data = data if isinstance(data, Data) else binned(data, self.settings)
         if not limit:
             return data
-        tame = [
+        masked = [
             np.where(deviations(series) > limit, np.nan, series) for series in data.store.matrix()
         ]
-        return with_values(data, np.array(tame))
+        return with_values(data, np.array(masked))
 
     def spikes(self) -> SpikeData:
         """The data, for an analysis of spike times."""
@@ -142,11 +145,11 @@ def require_variation(series: Array) -> None:
     events = count - np.count_nonzero(series == np.sort(first)[len(first) // 2])
     if events == 0:
         raise CannotAnalyse("constant: the process never changes, or never spikes")
-    if events < _FEWEST_EVENTS and count > 20:
+    if events < _FEWEST_EVENTS and count > _SHORT_SERIES:
         raise CannotAnalyse(f"too few spikes or events: all samples but {events} are equal")
 
 
-class Further(NamedTuple):
+class Retest(NamedTuple):
     """As a job's state, it asks for a finished task's test anew, with more surrogates."""
 
     record: Record
@@ -174,6 +177,3 @@ class Runner(Protocol):
 
     def failure(self, job: Job[Any], error: Exception) -> Outcome:
         """The outcome of a task that ended with `error`."""
-
-    def _code(self, settings: Any) -> list[Any]:
-        """The objects and settings through which a user's code could run."""

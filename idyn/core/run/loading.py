@@ -8,11 +8,13 @@ from ..base.errors import SettingsError, suggestion, warn
 from ..base.files import PathLike
 from ..describe.about import About
 from ..describe.section import Section
-from ..results.fdr import Refined
+from ..inference.corrections import Refined
 from ..results.generic import COMMON_FIELDS, GenericRecord, GenericResults
+from ..results.migration import migrated_settings
 from ..results.record import Record
 from ..results.results import Results
 from ..results.stored import fits, restored_record, restored_settings
+from ..settings.common import Settings
 from .analysis import Analysis
 from .catalogue import GROUP, commands
 
@@ -37,25 +39,28 @@ def load(path: PathLike) -> Results[Any]:
     content = read_archive(path, "results")
     try:
         kind, records = _restored(content)
-        return kind(
+        results = kind(
             records,
-            restored_settings(kind.settings_class, content["settings"], content["given"]),
+            _settings(kind.settings_class, content),
             analysis=content["analysis"],
             estimator=content["estimator"],
             correct=content["corrected"],
             version=content["version"],
             refined={
-                records[at].key: Refined(*one) for at, one in content.get("refined", {}).items()
+                records[index].key: Refined(*test)
+                for index, test in content.get("refined", {}).items()
             },
         )
+        results.history, results._channels = content.get("history", ()), content.get("channels", {})
+        return results
     except MALFORMED as error:
         raise damaged(path, "results", error) from error
 
 
 def analysis_class(name: str) -> type[Analysis[Any, Any]]:
     """The installed or imported analysis whose class has this name."""
-    for found in _analyses(name):
-        return found
+    for analysis in _analyses(name):
+        return analysis
     known = {entry.name for entries in commands().values() for entry in entries}
     raise SettingsError(
         f"There is no analysis {name!r}. {suggestion(name, sorted(known))} If it is your own, "
@@ -65,16 +70,16 @@ def analysis_class(name: str) -> type[Analysis[Any, Any]]:
 
 def section_of(results: Results[Any], why: str = "") -> Section:
     """What a report says of the results, as their analysis would have it if that is at hand."""
-    for found in _analyses(results.analysis):
-        if isinstance(results, found.results_class):
-            return found.section_class(results, why)
+    for analysis in _analyses(results.analysis):
+        if isinstance(results, analysis.results_class):
+            return analysis.section_class(results, why)
     return Section(results, why)
 
 
 def topic_of(results: Results[Any]) -> str:
     """The command that their analysis names for itself, or else the analysis' name."""
-    found = next(_analyses(results.analysis), Analysis)
-    about = vars(found).get("about")
+    analysis = next(_analyses(results.analysis), Analysis)
+    about = vars(analysis).get("about")
     return (isinstance(about, About) and about.command) or results.analysis
 
 
@@ -87,10 +92,17 @@ def _analyses(name: str) -> Iterator[type[Analysis[Any, Any]]]:
             warn(f"The analysis {name} ({point.value}) does not load: {error!r}.")
     waiting: list[Any] = Analysis.__subclasses__()
     while waiting:
-        found = waiting.pop()  # the newest first, since a notebook may define a class again
-        waiting += found.__subclasses__()
-        if found.__name__ == name and hasattr(found, "results_class"):
-            yield found
+        analysis = waiting.pop()  # the newest first, since a notebook may define a class again
+        waiting += analysis.__subclasses__()
+        if analysis.__name__ == name and hasattr(analysis, "results_class"):
+            yield analysis
+
+
+def _settings(model: type[Settings], content: Mapping[str, Any]) -> Settings:
+    if "given" not in content:
+        return restored_settings(model, content["settings"])
+    settings = restored_settings(model, migrated_settings(content["settings"], content["given"]))
+    return settings._with_stored({})  # which also completes the settings of an inner analysis
 
 
 def _restored(content: Mapping[str, Any]) -> tuple[type[Results[Any]], list[Record]]:
@@ -103,7 +115,9 @@ def _restored(content: Mapping[str, Any]) -> tuple[type[Results[Any]], list[Reco
     return GenericResults, [
         GenericRecord(
             **{key: value for key, value in fields.items() if key in COMMON_FIELDS},
-            _own={key: value for key, value in fields.items() if key not in COMMON_FIELDS},
+            _stored_fields={
+                key: value for key, value in fields.items() if key not in COMMON_FIELDS
+            },
             _shown={"title": content["title"], "main_field": content["main_field"], **row},
         )
         for fields, row in zip(stored, content["table"], strict=True)

@@ -1,63 +1,69 @@
-"""What the analyses of an analysis share: its settings within theirs."""
+"""Analyses of an analysis, such as a comparison or a time course."""
 
 import contextlib
-from collections.abc import Mapping
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
 from pydantic import Field
 
 from ..base.errors import SettingsError
+from ..recording.names import Processes
+from ..results.record import Record, conversion_factor
 from ..results.stored import restored_settings
 from ..settings.common import Settings
 from .analysis import Analysis, Res
+from .job import Job, Recording, Task
 from .loading import analysis_class
 
 COMMON_KEYS = [key for key in Settings.model_fields if key != "estimator_settings"]
+#: A number of a record, from the indices of some trials. It may also have `of_many`, which takes a
+#: matrix with one row of booleans per choice of trials.
+Measure = Callable[[Sequence[int]], float]
 
 
 class NestedSettings(Settings):
-    """Settings that hold those of another analysis."""
+    """Settings that hold those of another analysis, the inner one."""
 
     analysis: str = Field(default="", description="The class name of the inner analysis.")
     analysis_settings: dict[str, Any] = Field(
         default_factory=dict, description="That analysis' settings, as it used them."
     )
-    given_keys: tuple[str, ...] = Field(
-        default=(), description="Those that were not left to default."
-    )
     measure: str = Field(
         default="", description="The number of its records, if not the main value."
     )
-    adapts: bool = Field(default=False, description="Whether the user left n_perm to idyn.")
 
     @classmethod
-    def around(cls, analysis: str, inner: Settings, test: Settings, **own: Any) -> Self:
-        """With the common keys of `test`."""
+    def around(cls, analysis: str, inner: Settings, test: Settings, **values: Any) -> Self:
+        """Settings around `inner`, with the common keys of `test`. Both must be resolved."""
+        common = {key: getattr(test, key) for key in COMMON_KEYS}
         return cls(
-            **{key: getattr(test, key) for key in COMMON_KEYS},
-            adapts=test._adapts_permutations(),
-            analysis=analysis,
-            analysis_settings=dict(vars(inner)),
-            given_keys=tuple(sorted(inner.model_fields_set)),
-            **own,
-        )
+            **common, analysis=analysis, analysis_settings=dict(vars(inner)), **values
+        )._from(inner._request)
 
-    def _adapts_permutations(self) -> bool:
-        return self.adapts
+    @classmethod
+    def split(cls, given: Any) -> tuple[Any, dict[str, Any]]:
+        """A user's settings or a plan, as those for the inner analysis and the others."""
+        given = given.to_dict() if isinstance(given, NestedSettings) else given
+        if not isinstance(given, Mapping):
+            return given, {}
+        keys = cls.model_fields.keys() - Settings.model_fields.keys()
+        outer = {key: value for key, value in given.items() if key in keys}
+        return {key: value for key, value in given.items() if key not in keys}, outer
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting by its key, those of the inner analysis included."""
-        own = super().to_dict()
-        del own["given_keys"], own["adapts"]
-        inner = dict(own.pop("analysis_settings"))
-        return {**inner.pop("estimator_settings", {}), **inner, **own}
+        outer = super().to_dict()
+        inner = dict(outer.pop("analysis_settings"))
+        return {**inner.pop("estimator_settings", {}), **inner, **outer}
 
     def _inner(self) -> Settings:
         """The inner analysis' settings; only the common ones if its code is not at hand."""
         model = Settings
         with contextlib.suppress(SettingsError):
             model = analysis_class(self.analysis).results_class.settings_class
-        return restored_settings(model, self.analysis_settings, self.given_keys)
+        return restored_settings(model, self.analysis_settings)
 
     def _defaults(self) -> dict[str, Any]:
         return self._inner()._defaults() | super()._defaults()
@@ -65,16 +71,71 @@ class NestedSettings(Settings):
     def _inert(self) -> frozenset[str]:
         return self._inner()._inert()
 
-    def _given(self) -> set[str]:
-        return self._inner()._given() | super()._given()
+    def _requested_keys(self) -> set[str]:
+        from_arguments = type(self).model_fields.keys() - Settings.model_fields.keys()
+        is_direct = self._request is not None and not isinstance(self._request, NestedSettings)
+        inner: Any = self._request if is_direct else self._inner()
+        return inner._requested_keys() | from_arguments
 
-    def _given_in(self, call: Mapping[str, Any]) -> set[str]:
-        own = call["analysis_settings"].get("estimator_settings", ())
-        return {*call, *call["given_keys"], *own}
+    def _as_call(self) -> dict[str, Any]:
+        return self._changed()
 
-    def _under(self, stored: Mapping[str, Any]) -> Self:
-        inner = dict(vars(self._inner()._under(stored)))
-        return self.model_copy(update={"analysis_settings": inner})
+    def _with_stored(self, stored: Mapping[str, Any]) -> Self:
+        values = {key: stored[key] for key in stored if key in COMMON_KEYS}
+        values["analysis_settings"] = dict(vars(self._inner()._with_stored(stored)))
+        return self.model_copy(update=values)
+
+
+@dataclasses.dataclass(frozen=True)
+class Inner:
+    """The inner analysis with its checked settings. Its values come in the unit that these ask for."""
+
+    analysis: Analysis[Any, Any]
+    settings: Any
+
+    @classmethod
+    def of(cls, analysis: Any, settings: Any, data: Recording, call: str) -> Self:
+        """From a user's arguments. `call` shows their right use in an error."""
+        instance = instance_of(analysis, call)
+        return cls(instance, instance.check(settings, data))
+
+    @property
+    def name(self) -> str:
+        """The name of the analysis' class."""
+        return type(self.analysis).__name__
+
+    def tasks(self, data: Recording, processes: Processes, **choice: Any) -> list[Task]:
+        """Its tasks. `choice` is what else its `analyse_network` takes, such as `sources`."""
+        try:
+            inspect.signature(self.analysis.tasks).bind(self.settings, data, processes, **choice)
+        except TypeError as error:
+            raise SettingsError(f"{self.name} {error}.") from None
+        return self.analysis.tasks(self.settings, data, processes, **choice)
+
+    def job(self, outer: Job[Any], data: Recording) -> Job[Any]:
+        """The job that runs the task of `outer` on `data`, without a half-way state."""
+        estimator = self.settings.make_estimator()
+        return Job(outer.task, self.settings, data, estimator, outer.all_names)
+
+    def record(self, job: Job[Any]) -> Record:
+        """The record of one of its jobs. It raises what the analysis raises."""
+        record = self.analysis.analyse(job)._in_unit(getattr(self.settings, "unit", None))
+        return dataclasses.replace(record, **vars(job.task))
+
+    def measure(self, job: Job[Any], record: Record, name: str) -> Measure:
+        """The number `name` in any choice of the job's trials, with the record's choices fixed."""
+        measure = self.analysis.fixed_field(job, record, name)
+        estimated_in = getattr(self.settings, "_estimated_in", str)()
+        factor = conversion_factor(estimated_in, record.unit_of(name))
+        if factor == 1:
+            return measure
+
+        def converted(trials: Sequence[int]) -> float:
+            return factor * measure(trials)
+
+        if of_many := getattr(measure, "of_many", None):
+            vars(converted)["of_many"] = lambda chosen: factor * of_many(chosen)
+        return converted
 
 
 N = TypeVar("N", bound=NestedSettings)
@@ -86,18 +147,14 @@ class Nested(Analysis[N, Res]):
     def __init__(self, analysis: Analysis[Any, Any] | None = None) -> None:
         self._analysis = analysis
 
-    def _inner(self, settings: N) -> tuple[Analysis[Any, Any], Any]:
-        inner = self._analysis or analysis_class(settings.analysis)()
-        model = inner.results_class.settings_class
-        return inner, restored_settings(model, settings.analysis_settings, settings.given_keys)
+    def _inner(self, settings: N) -> Inner:
+        analysis = self._analysis or analysis_class(settings.analysis)()
+        model = analysis.results_class.settings_class
+        return Inner(analysis, restored_settings(model, settings.analysis_settings))
 
-    def _code(self, settings: N) -> list[Any]:
-        inner, inner_settings = self._inner(settings)
-        return [*super()._code(settings), *inner._code(inner_settings)]
-
-    def _estimator_name(self, settings: N) -> str:
-        inner, inner_settings = self._inner(settings)
-        return inner._estimator_name(inner_settings)
+    def _estimating(self, settings: N) -> tuple[Analysis[Any, Any], Settings]:
+        inner = self._inner(settings)
+        return inner.analysis._estimating(inner.settings)
 
 
 def instance_of(analysis: Any, call: str) -> Analysis[Any, Any]:

@@ -1,33 +1,31 @@
-"""The settings that all analyses share."""
+"""The settings that all analyses share.
+
+Settings are plain values: equal settings run the same analysis. "auto" leaves a value to idyn, and
+`Analysis.check` replaces it before any work.
+"""
 
 import contextlib
 import math
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from ..base.errors import IdynError, SettingsError, suggestion
 from .estimator import Estimator, EstimatorSettings
-from .model import Model, PathText
-from .registry import estimator_class, made, owners_of_setting
+from .model import AUTO, PER_PROCESS, Auto, Derived, Model, PathText, is_auto
+from .registry import built_in_estimators, estimator_class, instance_of, owners_of_setting
 
 #: Settings that steer a run but cannot change a process' uncorrected result.
 RUN_KEYS = frozenset(
-    {
-        "n_jobs",
-        "verbose",
-        "write_ckp",
-        "filename_ckp",
-        "fdr_correction",
-        "alpha_fdr",
-        "fdr_constant",
-        "worker_timeout",
-    }
+    {"n_jobs", "verbose", "write_ckp", "filename_ckp", "worker_timeout"}
+    | {"fdr_correction", "alpha_fdr", "fdr_constant"}
 )
-
+#: IDTxl's default. It gives a p-value of 0.05 a standard error of 0.01.
+_DEFAULT_PERMUTATIONS = 500
 Alpha = Annotated[float, Field(gt=0, lt=1)]
 Draws = Annotated[int, Field(ge=0, le=10_000_000)]
+InformationUnit = Literal["bits", "nats"]
 
 
 class Settings(Model):
@@ -42,16 +40,21 @@ class Settings(Model):
     main_keys: ClassVar[tuple[str, ...]] = ()
     #: The key with the finest step, in seconds, at which spike times are told apart.
     step_key: ClassVar[str] = ""
+    #: The estimator that "auto" stands for, unless the analysis chooses another for the data.
+    _default_estimator: ClassVar[str] = ""
 
     seed: int = Field(default=0, ge=0, description="Seed of all random draws.")
     n_jobs: int = Field(
         default=-1, description="The cores to use; -1 takes all that this process may use."
     )
     verbose: bool = Field(default=True, description="Show progress on standard error.")
-    n_perm: Draws = Field(
-        default=500,
-        description="Permutations per test; 0 skips the test. Unless you set it, tests draw "
-        "more where the correction needs them, and fewer where a decision is clear.",
+    n_perm: Auto[Draws] = Field(
+        default=AUTO, description="Permutations per test; 0 skips the test. auto is 500."
+    )
+    adaptive_tests: Auto[bool] = Field(
+        default=AUTO,
+        description="Draw more permutations where the correction needs them, and fewer where a "
+        "decision is clear. auto does so unless you give a number of permutations.",
     )
     alpha: Alpha = Field(default=0.05, description="Significance level of a process' test.")
     fdr_correction: bool = Field(
@@ -76,36 +79,54 @@ class Settings(Model):
         default_factory=dict,
         description="The estimator's own settings; they may also stand beside the other keys.",
     )
+    #: The settings from which `Analysis.check` made these. A checkpoint reads them, to tell a
+    #: default that a new release has changed from a value that the user has.
+    _request: "Settings | None" = PrivateAttr(default=None)
 
     @model_validator(mode="before")
     @classmethod
     def _sort_keys(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Resolve other spellings, and gather the estimator's keys in `estimator_settings`."""
         values: dict[str, Any] = {}
         for spelling, value in given.items():
             key = cls.synonyms.get(spelling, spelling)
             if key in values and values[key] != value:
                 raise SettingsError(f"{key} is given twice, in two spellings. Keep one.")
-            values[key] = value
+            values[key] = AUTO if isinstance(value, str) and value == PER_PROCESS else value
         fields = cls.model_fields
-        foreign = {key: values.pop(key) for key in list(values) if key not in fields}
-        own: set[str] = set()
-        if cls.estimator_key:
+        others = {key: values.pop(key) for key in list(values) if key not in fields}
+        if not cls.estimator_key:
+            for key in others:
+                raise SettingsError(f"Unknown setting {key!r}. {suggestion(key, fields)}")
+        elif isinstance(nested := values.get("estimator_settings", {}), Mapping):
             choice = values.get(cls.estimator_key, fields[cls.estimator_key].default)
-            model = estimator_class(choice, cls.contract).settings_class
-            own = set(model.model_fields if foreign else ())
-        for key in foreign.keys() - own:
+            values["estimator_settings"] = cls._for_estimator(choice, {**nested, **others})
+        return values
+
+    @classmethod
+    def _for_estimator(cls, choice: Any, given: dict[str, Any]) -> dict[str, Any]:
+        """The checked values of the estimator's keys."""
+        model = cls._estimator_class(choice).settings_class
+        if given.keys() - model.model_fields.keys():
+            for other in (kind.settings_class for kind in built_in_estimators(cls.contract.kind)):
+                defaults = other._field_defaults()
+                if is_auto(choice) and given.keys() <= defaults.keys():
+                    model = other
+                    break
+                if other is not model and defaults.items() <= given.items():
+                    # These come from the plan of a run with that estimator, and say nothing.
+                    given = {key: given[key] for key in given if key not in defaults}
+        for key in given.keys() - model.model_fields.keys():
             if owners := owners_of_setting(key, cls.contract.kind):
                 raise SettingsError(
                     f"{key!r} is a setting of {' and '.join(owners)}, but {cls.estimator_key} is "
                     f"{choice!r}. Drop the setting, or change {cls.estimator_key}."
                 ).advising(key, cls.estimator_key)
-            raise SettingsError(
-                f"Unknown setting {key!r}. {suggestion(key, [*fields, *sorted(own)])}"
-            )
-        if cls.estimator_key and isinstance(values.get("estimator_settings", {}), Mapping):
-            checked = model.of({**values.get("estimator_settings", {}), **foreign})
-            values["estimator_settings"] = {key: checked[key] for key in checked.model_fields_set}
-        return values
+            if model.model_config.get("extra") != "allow":
+                known = [*cls.model_fields, *model.model_fields]
+                raise SettingsError(f"Unknown setting {key!r}. {suggestion(key, known)}")
+        checked = model.of(given).to_dict()
+        return {key: checked[key] for key in given}
 
     @field_validator("n_jobs")
     @classmethod
@@ -119,8 +140,7 @@ class Settings(Model):
     @model_validator(mode="after")
     def _check_permutations(self) -> Self:
         for key, (n_perm, alpha) in self.tests().items():
-            needed = math.ceil(1 / alpha - 1e-9) - 1
-            if 0 < n_perm < needed:
+            if 0 < n_perm < (needed := fewest_permutations(alpha)):
                 raise SettingsError(
                     f"{key} = {n_perm} cannot give a p-value of {alpha:g} or less. Use at least "
                     f"{needed} permutations, or 0 to skip the test."
@@ -129,70 +149,132 @@ class Settings(Model):
 
     def tests(self) -> dict[str, tuple[int, float]]:
         """Each test's permutations and level, under the key that sets the permutations."""
-        return {"n_perm": (self.n_perm, self.alpha)}
-
-    def _adapts_permutations(self) -> bool:
-        """Whether the user has left the number of permutations to idyn."""
-        return not self.model_fields_set & {"n_perm", *self.tests()}
+        return {"n_perm": (self._n_perm(), self.alpha)}
 
     def make_estimator(self) -> Any:
         """The chosen estimator, with its settings; None for an analysis without one."""
         if not self.estimator_key:
             return None
-        chosen = estimator_class(getattr(self, self.estimator_key), self.contract)
-        return made(chosen, self.estimator_settings)
+        chosen = self._estimator_class(getattr(self, self.estimator_key))
+        return instance_of(chosen, self.estimator_settings)
 
     def resolved(self) -> Self:
-        """A copy that also has what follows from the given values, as results keep it."""
-        if not self.estimator_key:
-            return self
-        chosen = estimator_class(getattr(self, self.estimator_key), self.contract)
-        complete = chosen.settings_class.of(self.estimator_settings).to_dict()
-        return self.model_copy(update={"estimator_settings": complete})
+        """A copy with a value for each "auto" and for each of the estimator's settings."""
+        values = {
+            key: value for key, value in self._automatic().items() if is_auto(vars(self)[key])
+        }
+        if self.estimator_key:
+            model = self._estimator_class(getattr(self, self.estimator_key)).settings_class
+            values["estimator_settings"] = model.of(self.estimator_settings).to_dict()
+        return self.model_copy(update=values)
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting by its key, the estimator's included."""
         values = super().to_dict()
         return {**values.pop("estimator_settings"), **values}
 
+    def _automatic(self) -> dict[str, Any]:
+        """What "auto" stands for, by key, given the other settings. Subclasses add their keys."""
+        counts = (value for key, value in vars(self).items() if key.startswith("n_perm"))
+        values: dict[str, Any] = {
+            "n_perm": self._n_perm(),
+            "adaptive_tests": all(count is None or is_auto(count) for count in counts),
+        }
+        if self._default_estimator:
+            values[self.estimator_key] = self._default_estimator
+        return values
+
+    def _n_perm(self) -> int:
+        if not is_auto(self.n_perm):
+            return self.n_perm
+        return max(_DEFAULT_PERMUTATIONS, fewest_permutations(self._strictest_alpha()))
+
+    def _strictest_alpha(self) -> float:
+        return self.alpha
+
+    @classmethod
+    def _estimator_class(cls, choice: Any) -> type[Estimator]:
+        return estimator_class(cls._default_estimator if is_auto(choice) else choice, cls.contract)
+
+    def _estimator_if_installed(self) -> type[Estimator]:
+        """The estimator's class, or the base class: loaded results may name an absent plugin."""
+        if self.estimator_key:
+            with contextlib.suppress(IdynError):
+                return self._estimator_class(getattr(self, self.estimator_key))
+        return Estimator
+
     def _defaults(self) -> dict[str, Any]:
-        """The default of each key of `to_dict` that has one."""
-        return self._estimator_model()._field_defaults() | self._field_defaults()
+        """The values that a run with this estimator has if nothing else is set."""
+        estimator = {key: vars(self)[key] for key in [self.estimator_key] if key}
+        model: type[EstimatorSettings] = self._estimator_if_installed().settings_class
+        automatic = self.model_construct(**self._field_defaults() | estimator)._automatic()
+        defaults = model._field_defaults() | self._field_defaults()
+        return defaults | {key: automatic[key] for key in automatic if is_auto(defaults[key])}
 
     def _inert(self) -> frozenset[str]:
         """The keys that cannot change a process' uncorrected result."""
-        return RUN_KEYS | self.inert_keys | self._estimator_model().inert_keys
+        return RUN_KEYS | self.inert_keys | self._estimator_if_installed().settings_class.inert_keys
 
-    def _given(self) -> set[str]:
-        """The keys that were not left to their defaults."""
-        defaults = self._defaults()
-        own = self.estimator_settings.items()
-        return self.model_fields_set | {k for k, v in own if k not in defaults or v != defaults[k]}
+    def _as_call(self) -> dict[str, Any]:
+        """What the user passed, with which a checkpoint can repeat the call."""
+        request = self._request or self
+        return {key: vars(request)[key] for key in sorted(request.model_fields_set)}
 
-    def _given_in(self, call: Mapping[str, Any]) -> set[str]:
-        """The keys that an earlier call may have given, from the fields that it had set."""
-        return {*call, *call.get("estimator_settings", ())}
+    def _requested_keys(self) -> set[str]:
+        """The keys for which the user passed a value."""
+        call = self._as_call()
+        call |= call.pop("estimator_settings", {})
+        return {key for key, value in call.items() if not is_auto(value)}
 
-    def _under(self, stored: Mapping[str, Any]) -> Self:
-        """An unchecked copy with some values of an earlier run, which do not count as given."""
-        copy = self.model_copy()
-        own = {key: value for key, value in stored.items() if key in self.estimator_settings}
-        vars(copy).update({key: value for key, value in stored.items() if key not in own})
-        vars(copy)["estimator_settings"] = self.estimator_settings | own
-        return copy
+    def _from(self, request: "Settings | None") -> Self:
+        """These settings, marked as made from `request`."""
+        object.__setattr__(self, "__pydantic_private__", {"_request": request})
+        return self
 
-    def _estimator_model(self) -> type[EstimatorSettings]:
-        if self.estimator_key:
-            with contextlib.suppress(IdynError):  # loaded results may name an absent plugin
-                name = getattr(self, self.estimator_key)
-                return estimator_class(name, self.contract).settings_class
-        return EstimatorSettings
+    def _with_stored(self, stored: Mapping[str, Any]) -> Self:
+        """An unchecked copy with some values of an earlier run."""
+        for_estimator = {key: stored[key] for key in stored if key in self.estimator_settings}
+        values = {key: stored[key] for key in stored if key not in for_estimator}
+        values["estimator_settings"] = self.estimator_settings | for_estimator
+        return self.model_copy(update=values)
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, key: str) -> Any:
-            own = self.__dict__.get("estimator_settings", {})
-            return own[key] if key in own else super().__getattr__(key)
+            for_estimator = self.__dict__.get("estimator_settings", {})
+            return for_estimator[key] if key in for_estimator else super().__getattr__(key)
+
+
+def fewest_permutations(alpha: float) -> int:
+    """The permutations with which the smallest p-value, 1 / (1 + their number), is `alpha`."""
+    return math.ceil(1 / alpha - 1e-9) - 1
+
+
+class InformationSettings(Settings):
+    """For analyses whose values are amounts of information."""
+
+    unit: Auto[InformationUnit] = Field(
+        default=AUTO,
+        description="bits or nats. auto is the estimator's own: bits for discrete estimators and "
+        "for PID, and else nats.",
+    )
+
+    def _estimated_in(self) -> str:
+        """The unit in which the analysis computes."""
+        return self._estimator_if_installed().unit
+
+    def _automatic(self) -> dict[str, Any]:
+        unit = self._estimated_in()
+        return super()._automatic() | {"unit": unit if unit in get_args(InformationUnit) else AUTO}
+
+    @model_validator(mode="after")
+    def _check_unit(self) -> Self:
+        if not is_auto(self.unit) and self._estimated_in() not in get_args(InformationUnit):
+            raise SettingsError(
+                f"The estimator's unit is {self._estimated_in()!r}, which does not convert to "
+                f"{self.unit}. Drop unit."
+            ).advising("unit")
+        return self
 
 
 class BinningSettings(Settings):
@@ -202,10 +284,8 @@ class BinningSettings(Settings):
     default_bin_size: ClassVar[float] = 0.02
     step_key = "bin_size"
 
-    bin_size: float | None = Field(
-        default=None,
-        gt=0,
-        description="Width in seconds of the bins in which spike times are counted.",
+    bin_size: Derived[Annotated[float, Field(gt=0)]] = Field(
+        default=None, description="Width in seconds of the bins in which spike times are counted."
     )
     binary_bins: bool = Field(default=False, description="Count a bin with several spikes as 1.")
     mask_beyond: float | None = Field(
@@ -215,25 +295,28 @@ class BinningSettings(Settings):
         "from their process' median.",
     )
 
-    def _follows_spikes(self) -> bool:
+    def _keeps_bins_sparse(self) -> bool:
         """Whether only the bins with a spike are held in memory."""
         return False
 
 
 Permuter = Callable[[Any, Any], Any]
-PermType = Literal["random", "circular", "block", "local", "across_trials"]
+PermType = Literal["auto", "random", "circular", "block", "local", "across_trials"]
 
 
 class SurrogateSettings(Settings):
     """For analyses whose surrogates reorder samples or trials."""
 
-    permute_in_time: bool = Field(
-        default=False, description="Permute samples even where there are enough trials to permute."
+    permute_in_time: Auto[bool] = Field(
+        default=AUTO,
+        description="Permute samples even where there are enough trials to permute. auto does so "
+        "if you name a perm_type.",
     )
     perm_type: PermType | Permuter = Field(
-        default="random",
+        default="auto",
         description="How samples are permuted where trials are not: random, circular, block, "
-        "local, across_trials, or a function (rows, rng) -> rows. Naming one sets permute_in_time.",
+        "local, across_trials, or a function (rows, rng) -> rows. auto takes the null that suits "
+        "the estimator and the process.",
     )
     surrogate_function: Permuter | None = Field(
         default=None,
@@ -244,7 +327,7 @@ class SurrogateSettings(Settings):
         default=None, ge=1, description="circular: the largest shift; by default any."
     )
     block_size: int | None = Field(
-        default=None, ge=1, description="block: samples a block; by default a tenth of the trial."
+        default=None, ge=1, description="block: samples per block; by default a tenth of the trial."
     )
     perm_range: int | None = Field(
         default=None,
@@ -252,16 +335,28 @@ class SurrogateSettings(Settings):
         description="block: blocks that swap among each other, by default all. local: samples "
         "that do, by default a tenth of the trial.",
     )
+    #: How samples are permuted if `perm_type` is "auto" and the analysis has no better null.
+    _default_perm_type: ClassVar[str] = "random"
 
     @model_validator(mode="after")
     def _check_one_scheme(self) -> Self:
-        if self.surrogate_function and self.perm_type != self._field_defaults()["perm_type"]:
+        if self.surrogate_function and self.perm_type not in (AUTO, self._default_perm_type):
             raise SettingsError(
                 "surrogate_function and perm_type each say how surrogates are made. Keep one."
             ).advising("surrogate_function", "perm_type")
         return self
 
     def resolved(self) -> Self:
-        settings, given = super().resolved(), self.model_fields_set
-        named = ("perm_type" in given and "permute_in_time" not in given) or self.surrogate_function
-        return settings._under({"permute_in_time": True}) if named else settings
+        settings = super().resolved()
+        return (
+            settings._with_stored({"permute_in_time": True})
+            if self.surrogate_function
+            else settings
+        )
+
+    def _automatic(self) -> dict[str, Any]:
+        return super()._automatic() | {"permute_in_time": not is_auto(self.perm_type)}
+
+    def _names_a_null(self) -> bool:
+        """Whether the user has said how surrogates are made."""
+        return bool(self.surrogate_function) or not is_auto(self.perm_type)

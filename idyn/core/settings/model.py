@@ -1,29 +1,45 @@
 """The frozen, checked model behind all settings, with errors that a user can act on."""
 
+import functools
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Final, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from ..base.errors import IdynError, SettingsError, suggestion
 
+#: The value that leaves a setting to idyn, and what a plan says where each process got its own.
+AUTO: Final = "auto"
+PER_PROCESS: Final = "per_process"
+T = TypeVar("T")
+
+
+def is_auto(value: object) -> bool:
+    """Whether a setting is left to idyn."""
+    return isinstance(value, str) and value == AUTO
+
+
 if TYPE_CHECKING:
-    T = TypeVar("T")
     Many: TypeAlias = Sequence[T]
     PathText: TypeAlias = str | os.PathLike[str]
+    # An analysis sees only settings without "auto", so its code may treat the field as a T.
+    Auto: TypeAlias = T | Any
+    Derived: TypeAlias = T | Any | None
 else:
+    #: A field that takes any sequence, and keeps it as a tuple.
+    Many = tuple[T, ...]
     PathText = str
-
-    class Many:
-        """A field that takes any sequence, as type checkers are told, and keeps it as a tuple."""
-
-        def __class_getitem__(cls, item: Any) -> Any:
-            return tuple[item, ...]
+    #: A field that also takes "auto".
+    Auto = T | Literal["auto"]
+    #: A field whose value follows from the data or from other settings if it is None or "auto".
+    Derived = Annotated[T | None, BeforeValidator(lambda given: None if is_auto(given) else given)]
 
 
-_SIMPLE = frozenset({bool, int, float, str, type(None)})
+_SCALAR_TYPES = frozenset({bool, int, float, str, type(None)})
+#: A range is cut here before it is listed; the field's own limits then refuse it.
+_LONGEST_RANGE = 10_000_000
 
 
 class Model(BaseModel):
@@ -72,6 +88,7 @@ class Model(BaseModel):
         return cls(**given)
 
     @classmethod
+    @functools.cache
     def _field_defaults(cls) -> dict[str, Any]:
         fields = cls.model_fields.items()
         return {key: field.get_default(call_default_factory=True) for key, field in fields}
@@ -89,7 +106,13 @@ class Model(BaseModel):
             >>> idyn.StorageSettings(max_lag=3).replace(alpha=0.01).alpha
             0.01
         """
-        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+        return type(self)(**self._changed() | changes)
+
+    def _changed(self) -> dict[str, Any]:
+        """The fields whose values differ from their defaults."""
+        values, defaults = vars(self), self._field_defaults()
+        changed = {key: values[key] for key in defaults if not _is_same(values[key], defaults[key])}
+        return changed | (self.model_extra or {})
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting by its key."""
@@ -102,9 +125,14 @@ class Model(BaseModel):
     def __contains__(self, key: object) -> bool:
         return key in self.to_dict()
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.to_dict() == other.to_dict()
+
     def __hash__(self) -> int:
         simple = str | int | float
-        return hash(frozenset(item for item in vars(self).items() if isinstance(item[1], simple)))
+        return hash(
+            frozenset(item for item in self.to_dict().items() if isinstance(item[1], simple))
+        )
 
     def __setattr__(self, key: str, value: Any) -> None:
         raise SettingsError(f"Settings are frozen. settings.replace({key}=...) gives a new one.")
@@ -118,16 +146,20 @@ class Model(BaseModel):
         return values[key]
 
 
+def _is_same(value: Any, default: Any) -> bool:
+    return value is default or (type(value) is type(default) and (value == default) is True)
+
+
 def _plain(value: Any) -> Any:
     """NumPy's scalars and arrays, ranges and paths, as plain numbers, lists and strings."""
-    if type(value) in _SIMPLE:
+    if type(value) in _SCALAR_TYPES:
         return value
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, range):
-        return list(value[:10_000_000])
+        return list(value[:_LONGEST_RANGE])
     if type(value) in (list, tuple):
         return type(value)(_plain(item) for item in value)
     if type(value) is dict:

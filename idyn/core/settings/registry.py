@@ -52,32 +52,32 @@ def list_estimators(kind: str | None = None) -> list[str]:
     names = []
     for name in _installed():
         try:
-            found = estimator_class(name)
+            estimator = estimator_class(name)
         except MissingDependencyError as error:
             warn(str(error))
         else:
-            if kind is None or found.kind in (kind, ""):
+            if kind is None or estimator.kind in (kind, ""):
                 names.append(name)
     return sorted(names, key=str.lower)
 
 
 def estimator_class(name: str | type, contract: type[Estimator] = Estimator) -> type[Estimator]:
     """The class behind a name, checked against an analysis' contract."""
-    found = name if isinstance(name, type) else _load(name, contract.kind or None)
-    if not callable(getattr(found, "estimate", None)):
-        raise SettingsError(f"{found.__name__} is no estimator: it needs a method `estimate`.")
-    if not issubclass(found, Estimator):
-        return _adopted(found, contract)  # type: ignore[arg-type]
-    if not issubclass(found, contract):
+    estimator = name if isinstance(name, type) else _load(name, contract.kind or None)
+    if not callable(getattr(estimator, "estimate", None)):
+        raise SettingsError(f"{estimator.__name__} is no estimator: it needs a method `estimate`.")
+    if not issubclass(estimator, Estimator):
+        return _wrapped(estimator, contract)  # type: ignore[arg-type]
+    if not issubclass(estimator, contract):
         raise SettingsError(
-            f"{found.name} is an estimator of the kind {found.kind!r}, but this analysis needs "
+            f"{estimator.name} is an estimator of the kind {estimator.kind!r}, but this analysis needs "
             f"{contract.kind!r}. {suggestion('', list_estimators(contract.kind))}"
         )
-    return found
+    return estimator
 
 
-def made(chosen: type[Estimator], settings: Mapping[str, Any]) -> Estimator:
-    """An instance. idyn's own keep no state, so the several steps of a run get the same one."""
+def instance_of(chosen: type[Estimator], settings: Mapping[str, Any]) -> Estimator:
+    """An instance. Built-in estimators keep no state, so the steps of a run share one."""
     if not chosen.__module__.startswith("idyn_estimators."):
         return chosen(settings)
     key, last = (chosen, repr(settings)), _last_made[0]
@@ -95,7 +95,9 @@ def built_in_estimators(kind: str) -> list[type[Estimator]]:
 def owners_of_setting(key: str, kind: str) -> list[str]:
     """The built-in estimators of a kind that take the setting `key`."""
     classes = built_in_estimators(kind)
-    return sorted(found.name for found in classes if key in found.settings_class.model_fields)
+    return sorted(
+        estimator.name for estimator in classes if key in estimator.settings_class.model_fields
+    )
 
 
 def _is_built_in(point: EntryPoint) -> bool:
@@ -133,15 +135,15 @@ def _load(name: str, kind: str | None) -> type:
             f"Unknown estimator {name!r}. {suggestion(name, list_estimators(kind))}"
         )
     try:
-        found = _built_in(point.value) if _is_built_in(point) else point.load()
-        if not (isinstance(found, type) and callable(getattr(found, "estimate", None))):
+        estimator = _built_in(point.value) if _is_built_in(point) else point.load()
+        if not (isinstance(estimator, type) and callable(getattr(estimator, "estimate", None))):
             raise TypeError("it is not a class with a method `estimate`")
     except (Exception, SystemExit) as error:
         raise MissingDependencyError(
             f"The estimator plugin {point.name!r} ({point.value}) does not load: "
             f"{type(error).__name__}: {error}. Repair or uninstall its package."
         ) from error
-    return found
+    return estimator
 
 
 class _AnySettings(EstimatorSettings):
@@ -149,16 +151,16 @@ class _AnySettings(EstimatorSettings):
 
 
 @functools.cache
-def _adopted(plain: type, contract: type[Estimator]) -> type[Estimator]:
-    """Give a class that has only `estimate` the contract's defaults."""
-    own_init: Any = inspect.getattr_static(plain, "__init__")
-    takes_settings = own_init is not object.__init__ and (
-        len(inspect.signature(own_init).parameters) > 1
+def _wrapped(plain: type, contract: type[Estimator]) -> type[Estimator]:
+    """A class that has only `estimate`, with the contract's defaults for everything else."""
+    plain_init: Any = inspect.getattr_static(plain, "__init__")
+    takes_settings = plain_init is not object.__init__ and (
+        len(inspect.signature(plain_init).parameters) > 1
     )
 
     def __init__(self: Estimator, settings: Mapping[str, Any] | None = None) -> None:
         contract.__init__(self, settings)
-        own_init(self, *([self.settings.to_dict()] if takes_settings else []))
+        plain_init(self, *([self.settings.to_dict()] if takes_settings else []))
 
     members = {"__init__": __init__, "settings_class": _AnySettings, "__doc__": plain.__doc__}
     return type(plain.__name__, (plain, contract), members)

@@ -145,7 +145,7 @@ class LinkTests:
             return Round(0, verdict, np.zeros(count), np.zeros(count), np.ones(count))
         about = Sides(variables, question.present, condition)
         options: dict[str, Any] = {
-            "may_fit": settings._adapts_permutations() and not settings._names_a_null(),
+            "may_fit": settings.adaptive_tests and not settings._names_a_null(),
             "spurious": None,
             "each_owner": kind == "each",
         }

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.stats import false_discovery_control
 
 import idyn
+from idyn.core.inference.corrections import adjusted_p_values, correct
 from idyn.core.inference.nulls.surrogates import Surrogates
 from idyn.core.inference.sequential import p_value, permutation_test
-from idyn.core.results.fdr import adjusted_p_values, correct
 from idyn.core.settings.common import SurrogateSettings
 
 

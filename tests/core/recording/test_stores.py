@@ -29,7 +29,7 @@ def both(tmp_path):
     values = idyn.simulate.mute(1200, 1).data[:, :, 0]
     np.save(tmp_path / "values.npy", values)
     disk = OnDisk(tmp_path / "values.npy")
-    lazy = data_from(OnDemand(disk, 5), Sampling((1200,), 0.01, "s"), "a b c d e".split())
+    lazy = data_from(OnDemand(disk, 5), Sampling((1200,), 0.01, "s"), ["a", "b", "c", "d", "e"])
     return disk, lazy, idyn.Data(values, "ps", names=lazy.names, dt=0.01)
 
 
@@ -55,7 +55,12 @@ def test_cuts_read_only_the_processes_that_are_asked_for(both):
     [
         ("MRTimescale", {}, (), {1}),
         ("ActiveInformationStorage", {"cmi_estimator": "GaussianCMI", "max_lag": 3}, (), {1}),
-        ("MultivariateTE", {"cmi_estimator": "GaussianCMI", "max_lag_sources": 2}, (["a"],), {0, 1}),
+        (
+            "MultivariateTE",
+            {"cmi_estimator": "GaussianCMI", "max_lag_sources": 2},
+            (["a"],),
+            {0, 1},
+        ),
     ],
 )
 def test_an_analysis_reads_only_its_processes(both, analysis, settings, sources, needed):

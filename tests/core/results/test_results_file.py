@@ -75,7 +75,7 @@ def test_the_layout_is_as_documented(path):
     results = plain_run("storage-gaussian")
     results.save(path)
     with h5py.File(path) as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == (b"idyn results", 2)
+        assert (file.attrs["format"], file.attrs["format_version"]) == (b"idyn results", 3)
         text = file["content"][()].tobytes()
         stored = [file[f"arrays/{n}"][()] for n in range(len(file["arrays"]))]
         whole = text + b"".join(array.tobytes() for array in stored)

@@ -43,12 +43,7 @@ def null_of(
         return sampler
     # Many short trials, each less its own mean, would show a negative correlation.
     means_are_harmless = np.count_nonzero(rows.per_trial) ** 2 <= max(1, len(rows) / 4)
-    if (
-        estimator.linear
-        and is_shuffled
-        and means_are_harmless
-        and "perm_type" not in settings.model_fields_set
-    ):
+    if estimator.linear and is_shuffled and means_are_harmless and not settings._names_a_null():
         return SignFlips(rows, about, move != "each")
     if estimator.uses_neighbours and about.given:
         moments = rows.moments if surrogates.scheme == "trials" else None

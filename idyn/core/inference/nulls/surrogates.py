@@ -32,9 +32,11 @@ class Surrogates:
         self._bounds = np.concatenate([[0], np.cumsum(self._lengths)])
         self._samples, count = samples, len(self._lengths)
         #: "trials", "random", "circular", "block", "local", "across_trials" or "custom".
-        self.scheme: str = "custom" if callable(settings.perm_type) else settings.perm_type
-        if settings.surrogate_function:
+        self.scheme: str = settings._default_perm_type
+        if settings.surrogate_function or callable(settings.perm_type):
             self.scheme = "custom"
+        elif settings.perm_type != "auto":
+            self.scheme = settings.perm_type
         #: Whether an order suits only the values that it was drawn for.
         self.follows_values = settings.surrogate_function is not None
         #: Why the trials are not permuted although the settings ask for it; else empty.

@@ -1,0 +1,81 @@
+"""Results as labelled arrays, and in the file formats of other programs."""
+
+import io
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..base.errors import FileError
+from ..base.files import PathLike, write_whole
+from ..base.terminal import printable
+
+DELIMITERS = {".csv": ",", ".tsv": "\t"}
+SUFFIXES = (*DELIMITERS, ".graphml", ".nc")
+
+
+def export(results: Any, path: PathLike, overwrite: bool, table: Any) -> None:
+    """Write the results in the format that the suffix names. `table()` gives a text file's rows."""
+    suffix = Path(path).suffix.lower()
+    if suffix in DELIMITERS:
+        content = as_csv(table(), DELIMITERS[suffix])
+    elif suffix == ".graphml":
+        content = _as_graphml(results.to_networkx())
+    elif suffix == ".nc":
+        content = bytes(results.to_xarray().to_netcdf(engine="scipy"))
+    else:
+        raise FileError(
+            f"The extension of {path} names no format. Use .graphml, .csv, .tsv or .nc; "
+            "results.save writes a file that idyn.load reads."
+        )
+    write_whole(path, content, overwrite)
+
+
+def as_dataset(table: Any, coordinates: Sequence[Mapping[str, Any]]) -> Any:
+    """An xarray Dataset with a variable per column. Each row of `table` has its `coordinates`."""
+    import pandas
+    import xarray
+
+    labels = pandas.DataFrame(list(coordinates) or {"process": []})
+    axes = {name: pandas.unique(column) for name, column in labels.items()}
+    cells = pandas.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    table = table.drop(columns=list(axes), errors="ignore").set_axis(
+        pandas.MultiIndex.from_frame(labels)
+    )
+    variables = {}
+    for name, column in table.items():
+        if column.dtype.kind in "iuf":
+            values = column.reindex(cells).to_numpy()
+        elif column.dtype.kind == "b":
+            values = column.reindex(cells, fill_value=False).to_numpy()
+        else:
+            values = column.reindex(cells).fillna("").to_numpy(str)
+        variables[name] = list(axes), values.reshape([len(axis) for axis in axes.values()])
+    return xarray.Dataset(variables, {name: list(axis) for name, axis in axes.items()})
+
+
+def as_csv(table: Any, delimiter: str) -> bytes:
+    """A table in which no text can pass for a spreadsheet's formula."""
+
+    def as_text(cell: Any) -> Any:
+        starts_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if starts_formula else cell
+
+    table = table.map(as_text).rename(columns=as_text)
+    text = table.to_csv(index=False, sep=delimiter, lineterminator="\r\n")
+    return text.encode(errors="backslashreplace")
+
+
+def _as_graphml(graph: Any) -> bytes:
+    """A networkx graph, with lists as JSON, and without what else XML cannot hold."""
+    import networkx
+
+    graph, file = networkx.relabel_nodes(graph, printable), io.BytesIO()
+    for *_, fields in (*graph.nodes(data=True), *graph.edges(data=True)):
+        for key, value in list(fields.items()):
+            if isinstance(value, str | list):
+                fields[key] = printable(value if isinstance(value, str) else json.dumps(value))
+            elif value is None or value != value:
+                del fields[key]
+    networkx.write_graphml(graph, file)
+    return file.getvalue()

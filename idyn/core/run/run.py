@@ -1,0 +1,180 @@
+"""One run of an analysis: the only loop over tasks, with progress, a checkpoint and the correction."""
+
+import contextlib
+import math
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+from ..base.errors import ClusterError, IdynError, Interrupted, warn
+from ..base.terminal import say
+from ..inference.corrections import Refined, Refinements
+from ..inference.refinement import refine
+from ..results.record import Record, RecordKey
+from ..settings.common import Settings
+from .cluster import run_on_cluster
+from .job import Job, Outcome, Recording, Retest, Shared, Task
+from .local import run_locally
+from .progress import announce_duration, progress
+
+MakeJob = Callable[[Task], Job[Any]]
+Keep = Callable[[Outcome], None]
+
+
+class Run:
+    """The tasks of one call, and the records of those that have finished."""
+
+    def __init__(
+        self,
+        analysis: Any,
+        settings: Settings,
+        data: Recording,
+        tasks: Sequence[Task],
+        network: bool,
+        client: Any,
+    ) -> None:
+        self._analysis, self._data, self._tasks = analysis, data, tasks
+        self._network, self._client = network, client
+        self._records: dict[RecordKey, Record] = {}
+        self._errors: dict[RecordKey, Exception] = {}
+        self._checkpoint = None
+        if settings.write_ckp:
+            from .checkpoint import Checkpoint
+
+            self._checkpoint = checkpoint = Checkpoint(settings.filename_ckp)
+            settings = checkpoint.begin(type(analysis).__name__, settings, data, tasks, network)
+            self._records = checkpoint.finished(tasks, analysis._task_record())
+            if self._records and settings.verbose:
+                done = f"{len(self._records)} of {len(tasks)} are done"
+                say(f"continuing from {checkpoint.folder}: {done}.")
+        self._settings, self._shared = settings, Shared()
+        self._estimator, self._all_names = settings.make_estimator(), tuple(data.names)
+
+    def results(self) -> Any:
+        """Run the tasks that are left, and gather the results."""
+        settings, analysis = self._settings, self._analysis
+        waiting = [task for task in self._tasks if task.key not in self._records]
+        if settings.verbose and self._client is None:
+            seconds = [analysis.expected_seconds(settings, self._data, task) for task in waiting]
+            announce_duration(seconds, settings.n_jobs)
+        try:
+            title = analysis.results_class.title
+            self._work(self._first_job, waiting, self._keep, title, len(self._records))
+            records = self._finished_records()
+            refined = refine(records, settings, self._retest) if self._network else {}
+        except (KeyboardInterrupt, ClusterError) as cause:
+            raise self._stopped(cause) from None
+        if self._checkpoint:
+            self._checkpoint.close()
+        self._report_errors()
+        return self._gathered(records, refined)
+
+    def _first_job(self, task: Task) -> Job[Any]:
+        job = self._job(task)
+        return self._checkpoint.attach(job) if self._checkpoint else job
+
+    def _job(self, task: Task, state: Any = None) -> Job[Any]:
+        shared = self._shared if self._analysis.reads_all else Shared()
+        inputs = self._settings, self._data, self._estimator, self._all_names
+        return Job(task, *inputs, state=state, shared=shared)
+
+    def _keep(self, outcome: Outcome) -> None:
+        record, error = outcome
+        self._records[record.key] = record
+        if error:  # not for the checkpoint: the next run tries again
+            self._errors[record.key] = error
+        elif self._checkpoint:
+            self._checkpoint.finish(record)
+
+    def _retest(self, records: Sequence[Record], n_perm: int, alpha: float) -> Refinements:
+        """The records' p-values from further surrogates. A test that fails is left out."""
+        checkpoint, refined, waiting = self._checkpoint, {}, {}
+        for record in records:
+            if checkpoint and (stored := checkpoint.refined(record.key, n_perm)):
+                refined[record.key] = stored
+            else:
+                waiting[Task(record.process, *record.key)] = Retest(record, n_perm, alpha)
+
+        def keep(outcome: Outcome) -> None:
+            if not math.isnan((record := outcome.record).p_value):
+                refined[record.key] = Refined(record.p_value, record.p_floor)
+                if checkpoint:
+                    checkpoint.keep_refined(record.key, n_perm, refined[record.key])
+
+        if waiting:
+            title = f"Up to {n_perm:,} surrogates for the correction"
+            tasks = list(waiting)
+            self._work(
+                lambda task: self._job(task, waiting[task]), tasks, keep, title, len(refined)
+            )
+        return refined
+
+    def _work(self, job: MakeJob, tasks: Sequence[Task], keep: Keep, title: str, done: int) -> None:
+        """Hand each task's outcome to `keep`. The progress bar starts at `done`."""
+        with (
+            progress(title, len(tasks) + done, done, self._settings.verbose) as tick,
+            contextlib.closing(self._outcomes(job, tasks, keep)) as outcomes,
+        ):
+            for _ in outcomes:
+                tick()
+                if self._checkpoint:
+                    self._checkpoint.warn_once()
+
+    def _outcomes(
+        self, job: MakeJob, tasks: Sequence[Task], keep: Keep
+    ) -> Generator[None, None, None]:
+        if self._client is None:
+            yield from run_locally(
+                lambda task: self._analysis.attempt(job(task)),
+                tasks,
+                keep,
+                self._settings.n_jobs,
+                self._objects_with_code,
+            )
+            return
+        on_cluster = run_on_cluster(self._client, self._analysis, map(job, tasks))
+        with contextlib.closing(on_cluster) as outcomes:
+            yield from map(keep, outcomes)
+
+    def _objects_with_code(self) -> list[Any]:
+        """Everything through which a user's own code could run."""
+        analysis, settings = self._analysis._estimating(self._settings)
+        return [self._analysis, analysis, settings.make_estimator(), self._settings.to_dict()]
+
+    def _finished_records(self) -> list[Record]:
+        records = [self._records[task.key] for task in self._tasks if task.key in self._records]
+        return self._analysis._unpacked(self._settings, records)
+
+    def _gathered(self, records: list[Record], refined: Refinements) -> Any:
+        _, estimating = self._analysis._estimating(self._settings)
+        return self._analysis.results_class(
+            records,
+            self._settings,
+            analysis=type(self._analysis).__name__,
+            estimator=getattr(estimating.make_estimator(), "name", ""),
+            correct=self._network and self._settings.fdr_correction,
+            refined=refined,
+        )._about(self._data)
+
+    def _report_errors(self) -> None:
+        """Raise if nothing worked, and else warn of errors that idyn did not foresee."""
+        errors = self._errors
+        if errors and not any(record.status == "ok" for record in self._records.values()):
+            raise next(errors[task.key] for task in self._tasks if task.key in errors)
+        for fault in {repr(error) for error in errors.values() if not isinstance(error, IdynError)}:
+            warn(f"Some processes have no estimate, because their analysis failed with {fault}.")
+
+    def _stopped(self, cause: BaseException) -> Interrupted | ClusterError:
+        """The error for Ctrl-C or a lost cluster, which holds the finished records."""
+        checkpoint, results = self._checkpoint, self._gathered(self._finished_records(), {})
+        folder = checkpoint.folder if checkpoint and checkpoint.flush() else None
+        reason = cause if isinstance(cause, ClusterError) else "Stopped."
+        done = f"{reason} {len(results)} of {len(self._tasks)} finished"
+        kept = (
+            f"{folder}; the same call continues from there" if folder else "the error's `results`"
+        )
+        message = f"{done} and are kept in {kept}."
+        stop: Interrupted | ClusterError = Interrupted(message)
+        if isinstance(cause, ClusterError):
+            stop = ClusterError(message).advising(**cause.options)
+        stop.results, stop.progress, stop.checkpoint = results, f"{done}.", folder
+        return stop
