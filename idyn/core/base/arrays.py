@@ -12,8 +12,9 @@ from .errors import DataError, SettingsError
 from .memory import require_memory
 
 Array: TypeAlias = NDArray[Any]
+_Duration = datetime.timedelta | np.timedelta64
 
-_DURATION = (datetime.timedelta, np.timedelta64)
+#: How Python, NumPy, pandas, R and SQL spell a missing value, in lower case.
 _GAP_WORDS = {"", "nan", "na", "n/a", "none", "null", "<na>", "nat"}
 
 
@@ -68,7 +69,7 @@ def as_seconds(value: Any) -> Any:
         return np.asarray(value) / np.timedelta64(1, "s")
     if isinstance(value, datetime.timedelta):
         return value / datetime.timedelta(seconds=1)
-    if isinstance(value, list | tuple) and value and isinstance(value[0], _DURATION):
+    if isinstance(value, list | tuple) and value and isinstance(value[0], _Duration):
         return np.array([as_seconds(item) for item in value], float)
     return None
 
@@ -81,23 +82,23 @@ def _from_objects(array: Array, what: str, labels: bool) -> Array:
     cells = array.astype(str).ravel() if array.dtype.kind == "S" else array.ravel()
     numbers = np.full(cells.size, np.nan)
     words: dict[int, str] = {}
-    for place, cell in enumerate(cells):
+    for index, cell in enumerate(cells):
         if np.ndim(cell):
             raise DataError(
                 f"{what} holds arrays inside an array. For trials use Data.from_trials, and for "
                 "spike times SpikeData."
             )
         try:
-            numbers[place] = float(cell)
+            numbers[index] = float(cell)
         except (TypeError, ValueError):
             if str(cell).strip().lower() not in _GAP_WORDS:
-                words[place] = str(cell)
+                words[index] = str(cell)
     if not words:
         return numbers.reshape(array.shape)
-    only_words = np.isnan(numbers).all() and all(isinstance(cells[at], str) for at in words)
+    only_words = np.isnan(numbers).all() and all(isinstance(cells[i], str) for i in words)
     if not (labels and only_words) or any(_looks_numeric(word) for word in words.values()):
-        place, word = next(iter(words.items()))
-        position = [int(i) for i in np.unravel_index(place, array.shape)]
+        index, word = next(iter(words.items()))
+        position = [int(i) for i in np.unravel_index(index, array.shape)]
         raise DataError(
             f"{what} holds {word!r} at position {position}, which is not a number. Convert it, "
             "or mark it as a gap with NaN. To load a file, use idyn.read."

@@ -50,11 +50,11 @@ def write_whole(path: PathLike, content: bytes, overwrite: bool = False) -> Path
 
 def file_name_part(name: str) -> str:
     """A user's name as part of a file name: never a path, and distinct for distinct names."""
-    plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:60]
+    plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:60]  # several fit a file name's 255 bytes
     return name if plain == name else f"{plain}-{zlib.crc32(name.encode()):08x}"
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
     """A key that sorts trial2 before trial10."""
-    pieces = re.findall(r"([0-9]{1,30})|([^0-9]+)", name.casefold())
-    return [(int(digits) if digits else -1, text) for digits, text in pieces]
+    runs = re.findall(r"([0-9]{1,30})|([^0-9]+)", name.casefold())
+    return [(int(digits) if digits else -1, text) for digits, text in runs]

@@ -9,9 +9,12 @@ from pathlib import Path
 
 from .errors import TooLargeError
 
+#: Smaller requests are not checked: asking the system would take longer than such work.
 _ALWAYS_FITS = 32 * 2**20
+#: Where Linux lists this process' control groups, and where it keeps their limits.
 _OWN_GROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-_KILLED_AT = 0.95  # of a Dask worker's limit
+#: The share of its memory limit at which Dask, by default, kills a worker.
+_KILLED_AT = 0.95
 
 _thread = threading.local()
 
@@ -68,8 +71,8 @@ def _free_bytes() -> float:
 
 def _cgroup_limits() -> Iterator[tuple[int, int]]:
     """The limit and the use of each group above this process: containers and batch jobs."""
-    for line in _text(_OWN_GROUPS).splitlines():
-        controllers, _, own = line.partition(":")[2].partition(":")
+    for line in _read_or_empty(_OWN_GROUPS).splitlines():
+        controllers, _, group_path = line.partition(":")[2].partition(":")
         if not controllers:  # version 2
             root, limit, use = _CGROUPS, "memory.max", "anon"
         elif "memory" in controllers.split(","):
@@ -77,14 +80,14 @@ def _cgroup_limits() -> Iterator[tuple[int, int]]:
         else:
             continue
         # A container sees its own group at the root, whatever the line says.
-        for group in (Path(own.lstrip("/")), *Path(own.lstrip("/")).parents):
-            if (cap := _text(root / group / limit).strip()).isdigit():
-                words = _text(root / group / "memory.stat").split()
+        for group in (Path(group_path.lstrip("/")), *Path(group_path.lstrip("/")).parents):
+            if (cap := _read_or_empty(root / group / limit).strip()).isdigit():
+                words = _read_or_empty(root / group / "memory.stat").split()
                 # Cached files give way, so only the processes' own pages count.
                 yield int(cap), int(words[words.index(use) + 1]) if use in words else 0
 
 
-def _text(path: Path) -> str:
+def _read_or_empty(path: Path) -> str:
     try:
         return path.read_text()
     except OSError:

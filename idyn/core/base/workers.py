@@ -13,6 +13,9 @@ from .memory import inherit_limit, worker_limit
 T = TypeVar("T")
 U = TypeVar("U")
 
+#: The longest single wait, after which Ctrl-C is noticed. A user perceives no such delay.
+POLL_SECONDS = 0.1
+
 _thread = threading.local()
 
 
@@ -21,7 +24,7 @@ class Stopped(BaseException):
 
 
 class cached_property(functools.cached_property[T]):
-    """Without the lock that, up to Python 3.11, all instances of a class wait for."""
+    """A cached property without the lock that all instances share up to Python 3.11."""
 
     def __init__(self, function: Callable[[Any], T]) -> None:
         super().__init__(function)
@@ -32,32 +35,35 @@ class _SerialBlas:
     """Keeps BLAS to one thread while any pool is open: its idle threads spin on the pool's cores."""
 
     def __init__(self) -> None:
-        self._lock, self.pools = threading.Lock(), 0
-        self._libraries: list[Any] | None = None
-        self._limited: list[tuple[Any, int]] = []
+        self._lock = threading.Lock()
+        self.pools = 0
+        self._original_threads: list[int] = []
 
     def acquire(self) -> None:
         with self._lock:
-            if self._libraries is None:
-                import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
-                import threadpoolctl
-
-                found = threadpoolctl.ThreadpoolController().select(user_api="blas")
-                self._libraries = found.lib_controllers
             if not self.pools:
-                self._limited = [(one, one.get_num_threads()) for one in self._libraries]
-                for library, _ in self._limited:
-                    library.set_num_threads(1)
+                self._original_threads = [blas.get_num_threads() for blas in _blas_libraries()]
+                for blas in _blas_libraries():
+                    blas.set_num_threads(1)
             self.pools += 1
 
     def release(self) -> None:
         with self._lock:
             self.pools -= 1
-            for library, before in () if self.pools else self._limited:
-                library.set_num_threads(before)
+            if not self.pools:
+                for blas, count in zip(_blas_libraries(), self._original_threads, strict=True):
+                    blas.set_num_threads(count)
 
 
 _BLAS = _SerialBlas()
+
+
+@functools.cache
+def _blas_libraries() -> list[Any]:
+    import scipy.linalg  # noqa: F401  (it loads a second BLAS)
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @functools.cache
@@ -68,7 +74,7 @@ def _cores() -> int:
 
 
 def n_threads(n_jobs: int) -> int:
-    """What the setting stands for."""
+    """The number of threads that `n_jobs` stands for: -1 is all cores, -2 all but one."""
     return n_jobs if n_jobs > 0 else max(1, _cores() + 1 + n_jobs)
 
 
@@ -85,9 +91,9 @@ class Pool:
     @cached_property
     def _executor(self) -> ThreadPoolExecutor:
         """First asked for by the pool's own thread, since no other exists until then."""
-        return ThreadPoolExecutor(self.size, "idyn", self._enlist, (self._memory_limit,))
+        return ThreadPoolExecutor(self.size, "idyn", self._register_thread, (self._memory_limit,))
 
-    def _enlist(self, memory_limit: float) -> None:
+    def _register_thread(self, memory_limit: float) -> None:
         _thread.pool = self
         self._threads.add(threading.current_thread())
         inherit_limit(memory_limit)
@@ -110,7 +116,7 @@ class Pool:
         return _BLAS.pools == 1 and all(thread.daemon for thread in others)
 
     def run(self, function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
-        """The results, as they finish."""
+        """Apply `function` to each item, and yield the results as they finish."""
         items = list(items)
         if len(items) == 1:  # starting a thread would cost more than a small task
             yield self._here(lambda: function(items[0]))
@@ -125,6 +131,7 @@ class Pool:
             yield _next_of(done).result()
 
     def _here(self, work: Callable[[], U]) -> U:
+        """Run `work` on the calling thread, as one of the pool."""
         outer, _thread.pool = getattr(_thread, "pool", None), self
         try:
             return work()
@@ -136,17 +143,17 @@ class Pool:
         results: list[Any] = [None] * len(items)
         waiting = list(enumerate(items))[::-1]
 
-        def take_one() -> bool:
+        def run_next() -> bool:
             check_stop()
             try:
-                place, item = waiting.pop()
+                index, item = waiting.pop()
             except IndexError:
                 return False
-            results[place] = function(item)
+            results[index] = function(item)
             return True
 
-        def take_all() -> None:
-            while take_one():
+        def run_rest() -> None:
+            while run_next():
                 pass
 
         helpers: list[Future[None]] = []
@@ -154,8 +161,8 @@ class Pool:
             while True:
                 idle = self.size - max(1, len(self._unfinished))
                 while len(helpers) < min(idle, len(waiting) - 1) and not self.stopping:
-                    helpers.append(self._executor.submit(take_all))
-                if not take_one():
+                    helpers.append(self._executor.submit(run_rest))
+                if not run_next():
                     break
         finally:
             waiting.clear()
@@ -170,7 +177,7 @@ def _next_of(waiting: "queue.SimpleQueue[T]") -> T:
     # Where Java has taken over Ctrl-C, and on Windows, nothing ends a wait without a time limit.
     while True:
         with contextlib.suppress(queue.Empty):
-            return waiting.get(timeout=0.1)
+            return waiting.get(timeout=POLL_SECONDS)
 
 
 def parallel_map(function: Callable[[T], U], items: Iterable[T]) -> list[U]:
@@ -182,7 +189,7 @@ def parallel_map(function: Callable[[T], U], items: Iterable[T]) -> list[U]:
 
     Args:
         function: It takes one item.
-        items: The pieces of work.
+        items: The units of work.
 
     Returns:
         The function's results, in the items' order.

@@ -15,15 +15,16 @@ from numba.core.typing.npydecl import parse_dtype
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
+#: In bytes, as for numba's own arrays.
 _ALIGNMENT = 32
 
 
-def _extreme(beats: Any) -> Any:
+def _extreme(comparison: Any) -> Any:
     def typed(typing: Any, a: Any, b: Any) -> Any:
         kind = typing.unify_types(types.unliteral(a), types.unliteral(b))
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            compare = context.get_function(beats, types.boolean(kind, kind))
+            compare = context.get_function(comparison, types.boolean(kind, kind))
             return builder.select(compare(builder, values[::-1]), values[1], values[0])
 
         return kind(kind, kind), generate
@@ -39,8 +40,8 @@ def _allocation(zeroed: bool, has_dtype: bool) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             given = [values[0]] if is_number else cgutils.unpack_tuple(builder, values[0])
             sizes = [
-                context.cast(builder, value, own, types.intp)
-                for value, own in zip(given, [shape] if is_number else shape, strict=True)
+                context.cast(builder, value, value_type, types.intp)
+                for value, value_type in zip(given, [shape] if is_number else shape, strict=True)
             ]
             return _new_array(context, builder, kind, sizes, zeroed)
 
@@ -59,31 +60,30 @@ def _allocation(zeroed: bool, has_dtype: bool) -> Any:
 
 def _new_array(context: Any, builder: Any, kind: Any, sizes: list[Any], zeroed: bool) -> Any:
     element = context.get_data_type(kind.dtype)
-    steps, is_bad = [cgutils.intp_t(context.get_abi_sizeof(element))], cgutils.false_bit
+    strides, is_bad = [cgutils.intp_t(context.get_abi_sizeof(element))], cgutils.false_bit
     for size in reversed(sizes):
-        product = builder.smul_with_overflow(steps[0], size)
+        product = builder.smul_with_overflow(strides[0], size)
         is_bad = builder.or_(is_bad, builder.extract_value(product, 1))
         is_bad = builder.or_(is_bad, cgutils.is_neg_int(builder, size))
-        steps.insert(0, builder.extract_value(product, 0))
+        strides.insert(0, builder.extract_value(product, 0))
     with cgutils.if_unlikely(builder, is_bad):
         context.call_conv.return_user_exc(builder, ValueError, ("an array's size is impossible",))
-    memory = context.nrt.meminfo_alloc_aligned(builder, steps[0], _ALIGNMENT)
+    memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], _ALIGNMENT)
     data = builder.bitcast(context.nrt.meminfo_data(builder, memory), element.as_pointer())
     if zeroed:
-        cgutils.memset(builder, data, steps[0], 0)
+        cgutils.memset(builder, data, strides[0], 0)
     array = context.make_array(kind)(context, builder)
-    return populate_array(array, data, sizes, steps[1:], steps[-1], memory)._getvalue()
+    return populate_array(array, data, sizes, strides[1:], strides[-1], memory)._getvalue()
 
 
-#: By the function and its number of arguments.
-_DIRECT: dict[tuple[Any, int], Any] = {
+#: The replacements, by the function and its number of arguments.
+_INTRINSICS: dict[tuple[Any, int], Any] = {
     (min, 2): _extreme(operator.lt),
     (max, 2): _extreme(operator.gt),
-    **{
-        (function, count): _allocation(function is np.zeros, count == 2)
-        for function in (np.empty, np.zeros)
-        for count in (1, 2)
-    },
+    (np.empty, 1): _allocation(zeroed=False, has_dtype=False),
+    (np.empty, 2): _allocation(zeroed=False, has_dtype=True),
+    (np.zeros, 1): _allocation(zeroed=True, has_dtype=False),
+    (np.zeros, 2): _allocation(zeroed=True, has_dtype=True),
 }
 
 
@@ -93,7 +93,7 @@ class UseDirectBuiltins(FunctionPass):
 
     _name = "idyn_direct_builtins"
 
-    def __init__(self) -> None:
+    def __init__(self) -> None:  # abstract in numba's base class
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
@@ -119,4 +119,4 @@ def _direct_version(code: Any, call: Any) -> Any:
         called, name = guard(get_definition, code, called.value), called.attr
     if not isinstance(called, ir.Global) or (name and called.value is not np):
         return None
-    return _DIRECT.get((getattr(np, name) if name else called.value, len(call.args)))
+    return _INTRINSICS.get((getattr(np, name) if name else called.value, len(call.args)))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numba.core import event
 
-from idyn.core.base.kernel_build import QuickKernel
+from idyn.core.base.kernel.compiling import QuickKernel
 
 
 def compiled(function):

@@ -1,7 +1,7 @@
 """Compiling a kernel with the kernels that it calls, in half of numba's usual time.
 
 numba optimises each function and turns it into machine code, and does both again for every caller.
-Here a called kernel is only translated, and optimised once, as a part of the one that Python calls.
+Here a called kernel is only translated, and optimised once, inside the kernel that Python calls.
 This needs private classes of numba; pyproject.toml bounds its version for that reason.
 """
 
@@ -21,15 +21,15 @@ from numba.core.typed_passes import IRLegalization
 from numba.core.types.misc import unliteral
 from numba.core.untyped_passes import InlineInlinables
 
-from .kernel_builtins import UseDirectBuiltins
+from .intrinsics import UseDirectBuiltins
 
 
-class _WholeLibrary(JITCodeLibrary):
+class _CallerLibrary(JITCodeLibrary):
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout  # the module's passes repeat the rest
 
 
-class _PartLibrary(_WholeLibrary):
+class _CalleeLibrary(_CallerLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
@@ -47,7 +47,7 @@ def _pipeline(library: type, **flags: bool) -> type:
     class ChooseLibrary(AnalysisPass):
         _name = f"idyn{library.__name__}"
 
-        def __init__(self) -> None:
+        def __init__(self) -> None:  # abstract in numba's base class
             super().__init__()
 
         def run_pass(self, state: Any) -> bool:
@@ -68,17 +68,17 @@ def _pipeline(library: type, **flags: bool) -> type:
     return Pipeline
 
 
-_WHOLE = _pipeline(_WholeLibrary)
-_PART = _pipeline(_PartLibrary, no_compile=True, no_cpython_wrapper=True)
+_CALLER_PIPELINE = _pipeline(_CallerLibrary)
+_CALLEE_PIPELINE = _pipeline(_CalleeLibrary, no_compile=True, no_cpython_wrapper=True)
 
 
-class _Part(CPUDispatcher):
+class _Callee(CPUDispatcher):
     """A kernel as other kernels see it. It has no machine code of its own."""
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        # A constant or a narrow argument would otherwise get a translation of its own.
-        kinds = [types.int64 if kind == types.int32 else unliteral(kind) for kind in args]
-        return super().get_call_template(kinds, kws)
+        # A constant or an int32 argument would otherwise be translated separately.
+        widened = [types.int64 if kind == types.int32 else unliteral(kind) for kind in args]
+        return super().get_call_template(widened, kws)
 
     def add_overload(self, cres: Any) -> None:
         cres = cres._replace(entry_point=object())
@@ -90,31 +90,33 @@ class QuickKernel(CPUDispatcher):
     """For plain loops: no recursion, no `prange`, and no calls back into Python."""
 
     def __init__(self, py_func: Any, locals: Any = None, targetoptions: Any = None) -> None:
-        super().__init__(py_func, locals or {}, targetoptions, _WHOLE)
-        self._part: Any = None
+        super().__init__(py_func, locals or {}, targetoptions, _CALLER_PIPELINE)
+        self._callee: Any = None
 
     @property
     def _numba_type_(self) -> Any:
         options = {"fastmath": False, **self.targetoptions}  # else its first caller would decide
-        self._part = self._part or _Part(self.py_func, {}, options, _PART)
-        return self._part._numba_type_
+        self._callee = self._callee or _Callee(self.py_func, {}, options, _CALLEE_PIPELINE)
+        return self._callee._numba_type_
 
     def compile(self, sig: Any) -> Any:
-        with global_compiler_lock, _no_collection(), _remembering(self.typingctx):
+        with global_compiler_lock, _paused_garbage_collection(), _cached_typing(self.typingctx):
             return super().compile(sig)
 
 
 @contextlib.contextmanager
-def _remembering(typing: Any) -> Iterator[None]:
-    """Type arithmetic and indexing once: numba tries all that it knows of them at each place."""
+def _cached_typing(typing: Any) -> Iterator[None]:
+    """Infer the types of arithmetic and indexing once: numba tries every overload at each use."""
     resolve, known = typing.resolve_function_type, {}
 
-    def remembered(function: Any, args: Any, kws: Any) -> Any:
-        plain = getattr(function, "typing_key", function)
-        operands = args[1:] if plain is operator.getitem or plain is operator.setitem else args
+    def resolve_cached(function: Any, args: Any, kws: Any) -> Any:
+        operation = getattr(function, "typing_key", function)
+        operands = (
+            args[1:] if operation is operator.getitem or operation is operator.setitem else args
+        )
         if (
             kws
-            or getattr(plain, "__module__", "") != "_operator"
+            or getattr(operation, "__module__", "") != "_operator"
             or not all(map(_is_scalar, operands))
         ):
             return resolve(function, args, kws)
@@ -122,7 +124,7 @@ def _remembering(typing: Any) -> Iterator[None]:
             known[key] = resolve(function, args, kws)
         return known[key]
 
-    typing.resolve_function_type = remembered
+    typing.resolve_function_type = resolve_cached
     try:
         yield
     finally:
@@ -130,14 +132,14 @@ def _remembering(typing: Any) -> Iterator[None]:
 
 
 def _is_scalar(kind: Any) -> bool:
-    """Or a tuple of scalars."""
+    """Whether a type is a number, a boolean or a tuple of these."""
     if isinstance(kind, types.BaseTuple):
         return all(map(_is_scalar, kind.types))
     return isinstance(kind, types.Number | types.Boolean)
 
 
 @contextlib.contextmanager
-def _no_collection() -> Iterator[None]:
+def _paused_garbage_collection() -> Iterator[None]:
     """The compiler makes so many objects that looking for garbage takes a sixth of its time."""
     was_on = gc.isenabled()
     gc.disable()

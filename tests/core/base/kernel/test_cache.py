@@ -59,13 +59,34 @@ def test_a_damaged_or_unwritable_cache_only_costs_time(run, tmp_path):
     assert run(block + USE) == [2, 0]
 
 
+FULL_DISK = """
+from numba.core.caching import IndexDataCacheFile
+def refuse(*arguments):
+    raise OSError(28, "No space left on device")
+IndexDataCacheFile.{} = refuse
+"""
+
+
+@pytest.mark.parametrize("failing_write", ["_save_data", "_save_index"])
+@pytest.mark.parametrize(
+    ("file", "source", "expected"),
+    [("upper.py", OUTER.replace("* STEP", "* STEP * 10"), 20), ("lower.py", INNER.format(1, 6), 7)],
+    ids=["its file", "another file"],
+)
+def test_a_failed_write_never_leaves_old_code(run, tmp_path, failing_write, file, source, expected):
+    assert run() == [2, 0]
+    (tmp_path / file).write_text(source)
+    assert run(FULL_DISK.format(failing_write) + USE) == [expected, 0]
+    assert run() == [expected, 0] and run() == [expected, 1]
+
+
 def test_code_filed_under_other_types_is_not_run(run, tmp_path):
     both = "import upper; print(upper.outer(1), int(10 * upper.outer(1.5)))"
     assert run(both) == [2, 25]
-    one, other = tmp_path.glob("cache/**/upper*.nbc")
-    first, second = one.read_bytes(), other.read_bytes()
-    one.write_bytes(second)
-    other.write_bytes(first)
+    first_file, second_file = tmp_path.glob("cache/**/upper*.nbc")
+    first, second = first_file.read_bytes(), second_file.read_bytes()
+    first_file.write_bytes(second)
+    second_file.write_bytes(first)
     assert run("import upper; print(int(10 * upper.outer(1.5)))") == [25]
 
 

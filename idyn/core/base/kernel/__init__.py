@@ -1,16 +1,17 @@
 """Compiling hot loops."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
-from .kernel_build import QuickKernel
-from .kernel_cache import KernelCache
+from .cache import KernelCache, package_of
+from .compiling import QuickKernel
 
 #: The packages whose kernels are known to suit `QuickKernel`.
-_OWN = ("idyn", "idyn_estimators")
+_BUILT_IN_PACKAGES = ("idyn", "idyn_estimators")
 
 
 def kernel(function: Any = None, /, **options: Any) -> Callable[..., Any]:
@@ -31,10 +32,10 @@ def kernel(function: Any = None, /, **options: Any) -> Callable[..., Any]:
         inf
     """
     if function is None:
-        return lambda late: kernel(late, **options)
+        return functools.partial(kernel, **options)
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     cached = options.pop("cache", True)
-    if str(function.__module__).partition(".")[0] in _OWN and not numba.config.DISABLE_JIT:
+    if package_of(function) in _BUILT_IN_PACKAGES and not numba.config.DISABLE_JIT:
         compiled = QuickKernel(function, targetoptions={"nopython": True, **options})
     else:
         compiled = numba.njit(**options)(function)
