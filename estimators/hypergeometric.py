@@ -6,6 +6,11 @@ import numpy as np
 
 from idyn.plugin import kernel
 
+#: Up to so many balls, drawing them one by one costs less than the mode's probability.
+_FEW_BALLS = 8
+#: Tails below this probability are finer than a uniform double can resolve.
+_NEGLIGIBLE = 1e-18
+
 
 @kernel
 def hypergeometric(rng: np.random.Generator, good: int, bad: int, drawn: int) -> int:
@@ -14,31 +19,29 @@ def hypergeometric(rng: np.random.Generator, good: int, bad: int, drawn: int) ->
     if low == high:
         return low
     total = good + bad
-    if min(drawn, good) <= 8:  # ball by ball is cheaper than the mode's probability
-        marked, found = max(drawn, good), 0
+    if min(drawn, good) <= _FEW_BALLS:
+        marked, hits = max(drawn, good), 0
         for taken in range(min(drawn, good)):
-            found += rng.random() * (total - taken) < marked - found
-        return found
+            hits += rng.random() * (total - taken) < marked - hits
+        return hits
     mode = min(high, max(low, int((drawn + 1.0) * (good + 1.0) / (total + 2.0))))
     p_up = p_down = math.exp(
         _log_choose(good, mode) + _log_choose(bad, drawn - mode) - _log_choose(total, drawn)
     )
-    left = rng.random() - p_up
+    remaining = rng.random() - p_up
     up = down = mode
-    while left > 0 and (up < high or down > low) and p_up + p_down > 1e-18:
+    while remaining > 0 and (up < high or down > low) and p_up + p_down > _NEGLIGIBLE:
         if up < high:
             p_up *= (good - up) * float(drawn - up) / ((up + 1.0) * (bad - drawn + up + 1.0))
             up += 1
-            left -= p_up
-            if left <= 0:
+            remaining -= p_up
+            if remaining <= 0:
                 return up
         if down > low:
-            p_down *= (
-                down * float(bad - drawn + down) / ((good - down + 1.0) * (drawn - down + 1.0))
-            )
+            p_down *= down * float(bad - drawn + down) / ((good - down + 1.0) * (drawn - down + 1))
             down -= 1
-            left -= p_down
-            if left <= 0:
+            remaining -= p_down
+            if remaining <= 0:
                 return down
     return mode
 

@@ -6,7 +6,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from idyn.plugin import Array, CMIEstimator, EstimatorSettings
+from idyn.plugin import Array, CMIEstimator, EstimatorSettings, SettingsError
+
+from .jidt import ThroughJidt
 
 
 class BackendSettings(EstimatorSettings):
@@ -39,9 +41,12 @@ class BuiltInCMI(CMIEstimator):
     def __new__(cls, settings: Mapping[str, Any] | EstimatorSettings | None = None) -> Self:
         if cls.settings_class.of(settings)["backend"] == "native":
             return super().__new__(cls)
-        from .jidt import through_jidt
-
-        return super().__new__(through_jidt(cls))
+        for variant in (cls, *cls.__subclasses__()):
+            if issubclass(variant, ThroughJidt):
+                return super().__new__(variant)
+        raise SettingsError(
+            f"JIDT has no estimator like {cls.__name__}. Use backend='native'."
+        ).advising(backend="native")
 
     def estimate(self, var1: Any, var2: Any, conditional: Any = None) -> float:
         x, y, z = self.prepared(var1, var2, conditional)

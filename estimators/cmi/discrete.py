@@ -1,6 +1,7 @@
 """The plug-in estimator for discrete variables. Only the states that occur are counted."""
 
 import math
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -10,17 +11,24 @@ from idyn.plugin import (
     DiscretiseMethod,
     Note,
     NullSampler,
+    SettingsError,
     codes_of,
     discretised,
+    joint_codes,
     kernel,
-    parallel_map,
 )
 
+from ..chunks import in_chunks
 from .common import BackendSettings, BuiltInCMI
+from .jidt import ThroughJidt
 from .tables import Cells, StratifiedNull, n_log_n, states_of
 
-_ROWS_A_CHUNK = 1_000_000
-_SAMPLES_A_STATE = 5  # fewer, on average, earn a note
+#: A few milliseconds of work, which is enough to pay for handing it to a thread.
+_ROWS_PER_CHUNK = 1_000_000
+#: Fewer samples per state earn a note: the usual rule of thumb for contingency tables.
+_SAMPLES_PER_STATE = 5
+#: JIDT allocates every possible cell, and this many take 400 MB of Java's heap.
+_LARGEST_JIDT_TABLE = 10**8
 _ALPHABET = "IDTxl's key. It has no effect: the alphabet comes from the data."
 
 
@@ -79,17 +87,17 @@ class DiscreteCMI(BuiltInCMI):
         z, yz = states_of(conditional), states_of(conditional, var2)
         rows = np.lexsort((yz, z))
         ends = np.flatnonzero(np.diff(yz[rows], append=-1)) + 1
-        closes_z = np.diff(z[rows][ends - 1], append=-1) != 0
+        is_last_of_z = np.diff(z[rows][ends - 1], append=-1) != 0
         fixed = n_log_n(np.bincount(z)) - n_log_n(np.bincount(yz))
         codes = np.ascontiguousarray(candidates.T, np.int32)
-        step = max(1, _ROWS_A_CHUNK // codes.size)
-        chunks = (
-            np.ascontiguousarray(orders[at : at + step], np.int32)
-            for at in range(0, len(orders), step)
-        )
         n_codes = int(codes.max()) + 1
-        moving = parallel_map(lambda o: _permuted(codes, n_codes, o, rows, ends, closes_z), chunks)
-        return np.maximum(0, np.vstack(moving) + fixed) / (len(rows) * math.log(2))
+        orders = np.ascontiguousarray(orders, np.int32)
+        sums = in_chunks(
+            lambda chunk: _permuted_sums(codes, n_codes, orders[chunk], rows, ends, is_last_of_z),
+            len(orders),
+            _ROWS_PER_CHUNK // codes.size,
+        )
+        return np.maximum(0, sums + fixed) / (len(rows) * math.log(2))
 
     def null_sampler(
         self, candidates: Array, var2: Array, conditional: Array, trials: Array
@@ -98,9 +106,9 @@ class DiscreteCMI(BuiltInCMI):
 
     def notes(self, series: Array, past: Array, present: Array) -> list[str]:
         n_states = len(Cells(past, present).counts)
-        if n_states * _SAMPLES_A_STATE <= len(present):
+        if n_states * _SAMPLES_PER_STATE <= len(present):
             return []
-        n_bins = int((len(present) / _SAMPLES_A_STATE) ** (1 / (1 + past.shape[1])))
+        n_bins = int((len(present) / _SAMPLES_PER_STATE) ** (1 / (1 + past.shape[1])))
         fewer = {"discretise_method": "max_ent", "n_discrete_bins": n_bins}
         return [
             Note(
@@ -113,35 +121,63 @@ class DiscreteCMI(BuiltInCMI):
         ]
 
 
+class JidtDiscrete(ThroughJidt, DiscreteCMI):
+    """JIDT's discrete estimator."""
+
+    name = "DiscreteCMI through JIDT"
+
+    def local_values(self, var1: Array, var2: Array, conditional: Array, times: Array) -> Array:
+        calculator, states = self._counted(var1, var2, conditional)
+        return np.array(calculator.computeLocalFromPreviousObservations(*states))
+
+    def _calculator(self, x: Array, y: Array, z: Array, times: Array) -> Any:
+        return self._counted(x, y, z)[0]
+
+    def _counted(self, *variables: Array) -> tuple[Any, list[Any]]:
+        jpype = self._jpype()
+        codes, sizes = zip(*map(joint_codes, variables), strict=True)
+        if math.prod(sizes) > _LARGEST_JIDT_TABLE:
+            raise SettingsError(
+                f"JIDT would need a table of the size {sizes}. Use the native backend."
+            )
+        name = "infodynamics.measures.discrete.ConditionalMutualInformationCalculatorDiscrete"
+        calculator = jpype.JClass(name)(*(max(2, size) for size in sizes))
+        calculator.initialise()
+        states = [jpype.JArray.of(np.ascontiguousarray(column, np.int32)) for column in codes]
+        calculator.addObservations(*states)
+        return calculator, states
+
+
 @kernel
-def _permuted(
-    codes: Array, n_codes: int, orders: Array, rows: Array, ends: Array, closes_z: Array
+def _permuted_sums(
+    codes: Array, n_codes: int, orders: Array, rows: Array, ends: Array, is_last_of_z: Array
 ) -> Array:
     """The sums of n log n over (x, y, z) less those over (x, z), for `rows` sorted by z and y."""
     sums = np.zeros((len(orders), len(codes)))
-    in_cell, in_z = np.zeros(n_codes, np.int64), np.zeros(n_codes, np.int64)
-    seen_in_cell, seen_in_z = np.empty(n_codes + 1, np.int64), np.empty(n_codes + 1, np.int64)
+    # The count of each code of x, and the codes that occur, in the current (y, z) and z.
+    cell_counts, z_counts = np.zeros(n_codes, np.int64), np.zeros(n_codes, np.int64)
+    cell_codes, z_codes = np.empty(n_codes + 1, np.int64), np.empty(n_codes + 1, np.int64)
     for s in range(len(orders)):
         for c in range(len(codes)):
-            start = n_seen_in_z = 0
+            start = n_z_codes = 0
             for cell in range(len(ends)):
-                n_seen = 0
-                for place in range(start, ends[cell]):
-                    x = np.uint32(codes[c, np.uint32(orders[s, np.uint64(rows[place])])])
-                    seen_in_cell[n_seen] = x
-                    n_seen += in_cell[x] == 0
-                    in_cell[x] += 1
-                for place in range(n_seen):
-                    code = seen_in_cell[place]
-                    sums[s, c] += in_cell[code] * math.log(in_cell[code])
-                    seen_in_z[n_seen_in_z] = code
-                    n_seen_in_z += in_z[code] == 0
-                    in_z[code] += in_cell[code]
-                    in_cell[code] = 0
+                n_cell_codes = 0
+                for i in range(start, ends[cell]):
+                    x = np.uint32(codes[c, np.uint32(orders[s, np.uint64(rows[i])])])
+                    cell_codes[n_cell_codes] = x
+                    n_cell_codes += cell_counts[x] == 0
+                    cell_counts[x] += 1
+                for i in range(n_cell_codes):
+                    code = cell_codes[i]
+                    sums[s, c] += cell_counts[code] * math.log(cell_counts[code])
+                    z_codes[n_z_codes] = code
+                    n_z_codes += z_counts[code] == 0
+                    z_counts[code] += cell_counts[code]
+                    cell_counts[code] = 0
                 start = ends[cell]
-                while closes_z[cell] and n_seen_in_z:
-                    n_seen_in_z -= 1
-                    code = seen_in_z[n_seen_in_z]
-                    sums[s, c] -= in_z[code] * math.log(in_z[code])
-                    in_z[code] = 0
+                while is_last_of_z[cell] and n_z_codes:
+                    n_z_codes -= 1
+                    code = z_codes[n_z_codes]
+                    sums[s, c] -= z_counts[code] * math.log(z_counts[code])
+                    z_counts[code] = 0
     return sums

@@ -1,18 +1,26 @@
 """Conditional mutual information of Gaussian variables, and of their Gaussian copula."""
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from idyn.plugin import Array, Note, NullSampler, kernel, parallel_map, standardised
+from idyn.plugin import Array, Note, NullSampler, kernel, standardised
 
+from ..chunks import in_chunks
 from .common import BuiltInCMI, ContinuousSettings, with_noise
+from .jidt import ThroughJidt
 
-#: A variable with less than this share of its variance left counts as determined.
+#: A variable with less than this share of its variance left counts as determined: that is within
+#: a hundred roundings of double precision.
 _DETERMINED = 1e-14
-_PRODUCTS_A_CHUNK = 4_000_000
+#: The same for surrogates, whose shares are differences of squares and so lose more digits.
+_DETERMINED_SURROGATE = 100 * _DETERMINED
+#: With less than this share left, the noise is below 1e-5 of the signal, and a note says so.
+_DETERMINISTIC = 1e-10
+#: A few milliseconds of work, which is enough to pay for handing it to a thread.
+_PRODUCTS_PER_CHUNK = 4_000_000
 
 
 class GaussianSettings(ContinuousSettings):
@@ -58,9 +66,11 @@ class GaussianCMI(BuiltInCMI):
         given = _basis(_unit_rows(conditional), np.empty((0, len(var2))))
         axes = np.vstack([given, _basis(_unit_rows(var2), given)])
         columns = _unit_rows(candidates)
-        step = max(1, _PRODUCTS_A_CHUNK // (columns.size * max(1, len(axes))))
-        chunks = (orders[start : start + step] for start in range(0, len(orders), step))
-        return np.vstack(parallel_map(lambda o: _permuted(columns, axes, len(given), o), chunks))
+        return in_chunks(
+            lambda chunk: _permuted_estimates(columns, axes, len(given), orders[chunk]),
+            len(orders),
+            _PRODUCTS_PER_CHUNK // (columns.size * max(1, len(axes))),
+        )
 
     def null_sampler(
         self, candidates: Array, var2: Array, conditional: Array, trials: Array
@@ -72,7 +82,7 @@ class GaussianCMI(BuiltInCMI):
         return _ChiSquare(observed, var2.shape[1], len(var2) - conditional.shape[1])
 
     def notes(self, series: Array, past: Array, present: Array) -> list[str]:
-        if _canonical(past, present, past[:, :0])[2].min(initial=1) > 1e-10:
+        if _canonical(past, present, past[:, :0])[2].min(initial=1) > _DETERMINISTIC:
             return []
         return [
             Note(
@@ -106,6 +116,22 @@ class GaussianCopulaCMI(GaussianCMI):
         scores = np.full(len(series), np.nan)
         scores[recorded] = ndtri(mean_ranks / (len(values) + 1))[codes]
         return scores
+
+
+class JidtGaussian(ThroughJidt, GaussianCMI):
+    """JIDT's Gaussian estimators."""
+
+    name = "GaussianCMI through JIDT"
+
+    def _calculator(self, x: Array, y: Array, z: Array, times: Array) -> Any:
+        # JIDT takes a small variance for none, and so gives 0 for data in volts.
+        return self._continuous_calculator("Gaussian", *map(standardised, (x, y, z)))
+
+
+class JidtGaussianCopula(JidtGaussian, GaussianCopulaCMI):
+    """JIDT's Gaussian estimators, on normal scores."""
+
+    name = "GaussianCopulaCMI through JIDT"
 
 
 class _ChiSquare(NullSampler):
@@ -167,12 +193,12 @@ def _basis(rows: Array, given: Array) -> Array:
         for _ in range(2):  # the second pass removes the first's rounding
             for a in range(len(given) + rank):
                 axis = given[a] if a < len(given) else rows[a - len(given)]
-                shadow = _dot(row, axis)
+                projection = _dot(row, axis)
                 for i in range(len(row)):
-                    row[i] -= shadow * axis[i]
-        left = _dot(row, row)
-        if left > _DETERMINED:
-            scale = 1 / math.sqrt(left)
+                    row[i] -= projection * axis[i]
+        residual = _dot(row, row)
+        if residual > _DETERMINED:
+            scale = 1 / math.sqrt(residual)
             for i in range(len(row)):
                 rows[rank, i] = row[i] * scale
             rank += 1
@@ -180,24 +206,24 @@ def _basis(rows: Array, given: Array) -> Array:
 
 
 @kernel
-def _permuted(columns: Array, axes: Array, n_given: int, orders: Array) -> Array:
-    """The estimates from each reordered column's shadows on the condition's and var2's axes."""
+def _permuted_estimates(columns: Array, axes: Array, n_given: int, orders: Array) -> Array:
+    """The estimates from each reordered column's projections on the condition's and var2's axes."""
     estimates = np.zeros((len(orders), len(columns)))
-    moved = np.empty(columns.shape[1])
+    permuted = np.empty(columns.shape[1])
     for s in range(len(orders)):
         order = orders[s]
         for c in range(len(columns)):
             column = columns[c]
-            for i in range(len(moved)):
-                moved[i] = column[np.uint32(order[i])]
-            left, explained = _dot(moved, moved), 0.0
+            for i in range(len(permuted)):
+                permuted[i] = column[np.uint32(order[i])]
+            residual, explained = _dot(permuted, permuted), 0.0
             for a in range(n_given):
-                left -= _dot(moved, axes[a]) ** 2
+                residual -= _dot(permuted, axes[a]) ** 2
             for a in range(n_given, len(axes)):
-                explained += _dot(moved, axes[a]) ** 2
-            if left > 100 * _DETERMINED:
-                unexplained = 1 - explained / left
-                estimates[s, c] = -0.5 * math.log(
-                    unexplained if unexplained > 100 * _DETERMINED else _DETERMINED
-                )
+                explained += _dot(permuted, axes[a]) ** 2
+            if residual > _DETERMINED_SURROGATE:
+                unexplained = 1 - explained / residual
+                if not unexplained > _DETERMINED_SURROGATE:
+                    unexplained = _DETERMINED
+                estimates[s, c] = -0.5 * math.log(unexplained)
     return estimates

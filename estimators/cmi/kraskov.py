@@ -6,19 +6,24 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from idyn.plugin import Array, EstimatorSettings, Note, standardised
+from idyn.plugin import Array, EstimatorSettings, Note, SettingsError, standardised
 
 from .common import BuiltInCMI, ContinuousSettings, with_noise
+from .jidt import ThroughJidt
 from .ksg import batch, tree
-from .ksg.terms import Method
+from .ksg.formulas import Method
 
-#: Shares of samples that repeat a value, from which ties are widened, and earn a note.
+#: The shares of repeated values from which ties get visible noise, and from which they earn a
+#: note. Below the first, a tie rarely decides a count; that spares continuous data the noise.
 _SOME_TIES, _MANY_TIES = 0.01, 0.1
-#: The share of samples that equal the one before, from which ties bias the estimate.
+#: The share of samples that equal their predecessor, from which ties bias the estimate.
 _COARSE = 0.05
+#: With so few values, DiscreteCMI's tables can be filled, and the note advises it.
 _FEW_VALUES = 16
+#: The ratio of scales from which the widest variable alone would decide the maximum norm.
 _UNBALANCED = 10
-#: The noise on tied series, in standard deviations: single precision must see it.
+#: The range of the noise on tied series, in standard deviations. Single precision must resolve
+#: it, and it must stay far below the distances between neighbours.
 _VISIBLE_NOISE = (1e-5, 1e-3)
 
 
@@ -64,8 +69,8 @@ class KraskovCMI(BuiltInCMI):
 
     def __init__(self, settings: Mapping[str, Any] | EstimatorSettings | None = None) -> None:
         super().__init__(settings)
-        own = self.settings
-        self._method = Method(own.kraskov_k, own.algorithm_num, own.theiler_t)
+        chosen = self.settings
+        self._method = Method(chosen.kraskov_k, chosen.algorithm_num, chosen.theiler_t)
 
     def prepare(self, series: Array, rng: np.random.Generator) -> Array:
         if self.settings.normalise:
@@ -93,13 +98,13 @@ class KraskovCMI(BuiltInCMI):
     def estimate_surrogates(
         self, candidates: Array, var2: Array, conditional: Array, times: Array, orders: Array
     ) -> Array:
-        own = batch.Batch(self._method, *balanced(candidates, var2, conditional), times)
-        return own.estimates(orders)
+        variables = balanced(candidates, var2, conditional)
+        return batch.Batch(self._method, *variables, times).estimates(orders)
 
     def surrogate_batches(
         self, candidates: Array, var2: Array, conditional: Array, times: Array
     ) -> Callable[[Array, float], Array]:
-        if type(self).estimate_surrogates is not KraskovCMI.estimate_surrogates:  # a subclass's own
+        if type(self).estimate_surrogates is not KraskovCMI.estimate_surrogates:  # overridden
             return super().surrogate_batches(candidates, var2, conditional, times)
         return batch.Batch(self._method, *balanced(candidates, var2, conditional), times).estimates
 
@@ -107,7 +112,7 @@ class KraskovCMI(BuiltInCMI):
         distinct, tied = _ties(series)
         if tied <= _MANY_TIES:
             return []
-        # A converter's fine steps do no harm. They do once one step is much of a change.
+        # Fine quantisation does no harm, unless a step is as large as a typical change.
         changes = np.diff(series)
         coarse = np.mean(changes[~np.isnan(changes)] == 0) > _COARSE
         broken = (
@@ -127,16 +132,34 @@ class KraskovCMI(BuiltInCMI):
         ]
 
 
+class JidtKraskov(ThroughJidt, KraskovCMI):
+    """JIDT's KSG estimators."""
+
+    name = "KraskovCMI through JIDT"
+
+    def _calculator(self, x: Array, y: Array, z: Array, times: Array) -> Any:
+        k, algorithm, theiler = self._method
+        if theiler and np.ptp(times) >= len(times):
+            raise SettingsError(
+                "JIDT's Theiler window would reach across trials and gaps. Use the native backend, "
+                "or theiler_t = 0."
+            ).advising("theiler_t")
+        return self._continuous_calculator(
+            f"Kraskov{algorithm}", *balanced(x, y, z), k=k, DYN_CORR_EXCL=theiler, NUM_THREADS=1
+        )
+
+
 def balanced(x: Array, y: Array, z: Array) -> tuple[Array, Array, Array]:
     """The variables; as z-scores if their scales differ so much that the widest would decide alone."""
 
     def differ(spreads: Array) -> bool:
         return spreads.max() > _UNBALANCED * spreads.min(initial=np.inf, where=spreads > 0)
 
-    # Both in the bulk and overall: neither an outlier nor a run of ties is a scale.
-    sample = np.sort(np.hstack([own[:: max(1, len(x) // 200)] for own in (x, y, z)]), axis=0)
+    # The scales must differ in the central 3/4 of a sample of about 200 rows, and overall too,
+    # so that neither an outlier nor a run of ties passes for a scale.
+    sample = np.sort(np.hstack([v[:: max(1, len(x) // 200)] for v in (x, y, z)]), axis=0)
     bulk = sample[len(sample) * 7 // 8] - sample[len(sample) // 8]
-    if differ(bulk) and differ(np.concatenate([own.std(axis=0) for own in (x, y, z)])):
+    if differ(bulk) and differ(np.concatenate([v.std(axis=0) for v in (x, y, z)])):
         return standardised(x), standardised(y), standardised(z)
     return x, y, z
 

@@ -9,8 +9,10 @@ from idyn.plugin import Array, NullSampler, codes_of, kernel
 
 from ..hypergeometric import hypergeometric
 
-_BALLS_A_DRAW = 8  # a hypergeometric draw costs as much as drawing this many balls one by one
-_ROUNDING = 1e-15  # of a sum of n log n, relative to its size
+#: A hypergeometric draw costs about as much as drawing this many balls one by one.
+_BALLS_PER_DRAW = 8
+#: A bound on the relative rounding error of a few sums of n log n.
+_ROUNDING = 16 * 1e-15
 
 
 def n_log_n(counts: Array) -> float:
@@ -21,14 +23,14 @@ def n_log_n(counts: Array) -> float:
 def states_of(*variables: Array) -> Array:
     """A number for each row of some columns of codes: the same for equal rows, below about 4 n."""
     n_rows = len(variables[0])
-    states, n_states, most = np.zeros(n_rows, np.int64), 1, 4 * n_rows + 256
+    states, n_states = np.zeros(n_rows, np.int64), 1
+    most = 4 * n_rows + 256  # beyond this, renumbering costs less than counting in a sparse array
     for variable in variables:
-        columns = np.ascontiguousarray(
-            variable.T, np.uint8 if variable.dtype == np.uint8 else float
-        )
+        dtype = np.uint8 if variable.dtype == np.uint8 else float
+        columns = np.ascontiguousarray(variable.T, dtype)
         while len(columns):
-            n_states, taken = _append(states, n_states, most, columns)
-            columns = columns[taken:]
+            n_states, n_used = _append(states, n_states, most, columns)
+            columns = columns[n_used:]
             if n_states > most:
                 codes, n_states = codes_of(states)
                 states = codes.astype(np.int64)
@@ -41,8 +43,11 @@ def _joined(*states: Array) -> Array:
 
 @kernel
 def _append(states: Array, n_states: int, most: int, columns: Array) -> tuple[int, int]:
-    """Make each column the states' leading digit, until they exceed `most`. Counts both."""
-    for taken, column in enumerate(columns):
+    """Make each column the states' leading digit, until there are more than `most`.
+
+    Returns the new number of states, and the number of columns used.
+    """
+    for n_used, column in enumerate(columns):
         largest = np.int32(0)
         for row in range(len(states)):
             code = np.int32(column[row])
@@ -50,7 +55,7 @@ def _append(states: Array, n_states: int, most: int, columns: Array) -> tuple[in
             largest = code if code > largest else largest
         n_states *= int(largest) + 1
         if n_states > most:
-            return n_states, taken + 1
+            return n_states, n_used + 1
     return n_states, len(columns)
 
 
@@ -62,16 +67,16 @@ def _count(states: Array, counts: Array, examples: Array) -> None:
 
 
 @kernel
-def _spread(states: Array, weights: Array) -> float:
+def _n_log_n(states: Array, weights: Array) -> float:
     totals = np.zeros(states.max() + 1, np.int64)
     for cell in range(len(states)):
         totals[states[cell]] += weights[cell]
-    spread = lost = 0.0
+    result = compensation = 0.0
     for total in totals:
-        if total > 1:  # Kahan's sum, since the parts of an estimate nearly cancel
-            term = total * math.log(total) - lost
-            spread, lost = spread + term, (spread + term - spread) - term
-    return spread
+        if total > 1:  # Kahan's sum, since the terms of an estimate nearly cancel
+            term = total * math.log(total) - compensation
+            result, compensation = result + term, (result + term - result) - term
+    return result
 
 
 class Cells:
@@ -85,26 +90,26 @@ class Cells:
         self.variables = [variable[examples] for variable in variables]
         self.n_rows = len(states)
 
-    def spread(self, *states: Array) -> float:
+    def n_log_n(self, *states: Array) -> float:
         """The sum of n log n over the joint states."""
-        return _spread(_joined(*states), self.counts)
+        return _n_log_n(_joined(*states), self.counts)
 
     def margins(self, x: Array, y: Array, z: Array) -> float:
         """The part of N I(x; y | z), in nats, that permuting x within z leaves alone."""
-        return self.spread(z) - self.spread(x, z) - self.spread(y, z)
+        return self.n_log_n(z) - self.n_log_n(x, z) - self.n_log_n(y, z)
 
     def in_bits(self, total: Array | float) -> Array:
         """N I, in nats, as I in bits. What rounding leaves of a true 0 becomes 0."""
-        noise = 16 * _ROUNDING * self.n_rows * math.log(self.n_rows)
+        noise = _ROUNDING * self.n_rows * math.log(self.n_rows)
         return np.where(total > noise, total, 0.0) / (self.n_rows * math.log(2))
 
     def information(self, x: Array, y: Array, z: Array) -> float:
         """I(x; y | z) in bits, from one state per cell."""
-        return float(self.in_bits(self.spread(x, y, z) + self.margins(x, y, z)))
+        return float(self.in_bits(self.n_log_n(x, y, z) + self.margins(x, y, z)))
 
 
 class _Urns(NamedTuple):
-    """An urn a stratum, with its balls coloured by y."""
+    """One urn per stratum, with a ball for each row, coloured by its y."""
 
     #: Urn u has the colours from `starts[u]` to before `starts[u + 1]`, with their counts.
     starts: Array
@@ -125,8 +130,8 @@ class StratifiedNull(NullSampler):
     scheme = "random within the condition's strata"
 
     def __init__(self, candidates: Array, var2: Array, conditional: Array, trials: Array) -> None:
-        several = trials[:, None] if trials[0] != trials[-1] else candidates[:, :0]
-        self._cells = cells = Cells(candidates, var2, conditional, several)
+        trial_column = trials[:, None] if trials[0] != trials[-1] else candidates[:, :0]
+        self._cells = cells = Cells(candidates, var2, conditional, trial_column)
         columns, *rest = cells.variables
         y, z, trial = map(states_of, rest)
         strata = codes_of(_joined(z, trial))[0].astype(np.int64)
@@ -137,16 +142,16 @@ class StratifiedNull(NullSampler):
             groups, urns, counts = _pairs(xz, strata, cells.counts)
             self._shares.append((urns, counts, np.diff(groups, append=-1) != 0))
             self._margins.append(cells.margins(x, y, z))
-            observed.append(cells.spread(xz, y))
+            observed.append(cells.n_log_n(xz, y))
         self._observed = np.array(observed)
         self.observed = cells.in_bits(self._observed + self._margins)
 
         urns, colours, counts = _pairs(strata, y, cells.counts)
         sizes, n_colours = np.bincount(urns, counts).astype(np.int64), np.bincount(urns)
         n_values = np.max([np.bincount(shares[0]) for shares in self._shares], axis=0)
-        singly = sizes < _BALLS_A_DRAW * (n_values - 1) * (n_colours - 1)
-        first_ball = np.where(singly, np.cumsum(sizes * singly) - sizes, -1)
-        balls = np.repeat(colours, counts * singly[urns])
+        by_ball = sizes < _BALLS_PER_DRAW * (n_values - 1) * (n_colours - 1)
+        first_ball = np.where(by_ball, np.cumsum(sizes * by_ball) - sizes, -1)
+        balls = np.repeat(colours, counts * by_ball[urns])
         starts = np.concatenate([[0], np.cumsum(n_colours)])
         self._urns = _Urns(starts, colours, counts, sizes, first_ball, balls)
 
@@ -155,15 +160,15 @@ class StratifiedNull(NullSampler):
             [_draw(self._urns, *shares, self._n_colours, count, rng) for shares in self._shares]
         )
         # The observed table, drawn again, must tie with itself whatever the order of summing.
-        same = np.abs(sums - self._observed) <= 16 * _ROUNDING * self._observed
+        same = np.abs(sums - self._observed) <= _ROUNDING * self._observed
         return self._cells.in_bits(np.where(same, self._observed, sums) + self._margins)
 
 
 def _pairs(first: Array, second: Array, weights: Array) -> tuple[Array, Array, Array]:
     """The distinct pairs, sorted, with their total weights."""
     width = int(second.max()) + 1
-    keys, places = np.unique(first * width + second, return_inverse=True)
-    return keys // width, keys % width, np.bincount(places, weights).astype(np.int64)
+    keys, pair_of = np.unique(first * width + second, return_inverse=True)
+    return keys // width, keys % width, np.bincount(pair_of, weights).astype(np.int64)
 
 
 @kernel
@@ -171,19 +176,23 @@ def _draw(
     urns: _Urns,
     from_urn: Array,
     shares: Array,
-    closes: Array,
+    is_last: Array,
     n_colours: int,
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Sums of n log n over random tables. The shares of one (x, z) are adjacent; the last closes."""
+    """Sums of n log n over random tables.
+
+    Each share is a number of balls to draw `from_urn`. The shares of one (x, z) are adjacent, and
+    `is_last` marks the last of them.
+    """
     sums = np.zeros(count)
-    tally, seen = np.zeros(n_colours, np.int64), np.empty(n_colours + 1, np.int64)
+    tally, occurring = np.zeros(n_colours, np.int64), np.empty(n_colours + 1, np.int64)
     for s in range(count):
-        counts, sizes, n_seen = urns.counts.copy(), urns.sizes.copy(), 0
+        counts, sizes, n_occurring = urns.counts.copy(), urns.sizes.copy(), 0
         for share in range(len(shares)):
             urn, wanted = from_urn[share], shares[share]
-            first, place, others = urns.first_ball[urn], urns.starts[urn], sizes[urn]
+            first, entry, others = urns.first_ball[urn], urns.starts[urn], sizes[urn]
             while wanted:
                 if first >= 0:
                     last = first + sizes[urn] - 1
@@ -191,20 +200,18 @@ def _draw(
                     colour, drawn = urns.balls[ball], 1
                     urns.balls[ball], urns.balls[last] = urns.balls[last], colour
                 else:
-                    others -= counts[place]
-                    colour, drawn = (
-                        urns.colours[place],
-                        hypergeometric(rng, counts[place], others, wanted),
-                    )
-                    counts[place] -= drawn
-                    place += 1
+                    others -= counts[entry]
+                    colour = urns.colours[entry]
+                    drawn = hypergeometric(rng, counts[entry], others, wanted)
+                    counts[entry] -= drawn
+                    entry += 1
                 sizes[urn] -= drawn
                 wanted -= drawn
-                seen[n_seen] = colour
-                n_seen += drawn > 0 and tally[colour] == 0
+                occurring[n_occurring] = colour
+                n_occurring += drawn > 0 and tally[colour] == 0
                 tally[colour] += drawn
-            while closes[share] and n_seen:
-                n_seen -= 1
-                sums[s] += tally[seen[n_seen]] * math.log(tally[seen[n_seen]])
-                tally[seen[n_seen]] = 0
+            while is_last[share] and n_occurring:
+                n_occurring -= 1
+                sums[s] += tally[occurring[n_occurring]] * math.log(tally[occurring[n_occurring]])
+                tally[occurring[n_occurring]] = 0
     return sums

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from idyn.plugin import Array, DataError, SymbolTables, kernel
 
-from .gamma import log_gamma_and_digamma, log_rising, prior_density
+from .integrand import log_weight_and_entropy
 from .plugin import PluginHistory, plugin_dependence
+from .posterior import Posterior
 
-if TYPE_CHECKING:
-    from .posterior import Posterior
-
-_NEGLIGIBLE = 27.0  # the integral ends where the log weight has fallen by this much
-_WIDEST_STEP = 0.33  # in log beta; the trapezoid rule's error falls as exp(-pi^2 / step)
+#: The integral ends where the log weight has fallen by this much, which is a factor of 2e-12.
+_NEGLIGIBLE = 27.0
+#: In log beta. The trapezoid rule's error falls as exp(-pi^2 / step), which gives 1e-13.
+_WIDEST_STEP = 0.33
+#: About twice the logarithm of the largest alphabet, 2^63. It ends the integral in any case.
 _LOG_BETA_LIMIT = 90.0
+#: Safeguards of the search for the peak: its steps, their length in log beta, and the curvature.
+_MOST_STEPS, _LONGEST_STEP, _LEAST_CURVATURE = 200, 4.0, 1e-6
 
 
 class NSBHistory(PluginHistory):
@@ -38,10 +41,8 @@ class NSBHistory(PluginHistory):
             )
         return _entropy(table.counts, float(alphabet_size)) if alphabet_size > 1 else 0.0
 
-    def posterior(self, multiplicities: Mapping[int, int], alphabet_size: int) -> "Posterior":
+    def posterior(self, multiplicities: Mapping[int, int], alphabet_size: int) -> Posterior:
         """The posterior behind `entropy`, from how many symbols have each count."""
-        from .posterior import Posterior
-
         return Posterior(multiplicities, alphabet_size)
 
 
@@ -62,9 +63,9 @@ def _conditional_entropies(symbols: Array, counts: Array, bounds: Array, n_bins:
     for table in range(len(n_bins)):
         first, last = bounds[table], bounds[table + 1]
         pasts, n_pasts = np.zeros(last - first, np.int64), 0
-        for at in range(first, last):
-            n_pasts += at == first or symbols[at] >> 1 != symbols[at - 1] >> 1
-            pasts[n_pasts - 1] += counts[at]
+        for i in range(first, last):
+            n_pasts += i == first or symbols[i] >> 1 != symbols[i - 1] >> 1
+            pasts[n_pasts - 1] += counts[i]
         if n_pasts:
             size = 2.0 ** n_bins[table]
             joint = _entropy(counts[first:last], 2 * size)
@@ -80,14 +81,14 @@ def _entropy(counts: Array, size: float) -> float:
     step = 1 / math.hypot(1 / (0.75 * width), 1 / _WIDEST_STEP)
     total = moment = 0.0
     for direction in range(-1, 2, 2):
-        place = centre + direction * step / 2
-        while abs(place) < _LOG_BETA_LIMIT:
-            log_weight, entropy = log_weight_and_entropy(groups, size, place)
+        log_beta = centre + direction * step / 2
+        while abs(log_beta) < _LOG_BETA_LIMIT:
+            log_weight, entropy = log_weight_and_entropy(groups, size, log_beta)
             if not log_weight > peak - _NEGLIGIBLE:
                 break
             weight = math.exp(log_weight - peak)
             total, moment = total + weight, moment + weight * entropy
-            place += direction * step
+            log_beta += direction * step
     return moment / total
 
 
@@ -110,45 +111,23 @@ def _grouped(counts: Array) -> Array:
 @kernel
 def _peak(groups: Array, size: float, guess: float) -> tuple[float, float, float]:
     """The log beta of the largest weight, that log weight, and the peak's standard deviation."""
-    place, reach = guess, 0.5
-    here = log_weight_and_entropy(groups, size, place)[0]
+    log_beta, spacing = guess, 0.5
+    height = log_weight_and_entropy(groups, size, log_beta)[0]
     width = 1.0
-    for _ in range(200):
-        left = log_weight_and_entropy(groups, size, place - reach)[0]
-        right = log_weight_and_entropy(groups, size, place + reach)[0]
-        bend = 2 * here - left - right
-        width = reach / math.sqrt(max(bend, 1e-6))
-        if max(left, right) > here:  # climb, by Newton's step where that is better
-            move = reach * (right - left) / (2 * max(bend, 1e-6))
-            trial = place + min(max(move, -4.0), 4.0)
-            value = log_weight_and_entropy(groups, size, trial)[0]
+    for _ in range(_MOST_STEPS):
+        left = log_weight_and_entropy(groups, size, log_beta - spacing)[0]
+        right = log_weight_and_entropy(groups, size, log_beta + spacing)[0]
+        curvature = max(2 * height - left - right, _LEAST_CURVATURE)
+        width = spacing / math.sqrt(curvature)
+        if max(left, right) > height:  # climb, by Newton's step where that is better
+            move = spacing * (right - left) / (2 * curvature)
+            proposal = log_beta + min(max(move, -_LONGEST_STEP), _LONGEST_STEP)
+            value = log_weight_and_entropy(groups, size, proposal)[0]
             if not value > max(left, right):
-                trial, value = place + math.copysign(reach, right - left), max(left, right)
-            place, here = trial, value
-        elif reach > 2 * width:  # the peak lies within reach, but is narrower
-            reach = max(width, reach / 8)
+                proposal, value = log_beta + math.copysign(spacing, right - left), max(left, right)
+            log_beta, height = proposal, value
+        elif spacing > 2 * width:  # the peak lies between the probes, but is narrower
+            spacing = max(width, spacing / 8)
         else:
             break
-    return place, here, width
-
-
-@kernel
-def log_weight_and_entropy(groups: Array, size: float, log_beta: float) -> tuple[float, float]:
-    """The unnormalised log weight of log beta, and the mean entropy under that beta."""
-    beta = math.exp(log_beta)
-    total = seen = log_weight = moment = 0.0
-    for group in range(len(groups)):
-        count, symbols = groups[group, 0], groups[group, 1]
-        log_gamma, digamma = log_gamma_and_digamma(count + beta)
-        if beta > 1000:  # log Gamma(beta) would cancel too many digits
-            log_gamma = log_rising(beta, count)
-        total, seen = total + symbols * count, seen + symbols
-        log_weight += symbols * log_gamma
-        moment += symbols * (count + beta) * digamma
-    log_gamma, digamma = log_gamma_and_digamma(beta)
-    if beta <= 1000:
-        log_weight -= seen * log_gamma
-    log_weight += math.log(prior_density(beta, size)) - log_rising(size * beta, total)
-    moment += (size - seen) * beta * digamma
-    mass = total + size * beta
-    return log_weight, log_gamma_and_digamma(mass)[1] - moment / mass
+    return log_beta, height, width

@@ -36,16 +36,18 @@ def _plugin(
 ) -> None:
     for table in range(len(dependence)):
         total = spiking = 0
-        left = 0.0  # N H(response | past): only pasts seen with both responses add to it
-        for at in range(bounds[table], bounds[table + 1]):
-            total += counts[at]
-            if symbols[at] & 1:
-                spiking += counts[at]
-                if at > bounds[table] and symbols[at - 1] == symbols[at] - 1:
-                    left += split_entropy(counts[at - 1], counts[at])
+        conditional = (
+            0.0  # N H(response | past): only pasts that occur with both responses add to it
+        )
+        for i in range(bounds[table], bounds[table + 1]):
+            total += counts[i]
+            if symbols[i] & 1:
+                spiking += counts[i]
+                if i > bounds[table] and symbols[i - 1] == symbols[i] - 1:
+                    conditional += split_entropy(counts[i - 1], counts[i])
         if 0 < spiking < total:
-            whole = split_entropy(total - spiking, spiking)
-            dependence[table], entropy[table] = 1 - left / whole, whole / total
+            marginal = split_entropy(total - spiking, spiking)
+            dependence[table], entropy[table] = 1 - conditional / marginal, marginal / total
 
 
 @kernel

@@ -24,15 +24,15 @@ class ShufflingHistory(PluginHistory):
 def _biases(
     rng: np.random.Generator, symbols: Array, counts: Array, bounds: Array, n_bins: Array
 ) -> Array:
-    """H(past | response) with independent past bits: exactly, less as a shuffled table has it."""
+    """The exact H(past | response) of independent past bits, less its estimate after shuffling."""
     biases = np.zeros(len(n_bins))
     for table in range(len(n_bins)):
         totals, ones = np.zeros(2, np.int64), np.zeros((2, n_bins[table]), np.int64)
-        for at in range(bounds[table], bounds[table + 1]):
-            response = symbols[at] & 1
-            totals[response] += counts[at]
+        for i in range(bounds[table], bounds[table + 1]):
+            response = symbols[i] & 1
+            totals[response] += counts[i]
             for bit in range(n_bins[table]):
-                ones[response, bit] += counts[at] * (symbols[at] >> (bit + 1) & 1)
+                ones[response, bit] += counts[i] * (symbols[i] >> (bit + 1) & 1)
         for response in range(2):
             biases[table] += _lost_entropy(rng, totals[response], ones[response])
         biases[table] /= totals[0] + totals[1]

@@ -7,15 +7,26 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from idyn.plugin import Array, Decomposition, Note, joint_information, kernel, require_memory
+from idyn.plugin import Array, Decomposition, Note, joint_information, kernel
 
+from ..chunks import in_chunks
 from .cone import solve_as_cone
-from .discrete import FEWER_SYMBOLS, DiscretePID, DiscreteSettings, in_chunks, marginal
+from .discrete import (
+    MICROSECONDS_PER_CHUNK,
+    DiscretePID,
+    DiscreteSettings,
+    marginal,
+    require_table_memory,
+)
 from .interior_point import minimise_each
 
-#: In bits: the gap that a solve aims at, that of a resampled table, and the largest one accepted.
+#: In bits: the gap between the bounds that the solver aims for, on the data and on a resampled
+#: table, and the largest gap without a note. All lie far below any sampling error.
 _AIM, _AIM_RESAMPLED, _ACCEPTED = 1e-10, 1e-8, 1e-7
+#: In bits. A difference of entropies below this is only their rounding.
 _ROUNDING = 1e-14
+#: Tables with fewer cells always fit in memory, and are spared the time to check it.
+_FEW_CELLS = 1000
 
 
 class BrojaMeasure(DiscretePID, abc.ABC):
@@ -44,23 +55,19 @@ class BrojaMeasure(DiscretePID, abc.ABC):
 
     def check_table(self, table: Any) -> None:
         super().check_table(table)
-        if math.prod(table.alphabets) < 1000:
+        if math.prod(table.alphabets) < _FEW_CELLS:
             return
         pairs = [marginal(table.counts[None], symbols)[0] > 0 for symbols in table.states.T]
         n_first, n_second = (np.count_nonzero(pair, axis=0).astype(float) for pair in pairs)
-        require_memory(  # with room for surrogates, which may fill more of the marginals
+        require_table_memory(  # with room for surrogates, which may fill more of the marginals
             32 * (n_first.sum() + n_second.sum()) ** 2 + 200 * (n_first * n_second).sum(),
             "BROJA on alphabets of {}, {} and {} symbols".format(*table.alphabets),
-            FEWER_SYMBOLS,
-            "discretise_method",
-            "n_discrete_bins",
-            "binary_bins",
         )
 
     def decompose_tables(self, states: Array, tables: Array) -> Decomposition:
         atoms, gaps, solver = self._solve(states, tables, resampled=False)
         notes = []
-        if not all(gap <= _ACCEPTED for gap in gaps.tolist()):
+        if not gaps.max() <= _ACCEPTED:
             notes.append(
                 Note(
                     f"The solver stopped short of the optimum, so the atoms may be off by up to "
@@ -79,44 +86,44 @@ class BrojaMeasure(DiscretePID, abc.ABC):
         total = tables.sum(axis=(1, 2), keepdims=True)
         # The interior-point solver eliminates x cheaply, so that is the source with more symbols.
         x, y = (second, first) if second.shape[1] > first.shape[1] else (first, second)
-        ends, solver = self.minimise(x / total, y / total, resampled)
+        bounds, solver = self.minimise(x / total, y / total, resampled)
         atoms, gaps = np.empty((len(tables), 4)), np.empty(len(tables))
-        whole, one, other = map(joint_information, (tables, first, second))
-        _atoms_at(np.ascontiguousarray(ends), first, whole, one, other, atoms, gaps)
+        mi_both, mi_1, mi_2 = map(joint_information, (tables, first, second))
+        _fill_atoms(np.ascontiguousarray(bounds), first, mi_both, mi_1, mi_2, atoms, gaps)
         return atoms, gaps, solver
 
 
 @kernel
-def _atoms_at(
-    ends: Array, first: Array, whole: Array, one: Array, other: Array, atoms: Array, gaps: Array
+def _fill_atoms(
+    bounds: Array, first: Array, mi_both: Array, mi_1: Array, mi_2: Array, atoms: Array, gaps: Array
 ) -> None:
-    """From the bounds, and the information in both sources and in each."""
-    for at in range(len(ends)):
+    """Compute the atoms from the bounds, and from the information in both sources and in each."""
+    for i in range(len(bounds)):
         total = weighted = 0.0
         for t in range(first.shape[2]):
             count = 0.0
             for symbol in range(first.shape[1]):
-                count += first[at, symbol, t]
+                count += first[i, symbol, t]
             total += count
             weighted += count * math.log2(count) if count else 0.0
         entropy = math.log2(total) - weighted / total
-        lower, upper = ends[at, 0] / math.log(2), ends[at, 1] / math.log(2)
-        gaps[at] = np.maximum(upper - lower, 0.0)
-        shared = np.maximum(one[at] + other[at] - np.minimum(entropy + upper, whole[at]), 0.0)
-        most = np.minimum(one[at], other[at])  # within the gap of this, a unique atom is exactly 0
-        if shared + np.minimum(gaps[at], _ACCEPTED) + _ROUNDING >= most:
+        lower, upper = bounds[i, 0] / math.log(2), bounds[i, 1] / math.log(2)
+        gaps[i] = np.maximum(upper - lower, 0.0)
+        shared = np.maximum(mi_1[i] + mi_2[i] - np.minimum(entropy + upper, mi_both[i]), 0.0)
+        most = np.minimum(mi_1[i], mi_2[i])  # within the gap of this, a unique atom is exactly 0
+        if shared + np.minimum(gaps[i], _ACCEPTED) + _ROUNDING >= most:
             shared = most
-        synergy = whole[at] - one[at] - other[at] + shared
-        for place, atom in enumerate((one[at] - shared, other[at] - shared, synergy, shared)):
-            atoms[at, place] = 0.0 if atom < _ROUNDING else atom
+        synergy = mi_both[i] - mi_1[i] - mi_2[i] + shared
+        for column, atom in enumerate((mi_1[i] - shared, mi_2[i] - shared, synergy, shared)):
+            atoms[i, column] = 0.0 if atom < _ROUNDING else atom
 
 
-def certified(x: Array, y: Array, resampled: bool) -> Array:
+def certified_bounds(x: Array, y: Array, resampled: bool) -> Array:
     """The bounds of `BrojaMeasure.minimise`, by the interior-point solver."""
     size = float(np.count_nonzero(x[0]) + np.count_nonzero(y[0]))
     nats = (_AIM_RESAMPLED if resampled else _AIM) * math.log(2)
-    cost = 10 + size**2 / 20 + size**3 / 5000
-    return in_chunks(lambda part: minimise_each(x[part], y[part], nats), len(x), cost)
+    chunk_size = MICROSECONDS_PER_CHUNK / (10 + size**2 / 20 + size**3 / 5000)
+    return in_chunks(lambda chunk: minimise_each(x[chunk], y[chunk], nats), len(x), chunk_size)
 
 
 class TartuSettings(DiscreteSettings):
@@ -140,12 +147,12 @@ class TartuPID(BrojaMeasure):
 
     def minimise(self, x: Array, y: Array, resampled: bool) -> tuple[Array, str]:
         if self.settings.cone_solver == "clarabel":
-            ends = np.tile([-np.inf, np.inf], (len(x), 1))
+            bounds = np.tile([-np.inf, np.inf], (len(x), 1))
         else:
-            ends = certified(x, y, resampled)
-        gaps = (ends[:, 1] - ends[:, 0]).tolist()
-        missed = [at for at, gap in enumerate(gaps) if not gap <= _ACCEPTED * math.log(2)]
-        for at in missed:
-            low, high = solve_as_cone(x[at], y[at], self.settings.solver_args)
-            ends[at] = np.fmax(ends[at, 0], low), np.fmin(ends[at, 1], high)
-        return ends, "Clarabel" if missed else "interior point"
+            bounds = certified_bounds(x, y, resampled)
+        gaps = (bounds[:, 1] - bounds[:, 0]).tolist()
+        missed = [i for i, gap in enumerate(gaps) if not gap <= _ACCEPTED * math.log(2)]
+        for i in missed:
+            low, high = solve_as_cone(x[i], y[i], self.settings.solver_args)
+            bounds[i] = np.fmax(bounds[i, 0], low), np.fmin(bounds[i, 1], high)
+        return bounds, "Clarabel" if missed else "interior point"

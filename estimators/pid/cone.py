@@ -10,6 +10,7 @@ from idyn.plugin import Array, SettingsError
 
 from .interior_point import bounds, pose
 
+#: Clarabel's tolerances, at the gap that the compiled solver aims for.
 _OPTIONS = {"verbose": False, "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
 
@@ -38,7 +39,7 @@ def solve_as_cone(
     q, r, mass = entries, n + entries, 2 * n + cell_of
     n_equal = size + len(per_cell)
     cone = n_equal + 3 * entries
-    blocks = [
+    blocks = [  # of the constraints' matrix, as rows, columns and value
         (problem.left, q, 1.0),
         (problem.right, q, 1.0),
         (size + cell_of, q, 1.0),

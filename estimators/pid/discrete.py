@@ -1,7 +1,6 @@
 """What the estimators of discrete variables share: settings, discretising and marginal counts."""
 
 import abc
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,12 +14,14 @@ from idyn.plugin import (
     TablePID,
     discretised,
     kernel,
-    parallel_map,
+    require_memory,
 )
 
-FEWER_SYMBOLS = "Use fewer symbols: set discretise_method and n_discrete_bins, or binary_bins."
-
-_MICROSECONDS_A_CHUNK = 1500
+#: The work in a chunk of tables, which is enough to pay for handing it to a thread. Each
+#: estimator divides it by a rough model of its time per table. Results do not depend on these.
+MICROSECONDS_PER_CHUNK = 1500
+#: In bits. An atom is a signed sum of many logarithms, and below this it is only their rounding.
+ATOM_ROUNDING = 1e-13
 
 
 class DiscreteSettings(EstimatorSettings):
@@ -58,22 +59,18 @@ class DiscretePID(TablePID, abc.ABC):
 
     def check_table(self, table: Any) -> None:
         first, second, *_, target = table.alphabets
-        for key, found in (("alph_s1", first), ("alph_s2", second), ("alph_t", target)):
-            if found > (allowed := getattr(self.settings, key) or found):
+        for key, size in (("alph_s1", first), ("alph_s2", second), ("alph_t", target)):
+            if size > (allowed := getattr(self.settings, key) or size):
                 raise DataError(
-                    f"{key} is {allowed}, but the variable has {found} symbols. Drop the setting: "
+                    f"{key} is {allowed}, but the variable has {size} symbols. Drop the setting: "
                     "alphabets are read from the data."
                 )
 
 
-def in_chunks(solve: Callable[[slice], Array], count: int, microseconds: float) -> Array:
-    """`solve` on slices of `count` tables, of which each takes about so many `microseconds`."""
-    step = max(1, int(_MICROSECONDS_A_CHUNK / microseconds))
-    if count <= step:
-        return solve(slice(None))
-    return np.concatenate(
-        parallel_map(solve, (slice(at, at + step) for at in range(0, count, step)))
-    )
+def require_table_memory(n_bytes: float, what: str) -> None:
+    """`require_memory` for work that fewer symbols would shrink."""
+    remedy = "Use fewer symbols: set discretise_method and n_discrete_bins, or binary_bins."
+    require_memory(n_bytes, what, remedy, "discretise_method", "n_discrete_bins", "binary_bins")
 
 
 def marginal(tables: Array, symbols: Array) -> Array:
@@ -91,34 +88,35 @@ def subset_symbols(states: Array) -> Array:
 
 @kernel
 def _are_whole(series: Array) -> bool:
-    misfits = 0
-    for place in range(len(series)):
-        misfits += np.rint(series[place]) != series[place]
-    return not misfits
+    n_fractions = 0
+    for i in range(len(series)):
+        n_fractions += np.rint(series[i]) != series[i]
+    return not n_fractions
 
 
 @kernel
 def _add_states(tables: Array, symbols: Array, summed: Array) -> None:
-    for at in range(len(tables)):
+    for table in range(len(tables)):
         for state in range(len(symbols)):
             for t in range(tables.shape[2]):
-                summed[at, symbols[state], t] += tables[at, state, t]
+                summed[table, symbols[state], t] += tables[table, state, t]
 
 
 @kernel
 def _subset_symbols(by_source: Array, orders: Array) -> Array:
+    """Each set's symbols are those of a smaller set, split by the symbols of one more source."""
     n_sources, n_states = by_source.shape
     symbols = np.zeros((1 << n_sources, n_states), np.int32)
-    met_with, given = np.zeros(n_states, np.int32), np.zeros(n_states, np.int32)
+    last_symbol, joint_symbol = np.zeros(n_states, np.int32), np.zeros(n_states, np.int32)
     for source in range(n_sources):
         for others in range(1 << source):
             n_symbols = 0
             for state in range(n_states):
-                met_with[state] = -1
+                last_symbol[state] = -1
             for state in orders[source]:  # sorted, so that a symbol's states come together
                 old = symbols[others, state]
-                if met_with[old] != by_source[source, state]:
-                    met_with[old], given[old] = by_source[source, state], n_symbols
+                if last_symbol[old] != by_source[source, state]:
+                    last_symbol[old], joint_symbol[old] = by_source[source, state], n_symbols
                     n_symbols += 1
-                symbols[others | 1 << source, state] = given[old]
+                symbols[others | 1 << source, state] = joint_symbol[old]
     return symbols

@@ -7,8 +7,11 @@ import numpy as np
 
 from idyn.plugin import Array, CovariancePID, Decomposition, Note
 
-#: A variable with less than this share of its variance left counts as determined.
+#: A variable with less than this share of its variance left counts as determined. Covariances
+#: are sums of many products, and carry no finer digits.
 _DETERMINED = 1e-12
+#: In bits. A difference of informations below this is only their rounding.
+_ROUNDING = 1e-14
 
 
 class GaussianPID(CovariancePID):
@@ -25,14 +28,14 @@ class GaussianPID(CovariancePID):
 
     def decompose_covariances(self, covariances: Array, widths: Sequence[int]) -> Decomposition:
         middle, end = widths[0], widths[0] + widths[1]
-        one, other, whole = (
+        first, second, both = (
             _information(covariances, sources, slice(end, None))
             for sources in (slice(0, middle), slice(middle, end), slice(0, end))
         )
-        shared, stronger = np.minimum(one, other), np.maximum(one, other)
-        atoms = np.column_stack([one - shared, other - shared, whole - stronger, shared])
+        shared, stronger = np.minimum(first, second), np.maximum(first, second)
+        atoms = np.column_stack([first - shared, second - shared, both - stronger, shared])
         notes = []
-        if whole[0] >= -0.5 * np.log2(2 * _DETERMINED):
+        if both[0] >= -0.5 * np.log2(2 * _DETERMINED):
             notes.append(
                 Note(
                     "The sources give the target to within rounding. Their true information is "
@@ -41,12 +44,12 @@ class GaussianPID(CovariancePID):
                     "unusable",
                 )
             )
-        return Decomposition(np.where(atoms < 1e-14, 0.0, atoms), notes=tuple(notes))
+        return Decomposition(np.where(atoms < _ROUNDING, 0.0, atoms), notes=tuple(notes))
 
 
 def _information(covariances: Array, sources: slice, target: slice) -> Array:
     """In bits, from the canonical correlations."""
-    left, right = (_whitener(covariances[:, part, part]) for part in (sources, target))
+    left, right = (_whitener(covariances[:, block, block]) for block in (sources, target))
     cross = left.transpose(0, 2, 1) @ covariances[:, sources, target] @ right
     explained = np.linalg.eigvalsh(cross.transpose(0, 2, 1) @ cross)
     return -0.5 * np.log2(np.clip(1 - explained, _DETERMINED, 1)).sum(axis=1)

@@ -17,9 +17,15 @@ from idyn.plugin import Array, kernel
 #: Unsigned indices need no check for wrapping round, so that loops vectorise.
 _index: Any = np.uint64
 
+#: Ends a search that rounding keeps from its tolerance. The bounds then show how far it came.
 _MOST_STEPS = 80
 #: The log-odds within a cell move at most this far in a step, so that Newton's model holds.
-_REACH = 3.0
+_LONGEST_STEP = 3.0
+#: A step goes this share of the way to the boundary, as is usual in interior-point methods.
+_TO_BOUNDARY = 0.995
+#: A pivot that has shrunk to this share of its diagonal entry is only rounding.
+_LOST_PIVOT = 1e-15
+#: Reordering arithmetic is safe in Newton's steps, since the bounds are computed without it.
 _FAST = {"contract", "reassoc", "arcp"}
 
 
@@ -46,7 +52,7 @@ def pose(x_table: Array, y_table: Array) -> Problem:
     marginals = np.empty(n_symbols * n_targets)
     targets = np.empty(n_symbols * n_targets, np.uint32)
     starts = np.zeros(n_symbols + 1, np.int64)
-    seen_with_x, numbers = np.zeros(n_targets, np.int64), np.zeros(n_targets, np.int64)
+    n_x_symbols, numbers = np.zeros(n_targets, np.int64), np.zeros(n_targets, np.int64)
     for t in range(1, n_targets):
         occurs = False
         for x in range(n_x):
@@ -60,9 +66,9 @@ def pose(x_table: Array, y_table: Array) -> Problem:
                 marginals[size], targets[size] = p, numbers[t]
                 size += 1
                 if symbol < n_x:
-                    seen_with_x[t] += 1
+                    n_x_symbols[t] += 1
                 else:
-                    n_entries += seen_with_x[t]
+                    n_entries += n_x_symbols[t]
         starts[symbol + 1] = size
     left, right = np.empty(n_entries, np.uint32), np.empty(n_entries, np.uint32)
     cells = np.zeros(min(n_entries, n_x * len(y_table)) + 1, np.uint32)
@@ -91,22 +97,22 @@ def bounds(problem: Problem, q: Array, potentials: Array) -> tuple[float, float]
     """
     marginals, targets, starts, n_x, left, right, cells = problem
     size, n_left = len(marginals), starts[n_x]
-    sums, lacking = np.zeros(size), np.zeros(size)
+    sums, deficit = np.zeros(size), np.zeros(size)
     for e in range(len(q)):
         sums[left[e]] += q[e]
         sums[right[e]] += q[e]
     for i in range(size):
         sums[i] = marginals[i] / max(sums[i], marginals[i])
-        lacking[i] = marginals[i]
+        deficit[i] = marginals[i]
     for e in range(len(q)):
         q[e] *= min(sums[left[e]], sums[right[e]])
-        lacking[left[e]] -= q[e]
-        lacking[right[e]] -= q[e]
+        deficit[left[e]] -= q[e]
+        deficit[right[e]] -= q[e]
     totals = np.zeros(size)
     lower = upper = 0.0
     for i in range(size):
-        lacking[i] = max(lacking[i], 0.0)
-        totals[targets[i]] += lacking[i] * (i < n_left)
+        deficit[i] = max(deficit[i], 0.0)
+        totals[targets[i]] += deficit[i] * (i < n_left)
         lower += marginals[i] * potentials[i]
         sums[i] = math.exp(potentials[i])
     excess = np.zeros(n_left)
@@ -115,7 +121,7 @@ def bounds(problem: Problem, q: Array, potentials: Array) -> tuple[float, float]
         for e in range(cells[cell], cells[cell + 1]):
             i, j = left[e], right[e]
             if totals[targets[i]] > 0:
-                q[e] += lacking[i] * lacking[j] / totals[targets[i]]
+                q[e] += deficit[i] * deficit[j] / totals[targets[i]]
             mass += q[e]
             terms += sums[i] * sums[j]
         for e in range(cells[cell], cells[cell + 1]):
@@ -130,10 +136,12 @@ def bounds(problem: Problem, q: Array, potentials: Array) -> tuple[float, float]
 @kernel
 def minimise_each(x_tables: Array, y_tables: Array, tolerance: float) -> Array:
     """(lower, upper) bounds on each minimum, within `tolerance` unless rounding prevents it."""
-    ends = np.empty((len(x_tables), 2))
-    for at in range(len(ends)):
-        ends[at, 0], ends[at, 1] = _minimise(pose(x_tables[at], y_tables[at]), tolerance)
-    return ends
+    results = np.empty((len(x_tables), 2))
+    for table in range(len(results)):
+        results[table, 0], results[table, 1] = _minimise(
+            pose(x_tables[table], y_tables[table]), tolerance
+        )
+    return results
 
 
 @kernel
@@ -143,7 +151,7 @@ def _minimise(problem: Problem, tolerance: float) -> tuple[float, float]:
     potentials, mass, slack, weight, anchors = _start(problem)
     factors, step, residual = np.empty(size), np.empty(size), np.empty(size)
     shares, q = np.empty(len(left)), np.empty(len(left))
-    level, aim, bend = np.empty(n_cells), np.empty(n_cells), np.empty(n_cells)
+    log_total, centring, curvature = np.empty(n_cells), np.empty(n_cells), np.empty(n_cells)
     d_mass, d_slack = np.empty(n_cells), np.empty(n_cells)
     hessian = np.empty((size, size))
     lower, upper = -math.inf, math.inf
@@ -161,9 +169,9 @@ def _minimise(problem: Problem, tolerance: float) -> tuple[float, float]:
                 q[e] = mass[c] * shares[e]
                 residual[left[e]] -= q[e]
                 residual[right[e]] -= q[e]
-            level[c] = math.log(total)
+            log_total[c] = math.log(total)
             products += mass[c] * slack[c]
-            aim[c] = bend[c] = 0.0
+            centring[c] = curvature[c] = 0.0
         if not math.isfinite(products):
             break
         if products < tolerance or iteration == _MOST_STEPS - 1:
@@ -178,10 +186,10 @@ def _minimise(problem: Problem, tolerance: float) -> tuple[float, float]:
             for i in range(size):
                 step[i] = residual[i]
             for c in range(n_cells):
-                push = (aim[c] + mass[c] * (level[c] + bend[c])) / slack[c]
+                force = (centring[c] + mass[c] * (log_total[c] + curvature[c])) / slack[c]
                 for e in range(cells[c], cells[c + 1]):
-                    step[left[e]] -= push * shares[e]
-                    step[right[e]] -= push * shares[e]
+                    step[left[e]] -= force * shares[e]
+                    step[right[e]] -= force * shares[e]
             _substitute(hessian, starts, n_x, step)
             blocked = widest = 0.0
             for c in range(n_cells):
@@ -192,19 +200,21 @@ def _minimise(problem: Problem, tolerance: float) -> tuple[float, float]:
                     square += shares[e] * change * change
                 for e in range(cells[c], cells[c + 1]):
                     widest = max(widest, abs(step[left[e]] + step[right[e]] - mean))
-                d_slack[c] = -(level[c] + bend[c] + slack[c] + mean)
-                d_mass[c] = (aim[c] - mass[c] * (slack[c] + d_slack[c])) / slack[c]
+                d_slack[c] = -(log_total[c] + curvature[c] + slack[c] + mean)
+                d_mass[c] = (centring[c] - mass[c] * (slack[c] + d_slack[c])) / slack[c]
                 blocked = max(blocked, -d_slack[c] / slack[c], -d_mass[c] / mass[c])
-                bend[c] = 0.5 * (square - mean * mean)
-            length = 1 / max(1.0, blocked / (0.995 if corrector else 1.0), widest / _REACH)
+                curvature[c] = 0.5 * (square - mean * mean)
+            length = 1 / max(
+                1.0, blocked / (_TO_BOUNDARY if corrector else 1.0), widest / _LONGEST_STEP
+            )
             if not corrector:
                 after = 0.0
                 for c in range(n_cells):
                     after += (mass[c] + length * d_mass[c]) * (slack[c] + length * d_slack[c])
                 wanted = max(products * (after / products) ** 3, 0.1 * tolerance)
                 for c in range(n_cells):
-                    aim[c] = wanted * weight[c] - length * d_mass[c] * d_slack[c]
-                    bend[c] *= length * length
+                    centring[c] = wanted * weight[c] - length * d_mass[c] * d_slack[c]
+                    curvature[c] *= length * length
         for i in range(size):
             potentials[i] += length * step[i]
         for c in range(n_cells):
@@ -215,7 +225,7 @@ def _minimise(problem: Problem, tolerance: float) -> tuple[float, float]:
 
 @kernel(fastmath=_FAST)
 def _start(problem: Problem) -> tuple[Array, Array, Array, Array, Array]:
-    """Sources that are independent given the target; and a marginal to anchor each target value."""
+    """Start from sources that are independent given the target. Anchor each target value."""
     marginals, targets, starts, n_x, left, right, cells = problem
     size, n_cells = len(marginals), len(cells) - 1
     p_target, p_symbol, potentials = np.zeros(size), np.empty(size), np.empty(size)
@@ -257,17 +267,17 @@ def _assemble(
         stiffness = mass[c] / slack[c] - mass[c]
         for e in range(cells[c], cells[c + 1]):
             i, j = left[e], right[e]
-            own = shares[e] * (mass[c] + stiffness * shares[e])
-            hessian[i, i] += own
-            hessian[j, j] += own
-            hessian[i, j] += own
+            diagonal = shares[e] * (mass[c] + stiffness * shares[e])
+            hessian[i, i] += diagonal
+            hessian[j, j] += diagonal
+            hessian[i, j] += diagonal
             for other in range(cells[c], e):
                 k, m = left[other], right[other]
-                both = stiffness * shares[e] * shares[other]
-                hessian[k, i] += both
-                hessian[m, j] += both
-                hessian[i, m] += both
-                hessian[k, j] += both
+                coupling = stiffness * shares[e] * shares[other]
+                hessian[k, i] += coupling
+                hessian[m, j] += coupling
+                hessian[i, m] += coupling
+                hessian[k, j] += coupling
     for i in anchors:  # a constant may move between the two potentials of a target value
         if i:
             hessian[i, i] *= 2
@@ -285,8 +295,7 @@ def _factorise(matrix: Array, starts: Array, n_x: int) -> None:
             if x < n_x:
                 _eliminate(matrix, i, first, i, end)
             _eliminate(matrix, i, first if x < n_x else _index(0), max(i, n_left), size)
-            # A direction that rounding has swallowed is left alone.
-            matrix[i, i] = 1 / matrix[i, i] if matrix[i, i] > 1e-15 * original else 0.0
+            matrix[i, i] = 1 / matrix[i, i] if matrix[i, i] > _LOST_PIVOT * original else 0.0
 
 
 @kernel(fastmath=_FAST, _nrt=False)
@@ -311,12 +320,11 @@ def _eliminate(matrix: Array, i: int, k: int, start: Any, stop: int) -> None:
 def _substitute(matrix: Array, starts: Array, n_x: int, vector: Array) -> None:
     """Solve with the factors, in place."""
     size, n_left = _index(len(matrix)), _index(starts[n_x])
-    one = _index(1)
     for x in range(n_x + 1):
         end = _index(starts[x + 1]) if x < n_x else size
         for i in range(_index(starts[x]), end):
             factor = vector[i] * matrix[i, i]
-            for j in range(i + one, end):
+            for j in range(i + _index(1), end):
                 vector[j] -= factor * matrix[i, j]
             for j in range(max(end, n_left), size):
                 vector[j] -= factor * matrix[i, j]
@@ -325,7 +333,7 @@ def _substitute(matrix: Array, starts: Array, n_x: int, vector: Array) -> None:
         for back in range(np.int64(end) - 1, starts[x] - 1, -1):
             i = _index(back)
             total = vector[i]
-            for j in range(i + one, end):
+            for j in range(i + _index(1), end):
                 total -= matrix[i, j] * vector[j]
             for j in range(max(end, n_left), size):
                 total -= matrix[i, j] * vector[j]

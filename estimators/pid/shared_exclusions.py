@@ -5,10 +5,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from idyn.plugin import Array, Decomposition, PointwisePID, kernel, lattice, require_memory
+from idyn.plugin import Array, Decomposition, PointwisePID, kernel, lattice
 
-from .discrete import FEWER_SYMBOLS, DiscretePID, in_chunks, subset_symbols
+from ..chunks import in_chunks
+from .discrete import (
+    ATOM_ROUNDING,
+    MICROSECONDS_PER_CHUNK,
+    DiscretePID,
+    require_table_memory,
+    subset_symbols,
+)
 
+#: Enough cells to fill vector instructions, and few enough for all atoms' counts to stay cached.
 _CELLS_AT_ONCE = 32
 
 
@@ -28,14 +36,7 @@ class SxPID(DiscretePID, PointwisePID):
         super().check_table(table)
         cells = min(table.counts.size, len(table.source_codes))
         needed = 40.0 * cells * 2 ** table.states.shape[1]
-        require_memory(
-            needed,
-            f"SxPID on {cells:,} realisations",
-            FEWER_SYMBOLS,
-            "discretise_method",
-            "n_discrete_bins",
-            "binary_bins",
-        )
+        require_table_memory(needed, f"SxPID on {cells:,} realisations")
 
     def decompose_tables(self, states: Array, tables: Array) -> Decomposition:
         return _decompose(states, tables, tables)
@@ -51,21 +52,22 @@ def _decompose(states: Array, tables: Array, weights: Array) -> Decomposition:
     nodes, symbols = lattice(states.shape[1]), subset_symbols(states)
 
     def surprises(counts: Array, chosen: Array) -> Array:
-        def solve(part: slice) -> Array:
-            return _surprises(counts[part], chosen[part], symbols, nodes.descent, _logarithms())
+        def solve(chunk: slice) -> Array:
+            return _surprises(counts[chunk], chosen[chunk], symbols, nodes.descent, _logarithms())
 
         cost = 1 + np.count_nonzero(chosen[0]) * (len(nodes.atoms) + 8 * len(symbols)) / 1000
-        return nodes.invert(in_chunks(solve, len(counts), cost))  # the mean commutes with this
+        means = in_chunks(solve, len(counts), MICROSECONDS_PER_CHUNK / cost)
+        return nodes.invert(means)  # the mean commutes with the inversion
 
     informative = surprises(tables.sum(axis=2, keepdims=True), weights.sum(axis=2, keepdims=True))
     misinformative = surprises(np.ascontiguousarray(tables), np.ascontiguousarray(weights))
     net = informative - misinformative
-    net, misinformative = (np.where(np.abs(x) < 1e-13, 0.0, x) for x in (net, misinformative))
-    return Decomposition(net, misinformative)
+    return Decomposition(*(np.where(abs(x) < ATOM_ROUNDING, 0.0, x) for x in (net, misinformative)))
 
 
 @functools.cache
 def _logarithms() -> Array:
+    """log2 of the small counts, in a table that fits the processor's cache."""
     return np.log2(np.maximum(np.arange(1 << 15), 1))
 
 
@@ -74,12 +76,11 @@ def _surprises(
     tables: Array, weights: Array, symbols: Array, descent: Array, logarithms: Array
 ) -> Array:
     """For each table and antichain, the mean of -log2 p(one of its sets of sources matches | t)."""
-    n_tables = len(tables)
     n_sets, n_atoms = len(symbols), len(descent) + 1
-    surprises = np.zeros((n_tables, n_atoms))
+    surprises = np.zeros((len(tables), n_atoms))
     events = np.zeros((n_atoms, _CELLS_AT_ONCE), np.int64)
-    for at in range(n_tables):
-        patterns, shares = _match_patterns(tables[at], weights[at], symbols)
+    for table in range(len(tables)):
+        patterns, shares = _match_patterns(tables[table], weights[table], symbols)
         of_target = 0.0
         for cell in range(len(shares)):
             total = 0
@@ -87,23 +88,22 @@ def _surprises(
                 total += patterns[pattern, cell]
             of_target += shares[cell] * np.log2(total)
         for atom in range(n_atoms):
-            surprises[at, atom] = of_target
+            surprises[table, atom] = of_target
         for start in range(0, len(shares), _CELLS_AT_ONCE):
-            own = shares[start : start + _CELLS_AT_ONCE]
-            for step in range(
-                -1, len(descent)
-            ):  # an atom's event has one pattern more than the last
+            block = shares[start : start + _CELLS_AT_ONCE]
+            # Each atom's event is that of an atom above it, with one more pattern.
+            for step in range(-1, len(descent)):
                 if step < 0:
                     atom, above, pattern = descent[0, 1], 0, n_sets - 1
                 else:
                     atom, above, pattern = descent[step, 0], descent[step, 1], descent[step, 2]
                 added, total_bits = patterns[pattern, start:], 0.0
-                for cell in range(len(own)):
+                for cell in range(len(block)):
                     count = np.uint64(added[cell] + (events[above, cell] if step >= 0 else 0))
                     events[atom, cell] = count
                     bits = logarithms[count] if count < len(logarithms) else np.log2(count)
-                    total_bits += own[cell] * bits
-                surprises[at, atom] -= total_bits
+                    total_bits += block[cell] * bits
+                surprises[table, atom] -= total_bits
     return surprises
 
 

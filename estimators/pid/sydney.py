@@ -6,13 +6,19 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from idyn.plugin import Array, kernel, require_memory
+from idyn.plugin import Array, kernel
 
-from .broja import BrojaMeasure, certified
-from .discrete import FEWER_SYMBOLS, DiscreteSettings, in_chunks
+from ..chunks import in_chunks
+from .broja import BrojaMeasure, certified_bounds
+from .discrete import DiscreteSettings, require_table_memory
 
-#: Nats that a swap must gain to count as progress, on the data and on a resampled table.
+#: Nats that a swap must gain to count as progress, on the data and on a resampled table. The first
+#: is the rounding error of an entropy; the second saves time where fewer digits will do.
 _LEAST_GAIN, _LEAST_GAIN_RESAMPLED = 1e-15, 1e-10
+#: A round that gains less than so many least gains ends the search.
+_LEAST_GAINS_PER_ROUND = 1e3
+#: A search takes some 300 microseconds, so that this many are worth handing to a thread.
+_TABLES_PER_CHUNK = 5
 
 
 class SydneySettings(DiscreteSettings):
@@ -45,13 +51,9 @@ class SydneyPID(BrojaMeasure):
 
     def check_table(self, table: Any) -> None:
         super().check_table(table)
-        require_memory(
+        require_table_memory(
             32.0 * math.prod(table.alphabets),
             "The swap search on alphabets of {}, {} and {} symbols".format(*table.alphabets),
-            FEWER_SYMBOLS,
-            "discretise_method",
-            "n_discrete_bins",
-            "binary_bins",
         )
 
     def minimise(self, x: Array, y: Array, resampled: bool) -> tuple[Array, str]:
@@ -59,20 +61,18 @@ class SydneyPID(BrojaMeasure):
         gain = _LEAST_GAIN_RESAMPLED if resampled else _LEAST_GAIN
         limits = settings.num_reps, settings.max_iters, settings.max_unsuc_swaps_row_parm, gain
 
-        def search(part: slice) -> Array:
-            return np.array(
-                [_search(*pair, *limits) for pair in zip(x[part], y[part], strict=True)]
-            )
+        def search(chunk: slice) -> Array:
+            return np.array([_search(x[i], y[i], *limits) for i in range(len(x))[chunk]])
 
-        found = in_chunks(search, len(x), 300)
+        upper = in_chunks(search, len(x), _TABLES_PER_CHUNK)
         # Swaps cannot tell how far off they are; the other solver's lower bound can.
-        lower = found if resampled else certified(x, y, resampled)[:, 0]
-        return np.column_stack([lower, found]), "swap search"
+        lower = upper if resampled else certified_bounds(x, y, resampled)[:, 0]
+        return np.column_stack([lower, upper]), "swap search"
 
 
 @kernel
 def _search(
-    x_table: Array, y_table: Array, n_rounds: int, most_tries: int, patience: int, enough: float
+    x_table: Array, y_table: Array, n_rounds: int, most_tries: int, patience: int, min_gain: float
 ) -> float:
     """The least -H(T | X, Y) found, in nats.
 
@@ -81,7 +81,7 @@ def _search(
     """
     (n_x, n_targets), n_y = x_table.shape, len(y_table)
     q, mass = np.zeros((n_targets, n_x * n_y)), np.zeros(n_x * n_y)
-    # Each target value's symbols of x and of y, and the number of swaps up to it.
+    # The symbols of x and of y that occur with each target value.
     xs, ys = np.zeros((n_targets, n_x), np.int64), np.zeros((n_targets, n_y), np.int64)
     n_xs, n_ys = np.zeros(n_targets, np.int64), np.zeros(n_targets, np.int64)
     movable, n_movable, n_swaps = np.zeros(n_targets, np.int64), 0, 0.0
@@ -112,12 +112,12 @@ def _search(
             state, x, other_x = _two_of(state, n_xs[t])
             state, y, other_y = _two_of(state, n_ys[t])
             x, other_x, y, other_y = xs[t, x] * n_y, xs[t, other_x] * n_y, ys[t, y], ys[t, other_y]
-            gain = _swap(q[t], mass, (x + y, other_x + other_y, x + other_y, other_x + y), enough)
+            gain = _swap(q[t], mass, (x + y, other_x + other_y, x + other_y, other_x + y), min_gain)
             gained += gain
-            failures = 0 if gain > enough else failures + 1
+            failures = 0 if gain > min_gain else failures + 1
             if failures > patience * n_swaps:
                 break
-        if gained < 1e3 * enough:
+        if gained < _LEAST_GAINS_PER_ROUND * min_gain:
             break
     least = 0.0
     for t in range(n_targets):
@@ -128,7 +128,7 @@ def _search(
 
 
 @kernel
-def _swap(q: Array, mass: Array, corners: tuple[int, int, int, int], enough: float) -> float:
+def _swap(q: Array, mass: Array, corners: tuple[int, int, int, int], min_gain: float) -> float:
     """Move mass between the first two `corners` and the last two, if that gains; gives the gain."""
     a, b, c, d = corners
     odds = q[a] * q[b] * mass[c] * mass[d] / (q[c] * q[d] * mass[a] * mass[b])
@@ -140,7 +140,7 @@ def _swap(q: Array, mass: Array, corners: tuple[int, int, int, int], enough: flo
         a, b, c, d, amount = c, d, a, b, -amount
     # No entry is emptied at once: swaps alone could never refill an empty cell.
     amount = min(amount, 0.5 * min(q[a], q[b]))
-    if not amount * abs(math.log(odds)) > enough:
+    if not amount * abs(math.log(odds)) > min_gain:
         return 0.0
     gain = 0.0
     moves = ((a, -amount), (b, -amount), (c, amount), (d, amount))

@@ -4,7 +4,8 @@ import numpy as np
 
 from idyn.plugin import Array, Decomposition, kernel, lattice
 
-from .discrete import DiscretePID, in_chunks, subset_symbols
+from ..chunks import in_chunks
+from .discrete import ATOM_ROUNDING, MICROSECONDS_PER_CHUNK, DiscretePID, subset_symbols
 
 
 class WilliamsBeerPID(DiscretePID):
@@ -16,34 +17,36 @@ class WilliamsBeerPID(DiscretePID):
         nodes, symbols = lattice(states.shape[1]), subset_symbols(states)
         tables = np.ascontiguousarray(tables)
         cost = 1 + tables.shape[2] * (len(nodes.atoms) + 10 * symbols.size) / 1000
-        least = in_chunks(
-            lambda part: _least(tables[part], symbols, nodes.descent), len(tables), cost
+        redundancies = in_chunks(
+            lambda chunk: _redundancies(tables[chunk], symbols, nodes.descent),
+            len(tables),
+            MICROSECONDS_PER_CHUNK / cost,
         )
-        atoms = nodes.invert(least)
-        return Decomposition(np.where(atoms < 1e-13, 0.0, atoms))
+        atoms = nodes.invert(redundancies)
+        return Decomposition(np.where(atoms < ATOM_ROUNDING, 0.0, atoms))
 
 
 @kernel
-def _least(tables: Array, symbols: Array, descent: Array) -> Array:
+def _redundancies(tables: Array, symbols: Array, descent: Array) -> Array:
     """For each table and antichain, the mean of the least specific information among its sets."""
     n_tables, n_states, n_targets = tables.shape
     n_sets, n_atoms = len(symbols), len(descent) + 1
     redundancies, least = np.zeros((n_tables, n_atoms)), np.zeros(n_atoms)
     specific = np.zeros((n_targets, n_sets))  # times p(t)
     counts, of_symbol = np.zeros((n_states, n_targets)), np.zeros(n_states)
-    for at in range(n_tables):
+    for table in range(n_tables):
         of_target, total = np.zeros(n_targets), 0.0
         for state in range(n_states):
             for t in range(n_targets):
-                of_target[t] += tables[at, state, t]
-                total += tables[at, state, t]
+                of_target[t] += tables[table, state, t]
+                total += tables[table, state, t]
         for subset in range(1, n_sets):
             for t in range(n_targets):
                 specific[t, subset] = 0
             for state in range(n_states):
                 for t in range(n_targets):
-                    counts[symbols[subset, state], t] += tables[at, state, t]
-                    of_symbol[symbols[subset, state]] += tables[at, state, t]
+                    counts[symbols[subset, state], t] += tables[table, state, t]
+                    of_symbol[symbols[subset, state]] += tables[table, state, t]
             for symbol in range(n_states):
                 for t in range(n_targets):
                     count = counts[symbol, t]
@@ -55,9 +58,8 @@ def _least(tables: Array, symbols: Array, descent: Array) -> Array:
         for t in range(n_targets):
             least[descent[0, 1]] = specific[t, n_sets - 1]
             for step in range(len(descent)):
-                least[descent[step, 0]] = min(
-                    least[descent[step, 1]], specific[t, descent[step, 2]]
-                )
+                atom, above, subset = descent[step, 0], descent[step, 1], descent[step, 2]
+                least[atom] = min(least[above], specific[t, subset])
             for atom in range(n_atoms):
-                redundancies[at, atom] += least[atom]
+                redundancies[table, atom] += least[atom]
     return redundancies

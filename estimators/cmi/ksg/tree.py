@@ -6,17 +6,21 @@ import numpy as np
 
 from idyn.plugin import Array, kernel, parallel_map
 
-from .lanes import inner_kernel
-from .terms import Method
+from .formulas import Method, terms
+from .vectors import inner_kernel
 
+#: Points per leaf. Comparing so many with vector instructions costs less than splitting further.
 _LEAF = 32
-_ROWS_A_TASK = 2048
+#: A few milliseconds of work, which is enough to pay for handing it to a thread.
+_ROWS_PER_TASK = 2048
+#: A search holds at most one node per level and one more, and no tree has 64 levels.
+_STACK = 128
 
 
 class Tree(NamedTuple):
     """Node n has the children 2n + 1 and 2n + 2, and the leaves `spans[n, 0]` to `spans[n, 1]`."""
 
-    #: (leaves, coordinates, points a leaf), padded with infinity, and the points' rows.
+    #: (leaves, coordinates, points per leaf), padded with infinity, and the points' rows.
     leaves: Array
     rows: Array
     spans: Array
@@ -27,31 +31,34 @@ class Tree(NamedTuple):
 def local_values(method: Method, x: Array, y: Array, z: Array, times: Array) -> Array:
     """One value per row, whose mean is the estimate."""
     points = np.ascontiguousarray(np.hstack([x, y, z]), np.float64)
-    owners = np.repeat([0, 1, 2], [x.shape[1], y.shape[1], z.shape[1]])
-    spaces = [np.flatnonzero(owners != left_out) for left_out in (-1, 1, 0)]
+    variable_of = np.repeat([0, 1, 2], [x.shape[1], y.shape[1], z.shape[1]])
+    # The axes of the joint space, then those of (x, z), (y, z) and z.
+    spaces = [np.flatnonzero(variable_of != left_out) for left_out in (-1, 1, 0)]
     if z.shape[1]:
-        spaces.append(np.flatnonzero(owners == 2))
-    spread = parallel_map if len(points) > _ROWS_A_TASK else map
-    trees = list(spread(lambda axes: _build(np.ascontiguousarray(points[:, axes].T)), spaces))
-    first, last = method.windows(times)
+        spaces.append(np.flatnonzero(variable_of == 2))
+    map_tasks = parallel_map if len(points) > _ROWS_PER_TASK else map
+    trees = list(map_tasks(lambda axes: _build(np.ascontiguousarray(points[:, axes].T)), spaces))
+    first, last = method.theiler_windows(times)
     limits = np.empty_like(points)
     counts = np.zeros((3, len(points)), np.int64)
 
-    def pieces(tree: Tree) -> list[Array]:  # in a tree's own order, successive searches are alike
-        return [tree.rows[at : at + _ROWS_A_TASK] for at in range(0, len(points), _ROWS_A_TASK)]
+    def tasks(tree: Tree) -> list[Array]:  # in a tree's order, successive searches are alike
+        return np.split(tree.rows, range(_ROWS_PER_TASK, len(points), _ROWS_PER_TASK))
 
     def search(rows: Array) -> None:
-        _limits(trees[0], points, owners, rows, first, last, method.k, method.algorithm, limits)
+        _limits(
+            trees[0], points, variable_of, rows, first, last, method.k, method.algorithm, limits
+        )
 
     def count(task: tuple[int, Array]) -> None:
         space, rows = task
         _count(trees[space], points, spaces[space], rows, first, last, limits, counts[space - 1])
 
-    list(spread(search, pieces(trees[0])))
-    list(spread(count, [(at, rows) for at in range(1, len(trees)) for rows in pieces(trees[at])]))
-    terms = method.terms(len(points), z.shape[1] > 0)
+    list(map_tasks(search, tasks(trees[0])))
+    list(map_tasks(count, [(i, rows) for i in range(1, len(trees)) for rows in tasks(trees[i])]))
+    of_z, of_pair = terms(method, len(points), z.shape[1] > 0)
     n_xz, n_yz, n_z = counts
-    return terms.constant + terms.of_z[n_z] - terms.of_pair[n_xz] - terms.of_pair[n_yz]
+    return of_z[n_z] - of_pair[n_xz] - of_pair[n_yz]
 
 
 def _build(coordinates: Array) -> Tree:
@@ -79,18 +86,18 @@ def _split(coordinates: Array, tree: Tree) -> None:
         widest, width = 0, -1.0
         for axis in range(len(coordinates) if last > first else 0):
             low, high = np.inf, -np.inf
-            for place in range(start, stop):
-                value = coordinates[axis, rows[place]]
+            for i in range(start, stop):
+                value = coordinates[axis, rows[i]]
                 low, high = min(low, value), max(high, value)
                 if last - first == 1:
-                    tree.leaves[first, axis, place - start] = value
+                    tree.leaves[first, axis, i - start] = value
             tree.boxes[node, axis, 0], tree.boxes[node, axis, 1] = low, high
             if high - low > width:
                 widest, width = axis, high - low
         if last - first > 1:
             middle = (first + last + 1) // 2
-            for place in range(start, stop):
-                keys[place] = coordinates[widest, rows[place]]
+            for i in range(start, stop):
+                keys[i] = coordinates[widest, rows[i]]
             _select(keys, rows, start, stop, middle * _LEAF)
             tree.spans[2 * node + 1, 0], tree.spans[2 * node + 1, 1] = first, middle
             tree.spans[2 * node + 2, 0], tree.spans[2 * node + 2, 1] = middle, last
@@ -101,13 +108,13 @@ def _select(keys: Array, rows: Array, start: int, stop: int, cut: int) -> None:
     """Reorder both arrays so that no key before `cut` exceeds one after it (quickselect)."""
     draw = 1
     while start < cut < stop:
-        draw = (draw * 48271) % 2147483647  # so that no order of the data is slow
+        draw = (draw * 48271) % 2147483647  # MINSTD, so that no order of the data is slow
         pivot = keys[start + draw % (stop - start)]
         for equal_too in range(2):
             below = start
-            for place in range(start, stop):  # without branches, which would be unpredictable
-                key, row = keys[place], rows[place]
-                keys[place], rows[place] = keys[below], rows[below]
+            for i in range(start, stop):  # without branches, which would be unpredictable
+                key, row = keys[i], rows[i]
+                keys[i], rows[i] = keys[below], rows[below]
                 keys[below], rows[below] = key, row
                 below += (key < pivot) | (equal_too & (key == pivot))
             if below > start:
@@ -121,19 +128,21 @@ def _select(keys: Array, rows: Array, start: int, stop: int, cut: int) -> None:
 
 
 @inner_kernel
-def _gap_to(boxes: Array, node: int, centre: Array) -> float:
-    gap = 0.0
+def _distance_to_box(boxes: Array, node: int, centre: Array) -> float:
+    distance = 0.0
     for axis in range(len(centre)):
-        own = centre[axis]
-        gap = max(gap, max(boxes[node, axis, 0] - own, own - boxes[node, axis, 1]))
-    return gap
+        coordinate = centre[axis]
+        distance = max(
+            distance, max(boxes[node, axis, 0] - coordinate, coordinate - boxes[node, axis, 1])
+        )
+    return distance
 
 
 @kernel
 def _limits(
     tree: Tree,
     points: Array,
-    owners: Array,
+    variable_of: Array,
     rows: Array,
     first: Array,
     last: Array,
@@ -143,53 +152,57 @@ def _limits(
 ) -> None:
     """For each row and coordinate, the distance strictly inside which neighbours count."""
     leaves, spans, boxes = tree.leaves, tree.spans, tree.boxes
-    stack, gaps = np.empty(128, np.int64), np.empty(128)
-    best, which = np.empty(k + 1), np.zeros(k + 1, np.int64)
-    distances, centre, extents = np.empty(_LEAF), np.empty(len(owners)), np.empty(3)
+    stack, box_distances = np.empty(_STACK, np.int64), np.empty(_STACK)
+    best, neighbours = np.empty(k + 1), np.zeros(k + 1, np.int64)
+    distances, centre, extents = np.empty(_LEAF), np.empty(len(variable_of)), np.empty(3)
     for row in rows:
         for axis in range(len(centre)):
             centre[axis] = points[row, axis]
         for rank in range(k):
             best[rank] = np.inf
-        stack[0], gaps[0], depth = 0, 0.0, 1
+        stack[0], box_distances[0], depth = 0, 0.0, 1
         while depth:
             depth -= 1
             node = stack[depth]
-            if gaps[depth] >= best[k - 1]:
+            if box_distances[depth] >= best[k - 1]:
                 continue
             leaf = spans[node, 0]
             if spans[node, 1] - leaf > 1:
-                left, right = (
-                    _gap_to(boxes, 2 * node + 1, centre),
-                    _gap_to(boxes, 2 * node + 2, centre),
+                left = _distance_to_box(boxes, 2 * node + 1, centre)
+                right = _distance_to_box(boxes, 2 * node + 2, centre)
+                stack[depth], box_distances[depth] = (
+                    2 * node + 1 + (left <= right),
+                    max(left, right),
                 )
-                stack[depth], gaps[depth] = 2 * node + 1 + (left <= right), max(left, right)
-                stack[depth + 1], gaps[depth + 1] = 2 * node + 2 - (left <= right), min(left, right)
+                stack[depth + 1], box_distances[depth + 1] = (
+                    2 * node + 2 - (left <= right),
+                    min(left, right),
+                )
                 depth += 2
                 continue
-            for place in range(_LEAF):
-                distances[place] = 0.0
+            for i in range(_LEAF):
+                distances[i] = 0.0
             for axis in range(len(centre)):
-                own = centre[axis]
-                for place in range(_LEAF):
-                    distances[place] = max(distances[place], abs(leaves[leaf, axis, place] - own))
-            for place in range(_LEAF):
-                if distances[place] < best[k - 1]:
-                    other, rank = tree.rows[leaf * _LEAF + place], k
+                coordinate = centre[axis]
+                for i in range(_LEAF):
+                    distances[i] = max(distances[i], abs(leaves[leaf, axis, i] - coordinate))
+            for i in range(_LEAF):
+                if distances[i] < best[k - 1]:
+                    other, rank = tree.rows[leaf * _LEAF + i], k
                     if first[row] <= other < last[row]:
                         continue
-                    while rank and distances[place] < best[rank - 1]:
+                    while rank and distances[i] < best[rank - 1]:
                         rank -= 1
-                        best[rank + 1], which[rank + 1] = best[rank], which[rank]
-                    best[rank], which[rank] = distances[place], other
+                        best[rank + 1], neighbours[rank + 1] = best[rank], neighbours[rank]
+                    best[rank], neighbours[rank] = distances[i], other
         for variable in range(3):
             extents[variable] = best[k - 1] if algorithm == 1 else 0.0
         for rank in range(k if algorithm == 2 else 0):
             for axis in range(len(centre)):
-                inclusive = np.nextafter(abs(points[which[rank], axis] - centre[axis]), np.inf)
-                extents[owners[axis]] = max(extents[owners[axis]], inclusive)
+                inclusive = np.nextafter(abs(points[neighbours[rank], axis] - centre[axis]), np.inf)
+                extents[variable_of[axis]] = max(extents[variable_of[axis]], inclusive)
         for axis in range(len(centre)):
-            limits[row, axis] = extents[owners[axis]]
+            limits[row, axis] = extents[variable_of[axis]]
 
 
 @kernel
@@ -205,7 +218,7 @@ def _count(
 ) -> None:
     """The points within each row's limits on `axes`, less those of its Theiler window."""
     leaves, spans, boxes = tree.leaves, tree.spans, tree.boxes
-    stack, inside = np.empty(128, np.int64), np.empty(_LEAF, np.int64)
+    stack, inside = np.empty(_STACK, np.int64), np.empty(_LEAF, np.int64)
     centre, limit = np.empty(len(axes)), np.empty(len(axes))
     for row in rows:
         for axis in range(len(axes)):
@@ -227,14 +240,14 @@ def _count(
             elif spans[node, 1] - leaf > 1:
                 stack[depth], stack[depth + 1], depth = 2 * node + 1, 2 * node + 2, depth + 2
             else:
-                for place in range(_LEAF):
-                    inside[place] = 1
+                for i in range(_LEAF):
+                    inside[i] = 1
                 for axis in range(len(axes)):
-                    own, reach = centre[axis], limit[axis]
-                    for place in range(_LEAF):
-                        inside[place] &= abs(leaves[leaf, axis, place] - own) < reach
-                for place in range(_LEAF):
-                    count += inside[place]
+                    coordinate, radius = centre[axis], limit[axis]
+                    for i in range(_LEAF):
+                        inside[i] &= abs(leaves[leaf, axis, i] - coordinate) < radius
+                for i in range(_LEAF):
+                    count += inside[i]
         for other in range(first[row], last[row]):
             within = True
             for axis in range(len(axes)):

@@ -6,7 +6,7 @@ from scipy.special import digamma
 
 import idyn
 from idyn_estimators.cmi.ksg import batch, tree
-from idyn_estimators.cmi.ksg.terms import Method
+from idyn_estimators.cmi.ksg.formulas import Method
 from support import shared
 
 
@@ -21,8 +21,8 @@ def obvious_local_values(x, y, z, times, k, algorithm, theiler):
     joint = np.where(allowed, np.maximum(np.maximum(dx, dy), dz), np.inf)
     nearest = np.argsort(joint, axis=1)[:, :k]
     if algorithm == 1:
-        reach = np.take_along_axis(joint, nearest[:, -1:], axis=1)
-        in_x, in_y, in_z = (allowed & (d < reach) for d in (dx, dy, dz))
+        radius = np.take_along_axis(joint, nearest[:, -1:], axis=1)
+        in_x, in_y, in_z = (allowed & (d < radius) for d in (dx, dy, dz))
     else:
         in_x, in_y, in_z = (
             allowed & (d <= np.take_along_axis(d, nearest, axis=1).max(axis=1, keepdims=True))
@@ -69,7 +69,7 @@ def test_tree_equals_distance_matrices(seed, n, k, algorithm, theiler, dx, dy, d
     np.testing.assert_allclose(estimator.local_values(x, y, z, times), expected, atol=1e-10)
 
 
-@pytest.mark.parametrize("n_orders", [2, 8], ids=["alone", "listed"])
+@pytest.mark.parametrize("n_orders", [2, 8], ids=["single", "listed"])
 @given(**CASES)
 def test_batch_equals_distance_matrices(n_orders, seed, n, k, algorithm, theiler, dy, dz, freedom):
     x, y, z, times = variables(seed, n, 2, dy, dz, freedom)
@@ -98,8 +98,8 @@ def test_batch_equals_tree_where_lists_are_cut_short(algorithm, dy, dz, freedom)
     estimator = kraskov(algorithm_num=algorithm, theiler_t=2)
     expected = [estimator.estimate_rows(x[order], y, z, times) for order in orders]
     for copies in (1, 5):  # a few surrogates get no lists
-        found = estimator.estimate_surrogates(x, y, z, times, np.tile(orders, (copies, 1)))
-        np.testing.assert_allclose(found[:, 0], expected * copies, atol=1e-4)
+        estimates = estimator.estimate_surrogates(x, y, z, times, np.tile(orders, (copies, 1)))
+        np.testing.assert_allclose(estimates[:, 0], expected * copies, atol=1e-4)
 
 
 @pytest.mark.parametrize("dz", [0, 1, 2])
@@ -108,10 +108,10 @@ def test_unbroken_ties_count_alike_in_both_paths(dz):
     values = np.random.default_rng(0).choice([-1.0, 0, 0, 0, 0, 0, 0, 0, 0.5, 1], (n, 2 + dz))
     x, y, z = np.split(values, [1, 2], axis=1)
     for copies in (1, 16):
-        found = kraskov().estimate_surrogates(
+        estimates = kraskov().estimate_surrogates(
             x, y, z, np.arange(n), np.tile(np.arange(n), (copies, 1))
         )
-        np.testing.assert_allclose(found, kraskov().estimate(x, y, z), atol=1e-9)
+        np.testing.assert_allclose(estimates, kraskov().estimate(x, y, z), atol=1e-9)
 
 
 @pytest.mark.parametrize("n", [6, 15, 16, 17, 255, 256, 4097])
@@ -122,20 +122,20 @@ def test_crowded_and_narrow_candidates_count_as_in_the_tree(n):
     x[:, 2] = np.round(x[:, 2] * 2**8) / 2**20
     x[0, 0], y, z = 1.0, y[:, :1], y[:, :0]
     orders = np.array([rng.permutation(n) for _ in range(4)])
-    found = batch.Batch(Method(4, 1, 0), x, y, z, np.arange(n)).estimates(orders)
+    estimates = batch.Batch(Method(4, 1, 0), x, y, z, np.arange(n)).estimates(orders)
     expected = [
         [tree.local_values(Method(4, 1, 0), c[:, None], y, z, np.arange(n)).mean() for c in x[o].T]
         for o in orders
     ]
-    np.testing.assert_allclose(found, expected, atol=1e-10)
+    np.testing.assert_allclose(estimates, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("n", [97, 148, 300])
-def test_outliers_finished_alone_stay_inside_the_tables(n):
+def test_outliers_counted_singly_stay_inside_the_tables(n):
     x, y, z, times = variables(0, n, 1, 1, 0, 100)
     x[0] = 50  # its neighbours lie beyond every list, and all points count for it
-    found = kraskov().estimate_surrogates(x, y, z, times, np.tile(np.arange(n), (2000, 1)))
-    np.testing.assert_allclose(found, kraskov().estimate(x, y), atol=1e-9)
+    estimates = kraskov().estimate_surrogates(x, y, z, times, np.tile(np.arange(n), (2000, 1)))
+    np.testing.assert_allclose(estimates, kraskov().estimate(x, y), atol=1e-9)
 
 
 def z_scored(name):

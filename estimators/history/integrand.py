@@ -1,10 +1,13 @@
-"""The gamma function's relatives, in the forms that keep their digits in the NSB integral."""
+"""The integrand of the NSB entropy, from forms of the gamma function that keep their digits."""
 
 import math
 
-from idyn.plugin import kernel
+from idyn.plugin import Array, kernel
 
-_LARGE = 12.0  # from here on, the asymptotic series are exact to 1e-14
+#: From here on, the asymptotic series are exact to 1e-14.
+_LARGE = 12.0
+#: Above this, subtracting log Gamma(beta) would cancel too many digits.
+_LARGE_BETA = 1000
 
 
 @kernel
@@ -15,7 +18,7 @@ def _stirling_rest(x: float) -> float:
 
 
 @kernel
-def log_gamma_and_digamma(x: float) -> tuple[float, float]:
+def _log_gamma_and_digamma(x: float) -> tuple[float, float]:
     """log Gamma(x) and psi(x + 1), which share a logarithm."""
     log_gamma = digamma = 0.0
     if x < _LARGE:
@@ -43,16 +46,16 @@ def log_rising(x: float, n: float) -> float:
 @kernel
 def _scaled_trigamma(x: float) -> tuple[float, float]:
     """x psi'(x + 1), and 1 less that."""
-    shifted, passed = x, 0.0
+    shifted, skipped_terms = x, 0.0
     while shifted < _LARGE:
         shifted += 1
-        passed += 1 / (shifted * shifted)
+        skipped_terms += 1 / (shifted * shifted)
     r = 1 / shifted
     s = r * r
     deficit = r / 2 - s * (1 / 6 - s * (1 / 30 - s * (1 / 42 - s * (1 / 30 - s * (5 / 66)))))
     if x >= _LARGE:
         return 1 - deficit, deficit
-    value = x * (passed + (1 - deficit) * r)
+    value = x * (skipped_terms + (1 - deficit) * r)
     return value, 1 - value
 
 
@@ -61,3 +64,25 @@ def prior_density(beta: float, size: float) -> float:
     """The derivative, by log beta, of the mean entropy of `size` symbols before any data."""
     single, whole = _scaled_trigamma(beta), _scaled_trigamma(size * beta)
     return whole[0] - single[0] if beta < 1 else single[1] - whole[1]
+
+
+@kernel
+def log_weight_and_entropy(groups: Array, size: float, log_beta: float) -> tuple[float, float]:
+    """The unnormalised log weight of log beta, and the mean entropy under that beta."""
+    beta = math.exp(log_beta)
+    total = n_observed = log_weight = moment = 0.0
+    for group in range(len(groups)):
+        count, symbols = groups[group, 0], groups[group, 1]
+        log_gamma, digamma = _log_gamma_and_digamma(count + beta)
+        if beta > _LARGE_BETA:
+            log_gamma = log_rising(beta, count)
+        total, n_observed = total + symbols * count, n_observed + symbols
+        log_weight += symbols * log_gamma
+        moment += symbols * (count + beta) * digamma
+    log_gamma, digamma = _log_gamma_and_digamma(beta)
+    if beta <= _LARGE_BETA:
+        log_weight -= n_observed * log_gamma
+    log_weight += math.log(prior_density(beta, size)) - log_rising(size * beta, total)
+    moment += (size - n_observed) * beta * digamma
+    mass = total + size * beta
+    return log_weight, _log_gamma_and_digamma(mass)[1] - moment / mass
