@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .core.base.arrays import Array
 from .core.base.errors import SettingsError
 from .core.inference.contract import CMIEstimator
 from .core.settings.registry import estimator_class
@@ -17,7 +18,10 @@ from .timescale.contract import TimescaleEstimator
 
 __all__ = ["check_estimator"]
 
+#: Samples per check. With so many, sampling errors stay well inside the tolerances below.
 _N = 1000
+#: Batches may work in single precision, which can move a neighbour count in 100 rows.
+_BATCH_TOLERANCE = 2e-3
 
 
 def check_estimator(
@@ -35,17 +39,16 @@ def check_estimator(
         >>> idyn.testing.check_estimator("GaussianCMI")
     """
     if not isinstance(estimator, str | type):
-        own = getattr(estimator, "settings", None)
-        estimator, settings = type(estimator), settings or (own and dict(own))
+        settings = settings or dict(getattr(estimator, "settings", None) or {})
+        estimator = type(estimator)
     _require(isinstance(estimator, str) or hasattr(estimator, "estimate"), "it needs `estimate`")
     kind = kind or estimator_class(estimator).kind or "cmi"
     if kind not in _CHECKS:
         raise SettingsError(f"kind must be one of {', '.join(_CHECKS)}, not {kind!r}.")
     contract, check = _CHECKS[kind]
-    _require(
-        not inspect.isabstract(estimator_class(estimator, contract)), "a method is still abstract"
-    )
-    check(estimator_class(estimator, contract)(settings), np.random.default_rng(0))
+    checked_class = estimator_class(estimator, contract)
+    _require(not inspect.isabstract(checked_class), "a method is still abstract")
+    check(checked_class(settings), np.random.default_rng(0))
 
 
 def _require(holds: Any, rule: str) -> None:
@@ -53,14 +56,14 @@ def _require(holds: Any, rule: str) -> None:
         raise AssertionError(f"The estimator breaks its contract: {rule}.")
 
 
-def _close(found: Any, expected: Any, tolerance: float, rule: str) -> None:
-    same_shape = np.shape(found) == np.shape(expected)
-    holds = same_shape and np.allclose(found, expected, rtol=0, atol=tolerance)
-    _require(holds, f"{rule} (got {np.round(found, 4)}, expected {np.round(expected, 4)})")
+def _close(actual: Any, expected: Any, tolerance: float, rule: str) -> None:
+    same_shape = np.shape(actual) == np.shape(expected)
+    holds = same_shape and np.allclose(actual, expected, rtol=0, atol=tolerance)
+    _require(holds, f"{rule} (got {np.round(actual, 4)}, expected {np.round(expected, 4)})")
 
 
 def _pure(estimate: Callable[..., Any], *arrays: Any) -> Any:
-    """An estimate that is finite, leaves its arguments alone, and repeats on several threads."""
+    """Return an estimate, if it is finite, leaves its arguments alone and repeats on threads."""
     copies = [array.copy() for array in arrays]
     first = estimate(*copies)
     _require(all(map(np.array_equal, copies, arrays)), "it must not change its arguments")
@@ -82,46 +85,49 @@ def _check_cmi(estimator: Any, rng: np.random.Generator) -> None:
     dependent = _pure(estimator.estimate, x, y)
     _require(np.ndim(dependent) == 0, "`estimate` must return one number")
     _require(dependent > 0.08, f"dependent variables must share information, not {dependent:.3g}")
-    _close(
-        estimator.estimate(a, y), 0, dependent / 3, "independent variables must share about none"
-    )
+    independent = estimator.estimate(a, y)
+    _close(independent, 0, dependent / 3, "independent variables must share about none")
     explained = _pure(estimator.estimate, x, y, z)
-    _close(
-        explained, 0, dependent / 3, "a common cause in the condition must explain the dependence"
-    )
+    _close(explained, 0, dependent / 3, "a common cause as condition must explain the dependence")
     wide = estimator.estimate(np.hstack([x, a]), y)
     _require(wide > dependent / 2, "var1 must be allowed several columns")
 
-    times = np.arange(100)
-    orders = np.array([times, rng.permutation(100)], np.int32)
+    recorded = np.arange(_N) % 5 > 0
+    gapped = estimator.prepare(np.where(recorded, x[:, 0], np.nan), rng)
+    _require(
+        np.array_equal(~np.isnan(gapped), recorded), "`prepare` must keep the gaps as they are"
+    )
+    _, var2, none = estimator.prepared(x[recorded], y[recorded])
+    shared = estimator.estimate_rows(gapped[recorded, None], var2, none, np.flatnonzero(recorded))
+    _require(shared > dependent / 2, "gaps must not spoil the other values in `prepare`")
+
     for condition in (z[:100], None):
-        candidates, var2, given = estimator.prepared(np.hstack([x, a])[:100], y[:100], condition)
-        one_by_one = CMIEstimator.estimate_surrogates(
-            estimator, candidates, var2, given, times, orders
-        )
-        batched = estimator.estimate_surrogates(candidates, var2, given, times, orders)
-        _close(batched, one_by_one, 2e-3, "`estimate_surrogates` must equal single estimates")
-        bar = float(np.median(batched))
-        screened = estimator.surrogate_batches(candidates, var2, given, times)(orders, bar)
-        _close(
-            np.maximum(screened, bar),
-            np.maximum(batched, bar),
-            2e-3,
-            "`surrogate_batches` must equal `estimate_surrogates` above the bar",
-        )
-        local = estimator.local_values(candidates[:, :1], var2, given, times)
-        _require(np.shape(local) == (100,), "`local_values` must give one value per row")
-        _close(
-            np.mean(local), one_by_one[0, 0], 1e-6, "`local_values` must average to the estimate"
-        )
-        if sampler := estimator.null_sampler(candidates, var2, given, 0 * times):
-            _close(
-                sampler.observed, one_by_one[0], 1e-6, "`null_sampler` must observe the estimates"
-            )
-            _require(sampler.draw(3, rng).shape == (3, 2), "draws must be (count, candidates)")
-    gapped = np.where(times == 7, np.nan, x[:100, 0])
-    kept = np.isnan(estimator.prepare(gapped.copy(), rng))
-    _require(np.array_equal(kept, times == 7), "`prepare` must keep the gaps, and make none")
+        rows = estimator.prepared(np.hstack([x, a])[:100], y[:100], condition)
+        _check_fast_paths(estimator, rng, *rows)
+
+
+def _check_fast_paths(
+    estimator: Any, rng: np.random.Generator, candidates: Array, var2: Array, conditional: Array
+) -> None:
+    times = np.arange(len(var2))
+    rows = candidates, var2, conditional, times
+    orders = np.array([times, rng.permutation(times)], np.int32)
+    single = CMIEstimator.estimate_surrogates(estimator, *rows, orders)
+    batched = estimator.estimate_surrogates(*rows, orders)
+    _close(batched, single, _BATCH_TOLERANCE, "`estimate_surrogates` must equal single estimates")
+    bar = float(np.median(batched))
+    _close(
+        np.maximum(estimator.surrogate_batches(*rows)(orders, bar), bar),
+        np.maximum(batched, bar),
+        _BATCH_TOLERANCE,
+        "`surrogate_batches` must equal `estimate_surrogates` above the bar",
+    )
+    local = estimator.local_values(candidates[:, :1], var2, conditional, times)
+    _require(np.shape(local) == times.shape, "`local_values` must give one value per row")
+    _close(np.mean(local), single[0, 0], 1e-6, "`local_values` must average to the estimate")
+    if sampler := estimator.null_sampler(candidates, var2, conditional, 0 * times):
+        _close(sampler.observed, single[0], 1e-6, "`null_sampler` must observe the estimates")
+        _require(sampler.draw(3, rng).shape == (3, 2), "draws must be (count, candidates)")
 
 
 def _check_timescale(estimator: Any, rng: np.random.Generator) -> None:
@@ -129,14 +135,15 @@ def _check_timescale(estimator: Any, rng: np.random.Generator) -> None:
     for t in range(1, _N):
         trials[:, t] += 0.8 * trials[:, t - 1]
     slopes = _pure(lambda values, lags: estimator.estimate(list(values), lags), trials, steps)
-    _close(slopes, 0.8**steps, 0.06, "an autoregression must give the slopes m^k, one a lag")
-    _close(
-        estimator.estimate(list(3 * trials + 7), steps), slopes, 0.01, "slopes must have no unit"
-    )
+    _close(slopes, 0.8**steps, 0.06, "an autoregression must give the slopes m^k, one per lag")
+    rescaled = estimator.estimate(list(3 * trials + 7), steps)
+    _close(rescaled, slopes, 0.01, "slopes must have no unit")
     joined = estimator.estimate_series(trials.ravel(), np.full(10, _N), steps)
     _close(joined, slopes, 1e-8, "`resampler` with all weights 1 must equal `estimate`")
     trials[0, 50] = np.nan
     _close(estimator.estimate(list(trials), steps), slopes, 0.02, "a gap must only drop its pairs")
+    trials[rng.random(trials.shape) < 0.2] = np.nan  # filling these would shrink the slopes
+    _close(estimator.estimate(list(trials), steps), slopes, 0.06, "gaps must only drop their pairs")
 
 
 def _check_history(estimator: Any, rng: np.random.Generator) -> None:
@@ -162,25 +169,15 @@ def _check_pid(estimator: Any, rng: np.random.Generator) -> None:
         joint, tolerance = math.log(8) - 7 / 8 * math.log(7), 0.01
     joint /= math.log(2) if estimator.unit == "bits" else 1
 
-    def atoms(values: Any) -> Any:
-        return estimator.decompose(
-            np.array([estimator.prepare(row) for row in values]), [1, 1]
-        ).atoms[0]
+    def atoms(variables: Array) -> Array:
+        prepared = np.array([estimator.prepare(row) for row in variables])
+        return np.sort(estimator.decompose(prepared, [1, 1]).atoms[0])
 
-    found = _pure(atoms, columns)
-    _close(
-        found.sum(),
-        joint,
-        tolerance,
-        f"the atoms must sum to the joint information in {estimator.unit}",
-    )
-    _close(
-        np.sort(atoms(columns[[1, 0, 2]])),
-        np.sort(found),
-        tolerance,
-        "the sources' order must not matter",
-    )
-    _require(estimator.signed or found.min() > -tolerance, "negative atoms need `signed = True`")
+    values = _pure(atoms, columns)
+    rule = f"the atoms must sum to the joint information in {estimator.unit}"
+    _close(values.sum(), joint, tolerance, rule)
+    _close(atoms(columns[[1, 0, 2]]), values, tolerance, "the sources' order must not matter")
+    _require(estimator.signed or values.min() > -tolerance, "negative atoms need `signed = True`")
 
 
 _CHECKS: dict[str, tuple[Any, Callable[[Any, np.random.Generator], None]]] = {

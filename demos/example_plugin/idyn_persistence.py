@@ -19,7 +19,13 @@ from idyn.plugin import (
     permutation_test,
 )
 
+#: With fewer changes of side, the estimate rests on a handful of episodes.
 FEW_SWITCHES = 10
+
+
+def pairs(recorded, distance):
+    """Where two samples of one trial, this far apart, were both recorded."""
+    return recorded[distance:] & recorded[:-distance]
 
 
 class PersistenceSettings(BinningSettings):
@@ -82,13 +88,17 @@ class Persistence(idyn.Analysis[PersistenceSettings, PersistenceResults]):
         data, settings = job.sampled(), job.settings  # spike times come binned
         values = data.data[data.index(job.task.name)]  # (samples, trials), with NaN for gaps
         recorded = ~np.isnan(values)
-        above = values > np.median(values[recorded]) if recorded.any() else recorded
+        if not pairs(recorded, settings.distance).any():
+            raise CannotAnalyse("no two samples at this distance were recorded")
+        above = values > np.nanmedian(values)
         if not above.any():
             raise CannotAnalyse("no sample lies above the median")
-        sides = np.where(recorded, above - above[recorded].mean(), 0)
+        sides = np.where(recorded, above - above[recorded].mean(), np.nan)
+        variance = np.nanvar(sides)
 
         def persistence(sides, distance=settings.distance):
-            return float(np.sum(sides[distance:] * sides[:-distance]) / np.sum(sides**2))
+            products = (sides[distance:] * sides[:-distance])[pairs(recorded, distance)]
+            return float(products.mean() / variance) if products.size else math.nan
 
         def shuffled():
             mixed = sides.copy()
@@ -102,7 +112,7 @@ class Persistence(idyn.Analysis[PersistenceSettings, PersistenceResults]):
             settings.alpha,
         )
         notes = []
-        if np.count_nonzero(np.diff(above, axis=0)) < FEW_SWITCHES:
+        if np.count_nonzero(np.diff(above, axis=0) & pairs(recorded, 1)) < FEW_SWITCHES:
             text = "The process hardly changes sides, as in a drift. Analyse a longer recording."
             notes.append(Note(text, "persistence-few-switches", "caution"))
         return PersistenceRecord(

@@ -23,10 +23,8 @@ class SpearmanCMI(CMIEstimator):
         return self._entropy(x, z) + self._entropy(y, z) - self._entropy(z) - self._entropy(x, y, z)
 
     def _entropy(self, *variables):
-        """Up to constants, which cancel."""
+        """The Gaussian entropy, up to constants that cancel."""
         columns = np.hstack(variables)
         columns = columns - columns.mean(axis=0)
-        covariance = columns.T @ columns / len(columns) + self.settings.ridge * np.eye(
-            columns.shape[1]
-        )
-        return 0.5 * np.linalg.slogdet(covariance)[1]
+        ridge = self.settings.ridge * np.eye(columns.shape[1])
+        return 0.5 * np.linalg.slogdet(columns.T @ columns / len(columns) + ridge)[1]

@@ -35,6 +35,21 @@ class WrongScreen(GaussianCMI):
         return lambda orders, bar: np.full((len(orders), 2), bar - 1)
 
 
+class SpoiltByGaps(GaussianCMI):
+    def prepare(self, series, rng):
+        return np.where(np.isnan(series), np.nan, series > np.median(series))
+
+
+class LosingGaps(GaussianCMI):
+    def prepare(self, series, rng):
+        return np.nan_to_num(series)
+
+
+def filling_gaps(trials, steps):
+    filled = np.nan_to_num(trials - np.nanmean(trials))
+    return np.array([np.mean(filled[:, k:] * filled[:, :-k]) for k in steps]) / filled.var()
+
+
 CALLS = itertools.count()
 
 
@@ -51,6 +66,9 @@ CALLS = itertools.count()
         (plain(scribbling), None, "change its arguments"),
         (WrongBatch, None, "estimate_surrogates"),
         (WrongScreen, None, "surrogate_batches"),
+        (SpoiltByGaps, None, "gaps must not spoil"),
+        (LosingGaps, None, "keep the gaps"),
+        (plain(filling_gaps), "timescale", "gaps must only drop"),
         (plain(lambda trials, steps: 0.5**steps), "timescale", "slopes m"),
         (plain(lambda symbols, counts, n_bins, rng: 0.2), "history", "explained share"),
         (
