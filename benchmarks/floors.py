@@ -21,31 +21,28 @@ def seconds(work):
 def count_near(values, centres):
     count = np.int32(0)
     for centre in centres:
-        for place in range(len(values)):
-            count = np.int32(count + np.int32(abs(values[place] - centre) < np.float32(0.5)))
+        for i in range(len(values)):
+            count = np.int32(count + np.int32(abs(values[i] - centre) < np.float32(0.5)))
     return count
 
 
 def kraskov():
-    """Every point within reach in the condition must be compared in var1, once."""
+    """Every point within the k-th distance in the condition must be compared in var1, once."""
     given = storage.triple(10_000, storage.N_SURROGATES)(1)
     points = np.hstack([given["x"][given["orders"][0]], given["y"], given["z"]])
-    reach = KDTree(points).query(points, 5, p=np.inf)[0][:, -1]
-    near = KDTree(given["z"]).query_ball_point(given["z"], reach, return_length=True)
+    radius = KDTree(points).query(points, 5, p=np.inf)[0][:, -1]
+    near = KDTree(given["z"]).query_ball_point(given["z"], radius, return_length=True)
     values = np.random.default_rng(0).normal(size=4096).astype(np.float32)
-    a_comparison = seconds(lambda: count_near(values, values)) / len(values) ** 2
-    floor = near.sum() * storage.N_SURROGATES * a_comparison
+    per_comparison = seconds(lambda: count_near(values, values)) / len(values) ** 2
+    floor = near.sum() * storage.N_SURROGATES * per_comparison
     return seconds(storage.surrogates(given, 1)), floor, "its comparisons, in a bare vector loop"
 
 
 def regression():
     given = timescale.ONE_LONG(1)
     run = timescale.ours(method="ts", steps=(1, 2500), n_perm=0, numboot=0)(given, 1)
-    return (
-        seconds(run),
-        seconds(lambda: fft.irfft(fft.rfft(given["trials"]))),
-        "one FFT pair of the data",
-    )
+    floor = seconds(lambda: fft.irfft(fft.rfft(given["trials"])))
+    return seconds(run), floor, "one FFT pair of the data"
 
 
 def embedding():
@@ -54,11 +51,8 @@ def embedding():
     crossings = len(given["times"]) * int((given["embeddings"][:, 1] + 2).sum())
     symbols = np.random.default_rng(0).integers(64, size=1_000_000)
     floor = crossings * seconds(lambda: np.bincount(symbols)) / len(symbols)
-    return (
-        seconds(history.ours(n_perm=0)(given, 1)),
-        floor,
-        "one counter increment per spike crossing",
-    )
+    run = history.ours(n_perm=0)(given, 1)
+    return seconds(run), floor, "one counter increment per spike crossing"
 
 
 if __name__ == "__main__":
@@ -69,7 +63,6 @@ if __name__ == "__main__":
         "History, default grid, with the estimates": embedding,
     }
     for name, kernel in kernels.items():
-        own, floor, what = kernel()
-        print(
-            f"| {name} | {1e3 * own:.0f} ms | {1e3 * floor:.0f} ms | {what} | {own / floor:.1f}x |"
-        )
+        ours, floor, what = kernel()
+        times = f"{1e3 * ours:.0f} ms | {1e3 * floor:.0f} ms"
+        print(f"| {name} | {times} | {what} | {ours / floor:.1f}x |")

@@ -62,7 +62,9 @@ def _decompose(states: Array, tables: Array, weights: Array) -> Decomposition:
     informative = surprises(tables.sum(axis=2, keepdims=True), weights.sum(axis=2, keepdims=True))
     misinformative = surprises(np.ascontiguousarray(tables), np.ascontiguousarray(weights))
     net = informative - misinformative
-    return Decomposition(*(np.where(abs(x) < ATOM_ROUNDING, 0.0, x) for x in (net, misinformative)))
+    for atoms in (net, misinformative):
+        atoms[np.abs(atoms) < ATOM_ROUNDING] = 0.0
+    return Decomposition(net, misinformative)
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """Processes whose mean follows <A(t+1) | A(t)> = m A(t) + h, and ways to subsample them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,10 @@ from ..core.base.errors import DataError, SettingsError
 from ..core.base.kernel import kernel
 from ..core.recording.internal import with_values
 from ..core.recording.sampled import Data
-from .networks import check_size
+from .networks import LONGEST_BURN_IN, check_size
 
-_LARGEST_COUNT = 1e15  # beyond this a float skips whole numbers
-_LONGEST_BURN_IN = 1_000_000
+#: Just below 2^53, beyond which a float skips whole numbers.
+_LARGEST_COUNT = 1e15
 
 
 def branching_process(
@@ -52,7 +52,7 @@ def branching_process(
     rng = np.random.default_rng(seed)
     drives = _drives(m, n_samples, n_replications, activity, drive)
     counts = branching_counts(m, drives, n_replications, rng, initial)
-    return Data(thinned(counts, probability, rng), "rs")
+    return Data(_thinned(counts, probability, rng), "rs")
 
 
 def branching_network(
@@ -66,7 +66,7 @@ def branching_network(
     drive: Any = None,
     seed: int = 0,
 ) -> Data:
-    """A branching process on a network, whose targets are drawn anew, without collisions.
+    """A branching process on a network, whose targets are drawn in each step, without collisions.
 
     Args:
         m, n_samples, n_replications, activity, drive, seed: As for `branching_process`.
@@ -85,8 +85,8 @@ def branching_network(
     drives = _drives(m, n_samples, n_replications, activity, drive, len(sizes))
     counts = branching_counts(m, drives, n_replications, rng, capacity=n_units)
     # The active units are a fresh uniform draw in each step, so their overlap is hypergeometric.
-    seen = [rng.hypergeometric(counts, n_units - counts, size) for size in sizes]
-    return Data(np.array(seen), "prs", names=[f"{size} of {n_units}" for size in sizes])
+    observed = [rng.hypergeometric(counts, n_units - counts, size) for size in sizes]
+    return Data(np.array(observed), "prs", names=[f"{size} of {n_units}" for size in sizes])
 
 
 def ar1(
@@ -166,7 +166,7 @@ def subsample(data: Data, probability: float, *, seed: int = 0) -> Data:
         10
     """
     rng = _sampling_rng(seed)
-    return _resampled(data, lambda counts: thinned(counts, probability, rng))
+    return _resampled(data, lambda counts: _thinned(counts, probability, rng))
 
 
 def subsample_units(
@@ -208,7 +208,7 @@ def branching_counts(
     initial: float | None = None,
     capacity: float = math.inf,
 ) -> Array:
-    """The counts (trials, samples) of a branching process with a drive a sample."""
+    """The counts (trials, samples) of a branching process with one drive per sample."""
     burn_in, start = 0, initial or 0.0
     if initial is None and m < 1:
         burn_in, start = _burn_in(m), drives[0] / (1 - m)
@@ -216,16 +216,16 @@ def branching_counts(
         raise SettingsError(f"initial must be a count, not {initial!r}.")
     counts = np.empty((n_replications, len(drives)), np.int64)
     rates = np.array(drives, float)
-    reached = _branch(float(m), rates, float(start), burn_in, float(capacity), rng, counts)
-    if reached < len(drives):
+    n_valid = _branch(float(m), rates, float(start), burn_in, float(capacity), rng, counts)
+    if n_valid < len(drives):
         raise SettingsError(
-            f"The activity passes {_LARGEST_COUNT:g} after {reached} samples. Lower n_samples or m."
+            f"The activity passes {_LARGEST_COUNT:g} after {n_valid} samples. Lower n_samples or m."
         )
     return counts
 
 
-def thinned(counts: Array, probability: float, rng: np.random.Generator) -> Array:
-    """Binomial subsampling."""
+def _thinned(counts: Array, probability: float, rng: np.random.Generator) -> Array:
+    """Keep each event with this probability."""
     if not 0 < probability <= 1:
         raise SettingsError(f"The probability must lie above 0 and up to 1, not at {probability}.")
     return counts if probability == 1 else rng.binomial(counts, probability)
@@ -234,11 +234,8 @@ def thinned(counts: Array, probability: float, rng: np.random.Generator) -> Arra
 def sample_sizes(n_sampled: int | Sequence[int] | None, n_units: int) -> list[int]:
     """`n_sampled` as a checked list."""
     sizes = np.ravel(n_units if n_sampled is None else n_sampled)
-    if (
-        not len(sizes)
-        or sizes.dtype.kind not in "iu"
-        or not 1 <= sizes.min() <= sizes.max() <= n_units
-    ):
+    are_whole = len(sizes) and sizes.dtype.kind in "iu"
+    if not (are_whole and 1 <= sizes.min() <= sizes.max() <= n_units):
         raise SettingsError(f"n_sampled must be whole and from 1 to {n_units}, not {n_sampled!r}.")
     return list(dict.fromkeys(sizes.tolist()))
 
@@ -246,6 +243,7 @@ def sample_sizes(n_sampled: int | Sequence[int] | None, n_units: int) -> list[in
 def _drives(
     m: float, n_samples: int | None, n_replications: int, activity: float, drive: Any, rows: int = 1
 ) -> Array:
+    """Check the arguments, and return the drive h of each sample."""
     if not 0 <= m < math.inf:
         raise SettingsError(f"m must be 0 or more, not {m}.")
     if drive is None and m >= 1:
@@ -267,7 +265,7 @@ def _drives(
 
 def _burn_in(m: float) -> int:
     """From the mean, the variance is stationary to 1e-4 after five timescales."""
-    return int(min(_LONGEST_BURN_IN, 10 + 5 / (1 - m)))
+    return int(min(LONGEST_BURN_IN, 10 + 5 / (1 - m)))
 
 
 def _recursion_setup(
@@ -282,11 +280,11 @@ def _recursion_setup(
 
 
 def _sampling_rng(seed: int) -> np.random.Generator:
-    """A stream of its own: the simulation may have had the same seed."""
+    """A separate random stream, since the simulation may have had the same seed."""
     return np.random.default_rng(seed).spawn(1)[0]
 
 
-def _resampled(data: Data, draw: Any) -> Data:
+def _resampled(data: Data, draw: Callable[[Array], Array]) -> Data:
     """`data` with `draw(counts)` in place of each process' counts."""
     if not isinstance(data, Data):
         raise DataError(f"Subsampling takes an idyn.Data, not a {type(data).__name__}. Wrap it.")
@@ -303,7 +301,7 @@ def _resampled(data: Data, draw: Any) -> Data:
 def _branch(
     m: float, drives: Array, start: float, burn_in: int, capacity: float, rng: Any, counts: Array
 ) -> int:
-    """Fill `counts`; returns the samples of a trial that were reached without overflow."""
+    """Fill `counts`, and return how many samples of a trial came before any overflow."""
     for trial in counts:
         active = start
         for t in range(-burn_in, len(drives)):
@@ -317,6 +315,7 @@ def _branch(
 
 @kernel
 def _recur(values: Array, factors: Array, start: float) -> None:
+    """Add to each value its factor times the value before it, in place."""
     for trial in range(len(values)):
         previous = start
         for t in range(values.shape[1]):

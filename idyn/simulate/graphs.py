@@ -14,9 +14,16 @@ from .networks import check_size
 #: (source, target, lag)
 Links = list[tuple[int, int, int]]
 
+#: A node's weights sum to at most 0.9, so that the start has faded after so many steps.
 _BURN_IN = 300
-_STEP = 0.001  # seconds
-_REFRACTORY, _SYNAPTIC_DECAY, _RESPONSE = 2, 2.0, 12  # steps
+#: The longest lag in `random_network`, as in Novelli et al. (2019).
+_MAX_LAG = 5
+#: The step of `spiking_network` in seconds, which resolves its synaptic delays.
+_STEP = 0.001
+#: In steps: the refractory period, a synapse's decay time, and its duration of six decay times.
+_REFRACTORY, _SYNAPTIC_DECAY, _RESPONSE = 2, 2.0, 12
+#: The future steps whose input is kept: a power of two above the longest delay and response.
+_RING = 32
 
 
 def random_network(
@@ -51,10 +58,11 @@ def random_network(
         raise SettingsError(f'dynamics is "linear" or "logistic", not {dynamics!r}.')
     check_size(n_nodes, n_samples, n_replications, _BURN_IN)
     rng = np.random.default_rng(seed)
-    sources, targets = _pairs(n_nodes, 3, rng)
-    lags, weights = rng.integers(1, 6, len(sources)), 0.4 / np.bincount(targets)[targets]
+    sources, targets = _random_links(n_nodes, 3, rng)
+    lags = rng.integers(1, _MAX_LAG + 1, len(sources))
+    weights = 0.4 / np.bincount(targets)[targets]
     values = rng.normal(0, 0.1, (_BURN_IN + n_samples, n_nodes, n_replications))
-    values[:5] = rng.random((5, n_nodes, n_replications))
+    values[:_MAX_LAG] = rng.random((_MAX_LAG, n_nodes, n_replications))
     _drive(values, sources, targets, lags, weights, dynamics == "logistic")
     return Data(values[_BURN_IN:], "spr"), _listed(sources, targets, lags)
 
@@ -102,14 +110,14 @@ def spiking_network(
     n_steps = round(duration / _STEP)
     check_size(1, n_steps + int(n_units * duration * rate), 1)
     rng = np.random.default_rng(seed)
-    sources, targets = _pairs(n_units, inputs, rng)
+    sources, targets = _random_links(n_units, inputs, rng)
     delays = rng.integers(1, 5, len(sources))
     weights = strength * np.where(sources < round(n_units * (1 - inhibitory)), 1.0, -2.0)
-    keep = np.exp(-_STEP / 0.2)
-    slow = lfilter([shared_rate * np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=n_steps))
+    decay = np.exp(-_STEP / 0.2)
+    slow = lfilter([shared_rate * np.sqrt(1 - decay**2)], [1, -decay], rng.normal(size=n_steps))
     chances = rate * _STEP * np.exp(slow - shared_rate**2 / 2)
-    firsts = np.searchsorted(sources, np.arange(n_units + 1))
-    steps, units = np.divmod(_fire(chances, firsts, targets, delays, weights, rng), n_units)
+    first_link = np.searchsorted(sources, np.arange(n_units + 1))
+    steps, units = np.divmod(_fire(chances, first_link, targets, delays, weights, rng), n_units)
     times = (steps + rng.random(len(steps)))[np.argsort(units, kind="stable")] * _STEP
     trains = np.split(times, np.cumsum(np.bincount(units, minlength=n_units))[:-1])
     return SpikeData(trains, t_start=0, t_stop=n_steps * _STEP), _listed(sources, targets, delays)
@@ -121,7 +129,7 @@ def _check_nodes(count: int) -> None:
     check_size(count, count, 1)
 
 
-def _pairs(n_nodes: int, inputs: float, rng: np.random.Generator) -> tuple[Array, Array]:
+def _random_links(n_nodes: int, inputs: float, rng: np.random.Generator) -> tuple[Array, Array]:
     linked = (rng.random((n_nodes, n_nodes)) < inputs / n_nodes) & ~np.eye(n_nodes, dtype=bool)
     sources, targets = np.ascontiguousarray(np.nonzero(linked))
     return sources, targets
@@ -137,13 +145,12 @@ def _drive(
 ) -> None:
     summed = np.empty(values.shape[1])
     for trial in range(values.shape[2]):
-        for t in range(5, len(values)):
+        for t in range(_MAX_LAG, len(values)):
             for node in range(len(summed)):
                 summed[node] = 0.5 * values[t - 1, node, trial]
             for link in range(len(lags)):
-                summed[targets[link]] += (
-                    weights[link] * values[t - lags[link], sources[link], trial]
-                )
+                source_value = values[t - lags[link], sources[link], trial]
+                summed[targets[link]] += weights[link] * source_value
             for node, a in enumerate(summed):
                 noise = values[t, node, trial]
                 values[t, node, trial] = (4 * a * (1 - a) + noise) % 1 if logistic else a + noise
@@ -152,29 +159,29 @@ def _drive(
 @kernel
 def _fire(
     chances: Array,
-    firsts: Array,
+    first_link: Array,
     targets: Array,
     delays: Array,
     weights: Array,
     rng: np.random.Generator,
 ) -> Array:
     """Each spike as step * units + unit. A neuron fires once its summed hazard reaches a draw."""
-    n_units, ring = len(firsts) - 1, 32
-    gains, left = np.ones((ring, n_units)), rng.standard_exponential(n_units)
+    n_units = len(first_link) - 1
+    gains, hazard_left = np.ones((_RING, n_units)), rng.standard_exponential(n_units)
     spikes = []
     for step in range(len(chances)):
-        now = gains[step % ring]
+        now = gains[step % _RING]
         for unit in range(n_units):
-            left[unit] -= chances[step] * now[unit]
+            hazard_left[unit] -= chances[step] * now[unit]
             now[unit] = 1.0
-            if left[unit] > 0:
+            if hazard_left[unit] > 0:
                 continue
             spikes.append(step * n_units + unit)
-            left[unit] = rng.standard_exponential()
+            hazard_left[unit] = rng.standard_exponential()
             for later in range(1, _REFRACTORY + 1):
-                gains[(step + later) % ring, unit] = 0.0
-            for link in range(firsts[unit], firsts[unit + 1]):
+                gains[(step + later) % _RING, unit] = 0.0
+            for link in range(first_link[unit], first_link[unit + 1]):
                 for later in range(_RESPONSE):
                     change = np.exp(weights[link] * np.exp(-later / _SYNAPTIC_DECAY))
-                    gains[(step + delays[link] + later) % ring, targets[link]] *= change
+                    gains[(step + delays[link] + later) % _RING, targets[link]] *= change
     return np.array(spikes, np.int64)

@@ -11,7 +11,10 @@ from ..core.base.memory import require_memory
 from ..core.recording.mute import mute_values
 from ..core.recording.sampled import Data
 
+#: Steps that are dropped at the start. A chaotic map forgets its start within a few dozen.
 _BURN_IN = 1000
+#: Bounds the time and memory of a burn-in near the critical point.
+LONGEST_BURN_IN = 1_000_000
 
 
 def mute(n_samples: int = 1000, n_replications: int = 10, *, seed: int = 0) -> Data:
@@ -59,16 +62,14 @@ def var(
     weights = as_numbers(coefficients, "coefficients")
     weights = weights.reshape(-1, 1, 1) if weights.ndim < 2 else weights
     weights = weights[None] if weights.ndim == 2 else weights
-    if weights.ndim != 3 or weights.shape[1] != weights.shape[2] or not weights.size:
-        raise SettingsError(f"coefficients must be (lags, n, n), not {weights.shape}.")
-    order, n = weights.shape[:2]
+    order, n = _order_and_size(weights)
     companion = np.vstack([np.hstack(list(weights)), np.eye(n * order)[:-n]])
     radius = np.abs(np.linalg.eigvals(companion)).max()
     if radius >= 1:
         raise SettingsError(
             f"The process is unstable (root {radius:.3g}). Shrink the coefficients."
         )
-    burn_in = order + int(min(1e6, 10 / (1 - radius)))
+    burn_in = order + int(min(LONGEST_BURN_IN, 10 / (1 - radius)))  # ten timescales
     check_size(n, n_samples, n_replications, burn_in)
     shape = (n_replications, burn_in + n_samples, n)
     values = np.random.default_rng(seed).normal(0, noise_std, shape)
@@ -120,9 +121,7 @@ def wrapped_logistic_maps(
 ) -> Data:
     """Maps 4 u (1 - u) of a weighted sum u of the past, plus noise, modulo 1."""
     weights = as_numbers(coefficients, "coefficients")
-    if weights.ndim != 3 or weights.shape[1] != weights.shape[2] or not weights.size:
-        raise SettingsError(f"coefficients must be (lags, n, n), not {weights.shape}.")
-    order, n = weights.shape[:2]
+    order, n = _order_and_size(weights)
     check_size(n, n_samples, n_replications, _BURN_IN + order)
     rng = np.random.default_rng(seed)
     values = rng.normal(0, noise_std, (order + _BURN_IN + n_samples, n, n_replications))
@@ -138,8 +137,14 @@ def check_size(n_processes: int, n_samples: int, n_replications: int, burn_in: i
     for name, count in (("n_samples", n_samples), ("n_replications", n_replications)):
         if not isinstance(count, int | np.integer) or count < 1:
             raise SettingsError(f"{name} must be a whole number from 1 up, not {count!r}.")
-    n_bytes = 24.0 * n_processes * (n_samples + burn_in) * n_replications
+    n_bytes = 24.0 * n_processes * (n_samples + burn_in) * n_replications  # three copies
     require_memory(n_bytes, "The simulation", "Lower n_samples or n_replications.")
+
+
+def _order_and_size(weights: Array) -> tuple[int, int]:
+    if weights.ndim != 3 or weights.shape[1] != weights.shape[2] or not weights.size:
+        raise SettingsError(f"coefficients must be (lags, n, n), not {weights.shape}.")
+    return weights.shape[0], weights.shape[1]
 
 
 @kernel

@@ -7,12 +7,16 @@ import numpy as np
 
 from ..core.base.arrays import Array, positive
 from ..core.base.errors import SettingsError
+from ..core.base.kernel import kernel
 from ..core.base.memory import require_memory
 from ..core.recording.spikes import SpikeData
 
 #: Refractory for one step, then bursty.
 _WEIGHTS = (-3.0, 2.5, 2.0, 1.5, 1.0)
+#: Each weight doubles the table of spiking probabilities.
 _MOST_WEIGHTS = 16
+#: The power iteration ends when its change is only rounding, or gives up after so many steps.
+_CONVERGED, _MOST_ITERATIONS = 1e-14, 100_000
 
 
 def glm_neuron(
@@ -41,13 +45,12 @@ def glm_neuron(
         >>> idyn.simulate.glm_neuron(60, n_units=3).n_processes
         3
     """
-    chances = _chances(weights, base_rate, dt).tolist()
+    chances = _chances(weights, base_rate, dt)
     n_steps = int(positive(duration, "duration") / dt)
-    require_memory(
-        n_steps * (48 + 8 * n_units * max(chances)), f"{n_steps:.3g} steps", "Lower duration."
-    )
+    n_bytes = n_steps * (48 + 8 * n_units * chances.max())
+    require_memory(n_bytes, f"{n_steps:.3g} steps", "Lower duration.")
     rng = np.random.default_rng(seed)
-    trains = [_spike_steps(rng.random(n_steps), chances) * dt for _ in range(n_units)]
+    trains = [np.flatnonzero(_spikes(rng.random(n_steps), chances)) * dt for _ in range(n_units)]
     return SpikeData(trains, t_start=0.0, t_stop=duration)
 
 
@@ -70,13 +73,15 @@ def glm_neuron_history_dependence(
     """
     chances = _chances(weights, base_rate, dt)
     shares = np.full(len(chances), 1 / len(chances))
-    for _ in range(100_000):
+    for _ in range(_MOST_ITERATIONS):
         moved = np.stack([shares * (1 - chances), shares * chances], axis=1)
         moved = moved.reshape(2, -1).sum(axis=0)  # the oldest bit drops out
-        if np.abs(moved - shares).sum() < 1e-14:
+        if np.abs(moved - shares).sum() < _CONVERGED:
             return float(1 - shares @ _entropy(chances) / _entropy(shares @ chances))
         shares = (shares + moved) / 2  # half steps damp a periodic chain
-    raise SettingsError("With these weights the neuron settles too slowly. Make them smaller.")
+    raise SettingsError(
+        "With these weights the neuron's distribution converges too slowly. Make them smaller."
+    )
 
 
 def _chances(weights: Sequence[float], base_rate: float, dt: float) -> Array:
@@ -89,22 +94,17 @@ def _chances(weights: Sequence[float], base_rate: float, dt: float) -> Array:
     log_odds = np.array([math.log(base / (1 - base))])
     for weight in weights:
         log_odds = np.concatenate([log_odds, log_odds + weight])
-    return 1 / (1 + np.exp(-log_odds.clip(-30, 30)))
+    return 1 / (1 + np.exp(-log_odds.clip(-30, 30)))  # no chance may round to 0 or 1
 
 
-def _spike_steps(draws: Array, chances: list[float]) -> Array:
-    """Step only through the stretches after a spike; a silence lasts until a draw is low enough."""
-    steps, now, mask = [], 0, len(chances) - 1
-    for start in np.flatnonzero(draws < chances[0]).tolist():
-        if start >= now:
-            steps.append(start)
-            now, past = start + 1, 1 & mask
-            while past and now < len(draws):
-                spike = draws.item(now) < chances[past]
-                if spike:
-                    steps.append(now)
-                now, past = now + 1, (past << 1 | spike) & mask
-    return np.array(steps, float)
+@kernel
+def _spikes(draws: Array, chances: Array) -> Array:
+    """Whether the neuron spikes in each step, from one uniform draw per step."""
+    spikes, past = np.zeros(len(draws), np.bool_), 0
+    for step in range(len(draws)):
+        spikes[step] = draws[step] < chances[past]
+        past = (2 * past + spikes[step]) & (len(chances) - 1)
+    return spikes
 
 
 def _entropy(chance: Array) -> Array:

@@ -13,7 +13,8 @@ from ..core.recording.sampled import Data
 from .branching import sample_sizes
 from .networks import check_size
 
-_OUTSIDE = -(2**62)  # the rim swallows grains and never topples
+#: The height of the sites around the lattice, so low that they swallow grains and never topple.
+_OUTSIDE = -(2**62)
 
 
 def sandpile(
@@ -54,25 +55,25 @@ def sandpile(
         )
     sizes = sample_sizes(n_sampled, sites)
     require_memory(48.0 * sites, f"A sandpile of {sites:,} sites", "Lower side.")
-    drive = activity / _topplings_a_grain(side)
+    drive = activity / _topplings_per_grain(side)
     burn_in = math.ceil(sites / drive)
     check_size(len(sizes) + 1 + int(drive), n_samples, n_replications, burn_in)
     rng = np.random.default_rng(seed)
     inside = np.arange((side + 2) ** 2).reshape(side + 2, -1)[1:-1, 1:-1].ravel()
     heights = np.full((side + 2) ** 2, _OUTSIDE)
     heights[inside] = rng.integers(1, 4, sites)
-    # A site is in the samples from this place on, with the sizes in ascending order.
+    # The samples are nested. Each site gets the index of the smallest that contains it.
     ascending, first_sample = np.sort(sizes), np.zeros(len(heights), np.int64)
     first_sample[rng.permutation(inside)] = np.searchsorted(ascending, np.arange(sites), "right")
     grains = rng.poisson(drive, burn_in + n_samples * n_replications)
     counts = np.zeros((len(grains), len(sizes) + 1), np.int64)
     _topple(heights, side + 2, grains, rng.choice(inside, grains.sum()), first_sample, counts)
-    seen = counts[burn_in:].cumsum(axis=1)[:, np.searchsorted(ascending, sizes)]
+    observed = counts[burn_in:].cumsum(axis=1)[:, np.searchsorted(ascending, sizes)]
     names = [f"{size} of {sites}" for size in sizes]
-    return Data(seen.reshape(n_replications, n_samples, -1), "rsp", names=names)
+    return Data(observed.reshape(n_replications, n_samples, -1), "rsp", names=names)
 
 
-def _topplings_a_grain(side: int) -> float:
+def _topplings_per_grain(side: int) -> float:
     """The mean of the inverse toppling matrix' row sums (Dhar 1990), from its sine modes."""
     angles = np.pi * np.arange(1, side + 1, 2) / (side + 1)
     weights = 2 / (side + 1) / np.tan(angles / 2) ** 2

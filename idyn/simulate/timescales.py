@@ -39,16 +39,15 @@ def decays(
     check_size(1, n_samples, n_replications)
     times = as_numbers(taus, "taus").ravel()
     shares = np.ones(len(times)) if weights is None else as_numbers(weights, "weights").ravel()
-    if (
-        not (len(shares) == len(times) and np.isfinite([times, shares]).all() and shares.sum() > 0)
-        or min(*times, *shares) < 0
-    ):
+    are_finite = len(shares) == len(times) and np.isfinite([times, shares]).all()
+    if not (are_finite and shares.sum() > 0 and min(*times, *shares) >= 0):
         raise SettingsError("taus and weights must be as many finite numbers, from 0 up.")
     rng, shape = np.random.default_rng(seed), (n_replications, n_samples)
-    parts = zip(times, shares / shares.sum(), strict=True)
-    return Data(
-        sum(math.sqrt(share) * _fading(tau, rng.normal(size=shape)) for tau, share in parts), "rs"
+    values = sum(
+        math.sqrt(share) * _autoregression(tau, rng.normal(size=shape))
+        for tau, share in zip(times, shares / shares.sum(), strict=True)
     )
+    return Data(values, "rs")
 
 
 def rhythm(
@@ -88,7 +87,7 @@ def rhythm(
     if coherence == math.inf:
         wave = math.sqrt(2) * np.cos(angles + rng.uniform(0, 2 * np.pi, (n_replications, 1)))
     else:
-        along, across = (_fading(coherence, rng.normal(size=rest.shape)) for _ in range(2))
+        along, across = (_autoregression(coherence, rng.normal(size=rest.shape)) for _ in range(2))
         wave = along * np.cos(angles) + across * np.sin(angles)
     return Data(math.sqrt(share) * wave + math.sqrt(1 - share) * rest, "rs")
 
@@ -119,14 +118,11 @@ def spikes_from_rate(
         raise DataError("The modulation has gaps. Fill them, or exclude that time from the spikes.")
     trials = []
     for values in np.split(series, np.cumsum(modulation.trial_lengths)[:-1], axis=1):
-        steps = [
-            np.repeat(np.arange(len(x)), rng.poisson(mean * np.maximum(1 + depth * x, 0)))
-            for x in values
-        ]
-        trains = [dt * (own + rng.random(len(own))) for own in steps]
-        trials.append(
-            SpikeData(trains, names=modulation.names, t_start=0.0, t_stop=dt * values.shape[1])
-        )
+        counts = rng.poisson(mean * np.maximum(1 + depth * values, 0))
+        steps = [np.repeat(np.arange(len(unit)), unit) for unit in counts]
+        trains = [dt * (unit + rng.random(len(unit))) for unit in steps]
+        stop = dt * values.shape[1]
+        trials.append(SpikeData(trains, names=modulation.names, t_start=0.0, t_stop=stop))
     return trials[0] if len(trials) == 1 else SpikeData.from_trials(trials)
 
 
@@ -164,13 +160,13 @@ def bursts(
         for first in (unit[trial] for unit in by_unit):
             later = np.repeat(first, rng.poisson(followers, len(first)))
             later = later + refractory + rng.exponential(positive(delay, "delay"), len(later))
-            trains.append(_thinned(np.sort(np.r_[first, later[later < stop]]), refractory))
+            trains.append(_with_dead_time(np.sort(np.r_[first, later[later < stop]]), refractory))
         trials.append(SpikeData(trains, names=spikes.names, t_start=start, t_stop=stop))
     return trials[0] if len(trials) == 1 else SpikeData.from_trials(trials)
 
 
-def _fading(tau: float, noise: Array) -> Array:
-    """Stationary from the first sample on, along the last axis."""
+def _autoregression(tau: float, noise: Array) -> Array:
+    """An AR(1) of variance 1 in each row, stationary from its first sample on."""
     from scipy import signal  # slow to import
 
     m = math.exp(-1 / tau) if tau else 0.0
@@ -178,7 +174,7 @@ def _fading(tau: float, noise: Array) -> Array:
     return signal.lfilter([1], [1, -m], noise)
 
 
-def _thinned(times: Array, refractory: float) -> Array:
+def _with_dead_time(times: Array, refractory: float) -> Array:
     kept, last = [], -math.inf
     for time in times.tolist():
         if time - last >= refractory:

@@ -36,26 +36,26 @@ def test_the_mean_follows_a_changing_drive():
 
 def test_subsampling_keeps_names_trials_and_gaps():
     data = idyn.Data.from_trials([[50.0] * 4000, [50, np.nan]], names=["a"], dt=2)
-    for seen, variance in (
+    for observed, variance in (
         (simulate.subsample(data, 0.2), 8),
         (simulate.subsample_units(data, 20, 100), 20 * 0.25 * 80 / 99),
     ):
-        assert (list(seen.names), seen.trial_lengths, seen.dt) == (["a"], (4000, 2), 2)
-        assert np.isnan(seen.series(0)[-1])
-        assert seen.trials(0)[0].mean() == pytest.approx(10, rel=0.02)
-        assert seen.trials(0)[0].var() == pytest.approx(variance, rel=0.08)
+        assert (list(observed.names), observed.trial_lengths, observed.dt) == (["a"], (4000, 2), 2)
+        assert np.isnan(observed.series(0)[-1])
+        assert observed.trials(0)[0].mean() == pytest.approx(10, rel=0.02)
+        assert observed.trials(0)[0].var() == pytest.approx(variance, rel=0.08)
     assert simulate.subsample_units(idyn.Data(np.eye(9), "ps"), 4).n_processes == 4
 
 
 def test_toppling_matches_a_whole_array_update():
     rng, side = np.random.default_rng(0), 6
     pile, grains = rng.integers(0, 4, (side, side)), rng.poisson(1.0, 300)
-    places = rng.integers(0, side, (grains.sum(), 2))
+    sites = rng.integers(0, side, (grains.sum(), 2))
     heights = np.pad(pile, 1, constant_values=-(2**62)).ravel()
     counts = np.zeros((len(grains), 1), np.int64)
-    _topple(heights, side + 2, grains, (places + 1) @ [side + 2, 1], 0 * heights, counts)
+    _topple(heights, side + 2, grains, (sites + 1) @ [side + 2, 1], 0 * heights, counts)
     expected = []
-    for dropped in np.split(places, np.cumsum(grains)[:-1]):
+    for dropped in np.split(sites, np.cumsum(grains)[:-1]):
         over = np.pad(pile >= 4, 1).astype(int)
         pile += over[2:, 1:-1] + over[:-2, 1:-1] + over[1:-1, 2:] + over[1:-1, :-2]
         pile -= 4 * over[1:-1, 1:-1]

@@ -11,7 +11,7 @@ GB = 10**9
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs cgroups")
 @pytest.mark.parametrize(
-    ("own", "folder", "limit", "use"),
+    ("groups", "folder", "limit", "use"),
     [
         ("0::/job/step", "job", "memory.max", "anon"),
         (
@@ -23,12 +23,12 @@ GB = 10**9
         ("4:cpu,memory:/docker/unseen", "cpu,memory", "memory.limit_in_bytes", "total_rss"),
     ],
 )
-def test_a_group_limits_with_all_its_processes(own, folder, limit, use, tmp_path, monkeypatch):
-    (tmp_path / "own").write_text(own)
+def test_a_group_limits_with_all_its_processes(groups, folder, limit, use, tmp_path, monkeypatch):
+    (tmp_path / "groups").write_text(groups)
     (tmp_path / folder).mkdir(parents=True)
     (tmp_path / folder / limit).write_text(f"{101 * GB}\n")
     (tmp_path / folder / "memory.stat").write_text(f"cache {GB}\n{use} {100 * GB + GB // 2}\n")
-    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "groups")
     monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     require_memory(0.4 * GB, "This", "Less.")
     with pytest.raises(idyn.TooLargeError, match="500 MB is free"):

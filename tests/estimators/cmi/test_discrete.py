@@ -72,18 +72,18 @@ def test_drawn_tables_follow_shuffles_within_strata(n, alphabet, n_trials):
 def test_hypergeometric_draws_follow_their_law(urn):
     good, bad, drawn = urn
     rng, law = np.random.default_rng(0), stats.hypergeom(good + bad, good, drawn)
-    found = np.array([hypergeometric(rng, *urn) for _ in range(5000)])
-    assert found.mean() == pytest.approx(law.mean(), abs=4 * law.std() / 70)
-    assert found.std() == pytest.approx(law.std(), rel=0.05)
-    assert np.mean(found <= int(law.mean())) == pytest.approx(law.cdf(int(law.mean())), abs=0.03)
+    draws = np.array([hypergeometric(rng, *urn) for _ in range(5000)])
+    assert draws.mean() == pytest.approx(law.mean(), abs=4 * law.std() / 70)
+    assert draws.std() == pytest.approx(law.std(), rel=0.05)
+    assert np.mean(draws <= int(law.mean())) == pytest.approx(law.cdf(int(law.mean())), abs=0.03)
 
 
 @pytest.mark.parametrize("place", [0, 69])
-def test_rows_of_70_bits_stay_distinct(place):
+def test_rows_of_70_bits_stay_distinct(column):
     rows = np.ones((8, 70))
-    rows[::2, place] = 0
+    rows[::2, column] = 0
     rows[:2, 1:69] = 0
-    assert discrete().estimate(rows, rows[:, place]) == pytest.approx(1)
+    assert discrete().estimate(rows, rows[:, column]) == pytest.approx(1)
 
 
 def test_continuous_values_name_the_remedy():

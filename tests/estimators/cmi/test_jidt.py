@@ -16,14 +16,14 @@ values = rng.normal(size=(700, 6)) + rng.normal(size=(700, 1))
 cases = [("GaussianCMI", {}), ("GaussianCopulaCMI", {})]
 cases.append(("DiscreteCMI", {"discretise_method": "equal", "n_discrete_bins": 3}))
 for k, algorithm, theiler in itertools.product([1, 4, 7], [1, 2], [0, 3]):
-    own = {"kraskov_k": k, "algorithm_num": algorithm, "theiler_t": theiler, "noise_level": 0}
-    cases.append(("KraskovCMI", own))
-for (name, own), cuts in itertools.product(cases, [(1, 2, 2), (1, 2, 3), (2, 4, 4), (1, 3, 6)]):
-    native, jidt = (idyn.get_estimator(name, own | {"backend": b}) for b in ("native", "jidt"))
+    chosen = {"kraskov_k": k, "algorithm_num": algorithm, "theiler_t": theiler, "noise_level": 0}
+    cases.append(("KraskovCMI", chosen))
+for (name, chosen), cuts in itertools.product(cases, [(1, 2, 2), (1, 2, 3), (2, 4, 4), (1, 3, 6)]):
+    native, jidt = (idyn.get_estimator(name, chosen | {"backend": b}) for b in ("native", "jidt"))
     assert "JIDT" in jidt.name and "JIDT" not in native.name
     variables = np.split(values, cuts, axis=1)[:3]
     difference = abs(native.estimate(*variables) - jidt.estimate(*variables))
-    assert difference < 1e-6, (name, own, cuts, difference)
+    assert difference < 1e-6, (name, chosen, cuts, difference)
     rows = *native.prepared(*variables), np.arange(700)
     tolerance = 0.05 if "Gaussian" in name else 1e-6  # JIDT's covariances divide by n - 1
     np.testing.assert_allclose(native.local_values(*rows), jidt.local_values(*rows), atol=tolerance)
@@ -71,6 +71,14 @@ def test_a_missing_jar_says_where_to_get_it(monkeypatch, tmp_path):
     for jar in (None, tmp_path / "absent.jar", tmp_path / "other.jar"):
         with pytest.raises(idyn.MissingDependencyError, match=r"jlizier/jidt.*IDYN_JIDT_JAR"):
             analyse(jidt_jar=jar)
+
+
+def test_a_subclass_has_no_jidt_variant():
+    class Mine(type(idyn.get_estimator("GaussianCMI"))):
+        pass
+
+    with pytest.raises(idyn.SettingsError, match="no estimator like Mine"):
+        Mine({"backend": "jidt"})
 
 
 def test_a_missing_extra_names_it(monkeypatch):

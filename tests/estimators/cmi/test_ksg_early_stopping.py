@@ -38,10 +38,10 @@ def test_hardly_any_surrogate_that_just_reaches_the_bar_is_dropped(kind):
         batches, orders = surrogates(kind, 1000, 0.25, seed=seed)
         full = batches(orders, -np.inf)
         bar = np.median(full)
-        raced = batches(orders, bar)
-        np.testing.assert_allclose(raced[raced >= bar], full[raced >= bar], atol=1e-12)
-        lost += np.count_nonzero((full >= bar) & (raced < bar))
-        dropped += np.count_nonzero(np.abs(raced - full) > 1e-9)
+        screened = batches(orders, bar)
+        np.testing.assert_allclose(screened[screened >= bar], full[screened >= bar], atol=1e-12)
+        lost += np.count_nonzero((full >= bar) & (screened < bar))
+        dropped += np.count_nonzero(np.abs(screened - full) > 1e-9)
     assert lost <= 3  # of 600
     assert dropped > 50  # else the test would say nothing
 
@@ -50,20 +50,20 @@ def test_surrogates_far_below_the_bar_are_dropped_but_not_the_data():
     batches, orders = surrogates("plain", 1000, 1)
     orders[7] = np.arange(1000)
     full = batches(orders, -np.inf)[:, 0]
-    raced = batches(orders, full[7] - 1e-6)[:, 0]
-    assert raced[7] == pytest.approx(full[7], abs=1e-12)
-    assert np.mean(np.abs(raced - full) > 1e-9) > 0.95
-    assert np.delete(raced, 7).max() < full[7]
+    screened = batches(orders, full[7] - 1e-6)[:, 0]
+    assert screened[7] == pytest.approx(full[7], abs=1e-12)
+    assert np.mean(np.abs(screened - full) > 1e-9) > 0.95
+    assert np.delete(screened, 7).max() < full[7]
 
 
 @pytest.mark.parametrize("bar", [-np.inf, 0.2])
 def test_the_threads_change_no_bit(bar):
     batches, orders = surrogates("condition", 3000, 0.3, 40)
-    found = []
+    results = []
     for n_jobs in (1, 2, 5):
         with Pool(n_jobs) as pool:
-            found += pool.run(lambda _: batches(orders, bar).tolist(), [None])
-    assert found[0] == found[1] == found[2]
+            results += pool.run(lambda _: batches(orders, bar).tolist(), [None])
+    assert results[0] == results[1] == results[2]
 
 
 class InFull(KraskovCMI):
@@ -79,14 +79,14 @@ def test_a_subclass_s_own_surrogates_are_used():
 @pytest.mark.parametrize("more", [{}, {"n_perm": 200}, {"n_perm_mi": 0}, {"n_perm_min_stat": 99}])
 def test_records_are_those_of_surrogates_in_full(more):
     weights = ([0.5, 0, 0.4], [0.35], [0.25], [0.0], [0.4, 0.2])
-    series = [idyn.simulate.var(own, 500, seed=s).data[0] for s, own in enumerate(weights)]
-    raced, full = (
+    series = [idyn.simulate.var(row, 500, seed=s).data[0] for s, row in enumerate(weights)]
+    screened, full = (
         idyn.ActiveInformationStorage().analyse_network(
             {"cmi_estimator": estimator, "max_lag": 4, **more}, idyn.Data(np.array(series))
         )
         for estimator in (KraskovCMI, InFull)
     )
-    for one, other in zip(raced, full, strict=True):
-        assert (one.lags, one.p_value) == (other.lags, other.p_value)
-        assert len(one.null_distribution) > 0
-        np.testing.assert_array_equal(one.null_distribution, other.null_distribution)
+    for record, reference in zip(screened, full, strict=True):
+        assert (record.lags, record.p_value) == (reference.lags, reference.p_value)
+        assert len(record.null_distribution) > 0
+        np.testing.assert_array_equal(record.null_distribution, reference.null_distribution)

@@ -47,8 +47,8 @@ def exact_nsb(counts, size, low, high, steps):
     with mpmath.workdps(50):
         total, lg, psi = int(sum(counts)), mpmath.loggamma, mpmath.psi
         weights, means = [], []
-        for place in np.linspace(low, high, steps):
-            b = mpmath.exp(place)
+        for log_beta in np.linspace(low, high, steps):
+            b = mpmath.exp(log_beta)
             mass = total + size * b
             log_rho = lg(size * b) - lg(mass) + sum(m * (lg(n + b) - lg(b)) for n, m in groups)
             weights.append(b * (size * psi(1, size * b + 1) - psi(1, b + 1)) * mpmath.exp(log_rho))
@@ -82,16 +82,16 @@ def test_nsb_reference_values():
     ids=range(10),
 )
 def test_nsb_is_accurate_to_1e_9(counts, size, span):
-    found = idyn.get_estimator("nsb").entropy(counts, size)
-    assert found == pytest.approx(exact_nsb(counts, size, *span), abs=1e-9)
+    actual = idyn.get_estimator("nsb").entropy(counts, size)
+    assert actual == pytest.approx(exact_nsb(counts, size, *span), abs=1e-9)
 
 
 def test_nsb_takes_the_alphabet_from_d():
     nsb, counts = idyn.get_estimator("nsb"), [30, 4, 6, 5]
     response = entropy([36, 9])
     for d in (1, 4, 62):
-        left = nsb.entropy(counts, 2 ** (d + 1)) - nsb.entropy([34, 11], 2**d)
-        assert nsb.estimate([0, 1, 2, 3], counts, d) == pytest.approx(1 - left / response)
+        conditional = nsb.entropy(counts, 2 ** (d + 1)) - nsb.entropy([34, 11], 2**d)
+        assert nsb.estimate([0, 1, 2, 3], counts, d) == pytest.approx(1 - conditional / response)
     assert abs(nsb.estimate(range(4), counts, 1) - nsb.estimate(range(4), counts, 4)) > 0.01
 
 
@@ -100,28 +100,28 @@ def test_plugin_is_the_textbook_formula(counts):
     table = np.reshape(counts, (8, 2)) + np.eye(8, 2, dtype=int)
     response = entropy(table.sum(axis=0))
     expected = 1 + (entropy(table.sum(axis=1)) - entropy(table.ravel())) / response
-    found = idyn.get_estimator("plugin").estimate(range(16), table.ravel(), 3)
-    assert found == pytest.approx(expected, abs=1e-12)
+    actual = idyn.get_estimator("plugin").estimate(range(16), table.ravel(), 3)
+    assert actual == pytest.approx(expected, abs=1e-12)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_noisy_copy_of_the_last_bin(method):
     counts = np.array([9, 1, 1, 9] * 2) * 10**6
-    found = idyn.get_estimator(method).estimate(range(8), counts, 2)
-    assert found == pytest.approx(1 - entropy([9, 1]) / math.log(2), abs=1e-6)
+    actual = idyn.get_estimator(method).estimate(range(8), counts, 2)
+    assert actual == pytest.approx(1 - entropy([9, 1]) / math.log(2), abs=1e-6)
 
 
 @pytest.mark.parametrize(("d", "n", "chance"), [(3, 60, 0.3), (9, 400, 0.2), (62, 300, 0.02)])
 def test_shuffling_is_distributed_as_a_plain_shuffle(d, n, chance):
     rng = np.random.default_rng(d)
     past, response = 1 * (rng.random((n, d)) < chance), rng.random(n) < 0.25
-    places = 1 << np.arange(d)
-    symbols = 2 * (past @ places) + response
+    bit_values = 1 << np.arange(d)
+    symbols = 2 * (past @ bit_values) + response
 
     def correction():
         total = 0.0
         for bits in (past[response], past[~response]):
-            shuffled = np.unique(rng.permuted(bits, axis=0) @ places, return_counts=True)[1]
+            shuffled = np.unique(rng.permuted(bits, axis=0) @ bit_values, return_counts=True)[1]
             independent = entropy([bits.sum(axis=0), (1 - bits).sum(axis=0)]).sum()
             total += len(bits) / n * (independent - entropy(shuffled))
         return total / entropy(np.bincount(response))
@@ -129,9 +129,9 @@ def test_shuffling_is_distributed_as_a_plain_shuffle(d, n, chance):
     plain = idyn.get_estimator("plugin").estimate(symbols, None, d)
     expected = plain - np.array([correction() for _ in range(400)])
     tables = SymbolTables.joined([SymbolTables.of(symbols, None, d)] * 4000)
-    found = idyn.get_estimator("shuffling").estimate_tables(tables, rng)
-    assert found.mean() == pytest.approx(expected.mean(), abs=4 * expected.std() / 20)
-    assert found.std() == pytest.approx(expected.std(), rel=0.15)
+    actual = idyn.get_estimator("shuffling").estimate_tables(tables, rng)
+    assert actual.mean() == pytest.approx(expected.mean(), abs=4 * expected.std() / 20)
+    assert actual.std() == pytest.approx(expected.std(), rel=0.15)
 
 
 def test_bbc_terms():

@@ -18,8 +18,8 @@ X, Y = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
 
 
 def atoms(name, *variables, **settings):
-    found = idyn.get_estimator(name, settings).estimate(*variables)
-    return [found[atom] for atom in ATOMS]
+    result = idyn.get_estimator(name, settings).estimate(*variables)
+    return [result[atom] for atom in ATOMS]
 
 
 @pytest.mark.parametrize(
@@ -44,19 +44,24 @@ def test_broja_agrees_with_clarabel_on_random_tables():
     rng, estimator = np.random.default_rng(0), idyn.get_estimator("TartuPID")
     for _ in range(400):
         counts = obvious.random_counts(rng)
-        found = estimator.estimate(*obvious.rows_of(counts))
-        assert [found[a] for a in ATOMS] == pytest.approx(
+        result = estimator.estimate(*obvious.rows_of(counts))
+        assert [result[a] for a in ATOMS] == pytest.approx(
             obvious.broja(counts / counts.sum()), abs=1e-6
         )
-        assert found["duality_gap"] < 1e-7
-        assert (found["solver"], found["notes"]) == ("interior point", ())
+        assert result["duality_gap"] < 1e-7
+        assert (result["solver"], result["notes"]) == ("interior point", ())
 
 
 def test_sixteen_letters_are_solved_to_the_known_optimum():
     # Side by side: a shared bit, a unique bit of each source, and an XOR.
-    shared, one, other, a, b, c, d = np.array(list(itertools.product((0, 1), repeat=7))).T
-    first, second = shared + 2 * one + 4 * a + 8 * c, shared + 2 * other + 4 * b + 8 * d
-    target = shared + 2 * one + 4 * other + 8 * (a ^ b)
+    shared, first_only, second_only, a, b, c, d = np.array(
+        list(itertools.product((0, 1), repeat=7))
+    ).T
+    first, second = (
+        shared + 2 * first_only + 4 * a + 8 * c,
+        shared + 2 * second_only + 4 * b + 8 * d,
+    )
+    target = shared + 2 * first_only + 4 * second_only + 8 * (a ^ b)
     assert atoms("TartuPID", first, second, target) == pytest.approx([1, 1, 1, 1], abs=1e-8)
     noise = np.random.default_rng(0).integers(16, size=(3, 10_000))
     assert idyn.get_estimator("TartuPID").estimate(*noise)["duality_gap"] < 1e-9
@@ -83,17 +88,17 @@ def test_target_symbols_that_a_resampled_table_lacks_change_nothing():
     states, table = np.array([X, Y], np.int32).T, np.zeros((1, 4, 40), np.int64)
     table[0, range(4), 7 + 32 * (X & Y)] = 1
     for name in DISCRETE:
-        found = idyn.get_estimator(name).decompose_resampled(states, table)[0]
-        assert found[[0, 1, 3, 2]] == pytest.approx(atoms(name, X, Y, X & Y), abs=1e-6)
+        result = idyn.get_estimator(name).decompose_resampled(states, table)[0]
+        assert result[[0, 1, 3, 2]] == pytest.approx(atoms(name, X, Y, X & Y), abs=1e-6)
 
 
 def test_clarabel_takes_over_where_the_compiled_solver_misses(monkeypatch):
     monkeypatch.setattr(
         broja, "minimise_each", lambda x, y, _: np.tile([-np.inf, np.inf], (len(x), 1))
     )
-    found = idyn.get_estimator("TartuPID").estimate(X, Y, X & Y)
-    assert (found["solver"], found["notes"]) == ("Clarabel", ())
-    assert found["shd_s1_s2"] == pytest.approx(0.311278, abs=1e-6)
+    result = idyn.get_estimator("TartuPID").estimate(X, Y, X & Y)
+    assert (result["solver"], result["notes"]) == ("Clarabel", ())
+    assert result["shd_s1_s2"] == pytest.approx(0.311278, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -105,10 +110,10 @@ def test_clarabel_takes_over_where_the_compiled_solver_misses(monkeypatch):
 )
 def test_a_solve_that_stops_short_says_by_how_much(name, settings):
     rows = obvious.rows_of(np.random.default_rng(0).integers(1, 30, (3, 3, 3)))
-    found = idyn.get_estimator(name, settings).estimate(*rows)
-    error = found["unq_s1"] - atoms("TartuPID", *rows)[0]
-    assert 1e-7 < error <= found["duality_gap"] + 1e-9
-    assert "stopped short" in found["notes"][0]
+    result = idyn.get_estimator(name, settings).estimate(*rows)
+    error = result["unq_s1"] - atoms("TartuPID", *rows)[0]
+    assert 1e-7 < error <= result["duality_gap"] + 1e-9
+    assert "stopped short" in result["notes"][0]
 
 
 def test_the_swap_search_nears_the_optimum_from_above():
@@ -126,7 +131,8 @@ def test_the_lattice_has_every_antichain_once(n, count):
     assert len(set(nodes.atoms)) == count
     if n < 5:
         assert set(nodes.atoms) == set(obvious.antichains(n))
-    assert all(obvious.below(lower, upper) for lower, upper in nodes.edges())
+    edges = list(nodes.edges())
+    assert len(edges) >= count and all(obvious.below(lower, upper) for lower, upper in edges)
 
 
 @pytest.mark.parametrize("n", [2, 3, 4])
@@ -134,33 +140,32 @@ def test_sxpid_and_i_min_match_their_definitions(n):
     rng = np.random.default_rng(n)
     sources = list(rng.integers([[3], [2], [2], [2]][:n], size=(n, 60)) * 7 - 1)
     target = (sources[0] + sources[1] * sources[-1] + rng.integers(2, size=60)) % 3
-    found = idyn.get_estimator("SxPID").estimate(sources, target)
+    result = idyn.get_estimator("SxPID").estimate(sources, target)
     realisations = list(zip(*sources, target, strict=True))
-    assert set(found["ptw"]) == set(realisations)
-    points = {r: found["ptw"][r] for r in found["ptw"]}
+    assert set(result["ptw"]) == set(realisations)
+    points = {r: result["ptw"][r] for r in result["ptw"]}
     for realisation, point in points.items():
         expected = obvious.shared_exclusions(sources, target, realisation)
         triples = [(plus, minus, plus - minus) for plus, minus in expected.values()]
         np.testing.assert_allclose([point[atom] for atom in expected], triples, atol=1e-10)
     means = np.mean([list(points[r].values()) for r in realisations], axis=0)
-    np.testing.assert_allclose(list(found["avg"].values()), means, atol=1e-10)
+    np.testing.assert_allclose(list(result["avg"].values()), means, atol=1e-10)
     least = idyn.get_estimator("WilliamsBeerPID").estimate(sources, target)["avg"]
-    assert {atom: parts[2] for atom, parts in least.items()} == pytest.approx(
+    assert {atom: triple[2] for atom, triple in least.items()} == pytest.approx(
         obvious.i_min(sources, target), abs=1e-10
     )
 
 
 @pytest.mark.parametrize("name", ["SxPID", "WilliamsBeerPID"])
 def test_five_sources_give_back_the_information_of_each_set(name):
-    sources = np.random.default_rng(5).integers(
-        2, size=(5, 70_000)
-    )  # beyond the table of logarithms
+    n_samples = 70_000  # beyond the table of logarithms
+    sources = np.random.default_rng(5).integers(2, size=(5, n_samples))
     target = (sources[0] & sources[1]) ^ (sources[2:].sum(axis=0) > 1)
-    found = idyn.get_estimator(name).estimate(sources, target)["avg"]
-    for part in [(1,), (3, 5), (1, 2, 4), (1, 2, 3, 4, 5)]:
-        total = sum(parts[2] for atom, parts in found.items() if obvious.below(atom, [part]))
+    result = idyn.get_estimator(name).estimate(sources, target)["avg"]
+    for subset in [(1,), (3, 5), (1, 2, 4), (1, 2, 3, 4, 5)]:
+        total = sum(triple[2] for atom, triple in result.items() if obvious.below(atom, [subset]))
         assert total == pytest.approx(
-            obvious.information(*sources[np.array(part) - 1], target), abs=1e-9
+            obvious.information(*sources[np.array(subset) - 1], target), abs=1e-9
         )
 
 
@@ -169,11 +174,13 @@ def test_atoms_sum_swap_and_ignore_labels(name):
     rng, slack = np.random.default_rng(3), 1e-3 if name == "SydneyPID" else 1e-9
     for _ in range(25):
         x, y, t = obvious.rows_of(obvious.random_counts(rng, 3))
-        one, other, shared, synergy = found = atoms(name, x, y, t)
-        assert sum(found) == pytest.approx(obvious.information(x, y, t), abs=1e-10)
-        assert one + shared == pytest.approx(obvious.information(x, t), abs=1e-10)
-        assert atoms(name, y, x, t) == pytest.approx([other, one, shared, synergy], abs=slack)
-        assert atoms(name, 700 - 1e9 * x, np.array(list("abc"))[y], t * -1.0) == found
+        first_only, second_only, shared, synergy = result = atoms(name, x, y, t)
+        assert sum(result) == pytest.approx(obvious.information(x, y, t), abs=1e-10)
+        assert first_only + shared == pytest.approx(obvious.information(x, t), abs=1e-10)
+        assert atoms(name, y, x, t) == pytest.approx(
+            [second_only, first_only, shared, synergy], abs=slack
+        )
+        assert atoms(name, 700 - 1e9 * x, np.array(list("abc"))[y], t * -1.0) == result
 
 
 def test_all_forms_of_the_arguments_agree():
@@ -206,8 +213,8 @@ def test_rows_get_equal_codes_just_if_they_are_equal(n_codes):
 def test_small_whole_numbers_and_others_get_codes_alike(odd, n_columns):
     columns = np.random.default_rng(0).integers(2, size=(n_columns, 300)).astype(float)
     columns[-1, ::7] = odd
-    seen = {}
-    expected = [seen.setdefault(tuple(row), len(seen)) for row in columns.T]
+    codes = {}
+    expected = [codes.setdefault(tuple(row), len(codes)) for row in columns.T]
     assert row_codes(columns.view(np.uint64))[0].tolist() == expected
 
 
@@ -225,8 +232,8 @@ def test_gaussian_mmi_matches_its_closed_form():
         np.column_stack([np.ones(50), np.random.default_rng(0).normal(size=(50, 3))])
     )[0]
     x, y, noise = white[:, 1:].T
-    one, other, whole = 0.5 * np.log2([6 / 2, 6 / 5, 6 / 1])
-    expected = [one - other, 0, other, whole - one]
+    stronger, weaker, whole = 0.5 * np.log2([6 / 2, 6 / 5, 6 / 1])
+    expected = [stronger - weaker, 0, weaker, whole - stronger]
     assert atoms("GaussianPID", x, y, 2 * x + y + noise) == pytest.approx(expected)
     assert atoms("GaussianPID", x * 1e-13, y + 1e3, 2 * x + y + noise) == pytest.approx(expected)
     assert atoms("GaussianPID", x, x, x + noise) == pytest.approx([0, 0, 0.5, 0], abs=1e-9)
@@ -287,9 +294,9 @@ def test_idtxl_agrees(tmp_path):
         [atoms("TartuPID", *r) for r in pairs], peer["broja"], atol=1e-5, rtol=0
     )
     for rows, theirs in zip(sets, peer["sx"], strict=True):
-        found = idyn.get_estimator("SxPID").estimate(list(rows[:-1]), rows[-1])
+        result = idyn.get_estimator("SxPID").estimate(list(rows[:-1]), rows[-1])
         for ours, items in zip(
-            (found["avg"], found["ptw"][tuple(rows[:, 0])]), theirs, strict=True
+            (result["avg"], result["ptw"][tuple(rows[:, 0])]), theirs, strict=True
         ):
             assert list(ours) == [tuple(map(tuple, atom)) for atom, _ in items]
             np.testing.assert_allclose(

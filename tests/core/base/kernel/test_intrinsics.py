@@ -32,9 +32,9 @@ def test_extremes_treat_mixed_types_and_nan_as_python_does():
 
 @pytest.mark.parametrize("shape", [(3, 5), (0, 2), (1, 0)])
 def test_arrays_are_those_of_numpy(shape):
-    for found, expected in zip(compiled(arrays)(*shape), arrays(*shape), strict=True):
-        np.testing.assert_array_equal(found, expected, strict=True)
-        assert found.flags.c_contiguous
+    for actual, expected in zip(compiled(arrays)(*shape), arrays(*shape), strict=True):
+        np.testing.assert_array_equal(actual, expected, strict=True)
+        assert actual.flags.c_contiguous
 
 
 def test_impossible_sizes_are_refused():
@@ -49,4 +49,4 @@ def test_impossible_sizes_are_refused():
 def test_no_helper_is_compiled():
     with event.install_recorder("numba:compile") as recorded:
         compiled(lambda n: np.zeros(min(n, np.int8(3)), np.int16))(5)
-    assert len({id(one.data["dispatcher"]) for _, one in recorded.buffer}) == 1
+    assert len({id(compilation.data["dispatcher"]) for _, compilation in recorded.buffer}) == 1
