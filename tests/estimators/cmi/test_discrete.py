@@ -78,7 +78,7 @@ def test_hypergeometric_draws_follow_their_law(urn):
     assert np.mean(draws <= int(law.mean())) == pytest.approx(law.cdf(int(law.mean())), abs=0.03)
 
 
-@pytest.mark.parametrize("place", [0, 69])
+@pytest.mark.parametrize("column", [0, 69])
 def test_rows_of_70_bits_stay_distinct(column):
     rows = np.ones((8, 70))
     rows[::2, column] = 0
