@@ -2,19 +2,20 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..core.base.arrays import Array
-from ..core.results.record import Record
+from ..core.results.record import Record, conversion_factor
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class HistoryRecord(Record):
-    """One neuron's history dependence. Times are in seconds, entropies in nats."""
+    """One neuron's history dependence. Times are in seconds, and R is a fraction."""
 
     main_field = "R_tot"
+    _same_unit = ("R_", "max_R")
 
     estimation_method: str = ""
     #: The share of the response's entropy that the whole past explains, and its interval.
@@ -47,7 +48,9 @@ class HistoryRecord(Record):
     firing_rate: float = math.nan
     #: The observed time. Without known limits, from the first spike to the last.
     recording_length: float = math.nan
+    #: The entropy of the response in one step, and the unit of this and of `AIS_tot`.
     H_spiking: float = math.nan
+    information_unit: str = "nats"
     #: By bin size, I(now; earlier) / H(now) with 0, 1, ... bins between; and how many values.
     auto_MI: dict[float, Array] = dataclasses.field(default_factory=dict)
     auto_MI_delays: list[int] = dataclasses.field(default_factory=list)
@@ -69,7 +72,7 @@ class HistoryRecord(Record):
 
     @property
     def AIS_tot(self) -> float:
-        """The active information storage, in nats a step."""
+        """The active information storage, in `information_unit` per step."""
         return self.R_tot * self.H_spiking
 
     @property
@@ -88,7 +91,11 @@ class HistoryRecord(Record):
         return float(self.R.max()) if len(self.R) else math.nan
 
     def unit_of(self, name: str) -> str:
-        return "s" if name in ("tau_R", "T_D", "T_max") else super().unit_of(name)
+        if name in ("H_spiking", "AIS_tot"):
+            return self.information_unit
+        if name.startswith(("tau_R", "T_", "opt_first_bin_size", "recording_length")):
+            return "s"
+        return "Hz" if name == "firing_rate" else super().unit_of(name)
 
     def columns(self) -> dict[str, Any]:
         return {
@@ -102,3 +109,14 @@ class HistoryRecord(Record):
             "tau_R_low": self.tau_R_CI[0],
             "tau_R_high": self.tau_R_CI[1],
         }
+
+    def _p_value_of(self, name: str) -> float:
+        """The test asks whether there is any dependence, and says nothing of times or rates."""
+        return self.p_value if name in ("R_tot", "R_max", "AIS_tot") else math.nan
+
+    def _in_unit(self, unit: object) -> Self:
+        if (factor := conversion_factor(self.information_unit, unit)) == 1:
+            return self
+        return dataclasses.replace(
+            self, H_spiking=factor * self.H_spiking, information_unit=str(unit)
+        )

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ..core.base.errors import SettingsError
-from ..core.settings.common import Draws, Settings
+from ..core.settings.common import Draws, InformationSettings
 from ..core.settings.model import Many, Model, PathText
 from .contract import MOST_BINS, HistoryEstimator
 
@@ -31,7 +31,7 @@ class Scalings(Model):
     )
 
 
-class HistorySettings(Settings):
+class HistorySettings(InformationSettings):
     """Settings of `HistoryDependence`. Times are in seconds."""
 
     estimator_key = "estimation_method"
@@ -159,6 +159,9 @@ class HistorySettings(Settings):
                 "Give the folder as output_path."
             ).advising("output_prefix", "output_path")
         return self
+
+    def _estimated_in(self) -> str:
+        return "nats"  # of H_spiking and AIS_tot; the estimator's R is a fraction
 
     def auto_MI_delays(self) -> dict[float, int]:
         """The number of delays for each bin size."""

@@ -18,6 +18,7 @@ from ..core.run.analysis import Analysis, SettingsLike
 from ..core.run.job import Job, Outcome, Recording, Task
 from . import ABOUT
 from .contract import PointwisePID
+from .decomposition.atoms import Decomposition
 from .decomposition.pointwise import Pointwise
 from .results import BivariatePIDResults, MultivariatePIDResults, PIDResults
 from .section import PIDSection
@@ -163,17 +164,14 @@ class _Decomposing(Analysis[PIDSettings, Res]):
             joint_mi=information,
             n_rows=sample.n_rows,
             n_used=sample.n_rows,
-            atom_values=_numbers(found.atoms),
-            atom_misinformative=_numbers(found.misinformative),
             atom_p_values=_numbers(tests.p_values),
             atom_lows=_numbers(lows),
             atom_highs=_numbers(highs),
-            solver=found.solver,
-            duality_gap=math.nan if found.gaps is None else float(found.gaps[0]),
             pointwise_inputs=pointwise,
             unit=job.estimator.unit,
             surrogates=tests.surrogates,
             notes=merged(rows.notes, sample.notes(), found.notes, tests.notes),
+            **_fields_of(found),
             **tests.verdict.fields(),
             **_source_indices(job),
         )
@@ -221,8 +219,8 @@ class _Decomposing(Analysis[PIDSettings, Res]):
         def measure(trials: Sequence[int]) -> float:
             if not (part := rows.of_trials(np.asarray(trials))).columns.size:
                 return math.nan
-            atoms = _numbers(sample_of(job.estimator, part).observed().atoms)
-            return number_in(dataclasses.replace(record, atom_values=atoms), name)
+            fields = _fields_of(sample_of(job.estimator, part).observed())
+            return number_in(dataclasses.replace(record, **fields), name)
 
         return measure
 
@@ -246,6 +244,16 @@ class MultivariatePID(_Decomposing[MultivariatePIDResults]):
 def _source_indices(job: Job[PIDSettings]) -> dict[str, Any]:
     indices = (tuple(map(job.all_names.index, names)) for names in job.task.source_names)
     return {"source_indices": tuple(indices)}
+
+
+def _fields_of(decomposition: Decomposition) -> dict[str, Any]:
+    """The fields of a record that come from the estimator."""
+    return {
+        "atom_values": _numbers(decomposition.atoms),
+        "atom_misinformative": _numbers(decomposition.misinformative),
+        "solver": decomposition.solver,
+        "duality_gap": math.nan if decomposition.gaps is None else float(decomposition.gaps[0]),
+    }
 
 
 def _numbers(values: Array | None) -> tuple[float, ...]:

@@ -196,7 +196,7 @@ class TablePID(_OwnArguments, abc.ABC):
         self.check_table(table)
         answer = _as_dict(self.decompose_tables(table.states, table.counts[None]), len(widths))
         if isinstance(self, PointwisePID):
-            answer["ptw"] = Pointwise(self.decompose_cell, widths, **Pointwise.arrays_of(table))
+            answer["ptw"] = Pointwise(self.decompose_cell, widths, Pointwise.arrays_of(table))
         return answer
 
 

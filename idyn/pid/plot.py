@@ -63,7 +63,7 @@ def draw_network(figure: Figure, records: Sequence[PIDRecord], unit: str) -> Non
     remarks = ["pale: not significant"] * any(map(_fails, shown))
     if len(shown) < len(records):
         remarks.append(f"the strongest {len(shown)} of {len(records):,}")
-    axes.set_xlabel("; ".join([f"information ({unit or 'bits'})", *remarks]))
+    axes.set_xlabel("; ".join([f"information ({unit})", *remarks]))
     handles = [Patch(color=_COLOURS[kind], label=kind) for kind in kinds]
     axes.legend(
         handles=[*handles, *axes.get_legend_handles_labels()[0]],

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..core.results.record import Record
+from ..core.inference.intervals import NO_INTERVAL, Interval
+from ..core.results.record import Record, conversion_factor
 from ..core.settings.registry import get_estimator
 from .decomposition.atoms import triples
 from .decomposition.lattice import PAIR_ATOMS, label, lattice
@@ -28,7 +29,15 @@ class PIDRecord(Record):
     """
 
     main_field = "joint_mi"
-    _same_unit = ("atoms", "unq_", "shd_", "syn_", "{")
+    _information_fields = (
+        "joint_mi",
+        "atom_values",
+        "atom_misinformative",
+        "atom_lows",
+        "atom_highs",
+        "duality_gap",
+        "null_distribution",
+    )
 
     #: I(target; sources), the sum of the atoms.
     joint_mi: float = math.nan
@@ -42,7 +51,7 @@ class PIDRecord(Record):
     atom_p_values: tuple[float, ...] = ()
     atom_lows: tuple[float, ...] = ()
     atom_highs: tuple[float, ...] = ()
-    #: The solver of a measure that is an optimum, and the bits by which it may have missed it.
+    #: The solver of a measure that is an optimum, and by how much it may have missed it.
     solver: str = ""
     duality_gap: float = math.nan
     #: The estimator's name and the counts from which `ptw` is computed.
@@ -105,9 +114,10 @@ class PIDRecord(Record):
         """`avg` for each realisation (s1, s2, ..., t); None unless the measure is pointwise."""
         if self.pointwise_inputs is None:
             return None
-        arrays = dict(self.pointwise_inputs)
         widths = [len(source) for source in self.source_names]
-        return Pointwise(get_estimator(arrays.pop("estimator")).decompose_cell, widths, **arrays)
+        estimator = get_estimator(self.pointwise_inputs["estimator"])
+        factor = conversion_factor(estimator.unit, self.unit)
+        return Pointwise(estimator.decompose_cell, widths, self.pointwise_inputs, factor)
 
     def lattice(self) -> "networkx.DiGraph":
         """A node an antichain, with its numbers as attributes; edges lead up, towards synergy."""
@@ -125,12 +135,15 @@ class PIDRecord(Record):
         return graph
 
     def columns(self) -> dict[str, Any]:
-        return {
-            "sources": ", ".join(self.source_labels),
-            "lags": ", ".join(map(str, self.options)),
-            "joint_mi": self.joint_mi,
-            **self.summary(),
-        }
+        return {**self._labels(), "joint_mi": self.joint_mi, **self.summary()}
+
+    def unit_of(self, name: str) -> str:
+        stem = name.removesuffix("_low").removesuffix("_high")
+        return self.unit if stem in self._information_fields or self._atoms_in(stem) else ""
+
+    def ci_of(self, name: str) -> Interval:
+        atoms = self._atoms_in(name)
+        return self.intervals[atoms[0]] if len(atoms) == 1 else NO_INTERVAL
 
     def summary(self) -> dict[str, float]:
         """The atoms in groups that sum to `joint_mi`.
@@ -179,11 +192,23 @@ class PIDRecord(Record):
 
     def _p_value_of(self, name: str) -> float:
         """An atom has its own test. A sum of atoms has that of its best, times their number."""
-        groups = self._atom_groups() | {f"atoms.{atom}": [atom] for atom in self._atom_keys()}
-        if name not in groups:
-            return self.p_value
-        p_values = [self.p_values[atom] for atom in groups[name]]
-        return float(np.minimum(len(p_values) * np.min(p_values), 1))
+        if not (atoms := self._atoms_in(name)):
+            return self.p_value if name == self.main_field else math.nan
+        p_values = self.p_values
+        return float(np.minimum(len(atoms) * np.min([p_values[atom] for atom in atoms]), 1))
+
+    def _coordinates(self) -> dict[str, Any]:
+        return super()._coordinates() | {"lags": self._labels()["lags"]}
+
+    def _labels(self) -> dict[str, str]:
+        """The columns that tell the decompositions of one target apart."""
+        return {"sources": ", ".join(self.source_labels), "lags": ", ".join(map(str, self.options))}
+
+    def _atoms_in(self, name: str) -> list[Any]:
+        """The atoms that add up to a number such as "synergy" or "atoms.unq_s1"; else none."""
+        if name.startswith("atoms."):
+            return [atom for atom in self._atom_keys() if name == f"atoms.{atom}"]
+        return self._atom_groups().get(name, [])
 
     def _atom_groups(self) -> dict[str, list[Any]]:
         """The atoms behind each number of `summary`."""

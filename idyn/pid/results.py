@@ -1,5 +1,6 @@
 """The results of the partial information decompositions."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -91,21 +92,26 @@ class PIDResults(Results[R]):
         return self.get_single_target(process, None, fdr)
 
     def to_atoms_dataframe(self) -> "pandas.DataFrame":
-        """One row per atom, with its value, its interval and its p-value."""
+        """One row per atom, with its value, interval and p-value, and the target's `channels`."""
         import pandas
 
         rows = []
         for record in self:
-            head = record.name, ", ".join(record.source_labels), ", ".join(map(str, record.lags))
+            target = {"name": record.name, **record._labels()}
+            channel = {
+                "channel_atom" if key == "atom" else key: value
+                for key, value in self._channel_columns(record).items()
+            }
             intervals, p_values = record.intervals, record.p_values
             for atom, value in record.atoms.items():
+                low, high = intervals[atom]
                 name = atom if isinstance(atom, str) else label(atom)
-                rows.append((*head, name, value, *intervals[atom], p_values[atom]))
-        columns = ["name", "sources", "lags", "atom", "value", "low", "high", "p_value"]
-        return pandas.DataFrame(rows, columns=columns)
+                numbers = {"value": value, "low": low, "high": high, "p_value": p_values[atom]}
+                rows.append({**target, "atom": name, **numbers, "unit": record.unit, **channel})
+        return pandas.DataFrame(rows)
 
     def to_networkx(self) -> "networkx.DiGraph":
-        """One node per process, and an edge from each source to its target.
+        """One node per process, with its `channels`, and an edge from each source to its target.
 
         An edge's `decompositions` lists the table's rows that have this source. Its other
         attributes come from the one with the most joint information, significant ones first.
@@ -124,6 +130,8 @@ class PIDResults(Results[R]):
                         own = {"lag": record.lags[at], **_shares(record, at + 1)}
                         graph.add_edge(name, record.name, **own, **verdict, decompositions=[])
                     graph.edges[name, record.name]["decompositions"].append(row)
+        for name, attributes in graph.nodes.items():
+            attributes.update(self._channel_columns(dataclasses.replace(record, name=name)))
         return graph
 
     def to_lattice(
@@ -178,7 +186,9 @@ class PIDResults(Results[R]):
     def _draw_network(self, figure: "Figure") -> None:
         from .plot import draw_network
 
-        draw_network(figure, sorted(self, key=_strength, reverse=True), self.unit)
+        draw_network(
+            figure, sorted(self, key=_strength, reverse=True), self.unit or self.settings.unit
+        )
 
     def _draw_process(self, figure: "Figure", record: R) -> None:
         from .plot import draw_decomposition

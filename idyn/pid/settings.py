@@ -9,6 +9,7 @@ from ..core.settings.common import (
     Alpha,
     BinningSettings,
     Draws,
+    InformationSettings,
     PermType,
     Permuter,
     SurrogateSettings,
@@ -21,7 +22,7 @@ Lag = Annotated[int, Field(ge=0)]
 _DRAWS = 200
 
 
-class PIDSettings(BinningSettings, SurrogateSettings):
+class PIDSettings(InformationSettings, BinningSettings, SurrogateSettings):
     """What both decompositions take."""
 
     estimator_key = "pid_estimator"

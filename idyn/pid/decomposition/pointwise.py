@@ -24,15 +24,13 @@ class Pointwise(Mapping[tuple[Any, ...], Triples]):
         self,
         decompose_cell: Callable[[Array, Array, int, int], Decomposition],
         widths: Sequence[int],
-        *,
-        states: Array,
-        counts: Array,
-        source_labels: Array,
-        target_labels: Array,
+        arrays: Mapping[str, Array],
+        unit_factor: float = 1.0,
     ) -> None:
-        self._decompose_cell, self._widths = decompose_cell, widths
-        self._states, self._counts = states, counts
-        self._labels = source_labels, target_labels
+        self._decompose_cell = decompose_cell
+        self._widths = widths
+        self._arrays = arrays
+        self._unit_factor = unit_factor
 
     @staticmethod
     def arrays_of(table: "Table") -> dict[str, Array]:
@@ -42,12 +40,10 @@ class Pointwise(Mapping[tuple[Any, ...], Triples]):
 
     @functools.cached_property
     def _cells(self) -> dict[tuple[Any, ...], tuple[int, int]]:
-        of_sources, of_target = self._labels
-        sources = list(
-            zip(*map(_keys, np.hsplit(of_sources, np.cumsum(self._widths)[:-1])), strict=True)
-        )
-        targets = _keys(of_target)
-        cells = np.argwhere(self._counts).tolist()
+        by_source = np.hsplit(self._arrays["source_labels"], np.cumsum(self._widths)[:-1])
+        sources = list(zip(*map(_keys, by_source), strict=True))
+        targets = _keys(self._arrays["target_labels"])
+        cells = np.argwhere(self._arrays["counts"]).tolist()
         return dict(sorted(((*sources[state], targets[t]), (state, t)) for state, t in cells))
 
     def __getitem__(self, realisation: tuple[Any, ...]) -> Triples:
@@ -56,9 +52,10 @@ class Pointwise(Mapping[tuple[Any, ...], Triples]):
                 f"The realisation {realisation!r} does not occur. A key has one label per source and "
                 f"then the target's, such as {next(iter(self))!r}."
             )
-        found = self._decompose_cell(self._states, self._counts, *self._cells[realisation])
-        minus = None if found.misinformative is None else found.misinformative[0]
-        return triples(len(self._widths), found.atoms[0], minus)
+        states, counts = self._arrays["states"], self._arrays["counts"]
+        cell = self._decompose_cell(states, counts, *self._cells[realisation])
+        minus = None if cell.misinformative is None else self._unit_factor * cell.misinformative[0]
+        return triples(len(self._widths), self._unit_factor * cell.atoms[0], minus)
 
     def __contains__(self, realisation: object) -> bool:
         return realisation in self._cells
@@ -67,7 +64,7 @@ class Pointwise(Mapping[tuple[Any, ...], Triples]):
         return iter(self._cells)
 
     def __len__(self) -> int:
-        return int(np.count_nonzero(self._counts))
+        return int(np.count_nonzero(self._arrays["counts"]))
 
     def __repr__(self) -> str:
         return f"Pointwise({len(self)} realisations)"
