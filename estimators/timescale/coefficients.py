@@ -19,9 +19,10 @@ from idyn.plugin import (
     require_memory,
 )
 
-from .sums import Stretches, slopes, weighted
+from .sums import Segments, slopes, weighted
 
-_SAMPLES_AN_ITEM = 2**17
+#: Fewer samples take less time than handing them to another thread.
+_SAMPLES_PER_TASK = 2**17
 
 
 class SlopeSettings(EstimatorSettings):
@@ -44,11 +45,13 @@ class _Terms(Resampler):
 
     def coefficients(self, weights: Array) -> Array:
         flat = self.terms.reshape(len(self.terms), -1)
-        found = []
+        trials = []
         for first, stop in itertools.pairwise(self.edges):
             totals = weighted(np.array(weights[:, first:stop], float, order="C"), flat[first:stop])
-            found.append(self.finish(totals.reshape(len(weights), *self.terms.shape[1:])))
-        return found[0] if len(found) == 1 else _mean_slope(_countable(np.array(found)).sum(axis=0))
+            trials.append(self.finish(totals.reshape(len(weights), *self.terms.shape[1:])))
+        if len(trials) == 1:
+            return trials[0]
+        return _mean_slope(_countable(np.array(trials)).sum(axis=0))
 
     def narrowed(self, groups: Array) -> Resampler:
         terms = self.terms[:, :, groups].sum(axis=3)
@@ -60,10 +63,10 @@ class _Terms(Resampler):
         return dataclasses.replace(self, terms=np.ascontiguousarray(terms))
 
 
-def _countable(found: Array) -> Array:
+def _countable(values: Array) -> Array:
     """Each slope or 0, and 1 where there is one, along a new second-to-last axis."""
-    known = ~np.isnan(found)
-    return np.stack([np.where(known, found, 0), known], axis=-2)
+    known = ~np.isnan(values)
+    return np.stack([np.where(known, values, 0), known], axis=-2)
 
 
 def _mean_slope(totals: Array) -> Array:
@@ -96,18 +99,20 @@ class _FromSums(TimescaleEstimator):
         centres = self._centres(series, pieces.trial_edges)[pieces.trials]
         ends, edges = pieces.trial_edges[pieces.trials + 1], pieces.edges
         terms = np.zeros((pieces.n_units, kinds, len(steps)))
-        load = (edges[:-1] + depth * np.arange(len(ends))) // _SAMPLES_AN_ITEM
+        load = (edges[:-1] + depth * np.arange(len(ends))) // _SAMPLES_PER_TASK
         opens_unit = np.flatnonzero(np.diff(pieces.units, prepend=-1))
         cuts = opens_unit[np.flatnonzero(np.diff(load[opens_unit], prepend=-1))]
 
-        def add(part: slice) -> None:
-            own = Stretches(series, edges[:-1][part], edges[1:][part], ends[part], centres[part])
-            found, units = own.sums(steps), pieces.units[part]
+        def add(task: slice) -> None:
+            segments = Segments(
+                series, edges[:-1][task], edges[1:][task], ends[task], centres[task]
+            )
+            values, units = segments.sums(steps), pieces.units[task]
             if as_slopes:
-                found = _countable(self._slopes(found))
+                values = _countable(self._slopes(values))
             if units[-1] - units[0] + 1 < len(units):
-                found = np.add.reduceat(found, np.flatnonzero(np.diff(units, prepend=-1)))
-            terms[units[0] : units[-1] + 1] = found
+                values = np.add.reduceat(values, np.flatnonzero(np.diff(units, prepend=-1)))
+            terms[units[0] : units[-1] + 1] = values
 
         parallel_map(add, map(slice, cuts, [*cuts[1:], len(ends)]))
         return terms

@@ -12,13 +12,16 @@ from scipy import fft
 from idyn.plugin import Array, kernel
 
 COUNT, X, Y, XX, XY = range(5)
-_BATCH = 2**15  # samples in the FFTs of one call, so that they stay in the cache
-_LAGS_A_BLOCK, _SHORTEST_BLOCK = 16, 4096
-_PAIRS_A_SAMPLE = 6  # up to this many pairs of nonzero samples, visiting them beats the FFT
+#: So many samples go into the FFTs of one call, so that they stay in the cache.
+_BATCH = 2**15
+#: A block is padded by the lags, so it is long against them; very short ones cost more calls.
+_RANGES_PER_BLOCK, _SHORTEST_BLOCK = 16, 4096
+#: Up to this many pairs of nonzero samples per sample, visiting them is quicker than the FFT.
+_PAIRS_PER_SAMPLE = 6
 
 
 @dataclasses.dataclass(frozen=True)
-class Stretches:
+class Segments:
     """Pieces of `series`: where each starts and stops, where its trial ends, and its centre."""
 
     series: Array
@@ -47,7 +50,7 @@ class Stretches:
     def _is_sparse(self, nonzero: float, pairs: float, depth: int) -> bool:
         samples = self.stops[-1] - self.starts[0]
         # With mostly zeros the mean is small, so products of raw values lose no digits.
-        return 2 * nonzero < samples and pairs < _PAIRS_A_SAMPLE * (
+        return 2 * nonzero < samples and pairs < _PAIRS_PER_SAMPLE * (
             samples + len(self.starts) * depth
         )
 
@@ -58,36 +61,36 @@ class Stretches:
         it, less those within these samples alone. Spectra add, so a piece takes one inverse FFT.
         """
         lengths = self.stops - self.starts
-        counts = -(-lengths // max(_LAGS_A_BLOCK * depth, _SHORTEST_BLOCK))
-        owners = np.repeat(np.arange(len(lengths)), counts)
-        numbers = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+        counts = -(-lengths // max(_RANGES_PER_BLOCK * depth, _SHORTEST_BLOCK))
+        pieces = np.repeat(np.arange(len(lengths)), counts)
+        numbers = np.arange(len(pieces)) - (np.cumsum(counts) - counts)[pieces]
         firsts, stops = (
-            self.starts[owners] + (numbers + end) * lengths[owners] // counts[owners]
+            self.starts[pieces] + (numbers + end) * lengths[pieces] // counts[pieces]
             for end in (0, 1)
         )
-        reach = np.minimum(stops + depth, self.ends[owners])
-        sums = self._within(firsts, reach, owners, (x_power, y_power), depth)
-        if len(spill := np.flatnonzero(reach > stops)):
+        ends = np.minimum(stops + depth, self.ends[pieces])
+        sums = self._within(firsts, ends, pieces, (x_power, y_power), depth)
+        if len(spill := np.flatnonzero(ends > stops)):
             sums -= self._within(
-                stops[spill], reach[spill], owners[spill], (x_power, y_power), depth
+                stops[spill], ends[spill], pieces[spill], (x_power, y_power), depth
             )
         return sums
 
     def _within(
-        self, firsts: Array, stops: Array, owners: Array, powers: tuple[int, int], depth: int
+        self, firsts: Array, stops: Array, pieces: Array, powers: tuple[int, int], depth: int
     ) -> Array:
         """Each piece's sums over the pairs that lie inside one of its blocks."""
         size = fft.next_fast_len(int((stops - firsts).max()) + depth, real=True)
         spectra = np.zeros((len(self.starts), size // 2 + 1), complex)
         rows = 2 * max(1, _BATCH // size // 2)  # the FFT takes rows in pairs
-        buffer, centres = np.empty((min(rows, len(owners)), size)), self.centres[owners]
-        for at in range(0, len(owners), rows):
-            part, transforms = slice(at, at + rows), {}
-            block = buffer[: len(owners[part])]
+        buffer, centres = np.empty((min(rows, len(pieces)), size)), self.centres[pieces]
+        for row in range(0, len(pieces), rows):
+            batch, transforms = slice(row, row + rows), {}
+            block = buffer[: len(pieces[batch])]
             for power in set(powers):
-                _fill(self.series, firsts[part], stops[part], centres[part], power, block)
+                _fill(self.series, firsts[batch], stops[batch], centres[batch], power, block)
                 transforms[power] = fft.rfft(block)
-            _add_cross_spectra(transforms[powers[0]], transforms[powers[1]], owners[part], spectra)
+            _add_cross_spectra(transforms[powers[0]], transforms[powers[1]], pieces[batch], spectra)
         return fft.irfft(spectra, size, overwrite_x=True)[:, 1 : depth + 1]
 
 
@@ -107,9 +110,9 @@ def _fill(
 
 
 @kernel(fastmath=True)
-def _add_cross_spectra(left: Array, right: Array, owners: Array, spectra: Array) -> None:
-    for row in range(len(owners)):
-        x, y, total = left[row], right[row], spectra[owners[row]]
+def _add_cross_spectra(left: Array, right: Array, pieces: Array, spectra: Array) -> None:
+    for row in range(len(pieces)):
+        x, y, total = left[row], right[row], spectra[pieces[row]]
         for f in range(len(total)):
             total[f] += x[f].conjugate() * y[f]
 
@@ -161,23 +164,25 @@ def _sparse_products(
     depth = sums.shape[2]
     for piece in range(len(starts)):
         window = series[starts[piece] : min(stops[piece] + depth, ends[piece])]
-        places, values, count = np.empty(len(window), np.int64), np.empty(len(window)), 0
+        times, values, count = np.empty(len(window), np.int64), np.empty(len(window)), 0
         for t in range(len(window)):
             if window[t] != 0:
-                places[count], values[count], count = t, window[t], count + 1
-        own, centre = sums[piece], centres[piece]
-        products = own[XY]
-        for at in range(depth):
-            products[at] = -centre * (own[X, at] + own[Y, at] + centre * own[COUNT, at])
-        reach = 0
+                times[count], values[count], count = t, window[t], count + 1
+        totals, centre = sums[piece], centres[piece]
+        products = totals[XY]
+        for index in range(depth):
+            products[index] = -centre * (
+                totals[X, index] + totals[Y, index] + centre * totals[COUNT, index]
+            )
+        stop = 0
         for first in range(count):
-            place, value = places[first], values[first]
-            if place >= stops[piece] - starts[piece]:
+            time, value = times[first], values[first]
+            if time >= stops[piece] - starts[piece]:
                 break
-            while reach < count and places[reach] <= place + depth:
-                reach += 1
-            for second in range(np.uint64(first + 1), np.uint64(reach)):
-                products[np.uint64(places[second] - place - 1)] += value * values[second]
+            while stop < count and times[stop] <= time + depth:
+                stop += 1
+            for second in range(np.uint64(first + 1), np.uint64(stop)):
+                products[np.uint64(times[second] - time - 1)] += value * values[second]
 
 
 @kernel
@@ -187,8 +192,8 @@ def weighted(weights: Array, terms: Array) -> Array:
     for row in range(len(weights)):
         for unit in range(len(terms)):
             weight = weights[row, unit]
-            for at in range(terms.shape[1] if weight else 0):
-                out[row, at] += weight * terms[unit, at]
+            for index in range(terms.shape[1] if weight else 0):
+                out[row, index] += weight * terms[unit, index]
     return out
 
 
@@ -199,9 +204,9 @@ def slopes(sums: Array, centred: bool) -> Array:
     for row in range(len(sums)):
         count, x, y, xx, xy = sums[row, 0], sums[row, 1], sums[row, 2], sums[row, 3], sums[row, 4]
         floor = 1e-13 * abs(xx[0])  # the rounding of the FFT
-        for at in range(len(count)):
-            mean = 0.0 if centred else x[at] / count[at]
-            variation = xx[at] - mean * x[at]
-            varies = variation > 1e-11 * xx[at] + floor
-            out[row, at] = (xy[at] - mean * y[at]) / variation if varies else np.nan
+        for index in range(len(count)):
+            mean = 0.0 if centred else x[index] / count[index]
+            variation = xx[index] - mean * x[index]
+            varies = variation > 1e-11 * xx[index] + floor
+            out[row, index] = (xy[index] - mean * y[index]) / variation if varies else np.nan
     return out

@@ -18,7 +18,7 @@ from .section import TimescaleSection
 from .settings import TimescaleSettings
 
 if TYPE_CHECKING:
-    from .process import Process
+    from .samples.process import Process
 
 
 class MRTimescale(Analysis[TimescaleSettings, TimescaleResults]):
@@ -62,7 +62,7 @@ class MRTimescale(Analysis[TimescaleSettings, TimescaleResults]):
                 "have one. Drop the setting, or check dim_order."
             ).advising("subtract_trial_average", "ci_method", "dim_order")
         if not isinstance(settings.fitfunc, str):
-            from .fitting.choice import fit_function
+            from .fitting.named import fit_function
 
             fit_function(settings)  # refuses a function that cannot be fitted
         return settings
@@ -91,7 +91,7 @@ class MRTimescale(Analysis[TimescaleSettings, TimescaleResults]):
 
 
 def _process(job: Job[TimescaleSettings]) -> "Process":
-    from .process import Process
+    from .samples.process import Process
 
     data = job.sampled()
     return Process(job, data, *_clock(job.settings, data.dt, data.time_unit))

@@ -12,8 +12,11 @@ from ..core.base.errors import DataError, SettingsError
 from ..core.base.workers import check_stop
 from ..core.settings.estimator import Estimator
 
+#: Fewer trials give a bootstrap too little to draw from, so they are cut into blocks.
 _ENOUGH_TRIALS = 10
+#: More units take more memory and time, but hardly steady a bootstrap further.
 _MOST_UNITS = 256
+#: The same trade-off for blocks, which must also be long against the lags.
 _FEWEST_BLOCKS, _MOST_BLOCKS = 8, 32
 
 
@@ -45,12 +48,8 @@ class Pieces:
             The pieces.
         """
         edges, trials = np.concatenate([[0], np.cumsum(lengths)]), np.arange(len(lengths))
-        return cls(
-            edges,
-            edges,
-            trials,
-            trials * min(most_units or len(trials), len(trials)) // len(trials),
-        )
+        n_units = min(most_units or len(trials), len(trials))
+        return cls(edges, edges, trials, trials * n_units // len(trials))
 
     @classmethod
     def cut(
@@ -79,7 +78,7 @@ class Pieces:
             grains = int(length / grain)
             count = min(grains, max(2, round(wanted * length / total)))
             starts.append(first + (np.arange(count) * grains // count * grain).astype(np.int64))
-        counts = [len(own) for own in starts]
+        counts = list(map(len, starts))
         trials = np.repeat(whole.trials, counts)
         edges = np.concatenate([*starts, [total]])
         return cls(whole.edges, edges, trials, np.arange(len(trials)))
@@ -97,9 +96,8 @@ class Pieces:
 
 def _enough(lengths: Array) -> bool:
     """Whether there are enough trials to resample, and no few of them hold most samples."""
-    return len(lengths) >= _ENOUGH_TRIALS and lengths.sum() ** 2 >= 0.7 * _ENOUGH_TRIALS * (
-        lengths @ lengths
-    )
+    n_effective = lengths.sum() ** 2 / (lengths @ lengths)
+    return len(lengths) >= _ENOUGH_TRIALS and n_effective >= 0.7 * _ENOUGH_TRIALS
 
 
 class Resampler(abc.ABC):
@@ -121,7 +119,7 @@ class Resampler(abc.ABC):
         """Average over groups of lags.
 
         Args:
-            groups: Each row holds the places of some lags.
+            groups: Each row holds the indices of some lags.
 
         Returns:
             A resampler with one slope per group.
@@ -131,7 +129,7 @@ class Resampler(abc.ABC):
         """Average over ranges of lags.
 
         Args:
-            firsts, stops: The place of each range's first lag, and the one after its last.
+            firsts, stops: The index of each range's first lag, and the one after its last.
 
         Returns:
             A resampler with one slope per range.
@@ -209,15 +207,21 @@ class TimescaleEstimator(Estimator, abc.ABC):
             raise DataError(
                 "There are no trials. Pass an array, or a list with one array per trial."
             )
-        parts = [as_numbers(part) for part in (trials if np.ndim(trials[0]) else [trials])]
-        if any(part.ndim != 1 or not len(part) or np.isinf(part).any() for part in parts):
+        rows = [as_numbers(trial) for trial in (trials if np.ndim(trials[0]) else [trials])]
+        if any(row.ndim != 1 or not len(row) or np.isinf(row).any() for row in rows):
             raise DataError("Each trial must be one row of finite numbers; NaN marks a gap.")
         lags = as_numbers(steps, "steps").ravel()
         if not len(lags) or lags[0] < 1 or (lags % 1).any() or (np.diff(lags) <= 0).any():
             raise SettingsError("steps must list whole lags from 1 up, in ascending order.")
-        lengths = np.array([len(part) for part in parts])
+        lengths = np.array([len(row) for row in rows])
         require_lags(int(lags[-1]), int(lengths.max()), "the last axis")
-        return np.concatenate(parts), lengths, lags.astype(np.int64)
+        return np.concatenate(rows), lengths, lags.astype(np.int64)
+
+
+def range_means(values: Array, firsts: Array, stops: Array) -> Array:
+    """The means along the last axis from each first index to its stop. The ranges ascend."""
+    edges = np.column_stack([firsts, stops]).ravel()[:-1]
+    return np.add.reduceat(values[..., : stops[-1]], edges, axis=-1)[..., ::2] / (stops - firsts)
 
 
 def require_lags(largest_lag: int, longest: int, time_axis: str) -> None:
@@ -241,21 +245,21 @@ class _Recomputed(Resampler):
 
     def coefficients(self, weights: Array) -> Array:
         slopes = np.empty((len(weights), len(self.groups)))
-        parts, owners = np.split(self.series, self.pieces.edges[1:-1]), self.pieces.trials
+        samples, origins = np.split(self.series, self.pieces.edges[1:-1]), self.pieces.trials
         for row, counts in enumerate(weights.astype(int)):
             check_stop()
-            drawn = np.repeat(np.arange(len(parts)), counts[self.pieces.units])
-            trials = [parts[piece] for piece in drawn]
+            drawn = np.repeat(np.arange(len(samples)), counts[self.pieces.units])
+            trials = [samples[piece] for piece in drawn]
             if self.pieces.are_blocks:
-                by_trial = np.split(drawn, np.flatnonzero(np.diff(owners[drawn])) + 1)
-                trials = [np.concatenate([parts[piece] for piece in own]) for own in by_trial]
-            found = np.asarray(self.estimator.estimate(trials, self.steps), float)
-            if found.shape != self.steps.shape:
+                by_trial = np.split(drawn, np.flatnonzero(np.diff(origins[drawn])) + 1)
+                trials = [np.concatenate([samples[piece] for piece in trial]) for trial in by_trial]
+            estimates = np.asarray(self.estimator.estimate(trials, self.steps), float)
+            if estimates.shape != self.steps.shape:
                 raise SettingsError(
                     f"{self.estimator.name}.estimate must return one slope per lag: "
-                    f"{len(self.steps)} values, not the shape {found.shape}."
+                    f"{len(self.steps)} values, not the shape {estimates.shape}."
                 )
-            slopes[row] = found[self.groups].mean(axis=1)
+            slopes[row] = estimates[self.groups].mean(axis=1)
         return slopes
 
     def narrowed(self, groups: Array) -> Resampler:
@@ -271,9 +275,7 @@ class _Binned(Resampler):
     stops: Array
 
     def coefficients(self, weights: Array) -> Array:
-        slopes = self.fine.coefficients(weights)
-        pairs = zip(self.firsts, self.stops, strict=True)
-        return np.column_stack([slopes[:, first:stop].mean(axis=1) for first, stop in pairs])
+        return range_means(self.fine.coefficients(weights), self.firsts, self.stops)
 
     def narrowed(self, groups: Array) -> Resampler:
         return _Binned(self, groups[:, 0], groups[:, -1] + 1)

@@ -9,24 +9,26 @@ from ..core.base.arrays import Array
 from . import components
 from .record import TimescaleRecord
 
-_MOST_POINTS, _LOG_POINTS, _POINTS_OF_A_PART = 1500, 160, 80
-_WIDE_RANGE = 40  # the last lag over the shortest time to be seen
+#: More points than these run together on a screen: on a linear axis, a logarithmic one, and in the
+#: small panel of a component.
+MOST_POINTS, _LOG_POINTS, _COMPONENT_POINTS = 1500, 160, 80
+#: On a linear axis that is so many times longer, a component is squeezed against its start.
+_WIDE_RANGE = 40
 
 
 def needs_log_axis(record: TimescaleRecord) -> bool:
     """Whether a linear axis would hide the fastest component."""
     if record.fitfunc != "auto" or record.steps is None:
         return False
-    times = (min(abs(part["tau"]), part.get("period", math.inf)) for part in record.components)
-    return bool(
-        record.steps[-1] * record.dt > _WIDE_RANGE * max(min(times, default=math.inf), record.dt)
-    )
+    times = (min(abs(c["tau"]), c.get("period", math.inf)) for c in record.components)
+    shortest = max(min(times, default=math.inf), record.dt)
+    return bool(record.steps[-1] * record.dt > _WIDE_RANGE * shortest)
 
 
 def thinned(record: TimescaleRecord, logarithmic: bool) -> Array:
     """Rows of lags in the record's unit, slopes and fitted values, as means of neighbours."""
     steps: Any = record.steps
-    starts = np.arange(0, len(steps), math.ceil(len(steps) / _MOST_POINTS))
+    starts = np.arange(0, len(steps), math.ceil(len(steps) / MOST_POINTS))
     if logarithmic:
         starts = np.unique(np.geomspace(1, len(steps), _LOG_POINTS)[:-1].astype(int)) - 1
     return _means(np.array([steps * record.dt, record.coefficients, record.fitted]), starts)
@@ -38,26 +40,26 @@ def half_band(record: TimescaleRecord, times: Array) -> Array:
     return np.interp(times, lags * record.dt, (high - low) / 2)
 
 
-def parts_to_show(record: TimescaleRecord) -> list[components.Component]:
-    """All but an offset, and but a dip that stands for lags which were left out."""
+def components_to_show(record: TimescaleRecord) -> list[components.Component]:
+    """The components, without an offset or a dip that stands for skipped lags."""
     skipped = record.steps is not None and record.steps[0] > 1
     return [
-        part
-        for part in record.components
-        if part["kind"] != "offset"
-        and not (skipped and part["amplitude"] < 0 and math.isnan(part["tau_ci"][0]))
+        component
+        for component in record.components
+        if component["kind"] != "offset"
+        and not (skipped and component["amplitude"] < 0 and math.isnan(component["tau_ci"][0]))
     ]
 
 
-def alone(record: TimescaleRecord, part: components.Component) -> Array:
-    """Rows of lags and of the slopes without the other components, for the lags that show `part`."""
+def alone(record: TimescaleRecord, component: components.Component) -> Array:
+    """Rows of the lags that show a component, and of the slopes less all other components."""
     steps: Any = record.steps
     times = steps * record.dt
-    span = min(5 * abs(part["tau"]), 4 * part.get("period", math.inf))
+    span = min(5 * abs(component["tau"]), 4 * component.get("period", math.inf))
     count = max(8, int(np.searchsorted(times, span)))
     rest = np.subtract(record.coefficients, record.fitted)[:count]  # type: ignore[arg-type]
-    rows = np.array([times[:count], rest + components.curve(part, times[:count])])
-    return _means(rows, np.arange(0, len(rest), math.ceil(len(rest) / _POINTS_OF_A_PART)))
+    rows = np.array([times[:count], rest + components.curve(component, times[:count])])
+    return _means(rows, np.arange(0, len(rest), math.ceil(len(rest) / _COMPONENT_POINTS)))
 
 
 def _means(rows: Array, starts: Array) -> Array:

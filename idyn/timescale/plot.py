@@ -1,5 +1,6 @@
 """Plots of intrinsic timescales."""
 
+import itertools
 import math
 import textwrap
 from collections.abc import Sequence
@@ -13,12 +14,9 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 from ..core.results import plotting
 from ..core.results.table import p_value_cell
 from . import components, display
-from .fitting.checks import MEANINGS
-from .fitting.fits import model_values
-from .record import TimescaleRecord
+from .record import CHECK_MEANINGS, TimescaleRecord
 
-_MOST_POINTS = 1500
-_PART_COLOURS = (plotting.BLUE, plotting.ORANGE, plotting.GREEN, plotting.PURPLE)
+_COMPONENT_COLOURS = (plotting.BLUE, plotting.ORANGE, plotting.GREEN, plotting.PURPLE)
 _COLOURS = {"valid": plotting.GREEN, "invalid": plotting.RED, "poisson": "#5b6570"}
 
 
@@ -27,7 +25,7 @@ def draw_network(
 ) -> None:
     """Each process' tau with its interval, marked by its verdict."""
     axes = figure.subplots()
-    kinds = [_kind(record) for record in records]
+    kinds = np.array([_kind(record) for record in records], object)
     taus = [record.tau for record in records if record.tau > 0]
     ends = [end for r in records if r.tau > 0 for end in r.tau_ci if r.tau / 20 < end < 20 * r.tau]
     low, high = min([*taus, *ends], default=1), max([*taus, *ends], default=1)
@@ -43,19 +41,21 @@ def draw_network(
         ("valid, not significant", plotting.GREY, "white"),
         ("invalid", plotting.RED, "white"),
     ):
-        if places := [at for at, own in enumerate(kinds) if own == kind]:
-            limits = np.minimum([records[at].tau_ci for at in places], 100 * high)
-            axes.vlines(places, *limits.T, color=colour, linewidth=1.2)
-            values = [records[at].tau for at in places]
-            axes.plot(places, values, "o", color=colour, mfc=fill, ms=size, label=kind)
+        if indices := np.flatnonzero(kinds == kind).tolist():
+            limits = np.minimum([records[index].tau_ci for index in indices], 100 * high)
+            axes.vlines(indices, *limits.T, color=colour, linewidth=1.2)
+            values = [records[index].tau for index in indices]
+            axes.plot(indices, values, "o", color=colour, mfc=fill, ms=size, label=kind)
     for kind, marker, height in (
         ("m > 1", "^", 0.97),
         ("poisson", "v", 0.03),
         ("no estimate", "x", 0.03),
     ):
-        if places := [at for at, own in enumerate(kinds) if own == kind]:
+        if indices := np.flatnonzero(kinds == kind).tolist():
             style: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ms": size}
-            axes.plot(places, [height] * len(places), marker, c=plotting.GREY, label=kind, **style)
+            axes.plot(
+                indices, [height] * len(indices), marker, c=plotting.GREY, label=kind, **style
+            )
     heights = [record.tau if record.tau > 0 else math.nan for record in records]
     plotting.mark_doubts(axes, records, range(len(records)), heights)
     plotting.label_processes(axes, [record.name for record in records])
@@ -68,7 +68,7 @@ def draw_network(
 
 def draw_process(figure: Figure, record: TimescaleRecord, level: float) -> None:
     """The activity, each trial's mean, the slopes with their fit, the verdict, and each component."""
-    shown = display.parts_to_show(record)
+    shown = display.components_to_show(record)
     several = record.fitfunc == "auto" and len(shown) > 1
     if several:
         figure.set_figheight(max(figure.get_figheight(), 0.8 * figure.get_figwidth()))
@@ -86,13 +86,10 @@ def draw_process(figure: Figure, record: TimescaleRecord, level: float) -> None:
     _write_verdict(text, record)
     if several:
         row = grid[2, :].subgridspec(1, max(2, len(shown)))
-        for place, part in enumerate(shown):
-            _draw_component(
-                figure.add_subplot(row[place]),
-                record,
-                part,
-                _PART_COLOURS[place % len(_PART_COLOURS)],
-            )
+        for index, (component, colour) in enumerate(
+            zip(shown, itertools.cycle(_COMPONENT_COLOURS))
+        ):
+            _draw_component(figure.add_subplot(row[index]), record, component, colour)
 
 
 def draw_activity(axes: Axes, trials: Any, step: float, unit: str) -> None:
@@ -109,7 +106,7 @@ def draw_activity(axes: Axes, trials: Any, step: float, unit: str) -> None:
 
 def draw_trial_means(axes: Axes, means: Any, deviations: Any) -> None:
     """Each trial's mean and standard deviation."""
-    shown = np.arange(0, len(means), math.ceil(len(means) / _MOST_POINTS))
+    shown = np.arange(0, len(means), math.ceil(len(means) / display.MOST_POINTS))
     size = 4 if len(means) < 30 else 1.5
     style: dict[str, Any] = {"fmt": "o", "color": plotting.BLUE, "ecolor": plotting.PALE_BLUE}
     axes.errorbar(shown, means[shown], deviations[shown], ms=size, **style)
@@ -138,10 +135,9 @@ def _draw_slopes(axes: Axes, record: TimescaleRecord, level: float) -> None:
         axes.plot(times, fitted, color=plotting.BLUE, label=f"fit: {name}", zorder=4)
         if record.fitfunc in record.check_fits:  # else they were fitted to other slopes
             for other in record.check_fits.keys() - {record.fitfunc}:
-                curve = model_values(other, times, *record.check_fits[other].values())
-                axes.plot(
-                    times, curve, "--", color=plotting.ORANGE, lw=1.1, label=f"check: {other}"
-                )
+                fit, label = record.check_fits[other], f"check: {other}"
+                curve = fit["amplitude"] * np.exp(-times / fit["tau"]) + fit.get("offset", 0)
+                axes.plot(times, curve, "--", color=plotting.ORANGE, lw=1.1, label=label)
     if record.band is not None:
         label, half = f"{100 * level:g} % band", display.half_band(record, times)
         low, high = axes.get_ylim()
@@ -162,17 +158,16 @@ def _draw_slopes(axes: Axes, record: TimescaleRecord, level: float) -> None:
 
 
 def _draw_component(
-    axes: Axes, record: TimescaleRecord, part: components.Component, colour: str
+    axes: Axes, record: TimescaleRecord, component: components.Component, colour: str
 ) -> None:
     """The slopes less all other components, over the lags where this one shows."""
-    times, alone = display.alone(record, part)
+    times, alone = display.alone(record, component)
     dense = np.linspace(min(times[0], record.dt), times[-1], 400)
     axes.axhline(0, color=plotting.GREY, linewidth=0.6)
     axes.plot(times, alone, "o", color=plotting.GREY, ms=2.5, mew=0)
-    axes.plot(dense, components.curve(part, dense), color=colour, lw=1.3)
-    axes.set_title(
-        textwrap.fill(plotting.literal(components.named(part, record.unit), 60), 22), size=9
-    )
+    axes.plot(dense, components.curve(component, dense), color=colour, lw=1.3)
+    title = plotting.literal(components.named(component, record.unit), 60)
+    axes.set_title(textwrap.fill(title, 22), size=9)
     axes.set_xlabel(f"lag ({plotting.literal(record.unit)})", size=8)
     axes.set_xlim(left=0)
     axes.locator_params(nbins=3)
@@ -182,21 +177,22 @@ def _draw_component(
 
 def _write_verdict(axes: Axes, record: TimescaleRecord) -> None:
     def line(name: str, value: float, limits: tuple[float, float], form: str, unit: str) -> str:
-        interval = (
-            "" if math.isnan(limits[0]) else f"\n    ({limits[0]:{form}} to {limits[1]:{form}})"
-        )
-        return f"{name} = {value:{form}} {unit}{interval}"
+        text = f"{name} = {value:{form}} {unit}"
+        if math.isnan(limits[0]):
+            return text
+        return f"{text}\n    ({limits[0]:{form}} to {limits[1]:{form}})"
 
     lines = []
     if not math.isnan(record.tau):
-        lines.append(
-            line("tau", record.tau, record.tau_ci, ".4g", plotting.literal(record.unit, 16))
-        )
+        unit = plotting.literal(record.unit, 16)
+        lines.append(line("tau", record.tau, record.tau_ci, ".4g", unit))
         lines.append(line("m", record.m, record.m_ci, ".5g", ""))
     lines.append(f"conventional $r_1$ = {record.r1:.3g}")
     if not math.isnan(record.p_value):
         lines.append(f"p-value {p_value_cell(record)}")
-    reasons = [textwrap.fill(f"{name}: {MEANINGS[name]}", 34) for name in record.failed_checks]
+    reasons = [
+        textwrap.fill(f"{name}: {CHECK_MEANINGS[name]}", 34) for name in record.failed_checks
+    ]
     if len(reasons) > 2:
         reasons = [textwrap.fill("failed checks: " + ", ".join(record.failed_checks), 34)]
     axes.axis("off")

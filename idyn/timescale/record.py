@@ -6,10 +6,20 @@ from typing import Any
 
 from ..core.base.arrays import Array
 from ..core.base.note import Trust
+from ..core.inference.intervals import NO_INTERVAL
 from ..core.results.record import Record
 from . import components
 
-NO_INTERVAL = (math.nan, math.nan)
+#: What each failed check means.
+CHECK_MEANINGS = {
+    "offset": "r_k levels off away from 0",
+    "tau": "tau changes more than threefold when an offset is fitted",
+    "linear": "a straight line fits r_k better than an exponential",
+    "positive": "r_k is not positive on average",
+    "trend": "r_k changes with the lag though it is not positive, as in a rhythm or refractoriness",
+    "shape": "the fit leaves much of r_k unexplained, as for a rhythm or an echo",
+    "drift": "the mean activity drifts, or tau is too long to be told from a drift",
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -43,7 +53,7 @@ class TimescaleRecord(Record):
     fitfunc: str = ""
     #: The name of what was fitted, such as "decay + rhythm"; empty without memory.
     model: str = ""
-    #: The fit's parts, each with `kind` ("decay", "rhythm" or "offset"), `label`, `tau`, `tau_ci`,
+    #: The fit's terms, each with `kind` ("decay", "rhythm" or "offset"), `label`, `tau`, `tau_ci`,
     #: `amplitude` and, for a rhythm, `period`. The one that gives `tau` is the first.
     components: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     #: The lags at which r_k falls to `one_over_e`, `half` and `zero`, and its `integral`. Each has

@@ -8,17 +8,10 @@ import numpy as np
 
 from ..core.describe.chart import Chart, Series
 from ..core.describe.section import Cell, Section
-from ..core.describe.wording import (
-    counted,
-    interval,
-    joined,
-    quantity,
-    quoted,
-    share,
-    spread,
-)
+from ..core.describe.wording import counted, interval, joined, quantity, quoted, share, spread
 from . import components, display
 
+#: Up to so many nodes are described one by one.
 _FEW_NODES = 4
 _RESAMPLED = {
     "trials": "resampling trials",
@@ -66,14 +59,8 @@ class TimescaleSection(Section):
         if record.activity is not None:
             times = np.arange(record.activity.shape[1]) * record.activity_step * record.dt
             trace = [Series("line", times, record.activity[0])]
-            charts.append(
-                Chart(
-                    "The first trial, averaged in bins",
-                    f"time ({record.unit})",
-                    trace,
-                    from_0=False,
-                )
-            )
+            caption = "The first trial, averaged in bins"
+            charts.append(Chart(caption, f"time ({record.unit})", trace, from_0=False))
         if record.steps is not None:
             logarithmic = display.needs_log_axis(record)
             lags, slopes, fitted = display.thinned(record, logarithmic)
@@ -83,15 +70,11 @@ class TimescaleSection(Section):
                 if record.band is not None:
                     half = display.half_band(record, lags)
                     series.insert(0, Series("band", lags, fitted - half, fitted + half))
-            caption = (
-                f"Regression slopes: {record.description}"
-                if record.components
-                else "Regression slopes and their fit"
-            )
+            caption = "Regression slopes and their fit"
+            if record.components:
+                caption = f"Regression slopes: {record.description}"
             half_life = record.fit_free.get("half", math.nan)
-            if math.isfinite(half_life) and "model-rejected" in [
-                note.code for note in record.notes
-            ]:
+            if math.isfinite(half_life) and any(n.code == "model-rejected" for n in record.notes):
                 caption = f"Regression slopes, which halve in {quantity(half_life, record.unit)} (fit_free)"
             charts.append(Chart(caption, f"lag ({record.unit})", series, log_x=logarithmic))
         return charts
@@ -133,35 +116,31 @@ class TimescaleSection(Section):
     def _components(self) -> list[str]:
         """What the fits are made of: for each of a few nodes, or by kind for many."""
         fitted = [record for record in self.found if record.components and record.tau > 0]
-        if all(
-            len(_kinds(record)) == 1 and record.components[0]["label"] == "decay"
-            for record in fitted
-        ):
-            return ["A single exponential decay fits."] * bool(
-                fitted and fitted[0].fitfunc == "auto"
-            )
+        if all(map(_is_one_decay, fitted)):
+            was_chosen = fitted and fitted[0].fitfunc == "auto"
+            return ["A single exponential decay fits."] if was_chosen else []
         if len(fitted) <= _FEW_NODES:
             return [f"{quoted(record.name)} shows {record.description}." for record in fitted]
         unit, phrases = self.results.unit, []
         for label in ("decay", "bursts", "rhythm", "seasons"):
-            # A node counts once, with the largest part of that kind besides the one that gives tau.
-            owns = (
-                [part for part in r.components[label == "decay" :] if part["label"] == label]
-                for r in fitted
-            )
-            if parts := [max(own, key=lambda part: part["amplitude"]) for own in owns if own]:
-                typical = sorted(parts, key=lambda part: part.get("period", part["tau"]))[
-                    len(parts) // 2
-                ]
-                phrase = components.named(typical, unit).replace("a decay", "a faster decay")
-                phrases.append(f"{phrase} in {counted(len(parts))}")
-        return [f"The fits also show {joined(phrases)} (medians)."] * bool(phrases)
+            # A node counts once, with its largest such component besides the decay that gives tau.
+            largest = []
+            for record in fitted:
+                others = record.components[1:] if label == "decay" else record.components
+                if matching := [component for component in others if component["label"] == label]:
+                    largest.append(max(matching, key=lambda component: component["amplitude"]))
+            if largest:
+                largest.sort(key=lambda component: component.get("period", component["tau"]))
+                phrase = components.named(largest[len(largest) // 2], unit)
+                phrase = phrase.replace("a decay", "a faster decay")
+                phrases.append(f"{phrase} in {counted(len(largest))}")
+        return [f"The fits also show {joined(phrases)} (medians)."] if phrases else []
 
     def method(self) -> str:
         settings = self.results.settings
         steps = {
             "the mean of each phase of the season was removed": settings.deseasonalise,
-            f"a moving average over {settings.detrend} samples was subtracted": settings.detrend,
+            f"a line that bends once over {settings.detrend} samples was subtracted": settings.detrend,
             "the average over trials was subtracted": settings.subtract_trial_average,
         }
         lags = "a range of lags chosen for each process"
@@ -190,5 +169,5 @@ class TimescaleSection(Section):
         return text + (self.intervals_from(" or ".join(sources)) if sources else "")
 
 
-def _kinds(record: Any) -> list[str]:
-    return [part["kind"] for part in record.components if part["kind"] != "offset"]
+def _is_one_decay(record: Any) -> bool:
+    return [c["label"] for c in record.components if c["kind"] != "offset"] == ["decay"]

@@ -93,7 +93,9 @@ class TimescaleSettings(BinningSettings):
         "matched branching networks (model).",
     )
     detrend: int | None = Field(
-        default=None, ge=2, description="Subtract a moving average over this many samples."
+        default=None,
+        ge=2,
+        description="Remove drift: subtract a line that may bend once in so many samples.",
     )
     deseasonalise: bool = Field(
         default=False, description="Divide each sample by the mean of its phase in the period."

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 import idyn
 from idyn import simulate
-from idyn.timescale.activity import Activity
 from support import QUIET
 
 SERIES = simulate.branching_process(0.9, 6000, probability=0.3).series(0)
@@ -89,12 +88,20 @@ def test_awkward_series_never_fail(fitfunc):
         np.where(time % 2, np.nan, SERIES[:400]),
         rng.standard_cauchy(400),
     ]
+    n_intervals = 0
     for length in (20, 45, 400):
         for method in ("ts", "sm"):
             data = idyn.Data(np.array(series, float)[:, -length:], "ps")
             for record in analyse(data, fitfunc=fitfunc, method=method, numboot=5):
                 assert record.status.startswith(("ok", "constant", "too "))
-                assert not (record.tau_ci[0] > record.tau or record.tau > record.tau_ci[1])
+                if record.ci_method:
+                    n_intervals += 1
+                    assert record.tau_ci[0] <= record.tau <= record.tau_ci[1]
+                    assert record.m_ci[0] <= record.m <= record.m_ci[1]
+                elif record.status == "ok":  # a missing interval has a reason
+                    codes = {note.code for note in record.notes}
+                    assert codes & {"no-memory", "no-interval"} or math.isnan(record.tau)
+    assert n_intervals >= 20
 
 
 def test_padding_with_nan_equals_unequal_trials():
@@ -154,19 +161,6 @@ def test_a_list_of_lags_and_a_function_of_ones_own():
 def test_bad_settings_name_the_remedy(settings, words):
     with pytest.raises(idyn.IdynError, match=words):
         analyse(SERIES, **settings)
-
-
-@pytest.mark.parametrize("window", [2, 7, 10, 500])
-def test_detrending_subtracts_the_centred_mean(window):
-    series = np.where(np.arange(60) % 23 < 9, np.nan, SERIES[:60])
-    expected = [
-        value
-        if np.isnan(value)
-        else value - np.nanmean(series[max(0, t - window // 2) : t + (window + 1) // 2])
-        for t, value in enumerate(series)
-    ]
-    left = Activity(series, np.array([60])).prepared(idyn.TimescaleSettings(detrend=window))
-    np.testing.assert_allclose(left.series, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("settings", [{}, {"subtract_trial_average": True}])

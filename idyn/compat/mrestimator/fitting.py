@@ -1,17 +1,20 @@
 """Fitting the correlation coefficients."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import approx_fprime
 
 from ...core.base.arrays import Array, as_numbers
 from ...core.base.errors import DataError, SettingsError, warn
-from ...timescale.fitting.fits import BuiltIn, Fit, FitFunction
-from ...timescale.fitting.intervals import refitted
-from ...timescale.fitting.own_fit import OwnFunction, covariance
+from ...timescale.models.bins import Bins
+from ...timescale.models.functions import BuiltIn, FitFunction
+from ...timescale.models.user_function import UserFunction
 from .functions import BUILT_IN, f_linear, fitfunc_check, tau_from_popt
 from .slopes import CoefficientResult
 
+#: The toolbox's default.
 _QUANTILES = (0.125, 0.25, 0.4, 0.5, 0.6, 0.75, 0.875)
 
 
@@ -69,32 +72,37 @@ def fit(
     `seed` has no effect. Nor has `maxfev`: the search runs until it converges.
     """
     source, function = _as_result(data), fitfunc_check(fitfunc)
-    places = _chosen(source, steps)
-    lags, slopes, dt = source.steps[places], source.coefficients[places], source.dt
-    errors = None if ignoreweights or source.stderrs is None else source.stderrs[places]
+    indices = _chosen(source, steps)
+    lags, slopes, dt = source.steps[indices], source.coefficients[indices], source.dt
+    errors = None if ignoreweights or source.stderrs is None else source.stderrs[indices]
     times, name = lags * dt, next((key for key, f in BUILT_IN.items() if f is function), None)
-    in_steps = bool(name) and fitpars is None and fitbnds is None and errors is None
+    is_plain = fitpars is None and fitbnds is None and errors is None
+    fitter: FitFunction
     if name and fitpars is None:
-        _require_steps(len(lags), len(BuiltIn(name).names))
-        best = BuiltIn(name).fit(lags, slopes)
-        fitpars = list(best.parameters(dt).values())
-    own = OwnFunction(function, [0, 0] if function is f_linear else fitpars, fitbnds, errors)
-    _require_steps(len(lags), len(own.names))
-    if not in_steps:
-        best = own.fit(times, slopes)
-    scales = _scales(best.function, dt)
-    popt = best.values * scales
+        fitter, bins = BuiltIn(name), Bins.single(lags)
+        _require_steps(len(lags), len(fitter.names))
+        best = fitter.fit(bins, slopes)
+        fitpars = fitter.values(best, dt)
+    general = UserFunction(function, [0, 0] if function is f_linear else fitpars, fitbnds, errors)
+    _require_steps(len(lags), len(general.names))
+    if not (name and is_plain):
+        fitter, bins = general, Bins.single(times)
+        best = fitter.fit(bins, slopes)
+    popt = fitter.values(best, dt)
     ssres = float(np.sum((slopes - function(times, *popt)) ** 2))
     tau = tau_from_popt(function, popt)
     spread: dict[str, Any] = {}
-    replicas = [replica.coefficients[places] for replica in source.bootstrapcrs[:numboot]]
+    replicas = [replica.coefficients[indices] for replica in source.bootstrapcrs[:numboot]]
     if numboot > len(replicas):
         warn(
             f"numboot is {numboot}, but the coefficients have {len(replicas)} replicas. Pass numboot "
             "to coefficients too; for a single trial, idyn.MRTimescale gives an interval."
         )
     if len(replicas) > 1 and tau is not None:
-        fits = refitted(np.array(replicas), lags if in_steps else times, best) * scales
+        # Lags without a slope take the fit's value; replicas with many such are dropped.
+        missing = ~np.isfinite(replicas)
+        filled = np.where(missing, function(times, *popt), replicas)[missing.mean(axis=1) < 0.5]
+        fits = fitter.values(fitter.refit(bins, filled, best).model(slice(None)), dt)
         spread = _spread(np.array([tau_from_popt(function, row) for row in fits]), dt, quantiles)
     total, freedom = np.sum((slopes - slopes.mean()) ** 2), len(lags) - 1 - len(popt)
     title = str(description or desc or source.description)
@@ -103,7 +111,7 @@ def fit(
         None if tau is None else np.exp(-dt / tau),
         function,
         popt=popt,
-        pcov=covariance(Fit(own, popt, best.residual), times, errors),
+        pcov=_covariance(general, popt, best.error, times),
         ssres=ssres,
         rsquared=1 - ssres / total * (len(lags) - 1) / freedom if total and freedom > 0 else np.nan,
         steps=lags,
@@ -115,8 +123,13 @@ def fit(
     )
 
 
-def _scales(function: FitFunction, dt: float) -> Array:
-    return np.array([dt ** function.time_powers.get(name, 0) for name in function.names])
+def _covariance(function: UserFunction, popt: Array, error: float, times: Array) -> Array:
+    """The parameters' covariance if the residuals were independent, which r_k are not."""
+    steps = 1e-7 * np.maximum(np.abs(popt), 1e-3)
+    jacobian = approx_fprime(popt, lambda p: function.curves(p, times) / function.errors, steps)
+    inverse = np.linalg.pinv(np.nan_to_num(jacobian).reshape(len(times), -1))
+    freedom = len(times) - len(popt)
+    return inverse @ inverse.T * (error / freedom if freedom > 0 else math.nan)
 
 
 def _spread(taus: Array, dt: float, quantiles: Any) -> dict[str, Any]:
@@ -144,19 +157,19 @@ def _as_result(data: Any) -> CoefficientResult:
 
 
 def _chosen(source: CoefficientResult, steps: Any) -> Array:
-    """The places of the lags to fit, in ascending order of the lag."""
-    lags, places = np.unique(source.steps, return_index=True)
-    used = np.isfinite(source.coefficients[places]) & (lags > 0)
+    """The indices of the lags to fit, in ascending order of the lag."""
+    lags, indices = np.unique(source.steps, return_index=True)
+    used = np.isfinite(source.coefficients[indices]) & (lags > 0)
     if steps is not None and len(steps) == 2:
         used &= (lags >= (steps[0] or 1)) & (lags <= (steps[1] or np.inf))
     elif steps is not None:
         used &= np.isin(lags, steps)
-    return places[used]
+    return indices[used]
 
 
-def _require_steps(found: int, needed: int) -> None:
-    if found < max(needed, 2):
+def _require_steps(count: int, needed: int) -> None:
+    if count < max(needed, 2):
         raise SettingsError(
-            f"The fit needs {needed} coefficients, but steps leaves {found}. Widen steps, and "
+            f"The fit needs {needed} coefficients, but steps leaves {count}. Widen steps, and "
             "check that the activity is not constant."
         )

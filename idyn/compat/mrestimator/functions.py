@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...core.base.errors import SettingsError
-from ...timescale.fitting.fits import model_values
 from ...timescale.settings import fit_name
 
 # ruff: noqa: E741  (scripts name the offset O)
@@ -15,17 +14,17 @@ from ...timescale.settings import fit_name
 
 def f_exponential(k: Any, tau: float, A: float) -> Any:
     """|A| exp(-k / tau)"""
-    return model_values("exp", np.asarray(k), tau, abs(A))
+    return abs(A) * np.exp(-np.asarray(k) / tau)
 
 
 def f_exponential_offset(k: Any, tau: float, A: float, O: float) -> Any:
     """|A| exp(-k / tau) + O"""
-    return model_values("exp_offset", np.asarray(k), tau, abs(A), O)
+    return f_exponential(k, tau, A) + O
 
 
 def f_two_timescales(k: Any, tau1: float, A1: float, tau2: float, A2: float) -> Any:
     """|A1| exp(-k / tau1) + |A2| exp(-k / tau2)"""
-    return model_values("two_timescales", np.asarray(k), tau1, abs(A1), tau2, abs(A2))
+    return f_exponential(k, tau1, A1) + f_exponential(k, tau2, A2)
 
 
 def f_complex(
@@ -41,7 +40,9 @@ def f_complex(
     C: float,
 ) -> Any:
     """|A| exp(-k / tau) + O + B exp(-(k / tauosc)^gamma) cos(2 pi nu k) + C exp(-(k / taugs)^2)"""
-    return model_values("complex", np.asarray(k), tau, abs(A), O, tauosc, B, gamma, nu, taugs, C)
+    k = np.asarray(k)
+    oscillation = B * np.exp(-((k / tauosc) ** gamma)) * np.cos(2 * np.pi * nu * k)
+    return f_exponential_offset(k, tau, A, O) + oscillation + C * np.exp(-((k / taugs) ** 2))
 
 
 def f_linear(k: Any, A: float, O: float) -> Any:
@@ -83,5 +84,5 @@ def popt_as_dict(fitfunc: Any, popt: Any) -> dict[str, Any]:
     """The parameters by name."""
     names = list(inspect.signature(fitfunc_check(fitfunc)).parameters)[1:]
     if len(names) != len(popt):
-        names = [f"p{at}" for at in range(len(popt))]
+        names = [f"p{index}" for index in range(len(popt))]
     return dict(zip(names, popt, strict=True))

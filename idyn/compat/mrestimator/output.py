@@ -50,7 +50,7 @@ class OutputHandler:
                 self.add_ts(item)
 
     def set_xdata(self, data: Any = None, dt: float = 1, dtunit: str | None = None) -> Array:
-        """Extend the steps by `data`, and return their places among all."""
+        """Extend the steps by `data`, and return their indices among all."""
         if not len(self.xdata):
             self.dt, self.dtunit = dt, dtunit
         elif dtunit and self.dtunit and dtunit != self.dtunit:
@@ -96,7 +96,7 @@ class OutputHandler:
         first, *others = self.ax.plot(times, trials.T, **kwargs)
         for line in others:
             line.set_color(first.get_color())
-        self._series += [(f"{label or 'ts'}[{at}]", trial) for at, trial in enumerate(trials)]
+        self._series += [(f"{label or 'ts'}[{index}]", trial) for index, trial in enumerate(trials)]
         self.ax.set_ylabel("activity")
         if label:
             first.set_label(label)
@@ -129,7 +129,8 @@ class OutputHandler:
             add(name, np.arange(1, len(values) + 1), values)
         lines = [f"idyn {VERSION}", *(line for fit in self.fits for line in _described(fit))]
         names = (
-            printable(f"{at}_{name}").replace(" ", "_") for at, (name, _) in enumerate(columns, 1)
+            printable(f"{index}_{name}").replace(" ", "_")
+            for index, (name, _) in enumerate(columns, 1)
         )
         table, text = np.column_stack([values for _, values in columns]), io.StringIO()
         header = "\n".join([*map(printable, lines), "\t".join(names)])

@@ -8,9 +8,9 @@ import numpy as np
 from ...core.base.arrays import Array, positive
 from ...core.base.errors import SettingsError, warn
 from ...core.settings.registry import estimator_class
-from ...timescale.activity import Activity
 from ...timescale.contract import Pieces, TimescaleEstimator
-from ...timescale.fitting.intervals import draw_weights
+from ...timescale.quality.intervals import draw_weights
+from ...timescale.samples.activity import Activity
 from .inputs import input_handler, whole_seed
 
 
@@ -86,14 +86,14 @@ def coefficients(
     common: dict[str, Any] = {"steps": lags, "dt": dt, "dtunit": str(dtunit), "triallen": length}
     common |= {"method": estimator.name, "numsteps": len(lags)}
 
-    def part(label: str, own: Array, mean: float, variance: float) -> CoefficientResult:
+    def single(label: str, values: Array, mean: float, variance: float) -> CoefficientResult:
         text = f"{title} ({label})".strip()
         activity: dict[str, Any] = {
             "trialactivities": np.array([mean]),
             "trialvariances": np.array([variance]),
         }
         return CoefficientResult(
-            own, desc=text, description=text, numtrials=1, **activity, **common
+            values, desc=text, description=text, numtrials=1, **activity, **common
         )
 
     means, spreads = weights[1:] @ moments.means / count, weights[1:] @ variances / count
@@ -101,14 +101,14 @@ def coefficients(
     singles = []
     if not estimator.pools_trials:
         alone = [slopes[0]] if count == 1 else resampler.each_unit(count)[:, order]
-        for at, values in enumerate(zip(alone, moments.means, variances, strict=True)):
-            singles.append(part(f"Trial {at}", *values))
+        for index, values in enumerate(zip(alone, moments.means, variances, strict=True)):
+            singles.append(single(f"Trial {index}", *values))
     return CoefficientResult(
         slopes[0],
         stderrs=slopes[1:].std(axis=0, ddof=1) if len(slopes) > 1 else None,
         trialactivities=moments.means,
         trialvariances=variances,
-        bootstrapcrs=[part(f"Bootstrap Replica {at}", *values) for at, values in replicas],
+        bootstrapcrs=[single(f"Bootstrap Replica {index}", *values) for index, values in replicas],
         trialcrs=singles,
         desc=title,
         description=title,

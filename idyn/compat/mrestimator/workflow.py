@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from ...core.base.arrays import positive
 from ...core.base.errors import SettingsError
 from ...core.base.files import PathLike
+from ...core.preprocess.averages import without_trial_average
 from ...core.results import plotting
-from ...timescale.activity import Activity
 from ...timescale.plot import draw_activity, draw_trial_means
-from ...timescale.settings import TimescaleSettings
+from ...timescale.samples.activity import Activity
 from .fitting import FitResult, fit
 from .functions import f_complex, fitfunc_check
 from .inputs import input_handler
@@ -65,8 +65,8 @@ def full_analysis(
         steps = (first, last if kmax is None else kmax)
     trials = input_handler(data)
     if substracttrialaverage:
-        centred = _activity(trials).prepared(TimescaleSettings.of({"subtract_trial_average": True}))
-        trials = centred.series.reshape(trials.shape)
+        activity = _activity(trials)
+        trials = without_trial_average(activity.series, activity.lengths).reshape(trials.shape)
     replicas = 100 if numboot == "auto" else int(numboot)
     chosen = method or coefficientmethod
     rks = coefficients(trials, chosen, steps, step, dtunit, numboot=replicas, seed=seed, desc=title)

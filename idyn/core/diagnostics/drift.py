@@ -1,31 +1,113 @@
-"""Finding a slow change of the mean."""
+"""Finding a slow change of the mean, and a time course that the trials share.
 
+Trials lie end to end, and NaN marks a gap. A process' `memory` is its integrated autocorrelation:
+the factor by which the variance of a long mean exceeds that of independent samples.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from ..base.arrays import Array
 from ..preprocess.trend import without_trend
+from .moments import Moments, moments_within_trials
+
+#: Every process is tested, and a false alarm spoils its record, so the level is strict.
+_ALPHA = 1e-3
+#: The numbers of intervals between knots that `drift_spacing` tries, and the samples each needs.
+_INTERVALS, _SHORTEST_INTERVAL = (1, 4, 16), 50
+#: A detrended series has lost the slower part of its memory. Where only that is known, means must
+#: differ this many times more than it explains; otherwise a long memory would pass for a drift.
+_MEMORY_MARGIN = 40
+#: Where the memory is unknown, a drift below this share of the variance is not worth a note.
+_NOTABLE_SHARE = 0.1
+#: Further knots must remove this many times the variance that they would remove by chance.
+_CLEAR_GAIN = 3
+#: More segments resolve a briefer response, but cost the test degrees of freedom.
+_COURSE_SEGMENTS = 48
+#: Two trials leave a single degree of freedom for how trials differ.
+_FEWEST_TRIALS = 3
+
+
+def drift_share(segments: Moments, memory: float, *, is_lower_bound: bool = False) -> float:
+    """The share of the variance that is drift; 0 unless it is clear.
+
+    Drift is what the means of the `segments` differ by within each row, beyond what the process'
+    `memory` explains. It is judged by a chi-squared test, or by a wide margin if only a lower
+    bound of the memory is known.
+    """
+    rows = segments.by_row()
+    freedom = np.count_nonzero(segments.counts) - np.count_nonzero(rows.counts)
+    if not freedom or not (variance := rows.mean_variance()):
+        return 0.0
+    between = np.nansum(segments.counts * (segments.means - rows.means[:, None]) ** 2) / variance
+    limit = _MEMORY_MARGIN * freedom if is_lower_bound else special.chdtri(freedom, _ALPHA)
+    if between < limit * memory:
+        return 0.0
+    return float((between - freedom * memory) / rows.counts.sum())
 
 
 def drift_spacing(series: Array, lengths: Sequence[int]) -> int:
-    """The spacing of knots that removes a trend which is far stronger than the memory explains."""
-    recorded = map(np.flatnonzero, np.split(~np.isnan(series), np.cumsum(lengths)[:-1]))
-    longest = max((int(np.ptp(places)) + 1 for places in recorded if len(places)), default=0)
-    if longest < 100:
+    """The `detrend` that removes the drift of a process of unknown memory; 0 without drift.
+
+    Differences between the means of the trials count as drift.
+    """
+    trials = np.split(~np.isnan(series), np.cumsum(lengths)[:-1])
+    spans: list[Array] = [
+        np.flatnonzero(trial)[[0, -1]] if trial.any() else np.zeros(2, int) for trial in trials
+    ]
+    starts, lasts = np.transpose(spans)
+    longest = int(np.max(lasts - starts)) + 1
+    if longest < 2 * _SHORTEST_INTERVAL:
         return 0
-    count, whole = np.count_nonzero(~np.isnan(series)), float(np.nanvar(series))
-    pieces = [pieces for pieces in (1, 4, 16) if longest >= 50 * pieces]
-    finest = without_trend(series, lengths, -(-longest // pieces[-1]))
-    least = float(np.nanvar(finest))
-    # The variance of a long mean, from blocks of what the finest line leaves.
-    size = max(5, longest // pieces[-1] // 5)
-    blocks = np.nan_to_num(finest[: len(series) // size * size]).reshape(-1, size).sum(axis=1)
-    by_chance = max(float(blocks @ blocks) / count, least) / count * len(lengths)
-    if whole - least < max(0.1 * whole, 40 * (pieces[-1] + 2) * by_chance):
+    *coarser, finest = (n for n in _INTERVALS if longest >= _SHORTEST_INTERVAL * n)
+    spacing = math.ceil(longest / finest)
+    steady = without_trend(series, lengths, spacing)
+    least = float(np.nanvar(steady))
+    long_run = max(_long_run_variance(steady, longest // finest), least)
+
+    # Steps follow a trend less closely than a line does, so there are two segments more.
+    cuts = starts[:, None] + np.arange(finest + 3) * longest // (finest + 2)
+    segments = Moments(*(m.reshape(1, -1) for m in moments_within_trials(series, lengths, cuts)))
+    memory = long_run / (segments.by_row().mean_variance() or 1)
+    if not drift_share(segments, memory, is_lower_bound=True) > _NOTABLE_SHARE:
         return 0
-    for fewer in pieces[:-1]:
-        left = np.nanvar(without_trend(series, lengths, -(-longest // fewer)))
-        if left - least <= 3 * (pieces[-1] - fewer) * by_chance:
-            return -(-longest // fewer)
-    return -(-longest // pieces[-1])
+
+    gain_per_knot = long_run * len(lengths) / segments.counts.sum()
+    for n_intervals in coarser:
+        wider = math.ceil(longest / n_intervals)
+        remaining = np.nanvar(without_trend(series, lengths, wider))
+        if remaining - least <= _CLEAR_GAIN * (finest - n_intervals) * gain_per_knot:
+            return wider
+    return spacing
+
+
+def _long_run_variance(detrended: Array, spacing: int) -> float:
+    """The variance times the memory, from sums over blocks that are short against the `spacing`."""
+    size = spacing // 5
+    sums = np.nan_to_num(detrended[: len(detrended) // size * size]).reshape(-1, size).sum(axis=1)
+    return float(sums @ sums) / np.count_nonzero(~np.isnan(detrended))
+
+
+def shared_course_share(series: Array, lengths: Array, trials: Moments) -> float:
+    """The share of the variance that is a time course common to the `trials`; 0 unless it is clear."""
+    filled = trials.counts > 0
+    if (n_trials := np.count_nonzero(filled)) < _FEWEST_TRIALS:
+        return 0.0
+    length = int(np.median(lengths[filled]))
+    cuts = np.unique(np.linspace(0, length, _COURSE_SEGMENTS + 1).astype(np.int64))
+    courses = moments_within_trials(series, lengths, cuts).means - trials.means[:, None]
+    courses = np.nan_to_num(courses[filled]) / math.sqrt(trials.mean_variance())
+    shared = courses.mean(axis=0)
+    covariance = np.einsum("ra,rb->ab", courses - shared, courses - shared) / (n_trials - 1)
+    trace = np.trace(covariance)
+    if not trace > 0:
+        return float(np.mean(shared**2))
+    # An F test with the degrees of freedom of Greenhouse and Geisser (1959).
+    freedom = trace**2 / np.sum(covariance**2)
+    ratio = n_trials * (shared @ shared) / trace
+    if special.fdtrc(freedom, freedom * (n_trials - 1), ratio) > _ALPHA:
+        return 0.0
+    return float((shared @ shared - trace / n_trials) / len(shared))

@@ -1,1 +1,1 @@
-"""Fitting the slopes r_k: the functions, the range of lags and the intervals."""
+"""From a process to its slopes and their model, which is chosen or named."""

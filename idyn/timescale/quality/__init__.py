@@ -1,0 +1,1 @@
+"""What is said of any fit: its intervals, components, checks and notes."""

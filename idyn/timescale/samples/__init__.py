@@ -1,0 +1,1 @@
+"""One process' samples, their gaps, and the test of "no memory"."""
