@@ -1,27 +1,27 @@
 """Active information storage (Lizier, Prokopenko and Zomaya 2012; Wibral et al. 2014)."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
-
-import numpy as np
 
 from ..core.base.errors import DataError
 from ..core.describe.suggestion import Suggestion, Survey
 from ..core.inference.choice import suitable_estimator, with_estimator
 from ..core.inference.level import Level
-from ..core.inference.nulls.linear import OfTrials
+from ..core.inference.nulls.choice import Nulls
 from ..core.inference.selection import Selection, include, prune
-from ..core.inference.sequential import Verdict, is_significant
+from ..core.inference.sequential import Verdict
 from ..core.inference.settings import by_name
 from ..core.inference.tests import Tests
+from ..core.inference.variables.gaussian import InformationOfTrials
 from ..core.inference.variables.rows import Variable
 from ..core.recording.spikes import SpikeData
 from ..core.run.analysis import Analysis
 from ..core.run.job import Job, Recording, Task
 from . import ABOUT
-from .depth import first_past, next_past
 from .estimate import Estimate, normalised, storage
+from .max_lag import first_past, next_past
 from .notes import notes_on
 from .past import Past, conditionals, past_of
 from .record import StorageRecord
@@ -73,18 +73,15 @@ class ActiveInformationStorage(Analysis[StorageSettings, StorageResults]):
 
     def analyse(self, job: Job[StorageSettings]) -> StorageRecord:
         settings, process = job.settings, job.task.process
-        depth = job.state and job.state.get("max_lag")
-        deeper: Past | None = past_of(job, depth) if depth else first_past(job)
-        while deeper:
-            past, tests = deeper, _tests(job, deeper)
+        resumed_max_lag = job.state and job.state.get("max_lag")
+        longer: Past | None = past_of(job, resumed_max_lag) if resumed_max_lag else first_past(job)
+        while longer:
+            past, tests = longer, _tests(job, longer)
             selection = _select(job, tests, past)
-            chosen = [*past.forced, *selection.variables]
-            estimate = Estimate(job.estimator, past, chosen)
-            deeper = (
-                next_past(job, past, estimate.contributions)
-                if selection.verdict.significant
-                else None
-            )
+            selected = [*past.forced, *selection.variables]
+            estimate = Estimate(job.estimator, past, selected)
+            passes = selection.verdict.significant
+            longer = next_past(job, past, estimate.contributions) if passes else None
             job = dataclasses.replace(job, state=None)
         verdict = _verdict(settings, tests, past.forced, selection)
         return StorageRecord(
@@ -92,27 +89,26 @@ class ActiveInformationStorage(Analysis[StorageSettings, StorageResults]):
             ais_ci=estimate.interval(settings.ci_level),
             ais_normalised=normalised(job.estimator, past, estimate.value),
             max_lag=past.max_lag,
-            selected_vars=[(process, lag) for _, lag in chosen],
+            selected_vars=[(process, lag) for _, lag in selected],
             contributions=estimate.contributions,
             conditional_vars=[(job.all_names.index(name), lag) for name, lag in past.others],
-            current_value=(process, past.rows.depth),
+            current_value=(process, past.rows.max_lag),
             n_rows=len(past.rows),
             n_used=len(past.rows),
             local_ais=estimate.by_trial() if settings.local_values else None,
             unit=job.estimator.unit,
-            surrogates=", ".join(tests.schemes),
-            notes=notes_on(job, tests, past, chosen, estimate, verdict.significant),
+            surrogates=", ".join(tests.nulls.schemes),
+            notes=notes_on(job, tests.nulls, past, selected, estimate, verdict.significant),
             **verdict.fields(),
         )
 
     def further_test(
         self, job: Job[StorageSettings], record: StorageRecord, n_perm: int, alpha: float
     ) -> tuple[float, float]:
-        past = _past_behind(job, record)
-        tests = _tests(job, past).further(Level(n_perm, alpha))
-        first = Verdict()
-        if candidates := _candidates(past):
-            first = tests.best(candidates, [], past.forced, job.settings.test("max_stat"))[1]
+        past, first = _past_behind(job, record), Verdict()
+        tests, level = _tests(job, past, Level(n_perm, alpha)), job.settings.test("max_stat")
+        if past.candidates and level.n_perm:
+            first = tests.best(past.candidates, [], past.forced, level)[1]
         selected = [(job.task.name, lag) for _, lag in record.selected_vars[len(past.forced) :]]
         verdict = _verdict(job.settings, tests, past.forced, Selection(selected, first))
         return verdict.p_value, verdict.p_floor
@@ -127,19 +123,17 @@ class ActiveInformationStorage(Analysis[StorageSettings, StorageResults]):
     ) -> Callable[[Sequence[int]], float]:
         if name not in ("ais", "ais_normalised"):
             return super().fixed_field(job, record, name)
-        past, chosen = (
-            _past_behind(job, record),
-            [(job.task.name, lag) for lag in record.lags or [1]],
-        )
+        past = _past_behind(job, record)
+        selected = [(job.task.name, lag) for lag in record.lags or [1]]
         if name == "ais" and job.estimator.linear:
-            return OfTrials(past.rows, *past.arguments(chosen)[:3])
+            return InformationOfTrials(past.rows, *past.arguments(selected)[:3])
 
         def measure(trials: Sequence[int]) -> float:
-            part = dataclasses.replace(past, rows=past.rows.of_trials(trials))
-            if len(part.rows) < job.estimator.fewest_rows(1 + len(chosen) + len(past.others)):
+            subset = dataclasses.replace(past, rows=past.rows.of_trials(trials))
+            if len(subset.rows) < job.estimator.fewest_rows(1 + len(selected) + len(past.others)):
                 return math.nan
-            value = storage(job.estimator, part, chosen)
-            return value if name == "ais" else normalised(job.estimator, part, value)
+            value = storage(job.estimator, subset, selected)
+            return value if name == "ais" else normalised(job.estimator, subset, value)
 
         return measure
 
@@ -148,65 +142,45 @@ def _n_samples(data: Recording) -> int:
     return 0 if isinstance(data, SpikeData) else sum(data.trial_lengths)
 
 
-def _tests(job: Job[StorageSettings], past: Past) -> Tests:
-    settings = job.settings
-    shows_passes = not settings.test("mi").n_perm  # else a record holds the final test's surrogates
-    return Tests(
-        past.rows, past.present, past.others, job.estimator, settings, job.rng, shows_passes
-    )
+def _tests(job: Job[StorageSettings], past: Past, retest: Level | None = None) -> Tests:
+    nulls = Nulls(past.rows, past.present, past.others, job.estimator, job.settings)
+    rng = functools.partial(job.rng, "further", retest.n_perm) if retest else job.rng
+    # If there is a final test, the record shows that one's surrogates.
+    return Tests(nulls, rng, retest, shows_passes=not job.settings.test("mi").n_perm)
 
 
 def _past_behind(job: Job[StorageSettings], record: StorageRecord) -> Past:
     return past_of(job, record.max_lag) if record.max_lag else first_past(job)
 
 
-def _candidates(past: Past) -> list[Variable]:
-    return [variable for variable in past.searched if variable not in past.forced]
-
-
 def _select(job: Job[StorageSettings], tests: Tests, past: Past) -> Selection:
     """The lags that pass inclusion and pruning. A checkpoint keeps each step."""
-    begun = None
+    begun, schemes = None, tests.nulls.schemes
     if job.state:
         variables = [(job.task.name, lag) for lag in job.state["selected"]]
-        begun, tests.schemes = (
-            Selection(variables, Verdict(**job.state["first"])),
-            job.state["schemes"],
-        )
+        begun = Selection(variables, Verdict(**job.state["first"]))
+        schemes.update(job.state["schemes"])
 
     def keep(selection: Selection) -> None:
         lags, first = [lag for _, lag in selection.variables], selection.verdict.fields()
         job.save_state(
-            {"selected": lags, "first": first, "schemes": tests.schemes, "max_lag": past.max_lag}
+            {"selected": lags, "first": first, "schemes": schemes, "max_lag": past.max_lag}
         )
 
-    included = include(
-        tests, _candidates(past), past.forced, job.settings.test("max_stat"), begun, keep
-    )
-    tests.trust_inclusion(included.variables, job.settings.test("max_stat"))
-    return prune(tests, included, past.forced, job.settings.test("min_stat"))
+    level = job.settings.test("max_stat")
+    included = include(tests.best, past.candidates, past.forced, level, begun, keep)
+    tests.spare_last_included(included.variables, level)
+    return prune(tests.weakest, included, past.forced, job.settings.test("min_stat"))
 
 
 def _verdict(
     settings: StorageSettings, tests: Tests, forced: list[Variable], selection: Selection
 ) -> Verdict:
-    """The final test alone would judge lags that were picked for looking good."""
-    (selected, choice), level = selection, settings.test("mi")
+    """The process' test. That of the selected lags alone would judge what was picked to look good."""
+    (selected, first), level = selection, settings.test("mi")
     if not (forced or selected):
-        return choice
-    final = tests.together([*forced, *selected], [], level)
-    if math.isnan(choice.p_value):
-        return final
-    if forced:  # two ways to find storage share the level: the forced lags, or a further one
-        alone = tests.together(forced, [], level) if selected else final
-        p = min(1.0, 2 * float(np.fmin(alone.p_value, choice.p_value)))
-        floor = 2 * float(np.fmin(alone.p_floor, choice.p_floor))
-        choice = Verdict(p, floor, is_significant(p, level.alpha))
-    if math.isnan(final.p_value):
-        return choice
-    return dataclasses.replace(
-        final,
-        p_value=max(choice.p_value, final.p_value),
-        p_floor=max(choice.p_floor, final.p_floor),
-        significant=choice.significant and final.significant,
-    )
+        return first
+    final = tests.together([*forced, *selected], level)
+    if forced and not math.isnan(first.p_value):  # storage may lie in those, or in a further lag
+        first = (tests.together(forced, level) if selected else final).or_else(first, level.alpha)
+    return final.and_also(first)

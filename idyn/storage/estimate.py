@@ -9,59 +9,61 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.workers import parallel_map
 from ..core.inference.contract import CMIEstimator
+from ..core.inference.intervals import block_error, jackknife_error, t_quantile
 from ..core.inference.variables.rows import Variable
 from ..core.recording.symbols import joint_codes
 from .past import Past
 
+#: The blocks behind an interval. Thirty make it only 4 % wider than a known error would; a jackknife
+#: needs an estimate for each, and so takes ten. Blocks are whole trials if there are more than ten.
 _BLOCKS, _JACKKNIFE_BLOCKS, _TRIALS_AS_BLOCKS = 30, 10, 10
+#: A strong correlation in time is estimated low (Kendall 1954), by up to so many times its variance.
+_LOW_BIAS = 10
 #: Neighbours share their errors across blocks, so that the blocks show so many times too little.
 _SHARED_NEIGHBOURS = 1.3
 
 
 class Estimate:
-    """The storage in the `chosen` variables."""
+    """The storage in the `selected` variables."""
 
-    def __init__(self, estimator: CMIEstimator, past: Past, chosen: Sequence[Variable]) -> None:
-        self._estimator, self._past, self._chosen = estimator, past, chosen
+    def __init__(self, estimator: CMIEstimator, past: Past, selected: Sequence[Variable]) -> None:
+        self._estimator, self._past, self._selected = estimator, past, selected
         self._locals: Array | None = None
 
         def total(count: int) -> float:
-            if count == len(chosen) and estimator.uses_neighbours and self._has_locals:
+            if count == len(selected) and estimator.uses_neighbours and self._has_locals:
                 return float(self._local_values().mean())
-            return storage(estimator, past, chosen[:count])
+            return storage(estimator, past, selected[:count])
 
-        totals = [0.0, *parallel_map(total, range(1, len(chosen) + 1))]
+        totals = [0.0, *parallel_map(total, range(1, len(selected) + 1))]
         self.value = totals[-1]
         #: By the chain rule, what each lag adds to those before it.
         self.contributions = dict(
-            zip((lag for _, lag in chosen), np.diff(totals).tolist(), strict=True)
+            zip((lag for _, lag in selected), np.diff(totals).tolist(), strict=True)
         )
 
     def by_trial(self) -> Array:
         """The local values (trials, samples); NaN where there is no row."""
         rows = self._past.rows
-        local = np.full((len(rows.trial_lengths), rows.trial_lengths.max() - rows.depth), np.nan)
-        local[rows.trials, rows.samples - rows.depth] = (
-            self._local_values() if self._chosen else 0.0
+        local = np.full((len(rows.trial_lengths), rows.trial_lengths.max() - rows.max_lag), np.nan)
+        local[rows.trials, rows.samples - rows.max_lag] = (
+            self._local_values() if self._selected else 0.0
         )
         return local
 
     def interval(self, level: float) -> tuple[float, float]:
-        """For the chosen lags; without any, from 0 to the upper limit for the first lag."""
-        from scipy.special import stdtrit
-
-        if not self._chosen:
+        """For the selected lags; without any, from 0 to the upper limit for the first lag."""
+        if not self._selected:
             first = Estimate(self._estimator, self._past, self._past.searched[:1])
             return 0.0, max(first.interval(level)[1], 0.0)
         error, freedom = self._error()
-        reach, value = float(stdtrit(freedom, (1 + level) / 2)) * error, self.value
+        margin, value = t_quantile(level, freedom) * error, self.value
         if self._estimator.uses_neighbours or not value > 0:
-            reach *= _SHARED_NEIGHBOURS
-            return value - reach, value + reach
+            margin *= _SHARED_NEIGHBOURS
+            return value - margin, value + margin
         # A plug-in estimate is biased upwards, and its error grows with its root.
-        root, step = math.sqrt(max(value - self._bias(), 0)), reach / (2 * math.sqrt(value))
-        # A strong correlation in time is estimated low (Kendall 1954), by a few times its variance.
-        high = (root + step) ** 2 + 10 * error**2 * self._estimator.continuous
+        root, step = math.sqrt(max(value - self._bias(), 0)), margin / (2 * math.sqrt(value))
+        high = (root + step) ** 2 + _LOW_BIAS * error**2 * self._estimator.continuous
         return max(root - step, 0) ** 2, max(high, value)
 
     @property
@@ -70,7 +72,7 @@ class Estimate:
 
     def _local_values(self) -> Array:
         if self._locals is None:
-            self._locals = self._estimator.local_values(*self._past.arguments(self._chosen))
+            self._locals = self._estimator.local_values(*self._past.arguments(self._selected))
         return self._locals
 
     def _error(self) -> tuple[float, int]:
@@ -82,10 +84,8 @@ class Estimate:
         count = min(count, len(bounds) - 1)
         cuts = bounds[np.arange(count + 1) * (len(bounds) - 1) // count]
         if self._has_locals:
-            local = self._local_values()
-            sums = np.add.reduceat(local - local.mean(), cuts[:-1])
-            return math.sqrt(sums @ sums * count / (count - 1)) / len(rows), count - 1
-        arguments = self._past.arguments(self._chosen)
+            return block_error(self._local_values(), cuts[:-1]), count - 1
+        arguments = self._past.arguments(self._selected)
         if len(rows) - np.diff(cuts).max() < self._estimator.fewest_rows(
             sum(a.shape[1] for a in arguments[:3])
         ):
@@ -97,11 +97,11 @@ class Estimate:
             )
             return self._estimator.estimate_rows(*rest)
 
-        return math.sqrt((count - 1) * np.var(parallel_map(without, range(count)))), count - 1
+        return jackknife_error(parallel_map(without, range(count))), count - 1
 
     def _bias(self) -> float:
-        """That of a likelihood with so many free parameters (Miller 1955)."""
-        columns, present, others, _ = self._past.arguments(self._chosen)
+        """The bias of a likelihood with so many free parameters (Miller 1955)."""
+        columns, present, others, _ = self._past.arguments(self._selected)
         freedom = columns.shape[1]
         if not self._estimator.continuous:
             rows = np.vstack([columns.T, present.T, others.T]).T
@@ -109,14 +109,16 @@ class Estimate:
             examples = np.empty(n_states, np.intp)
             examples[codes] = np.arange(len(rows))
             x, y, z = np.hsplit(rows[examples], [freedom, freedom + 1])
-            in_xz, in_yz, in_z = (joint_codes(np.hstack(own))[1] for own in ([x, z], [y, z], [z]))
+            in_xz, in_yz, in_z = (
+                joint_codes(np.hstack(sides))[1] for sides in ([x, z], [y, z], [z])
+            )
             freedom = max(n_states + in_z - in_xz - in_yz, 0)
         return freedom / (2 * len(present)) / (math.log(2) if self._estimator.unit == "bits" else 1)
 
 
-def storage(estimator: Any, past: Past, chosen: Sequence[Variable]) -> float:
+def storage(estimator: Any, past: Past, selected: Sequence[Variable]) -> float:
     """The estimate alone."""
-    return float(estimator.estimate_rows(*past.arguments(chosen)))
+    return float(estimator.estimate_rows(*past.arguments(selected)))
 
 
 def normalised(estimator: Any, past: Past, value: float) -> float:

@@ -6,35 +6,40 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.base.note import Note
-from ..core.inference.nulls.linear import OfTrials, information
-from ..core.inference.variables.residuals import basis
+from ..core.inference.variables.gaussian import InformationOfTrials, information
+from ..core.inference.variables.residuals import orthonormal_basis
 from ..core.inference.variables.rows import Variable
 from ..core.run.job import Job
 from ..core.settings.registry import get_estimator
-from .depth import is_locked
 from .estimate import Estimate, storage
+from .max_lag import is_time_locked
 from .past import Past
 from .settings import StorageSettings
 
 #: In nats. Four times the rows add ln 4 to the estimate of a deterministic process, and else little.
 _STRONG, _STILL_GROWING = 1.5, 0.8
-_CLEARLY_LOWER, _NO_NOISE = 0.15, 9.0
+#: In nats: a shortfall of several times KSG's usual error.
+_CLEARLY_LOWER = 0.15
+#: In nats: a linear fit then leaves about 1e-8 of the variance, which is single precision.
+_NO_NOISE = 9.0
+#: In nats. KSG reads a smaller storage right, even from a few hundred samples.
+_RESOLVED = 1
 #: Missed lags earn a note from so many nats, and from this share of the storage.
 _MISSED, _MISSED_SHARE = 0.05, 0.2
 
 
 def on_saturation(
-    job: Job[StorageSettings], past: Past, chosen: Sequence[Variable], value: float
+    job: Job[StorageSettings], past: Past, selected: Sequence[Variable], value: float
 ) -> list[Note]:
     """Neighbours cannot resolve more than about the logarithm of their number."""
-    if value < 1:
+    if value < _RESOLVED:
         return []
     rows, every_trial = past.rows, np.ones((1, len(past.rows.trial_lengths)), bool)
-    linear = float(OfTrials(rows, *past.arguments(chosen)[:3]).of_many(every_trial)[0])
+    linear = float(InformationOfTrials(rows, *past.arguments(selected)[:3]).of_many(every_trial)[0])
     grows = False
-    if value > _STRONG and len(rows) >= 8 * job.estimator.fewest_rows(1 + len(chosen)):
+    if value > _STRONG and len(rows) >= 8 * job.estimator.fewest_rows(1 + len(selected)):
         quarter = dataclasses.replace(past, rows=rows.thinned(len(rows) // 4))
-        grows = value - storage(job.estimator, quarter, chosen) > _STILL_GROWING
+        grows = value - storage(job.estimator, quarter, selected) > _STILL_GROWING
     if linear > _NO_NOISE or (grows and linear < value):
         text = (
             "The process is deterministic, or has less noise than these samples resolve. The "
@@ -44,7 +49,7 @@ def on_saturation(
         return [Note(text, "deterministic", "unusable")]
     if not linear > value + _CLEARLY_LOWER:
         return []
-    bound = _lower_bound(job, past, chosen)
+    bound = _lower_bound(job, past, selected)
     if min(bound, linear) < value + _CLEARLY_LOWER:
         return []
     text = (
@@ -55,18 +60,23 @@ def on_saturation(
 
 
 def on_missed_lags(
-    job: Job[StorageSettings], past: Past, chosen: Sequence[Variable], estimate: Estimate
+    job: Job[StorageSettings], past: Past, selected: Sequence[Variable], estimate: Estimate
 ) -> list[Note]:
     """Neighbours need many samples to confirm a lag, and miss storage that many weak ones share."""
-    rows, n_left = past.rows, len(past.lags) - len(chosen)
+    rows, n_left = past.rows, len(past.lags) - len(selected)
     if not (job.estimator.uses_neighbours and n_left) or len(rows) < 10 * len(past.lags):
         return []
-    order = [past.present, *past.others, *chosen, *(one for one in past.lags if one not in chosen)]
-    centred = rows.centred(order, "time" if is_locked(job, past) else "trial")
-    shares = (basis(centred[1:]) @ centred[0]) ** 2
-    with_chosen, with_all = information(np.array([shares[:-n_left].sum(), shares.sum()]))
+    order = [
+        past.present,
+        *past.others,
+        *selected,
+        *(lag for lag in past.lags if lag not in selected),
+    ]
+    centred = rows.centred(order, "time" if is_time_locked(job, past) else "trial")
+    shares = (orthonormal_basis(centred[1:]) @ centred[0]) ** 2
+    with_selected, with_all = information(np.array([shares[:-n_left].sum(), shares.sum()]))
     chance = (n_left + 3 * np.sqrt(2 * n_left)) / (2 * len(rows))
-    if not with_all - with_chosen - chance > max(_MISSED, _MISSED_SHARE * estimate.value):
+    if not with_all - with_selected - chance > max(_MISSED, _MISSED_SHARE * estimate.value):
         return []
     # A process that is not linear can leave that much to a linear fit, and yet be read right.
     bound = _lower_bound(job, past, past.lags) - len(past.lags) / (2 * len(rows))
@@ -82,9 +92,11 @@ def on_missed_lags(
 
 
 def _lower_bound(job: Job[StorageSettings], past: Past, lags: Sequence[Variable]) -> float:
-    """On normal scores the Gaussian estimate is one, whatever the distribution."""
+    """The Gaussian estimate on normal scores is a lower bound, whatever the distribution."""
     copula, rows = get_estimator("GaussianCopulaCMI"), past.rows
-    scores = {name: copula.prepare(own, job.rng("scores")) for name, own in rows.series.items()}
+    scores = {
+        name: copula.prepare(series, job.rng("scores")) for name, series in rows.series.items()
+    }
     return storage(
         copula, dataclasses.replace(past, rows=dataclasses.replace(rows, series=scores)), lags
     )

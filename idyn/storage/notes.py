@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 from ..core.base.note import Note, merged
-from ..core.inference.tests import Tests
+from ..core.diagnostics.trial_means import means_dominate
+from ..core.inference.nulls.choice import Nulls
+from ..core.inference.nulls.surrogates import ACROSS_TRIALS
 from ..core.inference.variables.rows import Variable
 from ..core.run.job import Job
-from .depth import last_lag_matters, look_beyond, wider_than
 from .estimate import Estimate
+from .max_lag import further_lag, last_lag_matters, wider_than
 from .neighbours import on_missed_lags, on_saturation
-from .offsets import offsets_dominate
 from .past import Past
 from .settings import StorageSettings
 
@@ -18,57 +19,61 @@ BEYOND_MAX_LAG = "memory-beyond-max-lag"
 
 def notes_on(
     job: Job[StorageSettings],
-    tests: Tests,
+    nulls: Nulls,
     past: Past,
-    chosen: Sequence[Variable],
+    selected: Sequence[Variable],
     estimate: Estimate,
     significant: bool,
 ) -> tuple[Note, ...]:
-    """The notes for a past state of the `chosen` variables."""
+    """The notes for a past state of the `selected` variables."""
     level = job.settings.test("max_stat")
-    notes = [*past.notes, *tests.surrogates(level).notes(level.n_perm)]
-    offsets = _on_offsets(job, tests, past) if chosen else []
+    notes = [*past.notes, *nulls.surrogates(past.rows, level).notes(level.n_perm)]
+    trial_means = _on_trial_means(job, nulls, past) if selected else []
     low: list[Note] = []
-    if job.estimator.uses_neighbours and chosen:
-        low = on_saturation(job, past, chosen, estimate.value)
-    missed = [] if low or offsets else on_missed_lags(job, past, chosen, estimate)
+    if job.estimator.uses_neighbours and selected:
+        low = on_saturation(job, past, selected, estimate.value)
+    missed = [] if low or trial_means else on_missed_lags(job, past, selected, estimate)
     if not level.n_perm:
         text = "With no permutations to select lags, all candidate lags form the past."
         notes.append(Note(text, "lags-not-selected", "info"))
-    elif not offsets:
+    elif not trial_means:
         # What missed lags leave would pass for memory beyond them.
-        notes += _on_depth(job, past, chosen, estimate, bool(missed))
-    notes += [*offsets, *low, *missed]
+        notes += _on_max_lag(job, past, selected, estimate, bool(missed))
+    notes += [*trial_means, *low, *missed]
     # With none selected: could any have been found?
-    judged, present = past.rows.columns(chosen or past.searched), past.rows.columns([past.present])
-    remedy = {"perm_type": "across_trials", "permute_in_time": True}
-    for level in filter(lambda one: one.n_perm, map(job.settings.test, job.settings.stages)):
-        if fallen := tests.surrogates(level).fallback_notes(present[:, 0], significant, remedy):
-            notes += fallen
+    judged, present = (
+        past.rows.columns(selected or past.searched),
+        past.rows.columns([past.present]),
+    )
+    for level in filter(lambda stage: stage.n_perm, map(job.settings.test, job.settings.stages)):
+        if fallback := nulls.surrogates(past.rows, level).fallback_notes(
+            present[:, 0], significant, ACROSS_TRIALS
+        ):
+            notes += fallback
             break
     return merged(notes, job.estimator.notes(past.raw, judged, present))
 
 
-def _on_depth(
+def _on_max_lag(
     job: Job[StorageSettings],
     past: Past,
-    chosen: Sequence[Variable],
+    selected: Sequence[Variable],
     estimate: Estimate,
     given_all: bool,
 ) -> list[Note]:
     settings, last = job.settings, past.searched[-1]
-    if beyond := look_beyond(job, past, past.lags if given_all else chosen):
-        remedy = {"max_lag": wider_than(past, beyond)} | (
-            {"tau": 1} if (beyond.lag - 1) % settings.tau else {}
+    if further := further_lag(job, past, past.lags if given_all else selected):
+        remedy = {"max_lag": wider_than(past, further)} | (
+            {"tau": 1} if (further.lag - 1) % settings.tau else {}
         )
         text = (
             f"What the lags up to {past.max_lag} leave unexplained correlates with the past at lag "
-            f"{beyond.lag}, so the memory reaches further. Raise max_lag."
+            f"{further.lag}, so the memory is longer. Raise max_lag."
         )
         return [Note(text, BEYOND_MAX_LAG, remedy=remedy)]
     is_auto = settings.max_lag == "auto"
     if (
-        last not in chosen
+        last not in selected
         or last in past.forced
         or (is_auto and not last_lag_matters(past, estimate.contributions))
     ):
@@ -76,7 +81,7 @@ def _on_depth(
     wider = min(3 * past.max_lag, int(past.rows.trial_lengths.max()) // 2)
     return [
         Note(
-            f"The largest lag searched, {last[1]}, was selected, so the memory may reach further. "
+            f"The largest lag searched, {last[1]}, was selected, so the memory may be longer. "
             "Raise max_lag.",
             BEYOND_MAX_LAG,
             remedy={"max_lag": wider} if wider >= last[1] + settings.tau else {},
@@ -84,15 +89,15 @@ def _on_depth(
     ]
 
 
-def _on_offsets(job: Job[StorageSettings], tests: Tests, past: Past) -> list[Note]:
+def _on_trial_means(job: Job[StorageSettings], nulls: Nulls, past: Past) -> list[Note]:
     lengths = past.rows.trial_lengths
-    if job.settings.centre_trials or len(lengths) < 2 or not offsets_dominate(past.raw, lengths):
+    if job.settings.centre_trials or len(lengths) < 2 or not means_dominate(past.raw, lengths):
         return []
     if job.estimator.continuous:
         advice, remedy = "centre_trials removes those differences.", {"centre_trials": True}
     else:
         advice, remedy = "permute_in_time tests for memory beyond that.", {"permute_in_time": True}
-        if tests.surrogates(job.settings.test("max_stat")).scheme != "trials":
+        if nulls.surrogates(past.rows, job.settings.test("max_stat")).scheme != "trials":
             advice, remedy = "The test allows for that, but the value does not.", {}
     text = f"The trials differ in their mean, and that makes much of the storage. {advice}"
     return [Note(text, "trials-differ-in-mean", remedy=remedy)]

@@ -20,12 +20,12 @@ def draw_network(figure: Figure, records: Sequence[StorageRecord], max_lag: int,
     plotting.draw_values(top, records, f"storage ({unit})", [record.ais_ci for record in records])
     top.update_datalim([(0, 0)])
     top.autoscale_view()
-    deepest = max([max_lag, *(lag for record in records for lag in record.lags)])
-    shares = np.full((deepest, len(records)), np.nan)
-    for place, record in enumerate(records):
+    last_lag = max([max_lag, *(lag for record in records for lag in record.lags)])
+    shares = np.full((last_lag, len(records)), np.nan)
+    for index, record in enumerate(records):
         for lag, value in record.contributions.items():
-            shares[lag - 1, place] = max(value, 0)
-    edges = np.arange(len(records) + 1) - 0.5, np.arange(deepest + 1) + 0.5
+            shares[lag - 1, index] = max(value, 0)
+    edges = np.arange(len(records) + 1) - 0.5, np.arange(last_lag + 1) + 0.5
     largest = np.nanmax(shares, initial=1e-6)
     mesh = bottom.pcolormesh(
         *edges, shares, cmap=_SHADES, norm=PowerNorm(0.5, 0, largest), linewidth=0

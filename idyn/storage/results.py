@@ -21,13 +21,13 @@ class StorageResults(Results[StorageRecord]):
     def _draw_network(self, figure: "Figure") -> None:
         from .plot import draw_network
 
-        draw_network(figure, list(self), max(map(self._depth, self), default=1), self.unit)
+        draw_network(figure, list(self), max(map(self._max_lag, self), default=1), self.unit)
 
     def _draw_process(self, figure: "Figure", record: StorageRecord) -> None:
         from .plot import draw_process
 
-        draw_process(figure, record, self._depth(record))
+        draw_process(figure, record, self._max_lag(record))
 
-    def _depth(self, record: StorageRecord) -> int:
+    def _max_lag(self, record: StorageRecord) -> int:
         """The largest lag searched."""
         return record.max_lag or (1 if self.settings.max_lag == "auto" else self.settings.max_lag)

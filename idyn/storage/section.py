@@ -15,6 +15,7 @@ from ..core.describe.wording import (
 )
 from .notes import BEYOND_MAX_LAG
 
+#: More lags than this do not fit into a cell of the table.
 _MOST_LISTED = 4
 
 

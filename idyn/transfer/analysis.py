@@ -17,8 +17,8 @@ from ..core.results.record import Record
 from ..core.run.analysis import Analysis, SettingsLike
 from ..core.run.job import Job, Outcome, Recording, Task
 from . import ABOUT, planning
+from .candidates import Candidates, Form
 from .comparing import link_tasks
-from .question import Form, Question
 from .record import LinkRecord, TargetRecord, variables_of
 from .results import (
     BivariateMIResults,
@@ -34,7 +34,8 @@ Res = TypeVar("Res", bound=NetworkResults[Any])
 #: "all", one list for all targets, or a list for each.
 Sources = Processes | Sequence[Processes] | None
 
-#: The seconds on one core that nearest neighbours may take where they were not asked for.
+#: The seconds on one core that KSG may take where it was not asked for: ten minutes are what a user
+#: waits for one analysis, and a report has several.
 _KSG_BUDGET, _KSG_BUDGET_IN_REPORTS = 600, 120
 
 
@@ -140,7 +141,7 @@ class _Inferring(Analysis[TransferSettings, Res]):
 
     def adapt(self, settings: TransferSettings, data: Recording) -> TransferSettings:
         settings = planning.with_names(settings, data)
-        planning.refuse_impossible(settings, data, self.form.own_past)
+        planning.refuse_impossible(settings, data, self.form.uses_target_past)
         return settings
 
     def suggest(self, survey: Survey) -> Suggestion:
@@ -162,15 +163,20 @@ class _Inferring(Analysis[TransferSettings, Res]):
         return tasks
 
     def inputs(self, settings: TransferSettings, data: Recording, task: Task) -> Sequence[str]:
-        question = self._question(settings, data.names, task)
-        variables = [*question.conditionals, *(one for group in task.options for one in group)]
-        return list(dict.fromkeys([task.name, *question.sources, *(name for name, _ in variables)]))
+        candidates = self._candidates(settings, data.names, task)
+        variables = [
+            *candidates.conditionals,
+            *(variable for group in task.options for variable in group),
+        ]
+        return list(
+            dict.fromkeys([task.name, *candidates.sources, *(name for name, _ in variables)])
+        )
 
     def expected_seconds(self, settings: TransferSettings, data: Recording, task: Task) -> float:
         return planning.seconds_for(settings, data, task)
 
     def analyse(self, job: Job[TransferSettings]) -> Record:
-        from .target import fields_of
+        from .targets import fields_of
 
         if job.task.options:
             measure, n_rows = self._on_trials(job, *job.task.options[:2])
@@ -180,16 +186,16 @@ class _Inferring(Analysis[TransferSettings, Res]):
                 n_used=n_rows,
                 unit=job.estimator.unit,
             )
-        question = self._question(job.settings, job.data.names, job.task)
-        return self.results_class.record_class(**fields_of(job, question))
+        candidates = self._candidates(job.settings, job.data.names, job.task)
+        return self.results_class.record_class(**fields_of(job, candidates))
 
     def further_test(
         self, job: Job[TransferSettings], record: TargetRecord, n_perm: int, alpha: float
     ) -> tuple[float, float]:
-        from .target import further_test
+        from .targets import retest
 
-        question = self._question(job.settings, job.data.names, job.task)
-        return further_test(job, question, record, Level(n_perm, alpha))
+        candidates = self._candidates(job.settings, job.data.names, job.task)
+        return retest(job, candidates, record, Level(n_perm, alpha))
 
     def failure(self, job: Job[TransferSettings], error: Exception) -> Outcome:
         record, cause = super().failure(job, error)
@@ -204,13 +210,11 @@ class _Inferring(Analysis[TransferSettings, Res]):
         client: Any,
     ) -> Sequence[Task]:
         """The links of both conditions' networks, and of that of all their trials."""
-        trials, quiet = (
-            range(data.n_replications),
-            settings.replace(write_ckp=False, local_values=False),
-        )
+        trials = range(data.n_replications)
+        quiet = settings.replace(write_ckp=False, local_values=False)
         sides = data, data.select_trials(trials[:n_a]), data.select_trials(trials[n_a:])
         return link_tasks(
-            [self.run(quiet, one, tasks, network=True, client=client) for one in sides], self.form
+            [self.run(quiet, side, tasks, network=True, client=client) for side in sides], self.form
         )
 
     def fixed_measure(
@@ -218,25 +222,25 @@ class _Inferring(Analysis[TransferSettings, Res]):
     ) -> Callable[[Sequence[int]], float]:
         if job.task.options:
             return self._on_trials(job, *job.task.options[:2])[0]
-        some, own = (
-            variables_of(record, "selected_vars_sources"),
-            variables_of(record, "selected_vars_target"),
-        )
-        return self._on_trials(job, some, own)[0] if some else lambda trials: 0.0
+        variables = variables_of(record, "selected_vars_sources")
+        target_past = variables_of(record, "selected_vars_target")
+        return self._on_trials(job, variables, target_past)[0] if variables else lambda trials: 0.0
 
     def _on_trials(
-        self, job: Job[TransferSettings], some: Any, given: Any
+        self, job: Job[TransferSettings], variables: Any, given: Any
     ) -> tuple[Callable[[Sequence[int]], float], int]:
-        from .target import on_trials
+        from .targets import on_trials
 
-        question = self._question(job.settings, job.data.names, job.task)
-        names = dict.fromkeys(name for name, _ in (*some, *given) if name != job.task.name)
-        return on_trials(job, question._replace(sources=list(names)), some, given)
+        candidates = self._candidates(job.settings, job.data.names, job.task)
+        names = dict.fromkeys(name for name, _ in (*variables, *given) if name != job.task.name)
+        return on_trials(job, candidates._replace(sources=list(names)), variables, given)
 
-    def _question(self, settings: TransferSettings, names: Sequence[str], task: Task) -> Question:
-        question = Question.of(self.form, settings, names, task)
+    def _candidates(
+        self, settings: TransferSettings, names: Sequence[str], task: Task
+    ) -> Candidates:
+        candidates = Candidates.of(self.form, settings, names, task)
         # A link that is compared brings the conditionals of its search.
-        return question._replace(conditionals=task.options[2]) if task.options else question
+        return candidates._replace(conditionals=task.options[2]) if task.options else candidates
 
     def _processes_behind(self, job: Job[TransferSettings], record: Any) -> Sequence[str]:
         conditionals = (record.nodes[index] for index, _ in record.conditional_vars)

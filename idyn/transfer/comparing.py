@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..core.run.job import Task
-from .question import Form, by_source, others
+from .candidates import Form, by_source, others
 from .record import TargetRecord, variables_of
 
 
@@ -24,12 +24,16 @@ def link_tasks(networks: Sequence[Iterable[TargetRecord]], form: Form) -> list[T
         links = by_source(variables_of(first, "selected_vars_sources"))
         for record in rest:
             links = by_source(variables_of(record, "selected_vars_sources")) | links
-        chosen = [variable for variables in links.values() for variable in variables]
-        own, always = (
+        selected = [variable for variables in links.values() for variable in variables]
+        target_past, conditionals = (
             variables_of(first, key) for key in ("selected_vars_target", "conditional_vars")
         )
         for source in sorted(links, key=first.nodes.index):
-            options = links[source], [*own, *others(form, chosen, links[source])], always
+            options = (
+                links[source],
+                [*target_past, *others(form, selected, links[source])],
+                conditionals,
+            )
             tasks.append(Task(first.process, name, ((source,),), tuple(map(tuple, options))))
     return tasks
 

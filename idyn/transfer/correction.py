@@ -1,4 +1,4 @@
-"""Which links stand, once the targets have been corrected for their number."""
+"""Which links remain, once the targets have been corrected for their number."""
 
 import math
 from collections.abc import Sequence
@@ -7,20 +7,21 @@ from typing import TypeVar
 import numpy as np
 
 from ..core.inference.corrections import strictest_level
+from ..core.inference.sequential import ROUNDING
 from .record import TargetRecord
 from .settings import TransferSettings
 
 R = TypeVar("R", bound=TargetRecord)
 
-#: Of the weak links that stand, chance may explain this share.
+#: Of the weak links that remain, chance may explain this share.
 _MOST_BY_CHANCE = 1 / 3
 
 
-def with_standing_links(records: Sequence[R], settings: TransferSettings) -> list[R]:
+def with_remaining_links(records: Sequence[R], settings: TransferSettings) -> list[R]:
     """The corrected records, less the links of targets that failed and those that chance explains.
 
     Each target's search ends in a test that chance passes at the rate alpha. So a network of many
-    targets has some false links, all weak. Weak links stand only if there are clearly more of them.
+    targets has some false links, all weak. Weak links remain only if there are clearly more of them.
     """
     tested = [record for record in records if not math.isnan(record.p_value)]
     if not tested:
@@ -30,7 +31,7 @@ def with_standing_links(records: Sequence[R], settings: TransferSettings) -> lis
     chance = {
         (record.key, link.source): len(tested)
         * link.p_value
-        * (link.p_value > 1.000001 * record.p_floor)
+        * (link.p_value > record.p_floor * (1 + ROUNDING))
         for record in passed
         for link in record.links
     }
@@ -46,15 +47,12 @@ def with_standing_links(records: Sequence[R], settings: TransferSettings) -> lis
         limit = min(
             limit, expected[expected <= step * np.arange(1, len(expected) + 1)].max(initial=0)
         )
+    remaining = {key for key in chance if chance[key] <= limit}
     return [
-        record
-        if math.isnan(record.p_value)
-        else record._keeping(
-            [
-                one.source
-                for one in record.links
-                if chance.get((record.key, one.source), math.inf) <= limit
-            ]
+        record._keeping(
+            [link.source for link in record.links if (record.key, link.source) in remaining]
         )
+        if not math.isnan(record.p_value)
+        else record
         for record in records
     ]

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from ..core.base.errors import listing
 from ..core.base.note import Note
 
+#: The chance that a check of many variables raises a false alarm.
+FALSE_ALARM = 1e-3
 
-def own_past_suffices() -> Note:
+
+def target_past_suffices() -> Note:
     """For a target without noise."""
     return Note(
         "The target's own past, with any conditionals, gives its present exactly. No source can add "
@@ -24,10 +27,10 @@ def exact_function() -> Note:
     )
 
 
-def twins(source: str, twin: str) -> Note:
+def duplicate_sources(source: str, other: str) -> Note:
     """For a link that either of two sources could have."""
     return Note(
-        f"{source!r} and {twin!r} are twins: either explains the target as well, so the choice of "
+        f"{source!r} and {other!r} are nearly the same: either explains the target as well, so the choice of "
         f"{source!r} is arbitrary. Keep one of them among the sources.",
         "twin-sources",
     )

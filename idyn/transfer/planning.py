@@ -1,6 +1,5 @@
 """Before any work: the estimator, the defaults that follow the data, the tasks, and their cost."""
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,33 +7,27 @@ from ..core.base.errors import DataError, SettingsError
 from ..core.base.memory import require_memory
 from ..core.base.workers import n_threads
 from ..core.inference.settings import by_name
-from ..core.inference.tests import ROWS_FOR_A_DECISION
+from ..core.inference.tests import rows_for_a_decision
+from ..core.inference.variables.rows import BYTES_PER_VALUE
 from ..core.recording.names import Processes
 from ..core.recording.spikes import SpikeData
 from ..core.run.job import Recording, Task
 from ..core.settings.registry import estimator_class
 from .settings import TransferSettings
 
-#: For spike times, in seconds: the bins, and the largest lag; and the jitter as a multiple of that.
-_SYNAPTIC_BIN, _SYNAPTIC_REACH, _JITTER = 0.001, 0.01, 2.5
-
-
-def rows_for_a_decision(n_rows: float, is_wide: bool) -> int:
-    """The rows on which neighbours judge a variable, in a narrow condition or a wide one."""
-    enough = (
-        max(5000, 50 * math.sqrt(n_rows)) if is_wide else math.sqrt(ROWS_FOR_A_DECISION * n_rows)
-    )
-    return int(enough if enough <= (0.8 if is_wide else 0.5) * n_rows else n_rows)
+#: For spike times, in seconds: a monosynaptic effect shows within 10 ms, in bins of 1 ms. The jitter
+#: window is so many times the largest lag, and so holds a peak with lags on both sides.
+_SYNAPTIC_BIN, _SYNAPTIC_DELAY, _JITTER = 0.001, 0.01, 2.5
 
 
 def ksg_seconds(n_sources: int, n_lags: int, n_samples: float) -> float:
-    """About the time of one target with nearest neighbours and adapting tests, on one core."""
+    """About the time of one target with KSG and adaptive tests, on one core; a fit to timings."""
     narrow, wide = (rows_for_a_decision(n_samples, is_wide) for is_wide in (False, True))
     return float((16 * n_sources * n_lags + 900) * 1e-8 * narrow**1.5 + 4e-7 * wide**2)
 
 
 def seconds_for(settings: TransferSettings, data: Recording, task: Task) -> float:
-    """About the time of one target on one core."""
+    """About the time of one target on one core. The factors are fits to timings."""
     n_sources, n_lags = len(task.source_names) or data.n_processes - 1, len(settings.source_lags())
     if isinstance(data, SpikeData) and settings.jitter:
         return 0.05 + 3e-4 * n_sources
@@ -55,7 +48,7 @@ def seconds_for(settings: TransferSettings, data: Recording, task: Task) -> floa
 
 
 def for_spikes(settings: TransferSettings) -> TransferSettings:
-    """Defaults that look for synapses, unless the settings need every bin."""
+    """Defaults that suit synapses, unless the settings need every bin."""
     estimator = settings.make_estimator()
     needs_bins = (
         type(estimator) is not estimator_class("DiscreteCMI")
@@ -78,7 +71,7 @@ def for_spikes(settings: TransferSettings) -> TransferSettings:
         ).advising("search_pairs")
     width, last = settings.bin_size or _SYNAPTIC_BIN, settings.max_lag_sources
     if last == "auto":
-        last = max(round(_SYNAPTIC_REACH / width), 2, 2 * settings.min_lag_sources)
+        last = max(round(_SYNAPTIC_DELAY / width), 2, 2 * settings.min_lag_sources)
     jitter = settings.jitter or float(f"{max(_JITTER * last, 5) * width:.12g}")
     if jitter < 3.999 * width:
         raise SettingsError(
@@ -111,7 +104,7 @@ def with_names(settings: TransferSettings, data: Recording) -> TransferSettings:
     return settings.replace(add_conditionals=named(wanted))
 
 
-def refuse_impossible(settings: TransferSettings, data: Recording, own_past: bool) -> None:
+def refuse_impossible(settings: TransferSettings, data: Recording, uses_target_past: bool) -> None:
     """Raise for what no target could do."""
     if data.n_processes < 2:
         raise DataError(
@@ -125,9 +118,9 @@ def refuse_impossible(settings: TransferSettings, data: Recording, own_past: boo
     settings.replace(max_lag_sources=settings.max_lag_sources)  # checks the smallest lag against it
     lags = {
         "max_lag_sources": settings.max_lag_sources,
-        "add_conditionals": settings._deepest_conditional(),
+        "add_conditionals": settings._max_conditional_lag(),
     }
-    lags |= {"max_lag_target": settings.max_lag_target or 1} if own_past else {}
+    lags |= {"max_lag_target": settings.max_lag_target or 1} if uses_target_past else {}
     key, lengths = max(lags, key=lags.__getitem__), _lengths(settings, data)
     lost = lags[key] + (1.5 * settings.jitter / (settings.bin_size or 1) if settings.jitter else 0)
     needed = max(settings.make_estimator().fewest_rows(3), 5)
@@ -154,7 +147,9 @@ def refuse_too_large(settings: TransferSettings, data: Recording, tasks: list[Ta
         return
     is_linear = settings.make_estimator().linear and not settings._names_a_null()
     each = (
-        8 * 1024 * (settings.max_lag_sources + 1) if is_linear else 40 * n_samples * n_lags
+        8 * 1024 * (settings.max_lag_sources + 1)
+        if is_linear
+        else BYTES_PER_VALUE * n_samples * n_lags
     ) * n_sources
     shared = (28 if isinstance(data, SpikeData) else 20) * n_samples * (n_sources + 1)
     require_memory(
@@ -181,18 +176,20 @@ def tasks_for(data: Recording, targets: Processes, sources: Any) -> list[Task]:
         )
     lists = sources if is_nested else [sources] * len(chosen)
     tasks = []
-    for target, own in zip(chosen, lists, strict=True):
-        places = [] if isinstance(own, str) and own == "all" else sorted(data.indices(own))
-        if target in places:
+    for target, listed in zip(chosen, lists, strict=True):
+        indices = (
+            [] if isinstance(listed, str) and listed == "all" else sorted(data.indices(listed))
+        )
+        if target in indices:
             if is_nested or not every:
                 raise SettingsError(
                     f"The target {data.name(target)!r} is among its own sources. Leave it out of "
                     "them: what its own past tells is its storage."
                 ).advising("sources")
-            places.remove(target)
-            if not places:
+            indices.remove(target)
+            if not indices:
                 continue
-        names = [(data.name(place),) for place in places] * (len(places) < data.n_processes - 1)
+        names = [(data.name(index),) for index in indices] * (len(indices) < data.n_processes - 1)
         tasks.append(Task(target, data.name(target), tuple(names)))
     return tasks
 

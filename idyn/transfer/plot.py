@@ -21,6 +21,8 @@ from ..core.results.table import p_value_cell
 from .record import TargetRecord
 from .settings import TransferSettings
 
+#: What stays legible in a figure of the usual size: the nodes and arrows of a graph, the arrows with a
+#: label, the names along a matrix, and the sources of one target.
 _MOST_IN_GRAPH, _MOST_ARROWS, _MOST_LABELLED, _MOST_TICKS, _MOST_ROWS = 24, 60, 24, 36, 30
 _SIGNS = {1: (BLUE, "raises"), -1: (PURPLE, "lowers"), 0: ("#5d6670", "neither")}
 _SHADES = LinearSegmentedColormap.from_list("", ["#8db9e2", BLUE, "#0b2d4d"])
@@ -36,7 +38,7 @@ class Shown(NamedTuple):
 
 
 class _Network(NamedTuple):
-    """The nodes that took part, with linked ones next to each other."""
+    """The nodes that were analysed, with linked ones next to each other."""
 
     names: list[str]
     linked: Array
@@ -50,8 +52,10 @@ class _Network(NamedTuple):
 def draw_network(figure: Figure, results: Any, beside: Mapping[str, Shown]) -> None:
     """With each node's values of the measures `beside`."""
     records, names = {record.name: record for record in results}, results.nodes
-    used = {record.nodes[at] for record in results for at in record.sources_tested} | records.keys()
-    kept = np.array([at for at, name in enumerate(names) if name in used], int)
+    used = {
+        record.nodes[index] for record in results for index in record.sources_tested
+    } | records.keys()
+    kept = np.array([index for index, name in enumerate(names) if name in used], int)
     count, degrees = len(kept), (results.adjacency() + results.adjacency().T).sum(axis=0)
     if count > _MOST_IN_GRAPH and degrees.any() and not beside:
         kept = kept[degrees[kept] > 0]
@@ -61,7 +65,7 @@ def draw_network(figure: Figure, results: Any, beside: Mapping[str, Shown]) -> N
     )
     linked, values, lags, signs = matrices
     network = _Network(
-        [names[at] for at in kept],
+        [names[index] for index in kept],
         linked > 0,
         np.nan_to_num(values),
         lags,
@@ -100,11 +104,8 @@ def _draw_graph(figure: Figure, network: _Network, beside: Mapping[str, Shown]) 
     points = np.array([1.35 * np.cos(angles), np.sin(angles)]).T
     largest, n_links = max(network.values.max(initial=0), 1e-300), network.linked.sum()
     for source, target in zip(*np.nonzero(network.linked), strict=True):
-        start, end, colour = (
-            points[source],
-            points[target],
-            _SIGNS[network.signs[source, target]][0],
-        )
+        start, end = points[source], points[target]
+        colour = _SIGNS[network.signs[source, target]][0]
         width = 0.8 + 3.2 * math.sqrt(max(network.values[source, target], 0) / largest)
         # Arrows bend inwards, so that none passes through a node; of a pair, one bends more.
         normal = np.array([end[1] - start[1], start[0] - end[0]])
@@ -127,17 +128,11 @@ def _draw_graph(figure: Figure, network: _Network, beside: Mapping[str, Shown]) 
             )
         )
         if n_links <= _MOST_LABELLED:
-            place = 0.58 * start + 0.42 * end + 0.487 * bend * normal
+            position = 0.58 * start + 0.42 * end + 0.487 * bend * normal
             box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none"}
+            lag = str(network.lags[source, target])
             axes.text(
-                place[0],
-                place[1],
-                str(network.lags[source, target]),
-                size=9,
-                c=colour,
-                ha="center",
-                va="center",
-                bbox=box,
+                position[0], position[1], lag, size=9, c=colour, ha="center", va="center", bbox=box
             )
     for name, point, angle in zip(network.names, points, angles, strict=True):
         record = network.records.get(name)
@@ -200,24 +195,26 @@ def _draw_matrix(figure: Figure, network: _Network, beside: Mapping[str, Shown])
     colours = np.where(
         (network.signs[sources, targets] < 0)[:, None], _NEGATIVE(shades), _SHADES(shades)
     )
-    side = max(
-        2.2, 0.6 * 72 * figure.get_figheight() / count
-    )  # a link stays visible among hundreds
+    # In points. A link stays visible among hundreds.
+    side = max(2.2, 0.6 * 72 * figure.get_figheight() / count)
     axes.plot([-0.5, count - 0.5], [-0.5, count - 0.5], c="#e6e9ec", lw=0.8, zorder=0)
     axes.scatter(targets, sources, side**2, colours, marker="s", linewidths=0)
     axes.set(xlim=(-0.7, count - 0.3), ylim=(count - 0.3, -0.7), xlabel="target", ylabel="source")
-    places = range(0, count, math.ceil(count / _MOST_TICKS))
-    labels, size = [literal(network.names[at], 16) for at in places], 7 if len(places) > 25 else 9
-    axes.set_xticks(places, labels, rotation=90, size=size)
-    axes.set_yticks(places, labels, size=size)
+    ticks = range(0, count, math.ceil(count / _MOST_TICKS))
+    labels, size = (
+        [literal(network.names[index], 16) for index in ticks],
+        7 if len(ticks) > 25 else 9,
+    )
+    axes.set_xticks(ticks, labels, rotation=90, size=size)
+    axes.set_yticks(ticks, labels, size=size)
     if not beside:
         axes.set_aspect("equal")
-    for at, name in enumerate(network.names):
+    for index, name in enumerate(network.names):
         record = network.records.get(name)
         if record is None or record.trust != "sound":
             colour = DOUBTS[record.trust][0] if record and record.status == "ok" else GREY
             axes.plot(
-                at,
+                index,
                 1.012,
                 "o",
                 ms=min(4, side),
@@ -270,24 +267,22 @@ def draw_target(figure: Figure, record: TargetRecord, settings: TransferSettings
         f"{counted(len(record.links), 'source')}{shown}, p-value {p_value_cell(record)}"
     )
     for row, link in enumerate(links):
-        own, colour = (
-            [lag for at, lag in record.selected_vars_sources if at == link.source],
-            _SIGNS[link.sign][0],
-        )
-        lags.plot(own, [row] * len(own), "o", c=colour, mfc="white", ms=7)
+        selected = [lag for source, lag in record.selected_vars_sources if source == link.source]
+        colour = _SIGNS[link.sign][0]
+        lags.plot(selected, [row] * len(selected), "o", c=colour, mfc="white", ms=7)
         lags.plot(link.lag, row, "o", c=colour, ms=9)
         sizes.barh(row, link.value, 0.5, color=colour)
     labels = [
         literal(record.nodes[link.source], 24) + f" ({_SIGNS[link.sign][1]})" * bool(link.sign)
         for link in links
     ]
-    if own := [lag for _, lag in record.selected_vars_target]:
-        lags.plot(own, [len(links)] * len(own), "s", c=GREY, ms=7)
+    if selected := [lag for _, lag in record.selected_vars_target]:
+        lags.plot(selected, [len(links)] * len(selected), "s", c=GREY, ms=7)
         labels.append("its own past")
     lags.set_yticks(range(len(labels)), labels, size=10 if len(labels) < 15 else 7)
-    deepest = max([settings.max_lag_sources, *own])
+    max_lag = max([settings.max_lag_sources, *selected])
     lags.set(
-        xlim=(min(settings.min_lag_sources, 1) - 0.5, deepest + 0.5),
+        xlim=(min(settings.min_lag_sources, 1) - 0.5, max_lag + 0.5),
         ylim=(max(len(labels), 1) - 0.4, -0.6),
     )
     lags.set_xlabel("selected lags in samples; the strongest is filled")

@@ -11,6 +11,7 @@ from ..core.base.arrays import Array
 from ..core.base.note import merged
 from ..core.results.record import Record, conversion_factor
 
+#: More sources than this would make a row of the table too wide.
 _MOST_LISTED = 6
 
 
@@ -102,11 +103,13 @@ class TargetRecord(Record):
 
     def _keeping(self, sources: Collection[int]) -> Self:
         """With the links of these sources only."""
-        links = [at for at, link in enumerate(self.links) if link.source in sources]
+        links = [index for index, link in enumerate(self.links) if link.source in sources]
         if len(links) == len(self.links):
             return self
         kept = [
-            at for at, (source, _) in enumerate(self.selected_vars_sources) if source in sources
+            index
+            for index, (source, _) in enumerate(self.selected_vars_sources)
+            if source in sources
         ]
         notes = (
             n for n in merged(self.notes) if (n.code, n.level) != ("delay-beyond-max-lag", "info")
@@ -114,10 +117,10 @@ class TargetRecord(Record):
         return dataclasses.replace(
             self,
             notes=self.notes if links else tuple(notes),  # without a link, no delay is in doubt
-            links=tuple(self.links[at] for at in links),
+            links=tuple(self.links[index] for index in links),
             omnibus=self.omnibus if links else 0.0,
             significant=self.significant and bool(links),
-            selected_vars_sources=[self.selected_vars_sources[at] for at in kept],
+            selected_vars_sources=[self.selected_vars_sources[index] for index in kept],
             selected_sources_values=self.selected_sources_values[kept],
             selected_sources_pval=self.selected_sources_pval[kept],
             local_values=None if self.local_values is None else self.local_values[links],

@@ -14,7 +14,7 @@ from ..core.recording.names import Process
 from ..core.results import export
 from ..core.results.record import Record
 from ..core.results.results import Results
-from .correction import with_standing_links
+from .correction import with_remaining_links
 from .record import Link, LinkRecord, MIRecord, TargetRecord, TERecord
 from .settings import TransferSettings
 
@@ -49,7 +49,7 @@ class NetworkResults(Results[R]):
     def __init__(self, records: Sequence[R], settings: Any, **options: Any) -> None:
         super().__init__(records, settings, **options)
         if self.correction.outcome != "not corrected":
-            self._corrected = with_standing_links(self._corrected, settings)
+            self._corrected = with_remaining_links(self._corrected, settings)
 
     @property
     def nodes(self) -> list[str]:
@@ -174,18 +174,18 @@ class NetworkResults(Results[R]):
             raise SettingsError(
                 f"There are no weights {weights!r}. {suggestion(weights, get_args(Weights))}"
             )
-        places = {name: place for place, name in enumerate(self.nodes)}
+        indices = {name: index for index, name in enumerate(self.nodes)}
         kind = int if weights in ("binary", "lag", "sign") else float
-        matrix = np.full((len(places),) * 2, weights == "p_value", kind)
+        matrix = np.full((len(indices),) * 2, weights == "p_value", kind)
         if weights == "score":
             for record in filter(lambda record: len(record.scores), self.records):
-                rows = [places[name] for name in record.nodes]
-                matrix[rows, places[record.name]] = np.fmax(
-                    matrix[rows, places[record.name]], record.scores
+                rows = [indices[name] for name in record.nodes]
+                matrix[rows, indices[record.name]] = np.fmax(
+                    matrix[rows, indices[record.name]], record.scores
                 )
             return matrix
         for record, link in self._links(fdr):
-            matrix[places[record.nodes[link.source]], places[record.name]] = getattr(
+            matrix[indices[record.nodes[link.source]], indices[record.name]] = getattr(
                 link, weights, 1
             )
         return matrix
@@ -249,24 +249,26 @@ class NetworkResults(Results[R]):
         if measure:
             return [list(subject) for subject in subjects]
         union = dict.fromkeys(
-            (r.name, r.nodes[link.source]) for one in subjects for r, link in one._links()
+            (r.name, r.nodes[link.source]) for subject in subjects for r, link in subject._links()
         )
         return [subject._link_records(union) for subject in subjects]
 
     def _link_records(self, pairs: Any) -> list[LinkRecord]:
-        targets, found = {record.name: record for record in self}, []
+        targets, records = {record.name: record for record in self}, []
         for target, source in pairs:
             record = targets.get(target)
             if record and record.status == "ok" and source in record.nodes:
-                place = record.nodes.index(source)
-                values = [link.value for link in record.links if link.source == place]
-                if not math.isnan(record.scores[place]):
+                index = record.nodes.index(source)
+                values = [link.value for link in record.links if link.source == index]
+                if not math.isnan(record.scores[index]):
                     common = {
                         key: record[key] for key in ("process", "name", "unit", "n_used", "notes")
                     }
-                    own = LinkRecord(**common, source_names=((source,),), significant=bool(values))
-                    found.append(dataclasses.replace(own, information=sum(values, 0.0)))
-        return found
+                    link_record = LinkRecord(
+                        **common, source_names=((source,),), significant=bool(values)
+                    )
+                    records.append(dataclasses.replace(link_record, information=sum(values, 0.0)))
+        return records
 
     def _footer(self) -> str:
         count, removed = len(self._links()), len(self._links(False)) - len(self._links())

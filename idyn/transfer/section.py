@@ -12,13 +12,14 @@ from ..core.describe.wording import counted, quantity, quoted, share
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: The sources that fit into a cell of the table, and the other measures that fit beside a node.
 _MOST_LISTED, _MOST_BESIDE = 3, 2
 
 
 class TransferSection(Section):
     """Its table cells, picture, findings and method."""
 
-    question = "Which nodes inform which?"
+    candidates = "Which nodes inform which?"
     caption = (
         "A link says that a source's past helps to predict a target. It does not prove a cause."
     )
@@ -55,10 +56,10 @@ class TransferSection(Section):
     def charts(self, record: Any) -> list[Chart]:
         if not record.links:
             return []
-        told = Counter[int](dict.fromkeys((1, self.results.settings.max_lag_sources), 0))
+        by_lag = Counter[int](dict.fromkeys((1, self.results.settings.max_lag_sources), 0))
         for link in record.links:
-            told[link.lag] += link.value
-        bars = [Series("bars", list(told), list(told.values()))]
+            by_lag[link.lag] += link.value
+        bars = [Series("bars", list(by_lag), list(by_lag.values()))]
         return [
             Chart(f"What its links bring, by their delay ({record.unit})", "lag (samples)", bars)
         ]
@@ -72,7 +73,9 @@ class TransferSection(Section):
                 {r.name: r.value for r in section.found},
                 {r.name: section.cells(r)[0].text for r in section.found},
             )
-            for section in [one for one in beside if one.by_node and one.found][:_MOST_BESIDE]
+            for section in [section for section in beside if section.by_node and section.found][
+                :_MOST_BESIDE
+            ]
         }
         figure.set_layout_engine("constrained")
         draw_network(figure, self.results, shown)

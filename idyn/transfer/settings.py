@@ -103,11 +103,13 @@ class TransferSettings(SelectionSettings):
     def _automatic(self) -> dict[str, Any]:
         return super()._automatic() | {"max_lag_sources": _DEFAULT_MAX_LAG, "binary_bins": False}
 
-    def _deepest_conditional(self) -> int:
+    def _max_conditional_lag(self) -> int:
         """Once they are lists of pairs."""
         wanted = self.add_conditionals
         lists: Any = wanted.values() if isinstance(wanted, Mapping) else [wanted]
-        return max((lag for own in lists if isinstance(own, tuple) for _, lag in own), default=0)
+        return max(
+            (lag for pairs in lists if isinstance(pairs, tuple) for _, lag in pairs), default=0
+        )
 
     def _keeps_bins_sparse(self) -> bool:
         return self.jitter is not None

@@ -41,7 +41,7 @@ def half_checkpoint():
     data, best = signals((0.8, 0.7), n_trials=1, n_samples=60), Tests.best
 
     def stop_in_second(tests, candidates, selected, *rest):
-        if tests.target[0] == "1" and selected:
+        if tests.nulls.present[0] == "1" and selected:
             raise KeyboardInterrupt
         return best(tests, candidates, selected, *rest)
 

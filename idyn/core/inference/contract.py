@@ -102,10 +102,12 @@ class CMIEstimator(Estimator, abc.ABC):
             The estimates, of the shape (orders, candidates).
         """
         estimates = np.empty((len(orders), candidates.shape[1]))
-        for s, order in enumerate(orders):
+        for surrogate, order in enumerate(orders):
             check_stop()
-            for c, var1 in enumerate(candidates[order].T):
-                estimates[s, c] = self.estimate_rows(var1[:, None], var2, conditional, times)
+            for candidate, var1 in enumerate(candidates[order].T):
+                estimates[surrogate, candidate] = self.estimate_rows(
+                    var1[:, None], var2, conditional, times
+                )
         return estimates
 
     def surrogate_batches(

@@ -1,12 +1,16 @@
 """Choosing variables greedily, by permutation tests (Faes, Nollo and Porta 2011)."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from .level import Level
 from .sequential import Verdict
-from .tests import Variables
-from .variables.rows import Variable
+from .variables.rows import Variable, Variables
+
+#: From the candidates, those selected, the condition and the level: the best one and its test.
+Best = Callable[[Variables, Variables, Variables, Level], tuple[Variable, Verdict]]
+#: From those selected, the condition and the level: the weakest one and its test.
+Weakest = Callable[[Variables, Variables, Level], tuple[Variable, Verdict]]
 
 
 class Selection(NamedTuple):
@@ -16,53 +20,38 @@ class Selection(NamedTuple):
     verdict: Verdict
 
 
-class Judge(Protocol):
-    """What a selection needs of `Tests`."""
-
-    def best(
-        self, candidates: Variables, selected: Variables, given: Variables, level: Level
-    ) -> tuple[Variable, Verdict]:
-        """The candidate that adds most to those selected, and its test."""
-
-    def weakest(
-        self, selected: Variables, given: Variables, level: Level
-    ) -> tuple[Variable, Verdict]:
-        """The least informative variable given the others, and its test."""
-
-
 def include(
-    tests: Judge,
+    best: Best,
     candidates: Variables,
     given: Variables,
     level: Level,
     begun: Selection | None = None,
     keep: Callable[[Selection], None] = lambda selection: None,
 ) -> Selection:
-    """Add the best candidate for as long as it is significant; without permutations, all.
+    """Add the best candidate for as long as it is significant. Without permutations, add all.
 
-    `keep` gets the selection after each step, and `begun` continues from one.
+    `keep` gets the selection after each step, and `begun` continues from such a selection.
     """
     if not level.n_perm:
         return Selection(list(candidates), Verdict())
-    selected, first = begun or ([], None)
-    while left := [variable for variable in candidates if variable not in selected]:
-        variable, verdict = tests.best(left, selected, given, level)
-        first = first or verdict
+    selected, first_verdict = begun or ([], None)
+    while remaining := [variable for variable in candidates if variable not in selected]:
+        variable, verdict = best(remaining, selected, given, level)
+        first_verdict = first_verdict or verdict
         if not verdict.significant:
             break
         selected = [*selected, variable]
-        keep(Selection(selected, first))
-    return Selection(selected, first or Verdict())
+        keep(Selection(selected, first_verdict))
+    return Selection(selected, first_verdict or Verdict())
 
 
-def prune(tests: Judge, selection: Selection, given: Variables, level: Level) -> Selection:
+def prune(weakest: Weakest, selection: Selection, given: Variables, level: Level) -> Selection:
     """Drop the weakest variable for as long as it is not significant."""
-    selected, first = selection
+    selected = selection.variables
     while selected and level.n_perm:
-        variable, verdict = tests.weakest(selected, given, level)
+        variable, verdict = weakest(selected, given, level)
         if verdict.significant:
             break
-        selected = [other for other in selected if other != variable]
-        if not selected:
-            first = verdict
-    return Selection(selected, first)
+        if not (selected := [other for other in selected if other != variable]):
+            return Selection([], verdict)
+    return Selection(selected, selection.verdict)

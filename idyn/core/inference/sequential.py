@@ -1,4 +1,4 @@
-"""Permutation p-values that count ties against significance, and may stop early."""
+"""The permutation test: p-values that count ties against significance, and when to stop drawing."""
 
 import dataclasses
 import math
@@ -12,8 +12,18 @@ from ..base.workers import check_stop
 
 #: Numbers that differ by less than this share count as equal.
 ROUNDING = 1e-9
-_FIRST_BATCH = 63  # with the observed value, a whole number of vectors
-_FEWEST_HITS, _HOPELESS = 8, 2e-3
+#: The rounding error of a statistic that should be 0.
+_ZERO = 1e-13
+#: With the observed value, these first batches fill a whole number of the processor's vectors.
+_FIRST_BATCH, _FIRST_BATCH_OF_DECISION = 63, 15
+#: A decision is "yes" after 3.2 / alpha surrogates that all stay below the data. A true p-value
+#: above alpha gives such a run with a probability of at most exp(-3.2), or 4 %.
+_CLEAN_RUN = 3.2
+#: A decision is "no" once a true p-value of alpha would give so many exceedances this rarely.
+_HOPELESS = 2e-3
+#: An early "yes" is paid for by allowing one exceedance less. That costs little power only where
+#: at least so many are allowed.
+_FEWEST_EXCEEDANCES = 10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,6 +31,7 @@ class Verdict:
     """A test's outcome. The defaults mean "not tested"."""
 
     p_value: float = math.nan
+    #: The smallest p-value that the test could have given.
     p_floor: float = math.nan
     significant: bool = False
     null_distribution: Array | None = None
@@ -29,10 +40,27 @@ class Verdict:
         """The fields of a `Record` that a test fills."""
         return dict(vars(self))
 
+    def and_also(self, other: "Verdict") -> "Verdict":
+        """The verdict that this test and another both pass. A test that was not run is left out."""
+        if math.isnan(self.p_value) or math.isnan(other.p_value):
+            return self if math.isnan(other.p_value) else other
+        return Verdict(
+            max(self.p_value, other.p_value),
+            max(self.p_floor, other.p_floor),
+            self.significant and other.significant,
+            self.null_distribution,
+        )
+
+    def or_else(self, other: "Verdict", alpha: float) -> "Verdict":
+        """The verdict that this test or another passes, each at half the level (Bonferroni)."""
+        p = min(1.0, 2 * float(np.fmin(self.p_value, other.p_value)))
+        floor = 2 * float(np.fmin(self.p_floor, other.p_floor))
+        return Verdict(p, floor, is_significant(p, alpha), self.null_distribution)
+
 
 def reaches(null: Array, observed: Any) -> Array:
     """Which surrogates are as large as the observed value, within rounding. NaN counts as such."""
-    return ~(null < observed - 1e-9 * np.abs(observed) - 1e-13)
+    return ~(null < observed - ROUNDING * np.abs(observed) - _ZERO)
 
 
 def p_value(observed: float, null: Array) -> float:
@@ -40,9 +68,14 @@ def p_value(observed: float, null: Array) -> float:
     return (1 + int(np.count_nonzero(reaches(null, observed)))) / (1 + len(null))
 
 
+def p_value_of_best(p_alone: float, n_candidates: int) -> float:
+    """The p-value of the best of several candidates, from its p-value alone (Šidák 1967)."""
+    return -math.expm1(n_candidates * math.log1p(-min(p_alone, 1 - 1e-15)))
+
+
 def is_significant(p: float, alpha: float) -> bool:
     """Whether p <= alpha, within rounding. NaN never is."""
-    return bool(p <= alpha * (1 + 1e-9))
+    return bool(p <= alpha * (1 + ROUNDING))
 
 
 def permutation_test(
@@ -51,6 +84,9 @@ def permutation_test(
     alpha: float,
     largest_batch: int = 512,
     stop_early: bool = True,
+    *,
+    first_batch: int = _FIRST_BATCH,
+    decision_only: bool = False,
 ) -> Verdict:
     """Test whether a statistic is larger than under the null.
 
@@ -58,9 +94,12 @@ def permutation_test(
         draw: `draw(n)` returns the observed statistic, and that of `n` new surrogates.
         n_perm: The most surrogates; 0 gives no p-value.
         alpha: The test's level.
-        largest_batch: The largest `n`. The batches depend on the arguments alone.
+        largest_batch: The largest `n`. The batches depend on the arguments and the draws alone.
         stop_early: Whether to stop once the test cannot become significant (Besag and Clifford 1991),
             which leaves its p-value valid.
+        first_batch: The first `n`. Later batches grow while stopping is likely.
+        decision_only: Whether only a yes or a no is wanted. The test then also stops once either is
+            clear. It keeps its level, but its p-value is coarse.
 
     Returns:
         The outcome, whose `fields()` go into a record.
@@ -69,93 +108,34 @@ def permutation_test(
         >>> idyn.plugin.permutation_test(lambda n: (1.0, np.zeros(n)), 99, 0.05).p_value
         0.01
     """
-
-    def doubling(size: int, drawn: int, hits: int) -> int:
-        # Small batches pay only while stopping is likely.
-        return 2 * size + 1 if hits else n_perm
-
-    first = _FIRST_BATCH if stop_early else n_perm
-    enough = _enough_hits(n_perm, alpha) if stop_early else n_perm + 1
-    return _in_batches(draw, n_perm, alpha, enough, (first, largest_batch), doubling)
-
-
-def costly_test(
-    draw: Callable[[int], tuple[float, Array]],
-    n_perm: int,
-    alpha: float,
-    largest_batch: int,
-    first_batch: int,
-) -> Verdict:
-    """`permutation_test` where both surrogates and batches cost: a batch aims at the test's end."""
-    enough = _enough_hits(n_perm, alpha)
-
-    def foreseen(size: int, drawn: int, hits: int) -> int:
-        return max(15, math.ceil(1.3 * (enough - hits) * drawn / hits)) if hits else n_perm
-
-    return _in_batches(draw, n_perm, alpha, enough, (first_batch, largest_batch), foreseen)
-
-
-def _enough_hits(n_perm: int, alpha: float) -> int:
-    """With so many, a test cannot become significant."""
-    return math.floor(alpha * (n_perm + 1) * (1 + 1e-9))
-
-
-def _in_batches(
-    draw: Callable[[int], tuple[float, Array]],
-    n_perm: int,
-    alpha: float,
-    enough: int,
-    sizes: tuple[int, int],
-    next_size: Callable[[int, int, int], int],
-) -> Verdict:
     if n_perm == 0:
         return Verdict()
+    # With so many exceedances, the test cannot become significant.
+    too_many = math.floor(alpha * (n_perm + 1) * (1 + ROUNDING)) if stop_early else n_perm + 1
+    size = first_batch if stop_early else n_perm
+    if decides := decision_only and stop_early and too_many >= _FEWEST_EXCEEDANCES:
+        too_many, size = too_many - 1, _FIRST_BATCH_OF_DECISION
     batches: list[Array] = []
-    (size, largest), drawn, hits = sizes, 0, 0
-    while drawn < n_perm and hits < enough:
+    drawn = exceedances = 0
+    while drawn < n_perm and exceedances < too_many:
         check_stop()
-        observed, null = draw(min(size, largest, n_perm - drawn))
-        running = hits + np.cumsum(reaches(null, observed))
-        batches.append(np.asarray(null[: np.searchsorted(running, enough) + 1], float))
-        drawn, hits = drawn + len(batches[-1]), min(enough, int(running[-1]))
-        size = next_size(size, drawn, hits)
-    p = (1 + hits) / (1 + drawn)
+        observed, null = draw(min(size, largest_batch, n_perm - drawn))
+        running = exceedances + np.cumsum(reaches(null, observed))
+        batches.append(np.asarray(null[: np.searchsorted(running, too_many) + 1], float))
+        drawn, exceedances = drawn + len(batches[-1]), min(too_many, int(running[-1]))
+        if decides and _is_clear(exceedances, drawn, alpha):
+            break
+        size = drawn + 1 if decides else 2 * size + 1 if exceedances else n_perm
+    p = (1 + exceedances) / (1 + drawn)
+    if exceedances == too_many:
+        p = max(p, alpha * (1 + 1000 * ROUNDING))
     return Verdict(p, 1 / (1 + n_perm), is_significant(p, alpha), np.concatenate(batches))
 
 
-def decision_test(
-    draw: Callable[[int], tuple[float, Array]], n_perm: int, alpha: float, largest_batch: int = 512
-) -> Verdict:
-    """`permutation_test` where only a yes or a no is wanted: it also stops once either is clear.
-
-    An early no costs no validity. An early yes needs so long a run without a hit that it adds
-    less to the level than the one hit by which the full test is then made stricter.
-    """
-    allowed = _enough_hits(n_perm, alpha) - 2
-    if allowed < _FEWEST_HITS:
-        return permutation_test(draw, n_perm, alpha, largest_batch)
-    run, batches = max(_FIRST_BATCH, math.ceil(3.2 / alpha) - 1), []
-    drawn = hits = 0
-    for look in sorted({min(n, n_perm) for n in (15, 31, run, 2 * run + 1, 4 * run + 3, n_perm)}):
-        while drawn < look:
-            check_stop()
-            observed, null = draw(min(look - drawn, largest_batch))
-            batches.append(np.asarray(null, float))
-            drawn, hits = drawn + len(null), hits + int(np.count_nonzero(reaches(null, observed)))
-        is_yes = hits <= allowed if drawn == n_perm else drawn >= run and not hits
-        if is_yes or hits > allowed or _binomial_tail(hits, drawn, alpha) < _HOPELESS:
-            break
-    p = (1 + hits) / (1 + drawn)
-    return Verdict(
-        p if is_yes else max(p, alpha * (1 + 1e-6)),
-        1 / (1 + drawn),
-        is_yes,
-        np.concatenate(batches),
+def _is_clear(exceedances: int, drawn: int, alpha: float) -> bool:
+    if not exceedances:
+        return drawn >= max(_FIRST_BATCH, math.ceil(_CLEAN_RUN / alpha) - 1)
+    fewer = sum(
+        math.comb(drawn, k) * alpha**k * (1 - alpha) ** (drawn - k) for k in range(exceedances)
     )
-
-
-def _binomial_tail(hits: int, draws: int, chance: float) -> float:
-    """The probability of so many hits or more."""
-    return 1 - sum(
-        math.comb(draws, k) * chance**k * (1 - chance) ** (draws - k) for k in range(hits)
-    )
+    return 1 - fewer < _HOPELESS

@@ -1,250 +1,215 @@
-"""Permutation tests on conditional mutual information between the variables of some rows."""
+"""The tests of what lagged variables tell about a target, for storage and for networks alike."""
 
-import copy
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.workers import parallel_map
-from ..settings.common import SurrogateSettings
-from .contract import CMIEstimator, NullSampler
+from .contract import NullSampler
 from .level import Level
-from .nulls.reordered import Move, null_of
-from .nulls.surrogates import Surrogates
-from .question import EXACT, Question, draw_from, screened
-from .sequential import (
-    Verdict,
-    costly_test,
-    decision_test,
-    permutation_test,
-    reaches,
-)
-from .variables.rows import Rows, Sides, Variable
+from .nulls.choice import Nulls
+from .nulls.gaussian import SignFlips
+from .nulls.reordered import Reordered
+from .rounds import BEYOND_DOUBT, Pilot, Round, by_fitted_tails, by_permutation
+from .sequential import Verdict
+from .variables.rows import Rows, Variable, Variables
 
-_ORDER_ENTRIES = 2**24  # rows times surrogates that are held at once
-#: A costly estimator tries so many rows first.
+#: What is tested: the best of the variables; that and the best of each process; the one that adds
+#: least to the others; or all variables together.
+Statistic = Literal["best", "best of each source", "weakest", "together"]
+#: KSG's time grows almost with the square of the rows, so it tries so many first.
 _FEWER_ROWS = (1500, 6000)
-#: Those suffice for a statistic that lies so many standard deviations above a few surrogates'.
-_PILOTS, _BEYOND_DOUBT = 31, 7
-#: Whether a further variable adds anything is judged on the geometric mean of this and all rows.
-ROWS_FOR_A_DECISION = 10_000
-_ROWS_FOR_THREADS = 800  # with fewer, they only wait for each other
+#: From so many variables in the condition, KSG's search tree no longer saves time.
+WIDE_CONDITION = 5
+#: A batch holds at most so many values, or 64 MB of row orders; and between 16 and 512 surrogates.
+_VALUES_AT_ONCE, _BATCHES = 2**24, (16, 512)
+#: KSG's surrogates are costly, and most failures show within so many.
+_FIRST_COSTLY_BATCH = 31
 
-Variables = Sequence[Variable]
+
+def rows_for_a_decision(n_rows: float, is_wide: bool = False) -> int:
+    """The rows on which KSG decides whether a variable adds anything.
+
+    They grow with the root of the data, so that the time grows about linearly. At 100,000 samples
+    that can miss a variable which adds under 0.01 nats.
+    """
+    enough = max(5000, 50 * math.sqrt(n_rows)) if is_wide else 100 * math.sqrt(n_rows)
+    return int(enough if enough <= (0.8 if is_wide else 0.5) * n_rows else n_rows)
 
 
 class Tests:
-    """Tests of what variables tell about a target, always given a fixed `condition`.
+    """Tests on one target.
 
     Args:
-        rows: The rows, whose series the estimator has prepared.
-        target: The variable to be predicted.
-        condition: Variables that every estimate is conditioned on.
-        estimator: The estimator.
-        settings: They choose the surrogates.
+        nulls: The target, its rows, and the null distribution that suits each test.
         rng: Gives a generator for a purpose, as `Job.rng` does.
-        shows_passes: Whether the surrogates' values of a variable that passes are wanted.
+        retest: For the correction, the surrogates and the level that replace those of every test.
+        shows_passes: Whether the surrogates of a first round that passes are wanted.
     """
 
     def __init__(
         self,
-        rows: Rows,
-        target: Variable,
-        condition: Variables,
-        estimator: CMIEstimator,
-        settings: SurrogateSettings,
+        nulls: Nulls,
         rng: Callable[..., np.random.Generator],
+        retest: Level | None = None,
         shows_passes: bool = True,
     ) -> None:
-        self.rows, self.target, self.condition = rows, target, condition
-        self.estimator, self.settings, self._rng = estimator, settings, rng
-        self._screens = estimator.uses_neighbours and not shows_passes
-        #: The surrogate schemes used so far, in order.
-        self.schemes: dict[str, None] = {}
-        self._surrogates: dict[int, Surrogates] = {}
-        self._largest_batch = int(np.clip(_ORDER_ENTRIES // len(rows), 16, 512))
-        self._further: Level | None = None
-        self._included: tuple[list[Variable], Level] | None = None
-
-    def further(self, level: Level) -> "Tests":
-        """The same tests and schemes, with as many other surrogates as `level` says."""
-        other = copy.copy(self)
-        other._further, other._rng = level, functools.partial(self._rng, "further", level.n_perm)
-        return other
-
-    def surrogates(self, level: Level) -> Surrogates:
-        """The scheme for a test's number of permutations."""
-        if level.n_perm not in self._surrogates:
-            rows = self.rows
-            self._surrogates[level.n_perm] = Surrogates(
-                self.settings, rows.per_trial, level.n_perm, rows.moments
-            )
-        return self._surrogates[level.n_perm]
+        self.nulls, self._rng, self._retest, self._shows_passes = nulls, rng, retest, shows_passes
+        self._is_costly, self._adapts = (
+            nulls.estimator.uses_neighbours,
+            nulls.settings.adaptive_tests,
+        )
+        self._last_inclusion: tuple[list[Variable], Level] | None = None
 
     def best(
         self, candidates: Variables, selected: Variables, given: Variables, level: Level
     ) -> tuple[Variable, Verdict]:
-        """The candidate that adds most to those selected, tested against the maximum over all.
-
-        Only the first round's p-value is reported; of the others, only the decision counts.
-        """
-
-        def ask(tests: Tests) -> Question:
-            null = tests._null(level, candidates, [*given, *selected], "each")
-
-            def draw(count: int, rng: np.random.Generator, bar: float) -> tuple[float, Array]:
-                largest = draw_from(null, count, rng, bar).max(axis=1)
-                return null.observed.max(), largest
-
-            return Question(draw, lambda verdict: _strongest(null, verdict, level.alpha))
-
-        place, verdict = self._answer(
-            ask, level, ("include", len(selected)), bool(selected), self._screens
+        """The candidate that adds most to those selected, tested against the maximum over all."""
+        outcome = self.round(
+            "best",
+            candidates,
+            [*given, *selected],
+            level,
+            self._rng("include", len(selected)),
+            decision_only=bool(selected),
+            shows_passes=self._shows_passes and not selected,
         )
-        return candidates[place], verdict
+        return candidates[outcome.best], outcome.verdict
 
-    def trust_inclusion(self, selected: Variables, level: Level) -> None:
-        """Spare a costly estimator the test of the last of these given the others, at this level.
+    def spare_last_included(self, included: Variables, level: Level) -> None:
+        """Spare a costly estimator the test of the last of these in `weakest`, at the same level.
 
-        It has beaten the maximum over several candidates' surrogates, so it beats any minimum
-        that its own are part of.
+        That variable has beaten a maximum of surrogates, and so beats any minimum of them.
         """
-        if self.estimator.uses_neighbours:
-            self._included = list(selected), level
+        self._last_inclusion = list(included), level
 
     def weakest(
         self, selected: Variables, given: Variables, level: Level
     ) -> tuple[Variable, Verdict]:
-        """The least informative variable given the others, tested against the minimum over all."""
-        has_passed = self._included == (list(selected), level)
-        if has_passed and len(selected) == 1:
+        """The variable that adds least to the others, tested against the minimum over all."""
+        is_spared = self._is_costly and self._last_inclusion == (list(selected), level)
+        if is_spared and len(selected) == 1:
             return selected[0], Verdict(significant=True)
+        rng = self._rng("prune", len(selected))
+        null, pilot, n_rows = self._null("weakest", selected, given, level, rng, True)
+        weakest = selected[null.weakest]  # type: ignore[attr-defined]
+        if is_spared and weakest == selected[-1]:
+            return weakest, Verdict(significant=True)
+        return weakest, self._permuted(null, level, rng, pilot, n_rows, True, False).verdict
 
-        def ask(tests: Tests) -> Question:
-            def alone(one: Variable) -> tuple[NullSampler, float]:
-                others = [*given, *(other for other in selected if other != one)]
-                null = tests._null(level, [one], others, "each")
-                return null, null.observed[0]
+    def together(self, variables: Variables, level: Level) -> Verdict:
+        """The test of what all `variables` tell together."""
+        if not level.n_perm:
+            return Verdict()
+        rng = self._rng("estimate", len(variables))
+        return self.round("together", variables, [], level, rng).verdict
 
-            tests.surrogates(level)  # made once, before threads ask for it
-            is_costly = tests.estimator.uses_neighbours and len(tests.rows) > _ROWS_FOR_THREADS
-            spread = parallel_map if is_costly else map
-            nulls, values = zip(*spread(alone, selected), strict=True)
-            observed = np.array(values)
-
-            def draw(count: int, rng: np.random.Generator, bar: float) -> tuple[float, Array]:
-                # A minimum that is already below the observed value needs no further variables.
-                smallest = np.full(count, np.inf)
-                for null in reversed(nulls):
-                    undecided = np.flatnonzero(reaches(smallest, observed.min()))
-                    if len(undecided):
-                        drawn = draw_from(null, len(undecided), rng, bar)[:, 0]
-                        smallest[undecided] = np.minimum(smallest[undecided], drawn)
-                return observed.min(), smallest
-
-            place = len(selected) - 1 - int(np.argmin(observed[::-1]))
-            return Question(draw, lambda _: place, has_passed and place == len(selected) - 1)
-
-        place, verdict = self._answer(ask, level, ("prune", len(selected)), True, self._screens)
-        return selected[place], verdict
-
-    def together(
+    def round(
         self,
+        statistic: Statistic,
         variables: Variables,
         given: Variables,
         level: Level,
-        move: Literal["target", "variables"] = "target",
-    ) -> Verdict:
-        """What all `variables` tell together.
+        rng: np.random.Generator,
+        *,
+        decision_only: bool = False,
+        shows_passes: bool = True,
+    ) -> Round:
+        """Test what `variables` tell about the target beyond `given` and its conditionals.
 
-        Moving the target is quicker, since it is one column. Moving the variables, all in one
-        order, keeps the target's dependence on what is given.
+        Args:
+            decision_only: Whether the p-value goes unreported.
+            shows_passes: Whether the surrogates are wanted even if the test passes.
         """
-
-        def ask(tests: Tests) -> Question:
-            null = tests._null(level, variables, given, move)
-
-            def draw(count: int, rng: np.random.Generator, bar: float) -> tuple[float, Array]:
-                drawn = null.draw(count, rng)[:, 0]
-                return null.observed[0], drawn
-
-            return Question(draw, lambda _: 0, is_likely=bool(self._included and self._included[0]))
-
-        return self._answer(ask, level, ("estimate", len(variables)))[1]
+        null, pilot, n_rows = self._null(statistic, variables, given, level, rng, decision_only)
+        if pilot and self.nulls.fits_tails and isinstance(null, Reordered):
+            sources = _sources(statistic, variables) if statistic == "best of each source" else None
+            by_chance = self.nulls.chance_information(variables, given, statistic == "together")
+            if fitted := by_fitted_tails(
+                null, self._retest or level, rng, pilot, sources, by_chance
+            ):
+                return fitted
+        return self._permuted(null, level, rng, pilot, n_rows, decision_only, shows_passes)
 
     def _null(
-        self, level: Level, variables: Variables, given: Variables, move: Move
-    ) -> NullSampler:
-        about = Sides(variables, self.target, [*given, *self.condition])
-        null = null_of(
-            self.estimator, self.settings, self.rows, self.surrogates(level), about, move
-        )
-        self.schemes[null.scheme] = None
-        return null
-
-    def _answer(
         self,
-        ask: Callable[["Tests"], Question],
+        statistic: Statistic,
+        variables: Variables,
+        given: Variables,
         level: Level,
-        purpose: tuple[str, int],
-        decision_only: bool = False,
-        screens: bool = False,
-    ) -> tuple[int, Verdict]:
-        if not level.n_perm:
-            return 0, Verdict()
-        decides = decision_only and self.settings.adaptive_tests
-        for tests in filter(None, (self._on_fewer_rows(count, level) for count in _FEWER_ROWS)):
-            question = ask(tests)
-            observed, pilots = question.draw(
-                _PILOTS, self._rng("pilot", len(tests.rows), *purpose), EXACT
-            )
-            if observed > pilots.mean() + _BEYOND_DOUBT * pilots.std():
+        rng: np.random.Generator,
+        decision_only: bool,
+    ) -> tuple[NullSampler, Pilot | None, int]:
+        """The null on the fewest rows that suffice, its pilot if one is needed, and those rows' number."""
+        all_rows = self.nulls.rows(variables, given, statistic == "together")
+        choices = [all_rows]
+        if self._is_costly and statistic != "best of each source":
+            choices = list(self._rows_to_try(all_rows, level, len(given), decision_only))
+        for rows in choices:
+            if statistic == "weakest":
+                null: NullSampler = self.nulls.of_weakest(rows, level, variables, given)
+            else:
+                null = self.nulls.of(rows, level, variables, given, statistic == "together")
+            needs_pilot = self.nulls.compares_sources and not isinstance(null, SignFlips)
+            if rows is choices[-1] and not needs_pilot:
+                return null, None, len(rows)
+            pilot = Pilot.of(null, _sources(statistic, variables), rng, self._is_costly)
+            if pilot.scores(null.observed).max() > BEYOND_DOUBT:
                 break
-        else:
-            enough = int(math.sqrt(ROWS_FOR_A_DECISION * len(self.rows)))
-            tests = (decides and self._on_fewer_rows(enough, level)) or self
-            question = ask(tests)
-        self.schemes |= tests.schemes
-        if question.is_settled:
-            return question.pick(Verdict()), Verdict(significant=True)
+        return null, pilot if needs_pilot else None, len(rows)
 
-        def test(draw: Callable[[int], tuple[float, Array]]) -> Verdict:
-            limits = *(self._further or level), tests._largest_batch
-            if decides:
-                return decision_test(draw, *limits)
-            if self.estimator.uses_neighbours:
-                return costly_test(draw, *limits, limits[0] if question.is_likely else _PILOTS)
-            return permutation_test(draw, *limits)
+    def _rows_to_try(
+        self, rows: Rows, level: Level, n_given: int, decision_only: bool
+    ) -> Iterator[Rows]:
+        """Growing subsets of the rows. Only the last is accepted whatever the effect's size."""
+        enough = len(rows)
+        if self.nulls.fits_tails:
+            n_given += len(self.nulls.conditionals)
+            enough = rows_for_a_decision(len(rows), n_given >= WIDE_CONDITION)
+        elif decision_only and self._adapts:
+            enough = rows_for_a_decision(len(rows))
+        for count in _FEWER_ROWS:
+            if 2 * count <= enough and (fewer := self.nulls.thinned(rows, level, count)):
+                yield fewer
+        yield (enough < len(rows) and self.nulls.thinned(rows, level, enough)) or rows
 
-        verdict = screened(test, question, self._rng(*purpose)) if screens else None
-        if verdict is None:
-            rng = self._rng(*purpose)
-            verdict = test(lambda count: question.draw(count, rng, EXACT))
-        return question.pick(verdict), verdict
+    def _permuted(
+        self,
+        null: NullSampler,
+        level: Level,
+        rng: np.random.Generator,
+        pilot: Pilot | None,
+        n_rows: int,
+        decision_only: bool,
+        shows_passes: bool,
+    ) -> Round:
+        level = self._retest or level
+        if isinstance(null, SignFlips):
+            if not shows_passes and (certain := _certain_pass(null, level)):
+                return certain
+            n_rows = 2 * len(null.observed)  # a flip holds a value per candidate, not per row
+        options = {
+            "largest_batch": int(np.clip(_VALUES_AT_ONCE // n_rows, *_BATCHES)),
+            "decision_only": decision_only and self._adapts,
+        }
+        if self._is_costly and not pilot:
+            options["first_batch"] = _FIRST_COSTLY_BATCH
+        races = self._is_costly and not (shows_passes or pilot)
+        return by_permutation(null, level, rng, pilot, races=races, **options)
 
-    def _on_fewer_rows(self, count: int, level: Level) -> "Tests | None":
-        """For a costly estimator, the same tests on about `count` rows, if that saves much."""
-        scheme = self.surrogates(level).scheme
-        if (
-            not (self.estimator.uses_neighbours and scheme in ("random", "trials"))
-            or len(self.rows) < 2 * count
-        ):
-            return None
-        if not count / 2 < len(rows := self.rows.thinned(count)) < 0.7 * len(self.rows):
-            return None
-        fewer = Tests(rows, self.target, self.condition, self.estimator, self.settings, self._rng)
-        return fewer if fewer.surrogates(level).scheme == scheme else None
+
+def _sources(statistic: Statistic, variables: Variables) -> Array:
+    """For each value that the statistic's null gives, the number of its process."""
+    names = [name for name, _ in variables]
+    return np.unique(names if statistic.startswith("best") else names[:1], return_inverse=True)[1]
 
 
-def _strongest(null: NullSampler, verdict: Verdict, alpha: float) -> int:
-    """The candidate with the largest estimate among those that pass; among equals, the first."""
-    values = null.observed
-    estimates = getattr(null, "estimates", None)
-    if estimates is not None and verdict.significant and verdict.null_distribution is not None:
-        critical = np.quantile(verdict.null_distribution, 1 - alpha)
-        values = np.where(values >= min(critical, values.max()), estimates, -1.0)
-    return int(np.argmax(reaches(values, values.max())))
+def _certain_pass(null: SignFlips, level: Level) -> Round | None:
+    """The round, if the best candidate lies beyond what any surrogate would reach."""
+    passes, floor = null.observed > null.upper_bound(level.n_perm), 1 / (1 + level.n_perm)
+    if not passes[best := int(np.argmax(null.estimates))]:
+        return None
+    p_values = np.where(passes, floor, 1.0)
+    return Round(best, Verdict(floor, floor, True), null.observed, null.estimates, p_values)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..base.note import Note
-from ..diagnostics.outliers import wild_samples
+from ..diagnostics.outliers import Outliers, outliers_in
 from ..recording.internal import notes_on
 from ..recording.spikes import SpikeData
 from .job import Job
@@ -24,22 +24,22 @@ def notes_on_inputs(job: Job[Any], names: Sequence[str]) -> list[Note]:
     elif hasattr(settings, "mask_beyond") and not _sees_labels(job):
         masked = job.sampled(*names)
         for name in dict.fromkeys(names):
-            if wild := wild_samples(masked.series(name)):
-                whose = f" of {name!r}" * (name != job.task.name)
-                count = (
-                    f"{wild.number} samples{whose} lie"
-                    if wild.number > 1
-                    else f"A sample{whose} lies"
-                )
+            if outliers := outliers_in(masked.series(name)):
                 notes.append(
-                    Note(
-                        f"{count} far from all others, at up to {wild.wildest:.4g}, as fill values "
-                        "and glitches do. They can outweigh the rest; mask_beyond makes them gaps.",
-                        "wild-samples",
-                        remedy={"mask_beyond": wild.limit},
-                    )
+                    _on_outliers(outliers, "" if name == job.task.name else f" of {name!r}")
                 )
     return notes
+
+
+def _on_outliers(outliers: Outliers, whose: str) -> Note:
+    count = (
+        f"{outliers.number} samples{whose} lie" if outliers.number > 1 else f"A sample{whose} lies"
+    )
+    text = (
+        f"{count} far from all others, at up to {outliers.extreme:.4g}, as fill values and glitches "
+        "do. They can outweigh the rest; mask_beyond makes them gaps."
+    )
+    return Note(text, "wild-samples", remedy={"mask_beyond": outliers.limit})
 
 
 def amount_observed(job: Job[Any], names: Sequence[str]) -> int:

@@ -22,7 +22,7 @@ T = TypeVar("T")
 Recording = Data | SpikeData
 
 #: With fewer spikes or events, there is not even a second interval between them.
-_FEWEST_EVENTS = 3
+FEWEST_EVENTS = 3
 #: A shorter series is left to the analysis, whose message says how many samples it needs.
 _SHORT_SERIES = 20
 
@@ -145,7 +145,7 @@ def require_variation(series: Array) -> None:
     events = count - np.count_nonzero(series == np.sort(first)[len(first) // 2])
     if events == 0:
         raise CannotAnalyse("constant: the process never changes, or never spikes")
-    if events < _FEWEST_EVENTS and count > _SHORT_SERIES:
+    if events < FEWEST_EVENTS and count > _SHORT_SERIES:
         raise CannotAnalyse(f"too few spikes or events: all samples but {events} are equal")
 
 

@@ -1,7 +1,6 @@
-"""Quick linear looks at what fools a search, whichever estimator made it."""
+"""Quick linear checks for what fools a search, whichever estimator made it."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,100 +8,105 @@ from ...core.base.arrays import Array
 from ...core.base.errors import listing
 from ...core.base.note import Note, merged
 from ...core.diagnostics.drift import drift_spacing
-from ...core.inference.nulls.linear import information
+from ...core.inference.nulls.surrogates import ACROSS_TRIALS
+from ...core.inference.variables.further_lags import longest_supported_lag
+from ...core.inference.variables.gaussian import information
 from ...core.inference.variables.residuals import for_neighbours
-from ...core.inference.variables.rows import Variable
-from .. import notes as say
-from ..question import Answer, by_source, others
-from .linear import NO_NOISE, Regression
-from .mixing import at_lag_0, is_symmetric
+from ...core.inference.variables.rows import Variable, Variables
+from .. import notes as shared_notes
+from ..candidates import Selected, by_source, others
+from .mixing import correlation_at_lag_0, is_symmetric
+from .nulls import SourceNulls
 from .products import Columns
-from .tests import LinkTests
+from .regression import NO_NOISE
 
-#: The chance that a look at many variables raises a false alarm.
-_FALSE_ALARM = 1e-3
-#: What a missed variable must add, as a share of what the selected ones tell.
-_NOTABLE = 0.15
-_MOST_LINKS_CHECKED, _USUAL_REACH, _MOST_FITTED = 8, 20, 10_000
-_STRONGLY_MIXED, _TWINS = 0.3, 0.95
-#: The correlation that a search should be able to see.
-_VISIBLE = 0.35
+#: What a missed variable must add, as a share of what the selected ones tell. Without the target's
+#: past in the condition, any memory spreads a link over all lags, so more is asked.
+_NOTABLE, _NOTABLE_WITHOUT_PAST = 0.15, 0.5
+#: These bound the checks' time: the strongest links, the lags beyond those searched, the sources
+#: that get an exact test after a rough one, and the rows of a local fit.
+_MOST_LINKS, _USUAL_LAGS, _MOST_SUSPECTS, _MOST_FITTED_ROWS = 8, 20, 2, 10_000
+#: In standard errors. Below this a rough correlation cannot pass the exact test that follows.
+_WORTH_TESTING = 3.5
+#: A squared standard score of two standard errors: the usual bar of a single test.
+_CLEAR = 4
+#: A correlation at lag 0 from which a tenth of the variance is shared.
+_STRONGLY_MIXED = 0.3
+#: Sources that correlate this much, roughly and then exactly, may be duplicates.
+_ALIKE, _DUPLICATE = 0.8, 0.95
+#: A search should be able to see this correlation. KSG needs about three times the rows for it.
+_VISIBLE, _KSG_ROWS = 0.35, 3
 
 
 class Checks:
-    """The notes on one target's answer."""
+    """The signs of one target's links, and the notes on them."""
 
-    def __init__(self, tests: LinkTests, answer: Answer) -> None:
-        self._tests, self._answer, self._target = tests, answer, tests.target
-        self._question, self._settings = tests.target.question, tests.target.job.settings
-        self._own, self._chosen = answer.own, list(answer.chosen)
-        links = by_source(self._chosen)
-        ranked = sorted(links, key=lambda name: -answer.evidence.get(name, 0))
-        self._links = {name: links[name] for name in ranked[:_MOST_LINKS_CHECKED]}
-        # A bivariate search may have found more variables than the rows can hold.
-        known = [
-            one for one in self._chosen if self._question.form.multivariate or one[0] in self._links
-        ]
-        self._known = (
-            [*self._own, *known] if tests.target.has_room([*self._own, *known]) else self._own
-        )
-        self._regression = tests.regression(self._known)
-        self._sources = np.array([tests.table.places[name] for name in self._question.sources])
-        lefts = [self._left(given) for given in (self._own, self._known)]
-        self._exact = [
-            left <= NO_NOISE * 100 and self._target.job.estimator.continuous for left in lefts
-        ]
-        self._told = 0.5 * math.log(max(lefts[0], NO_NOISE) / max(lefts[1], NO_NOISE))
+    def __init__(self, nulls: SourceNulls, selected: Selected) -> None:
+        self._nulls, self._target, self._evidence = nulls, nulls.target, selected.evidence
+        self._candidates, self._estimator = nulls.target.candidates, nulls.estimator
+        self._settings = nulls.target.job.settings
+        self._level = self._settings.test("max_stat")
+        self._target_past, self._selected = selected.target_past, list(selected.lags)
+        links = by_source(self._selected)
+        self._links = {name: links[name] for name in self._likeliest(list(links))}
+        # A bivariate search may have selected more variables than the rows can hold.
+        is_multivariate = self._candidates.form.multivariate
+        known = [v for v in self._selected if is_multivariate or v[0] in self._links]
+        known = [*self._target_past, *known]
+        self._known = known if self._target.has_rows_for(known) else self._target_past
+        self._regression, self._given = nulls.regression(self._known), nulls.condition(self._known)
+        self._sources = np.array([nulls.table.indices[name] for name in self._candidates.sources])
+        #: The shares of the target's variance that its past leaves, and that the sources leave too.
+        self._beyond_past = self._regression.fit(nulls.condition(self._target_past)).unexplained
+        self._beyond_sources = self._regression.fit(self._given).unexplained
 
     def signs(self) -> dict[Variable, int]:
-        """Of each variable's partial correlation; 0 where it has no clear one."""
+        """The sign of each selected variable's partial correlation; 0 where it has no clear one."""
         signs = {}
-        for one in self._chosen:
-            given = self._given([one])
-            null = self._tests.regression([*given, one]).null([one], self._tests.condition(given))
-            signs[one] = int(np.sign(null.correlations[0])) * bool(
-                null.observed[0] > 4 or self._tests.is_linear
-            )
+        for variable in self._selected:
+            given = self._besides([variable])
+            regression = self._nulls.regression([*given, variable])
+            null = regression.null([variable], self._nulls.condition(given))
+            is_clear = null.observed[0] > _CLEAR or self._nulls.flips_signs
+            signs[variable] = int(np.sign(null.correlations[0])) if is_clear else 0
         return signs
 
     def notes(self) -> tuple[Note, ...]:
-        """All that apply."""
-        if not self._settings.test("max_stat").n_perm:
+        """All notes that apply."""
+        if not self._level.n_perm:
             text = "With no permutations to select lags, all candidates count as selected."
             return (Note(text, "lags-not-selected", "info"),)
-        if self._exact[0]:
-            return (say.own_past_suffices(),)
+        if self._is_exact(self._beyond_past):
+            return (shared_notes.target_past_suffices(),)
         drift = self._on_drift()
-        looks = [self._on_twins(), self._on_rows(), self._on_surrogates(), self._on_estimator()]
-        if self._exact[1]:
-            looks.append([say.exact_function()])
+        notes = drift + self._on_duplicates() + self._on_rows()
+        notes += self._on_surrogates() + self._on_estimator()
+        if self._is_exact(self._beyond_sources):
+            notes.append(shared_notes.exact_function())
         elif not drift:
-            looks += [
-                self._on_mixing(),
-                self._on_delay(),
-                self._on_curvature(),
-                self._on_resolution(),
-            ]
-        return merged(drift, *looks)
+            notes += (
+                self._on_mixing() + self._on_delay() + self._on_squares() + self._on_weak_links()
+            )
+        return merged(notes)
 
-    def _left(self, given: Sequence[Variable]) -> float:
-        return self._regression.fit(self._tests.condition(given))[2]
+    def _is_exact(self, unexplained: float) -> bool:
+        return unexplained <= 100 * NO_NOISE and self._estimator.continuous
 
-    def _given(self, some: Sequence[Variable]) -> list[Variable]:
-        return [*self._own, *others(self._question.form, self._chosen, some)]
+    def _besides(self, link: Variables) -> list[Variable]:
+        """What a link's value is conditioned on."""
+        return [*self._target_past, *others(self._candidates.form, self._selected, link)]
+
+    def _likeliest(self, sources: list[str]) -> list[str]:
+        return sorted(sources, key=lambda name: -self._evidence.get(name, 0))[:_MOST_LINKS]
 
     def _on_drift(self) -> list[Note]:
-        if not self._target.job.estimator.continuous and not _is_binned(self._settings):
+        is_binned = getattr(self._settings, "discretise_method", "none") != "none"
+        if not (self._estimator.continuous or is_binned):
             return []
-        if not (spacing := self._drift_of(self._question.target)):
+        if not (spacing := self._drift_of(self._candidates.target)):
             return []
-        likely = sorted(
-            self._question.sources, key=lambda name: -self._answer.evidence.get(name, 0)
-        )
-        shared = {
-            name: self._drift_of(name) for name in (*self._links, *likely[:_MOST_LINKS_CHECKED])
-        }
-        if not (names := [name for name, own in shared.items() if own]):
+        suspects = dict.fromkeys([*self._links, *self._likeliest(list(self._candidates.sources))])
+        if not (names := [name for name in suspects if self._drift_of(name)]):
             return []
         text = (
             f"The target drifts, and so do other processes, such as {listing(names, 3)}. Drift makes "
@@ -110,33 +114,32 @@ class Checks:
         )
         return [
             Note(
-                text, "shared-drift", remedy={"detrend": min(spacing, *(shared[n] for n in names))}
+                text, "shared-drift", remedy={"detrend": min(spacing, *map(self._drift_of, names))}
             )
         ]
 
     def _drift_of(self, name: str) -> int:
         """The `detrend` that removes a process' drift, or 0 if it has none."""
+        table, gaps = self._nulls.table, self._target.processes[name].gaps
 
-        def look() -> int:
-            process, lengths = self._target.processes[name], self._target.data.trial_lengths
-            gaps = False if process.gaps is None else process.gaps
-            column = np.where(
-                gaps, np.nan, self._tests.table.values[:, self._tests.table.places[name]]
+        def examine() -> int:
+            series = np.where(
+                False if gaps is None else gaps, np.nan, table.values[:, table.indices[name]]
             )
-            return drift_spacing(column, lengths)
+            return drift_spacing(series, self._target.data.trial_lengths)
 
-        return self._target.job.once(("drift", name, self._tests.table.locked), look)
+        return self._target.job.once(("drift", name, table.time_locked), examine)
 
     def _on_mixing(self) -> list[Note]:
-        if self._question.against_mixing or 0 in self._question.source_lags:
+        candidates, nulls = self._candidates, self._nulls
+        if candidates.against_mixing or 0 in candidates.source_lags:
             return []
-        remedy = {} if self._question.conditionals else {"add_conditionals": "faes"}
-        strengths = {name: at_lag_0(self._tests, name, self._known) for name in self._links}
-        mixed = [name for name, strength in strengths.items() if strength]
+        remedy = {} if candidates.conditionals else {"add_conditionals": "faes"}
+        mixing = {name: correlation_at_lag_0(nulls, name, self._known) for name in self._links}
         if doubted := [
             name
-            for name in mixed
-            if is_symmetric(self._tests, self._links[name], self._given(self._links[name]))
+            for name, link in self._links.items()
+            if mixing[name] and is_symmetric(nulls, link, self._besides(link))
         ]:
             text = (
                 f"The target correlates with {listing(doubted)} at lag 0, and alike in both "
@@ -144,13 +147,10 @@ class Checks:
                 "conduction, and such links are false."
             )
             return [Note(text, "instantaneous-mixing", remedy=remedy)]
-        at_once = self._regression.rough(range(1), self._tests.condition(self._known))[
-            self._sources, 0
-        ]
-        partner = self._question.sources[int(np.argmax(np.abs(at_once)))]
-        if partner not in strengths and self._is_clear(at_once, self._regression):
-            strengths[partner] = at_lag_0(self._tests, partner, self._known)
-        if not (names := [name for name, one in strengths.items() if abs(one) > _STRONGLY_MIXED]):
+        rough = self._regression.rough_correlations(range(1), self._given)[self._sources]
+        for name, _ in self._suspects(rough, len(self._regression.rows))[:1]:
+            mixing[name] = correlation_at_lag_0(nulls, name, self._known)
+        if not (names := [name for name in mixing if abs(mixing[name]) > _STRONGLY_MIXED]):
             return []
         text = (
             f"The target correlates with {listing(names)} at lag 0: they mix, share an input, or "
@@ -158,90 +158,80 @@ class Checks:
         )
         return [Note(text, "instantaneous-mixing", "info", remedy)]
 
-    def _on_twins(self) -> list[Note]:
-        if not self._question.form.multivariate:
-            return []
-        rows, table, notes = self._regression.rows, self._tests.table, []
-        for name, link in self._links.items():
-            lags = np.full(len(self._sources), link[0][1])
-            own = table.column(rows, link[0])
-            alike = Columns.lagged(table, rows, self._sources, lags).sums(own) / (own @ own)
-            for place in np.flatnonzero(np.abs(alike) > 0.8).tolist():
-                twin = self._question.sources[place]
-                if twin not in self._links and self._would_do(link, twin):
-                    notes.append(say.twins(name, twin))
+    def _on_duplicates(self) -> list[Note]:
+        rows, table, notes = self._regression.rows, self._nulls.table, []
+        for name, link in self._links.items() if self._candidates.form.multivariate else ():
+            values, lags = table.column(rows, link[0]), np.full(len(self._sources), link[0][1])
+            slopes = Columns.lagged(table, rows, self._sources, lags).sums(values) / (
+                values @ values
+            )
+            for index in np.flatnonzero(np.abs(slopes) > _ALIKE).tolist():
+                other = self._candidates.sources[index]
+                if other not in self._links and self._could_replace(link, other):
+                    notes.append(shared_notes.duplicate_sources(name, other))
                     break
         return notes
 
-    def _would_do(self, link: Sequence[Variable], twin: str) -> bool:
+    def _could_replace(self, link: Variables, other: str) -> bool:
         """Whether another source is nearly the same, and the link adds nothing clear to it."""
-        rows, column = self._regression.rows, self._tests.table.column
-        if abs(np.corrcoef(column(rows, link[0]), column(rows, (twin, link[0][1])))[0, 1]) < _TWINS:
+        rows, column = self._regression.rows, self._nulls.table.column
+        correlation = np.corrcoef(column(rows, link[0]), column(rows, (other, link[0][1])))[0, 1]
+        if abs(correlation) < _DUPLICATE:
             return False
-        given = [*self._tests.condition(self._given(link)), *((twin, lag) for _, lag in link)]
-        return bool(self._regression.null(link, given, True).observed[0] < 4 + len(link))
+        given = [*self._nulls.condition(self._besides(link)), *((other, lag) for _, lag in link)]
+        return bool(self._regression.null(link, given, True).observed[0] < _CLEAR + len(link))
 
     def _on_delay(self) -> list[Note]:
         searched, rows = self._settings.max_lag_sources, self._regression.rows
-        reach = min(
-            max(_USUAL_REACH, 3 * searched), int(rows.trial_lengths.max()) // 2, len(rows) // 10
-        )
-        if (
-            reach > searched
-            and len(self._target.rows(self._known, max(reach, rows.depth))) > len(rows) / 3
-        ):
-            deeper = self._tests.regression(self._known, max(reach, rows.depth))
-            lags, given = range(searched + 1, reach + 1), self._tests.condition(self._known)
-            rough = deeper.rough(lags, given)[self._sources]
-            for name, at in self._leading(rough, deeper):
-                null = deeper.null([(name, lag) for lag in lags], given)
-                at = int(np.argmax(null.estimates))
-                if self._is_missed(null.observed[at], null.estimates[at], rough.size):
-                    return [say.delay_beyond(name, lags[at], searched)]
-        last = self._question.source_lags[-1]
-        at_edge = [name for name, lag in self._chosen if lag == last]
-        return (
-            [say.delay_at_edge(at_edge, last, min(2 * last + 1, reach))] if at_edge and last else []
-        )
+        last = min(max(_USUAL_LAGS, 3 * searched), longest_supported_lag(rows))
+        max_lag, lags = max(last, rows.max_lag), range(searched + 1, last + 1)
+        # Among many gaps, longer lags may leave too few rows to say anything.
+        if lags and len(self._target.rows(self._known, max_lag)) > len(rows) / 3:
+            regression = self._nulls.regression(self._known, max_lag)
+            rough = regression.rough_correlations(lags, self._given)[self._sources]
+            for name, _ in self._suspects(rough, len(regression.rows)):
+                null = regression.null([(name, lag) for lag in lags], self._given)
+                best = int(np.argmax(null.estimates))
+                if self._is_missed(null.observed[best], null.estimates[best], rough.size):
+                    return [shared_notes.delay_beyond(name, lags[best], searched)]
+        edge = self._candidates.source_lags[-1]
+        if edge and (at_edge := [name for name, lag in self._selected if lag == edge]):
+            return [shared_notes.delay_at_edge(at_edge, edge, min(2 * edge + 1, last))]
+        return []
 
-    def _on_curvature(self) -> list[Note]:
-        if not self._target.job.estimator.linear:
+    def _on_squares(self) -> list[Note]:
+        if not self._estimator.linear:
             return []
-        lags, given, regression = (
-            self._question.source_lags,
-            self._tests.condition(self._known),
-            self._regression,
-        )
-        rough = regression.rough(lags, given, squared=True)[self._sources] / math.sqrt(2)
-        for name, at in self._leading(rough, regression):
-            column = self._tests.table.column(regression.rows, (name, lags[at]))
-            null = regression.of_columns(column[:, None] ** 2, [*given, (name, lags[at])], name)
+        lags, regression = self._candidates.source_lags, self._regression
+        rough = regression.rough_correlations(lags, self._given, squared=True)[self._sources]
+        for name, index in self._suspects(rough / math.sqrt(2), len(regression.rows)):
+            squares = self._nulls.table.column(regression.rows, (name, lags[index]))[:, None] ** 2
+            null = regression.null_of_columns(squares, [*self._given, (name, lags[index])], name)
             if self._is_missed(null.observed[0], null.estimates[0], rough.size):
                 text = (
-                    f"The target depends on the square of {name!r} at lag {lags[at]}. A Gaussian "
+                    f"The target depends on the square of {name!r} at lag {lags[index]}. A Gaussian "
                     "estimator misses such links, and may show indirect ones in their place."
                 )
                 return [Note(text, "nonlinear-link", remedy={"cmi_estimator": "KraskovCMI"})]
         return []
 
-    def _on_resolution(self) -> list[Note]:
-        """Neighbours lose power with each variable in the condition, and a correlation hardly does."""
-        given, regression = self._tests.condition(self._known), self._regression
-        unlinked = [
-            one for one in self._question.candidates() if one[0] not in by_source(self._chosen)
-        ]
-        if not (self._target.job.estimator.uses_neighbours and unlinked and len(given) > 1):
+    def _on_weak_links(self) -> list[Note]:
+        """KSG loses power with each variable in the condition, and a correlation hardly does."""
+        given, linked = self._given, by_source(self._selected)
+        if not (self._estimator.uses_neighbours and len(given) > 1):
             return []
-        null = regression.null(unlinked, given)
-        name, lag = unlinked[at := int(np.argmax(null.observed))]
-        if not self._is_missed(null.observed[at], null.estimates[at], len(unlinked) / 10):
+        if not (unlinked := [v for v in self._candidates.variables() if v[0] not in linked]):
             return []
-        # A curved dependence on the condition can pass for a correlation with the source.
-        rows = regression.rows.thinned(_MOST_FITTED)
-        source, present, _ = for_neighbours(
-            *map(rows.columns, ([(name, lag)], [self._question.present], given))
-        )
-        if abs(np.mean(source * present)) < abs(null.correlations[at]) / 2:
+        null = self._regression.null(unlinked, given)
+        name, lag = unlinked[best := int(np.argmax(null.observed))]
+        # A tenth of the usual strictness, since a second check follows.
+        if not self._is_missed(null.observed[best], null.estimates[best], len(unlinked) / 10):
+            return []
+        # A nonlinear dependence on the condition can pass for a correlation with the source.
+        rows = self._regression.rows.thinned(_MOST_FITTED_ROWS)
+        sides = [(name, lag)], [self._nulls.present], given
+        source, present, _ = for_neighbours(*map(rows.columns, sides))
+        if abs(np.mean(source * present)) < abs(null.correlations[best]) / 2:
             return []
         text = (
             f"The target correlates with {name!r} at lag {lag}, beyond all that was selected. Nearest "
@@ -249,35 +239,32 @@ class Checks:
         )
         return [Note(text, "neighbours-miss-link", remedy={"cmi_estimator": "GaussianCopulaCMI"})]
 
-    def _leading(self, rough: Array, regression: Regression) -> list[tuple[str, int]]:
-        """The few sources whose rough correlations deserve a closer look, each with its best lag."""
-        best = np.abs(rough).max(axis=1)
-        places = [
-            at for at in np.argsort(-best)[:2].tolist() if self._is_clear(best[at], regression)
-        ]
-        return [(self._question.sources[at], int(np.argmax(np.abs(rough[at])))) for at in places]
+    def _suspects(self, rough: Array, n_rows: int) -> list[tuple[str, int]]:
+        """The few sources whose rough correlations deserve a test, each with its best lag's index."""
+        scores = np.abs(rough) * math.sqrt(n_rows)
+        leading = np.argsort(-scores.max(axis=1), kind="stable")[:_MOST_SUSPECTS].tolist()
+        suspects = [index for index in leading if scores[index].max() > _WORTH_TESTING]
+        return [(self._candidates.sources[i], int(np.argmax(scores[i]))) for i in suspects]
 
-    @staticmethod
-    def _is_clear(correlations: Array, regression: Regression) -> bool:
-        return bool(np.max(np.abs(correlations)) * math.sqrt(len(regression.rows)) > 3.5)
-
-    def _is_missed(self, statistic: float, gain: float, n_looks: float) -> bool:
+    def _is_missed(self, squared_score: float, gain: float, n_tried: float) -> bool:
+        """Whether the best of `n_tried` variables is beyond chance, and would add much."""
         from scipy.special import ndtri
 
-        # Without the target's past, any memory spreads a link over all lags.
-        share = _NOTABLE if self._question.form.own_past else 0.5
-        return bool(
-            statistic > ndtri(_FALSE_ALARM / n_looks / 2) ** 2 and gain > share * self._told
+        by_sources = 0.5 * math.log(
+            max(self._beyond_past, NO_NOISE) / max(self._beyond_sources, NO_NOISE)
         )
+        share = _NOTABLE if self._candidates.form.uses_target_past else _NOTABLE_WITHOUT_PAST
+        is_clear = squared_score > ndtri(shared_notes.FALSE_ALARM / n_tried / 2) ** 2
+        return bool(is_clear and gain > share * by_sources)
 
     def _on_rows(self) -> list[Note]:
         from scipy.special import ndtri
 
-        count = len(self._question.sources) * len(self._question.source_lags)
-        threshold = -ndtri(self._settings.test("max_stat").alpha / count / 2)
+        count = len(self._candidates.sources) * len(self._candidates.source_lags)
+        threshold = -ndtri(self._level.alpha / count / 2)
         needed = threshold**2 / (2 * float(information(np.array(_VISIBLE**2))))
-        needed *= 3 if self._target.job.estimator.uses_neighbours else 1
-        if (n_rows := len(self._regression.rows) - len(self._question.conditionals)) >= needed:
+        needed *= _KSG_ROWS if self._estimator.uses_neighbours else 1
+        if (n_rows := len(self._regression.rows) - len(self._candidates.conditionals)) >= needed:
             return []
         text = (
             f"With {n_rows:,} usable samples for {count:,} candidates, only very strong links can be "
@@ -287,26 +274,18 @@ class Checks:
         return [Note(text, "too-little-data")]
 
     def _on_surrogates(self) -> list[Note]:
-        if self._tests.is_linear:
+        if self._nulls.flips_signs:
             return []
-        rows, n_perm = self._target.rows([]), self._settings.test("max_stat").n_perm
-        surrogates, present = (
-            self._tests.surrogates(rows),
-            rows.columns([self._question.present], float),
-        )
-        remedy = {"perm_type": "across_trials", "permute_in_time": True}
-        fallen = surrogates.fallback_notes(present[:, 0], bool(self._chosen), remedy)
-        return [*surrogates.notes(n_perm), *fallen]
+        rows = self._target.rows([])
+        surrogates = self._nulls.surrogates(rows, self._level)
+        present = rows.columns([self._nulls.present], float)[:, 0]
+        fallback = surrogates.fallback_notes(present, bool(self._selected), ACROSS_TRIALS)
+        return [*surrogates.notes(self._level.n_perm), *fallback]
 
     def _on_estimator(self) -> list[Note]:
-        estimator, rows = self._target.job.estimator, self._regression.rows
-        if estimator.linear:
+        if self._estimator.linear:
             return []
-        name = self._question.target
-        judged = rows.columns(self._known or self._question.candidates()[:1])
+        name, rows = self._candidates.target, self._regression.rows
+        past = rows.columns(self._known or self._candidates.variables()[:1])
         raw = self._target.job.sampled(name).series(name)
-        return list(estimator.notes(raw, judged, rows.columns([self._question.present])))
-
-
-def _is_binned(settings: object) -> bool:
-    return getattr(settings, "discretise_method", "none") != "none"
+        return list(map(Note.of, self._estimator.notes(raw, past, rows.columns([(name, 0)]))))

@@ -3,38 +3,42 @@
 Mixing leaves the cross-correlation symmetric in time, and a delay does not (Haufe et al. 2013).
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ...core.inference.variables.rows import Variable
-from .tests import LinkTests
+from ...core.base.arrays import Array
+from ...core.inference.variables.rows import Variables
+from .nulls import SourceNulls
 
-#: In standard errors.
+#: In standard errors. A correlation at lag 0 must be beyond chance in a network of a thousand links.
+#: The other two only excuse a link, and so need a p-value of about 0.01.
 _MIXED, _LINEAR, _ASYMMETRIC = 4.0, 2.5, 2.8
+#: Both processes' memory is removed up to this lag, before their present is compared.
+_WHITENING_LAGS = 3
+#: The blocks that give the error of an asymmetry, to about a tenth.
 _BLOCKS = 64
 
 
-def at_lag_0(tests: LinkTests, source: str, given: Sequence[Variable]) -> float:
+def correlation_at_lag_0(nulls: SourceNulls, source: str, given: Variables) -> float:
     """The correlation of what the past leaves of the source and the target; 0 unless it is clear."""
-    regression, question = tests.regression([*given, (source, 0)]), tests.target.question
-    lags = range(1, min(regression.rows.depth, 3, len(regression.rows) // 10) + 1)
-    pasts = [*given, *((name, lag) for name in (question.target, source) for lag in lags)]
-    null = regression.null([(source, 0)], [one for one in dict.fromkeys(pasts) if one[1]])
-    return float(null.correlations[0]) * bool(null.observed[0] > _MIXED**2)
+    regression = nulls.regression([*given, (source, 0)])
+    lags = range(1, min(regression.rows.max_lag, _WHITENING_LAGS, len(regression.rows) // 10) + 1)
+    pasts = [*given, *((name, lag) for name in (nulls.present[0], source) for lag in lags)]
+    null = regression.null(
+        [(source, 0)], [(name, lag) for name, lag in dict.fromkeys(pasts) if lag]
+    )
+    return float(null.correlations[0]) if null.observed[0] > _MIXED**2 else 0.0
 
 
-def is_symmetric(tests: LinkTests, link: Sequence[Variable], given: Sequence[Variable]) -> bool:
+def is_symmetric(nulls: SourceNulls, link: Variables, given: Variables) -> bool:
     """Whether a link is linear, and the same correlation runs the other way."""
-    regression, target = tests.regression([*given, *link]), tests.target.question.target
-    if regression.null(link, tests.condition(given), True).observed[0] < _LINEAR**2:
+    regression, source, target = nulls.regression([*given, *link]), link[0][0], nulls.present[0]
+    if regression.null(link, nulls.condition(given), True).observed[0] < _LINEAR**2:
         return False
-    source, count = link[0][0], len(regression.rows)
-    starts = np.unique(np.arange(_BLOCKS) * count // _BLOCKS)
+    rows, column = regression.rows, nulls.table.column
+    starts = np.unique(np.arange(_BLOCKS) * len(rows) // _BLOCKS)
 
-    def products(one: str, other: str, lag: int) -> np.ndarray:
-        column = tests.table.column
-        return column(regression.rows, (one, lag)) * column(regression.rows, (other, 0))
+    def products(earlier: str, later: str, lag: int) -> Array:
+        return column(rows, (earlier, lag)) * column(rows, (later, 0))
 
     for lag in {lag for _, lag in link} - {0}:
         sums = np.add.reduceat(
@@ -45,6 +49,6 @@ def is_symmetric(tests: LinkTests, link: Sequence[Variable], given: Sequence[Var
     return True
 
 
-def is_only_mixed(tests: LinkTests, link: Sequence[Variable], given: Sequence[Variable]) -> bool:
+def is_only_mixed(nulls: SourceNulls, link: Variables, given: Variables) -> bool:
     """Whether mixing alone could make this link."""
-    return bool(at_lag_0(tests, link[0][0], given)) and is_symmetric(tests, link, given)
+    return bool(correlation_at_lag_0(nulls, link[0][0], given)) and is_symmetric(nulls, link, given)

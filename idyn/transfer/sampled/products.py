@@ -7,7 +7,12 @@ import numpy as np
 from ...core.base.arrays import Array, standardised
 from ...core.base.kernel import kernel
 from ...core.inference.variables.rows import Rows, Variable
-from .recording import Process, Target, process_of
+from .processes import Process, Target, process_of
+
+#: The share of processes that may seem to repeat in the trials by chance.
+_EVOKED_BY_CHANCE = 0.05
+#: Variables are copied if they are less than this share of a row's past.
+_SPARSE = 0.25
 
 
 class Table:
@@ -16,25 +21,28 @@ class Table:
     def __init__(self, target: Target, names: Sequence[str]) -> None:
         from scipy import fft
 
-        found = {name: process_of(target.job, name) for name in names}
-        series = {name: one.series for name, one in found.items() if isinstance(one, Process)}
-        self.places = {name: place for place, name in enumerate(series)}
+        processes = {name: process_of(target.job, name) for name in names}
+        series = {
+            name: process.series
+            for name, process in processes.items()
+            if isinstance(process, Process)
+        }
+        self.indices = {name: index for index, name in enumerate(series)}
         lengths = np.array(target.data.trial_lengths)
         whole = Rows(series, lengths, 0, np.ones(lengths.sum(), bool), target.rows([]).shifts)
         #: Whether the mean over the trials is removed at each time.
-        self.locked = len(lengths) > 1 and (
+        self.time_locked = len(lengths) > 1 and (
             target.permutes_trials()
             or (not target.job.settings.permute_in_time and self._evoked(target))
         )
-        # Many short trials, each less its own mean, would show a negative correlation.
-        groups = [whole.trials] * (1 < len(lengths) ** 2 <= len(whole) / 4)
-        groups += [whole.moments] if self.locked and whole.moments is not None else []
+        groups = [whole.trials] if len(lengths) > 1 and whole.allows_centring_trials else []
+        groups += [whole.moments] if self.time_locked and whole.moments is not None else []
         self.size = fft.next_fast_len(len(whole), real=True)
         self.values = np.empty((len(whole), len(series)))
         self.spectra = np.empty((len(series), self.size // 2 + 1), np.float32)
-        for place, values in enumerate(series.values()):
-            self.values[:, place] = column = _centred(values, groups)
-            self.spectra[place] = self.spectrum(column)
+        for index, values in enumerate(series.values()):
+            self.values[:, index] = column = _centred(values, groups)
+            self.spectra[index] = self.spectrum(column)
 
     @classmethod
     def of(cls, target: Target) -> "Table":
@@ -53,11 +61,13 @@ class Table:
 
     def column(self, rows: Rows, variable: Variable) -> Array:
         """A variable's value in each row."""
-        return self.values[:, self.places[variable[0]]][rows.places - variable[1]]
+        return self.values[:, self.indices[variable[0]]][rows.indices - variable[1]]
 
     def _evoked(self, target: Target) -> bool:
-        """Of few trials the mean is much, so it goes only where several processes repeat."""
-        return sum(map(target.is_evoked, self.places)) > max(1, len(self.places) / 20)
+        """The mean of few trials holds much of each, so it goes only if several processes repeat."""
+        return sum(map(target.is_evoked, self.indices)) > max(
+            1, len(self.indices) * _EVOKED_BY_CHANCE
+        )
 
 
 def _centred(series: Array, groupings: Sequence[Array]) -> Array:
@@ -72,20 +82,23 @@ def _centred(series: Array, groupings: Sequence[Array]) -> Array:
 class Columns:
     """Some variables in some rows. Their sums against weights cost one pass, and no copy."""
 
-    def __init__(self, values: Array, starts: Array, width: int, picks: Array | slice) -> None:
-        self._flat, self._starts, self._width, self._picks = values.ravel(), starts, width, picks
+    def __init__(self, values: Array, starts: Array, width: int, chosen: Array | slice) -> None:
+        self._flat, self._starts, self._width, self._chosen = values.ravel(), starts, width, chosen
 
     @classmethod
-    def lagged(cls, table: Table, rows: Rows, places: Array, lags: Array) -> "Columns":
-        """Processes by their places in the table. The past of a row lies in one piece there."""
-        count, deepest = len(table.places), int(lags.max())
-        width = (deepest - int(lags.min()) + 1) * count
-        if 4 * len(lags) < width:
+    def lagged(cls, table: Table, rows: Rows, processes: Array, lags: Array) -> "Columns":
+        """Processes by their indices in the table, in which the past of a row is contiguous."""
+        count, max_lag = len(table.indices), int(lags.max())
+        width = (max_lag - int(lags.min()) + 1) * count
+        if len(lags) < _SPARSE * width:
             return cls.of(
-                table.values.ravel()[rows.places[:, None] * count + (places - lags * count)]
+                table.values.ravel()[rows.indices[:, None] * count + (processes - lags * count)]
             )
         return cls(
-            table.values, (rows.places - deepest) * count, width, (deepest - lags) * count + places
+            table.values,
+            (rows.indices - max_lag) * count,
+            width,
+            (max_lag - lags) * count + processes,
         )
 
     @classmethod
@@ -96,10 +109,10 @@ class Columns:
 
     def sums(self, weights: Array, blocks: Array | None = None, squared: bool = False) -> Array:
         """Of each variable, or its square, times `weights`; as (blocks, variables) with `blocks`."""
-        owners = np.zeros(len(weights), np.int64) if blocks is None else blocks
-        totals = np.zeros((int(owners.max()) + 1, self._width))
-        _add_rows(self._flat, self._starts, weights, owners, squared, totals)
-        return totals[0, self._picks] if blocks is None else totals[:, self._picks]
+        block_of_row = np.zeros(len(weights), np.int64) if blocks is None else blocks
+        totals = np.zeros((int(block_of_row.max()) + 1, self._width))
+        _add_rows(self._flat, self._starts, weights, block_of_row, squared, totals)
+        return totals[0, self._chosen] if blocks is None else totals[:, self._chosen]
 
 
 @kernel(fastmath={"reassoc", "contract"})

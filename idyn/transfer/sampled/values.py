@@ -1,6 +1,5 @@
 """What the selected variables tell, by the plain estimator."""
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -8,76 +7,63 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.workers import parallel_map
-from ...core.inference.nulls.linear import OfTrials
-from ...core.inference.variables.rows import Rows, Variable
-from ..question import Values, by_source, others
-from .recording import Target
+from ...core.inference.variables.gaussian import InformationOfTrials
+from ...core.inference.variables.rows import Rows, Variables
+from ..candidates import Values, by_source, others
+from .processes import Target
 
 
-def values_of(target: Target, own: Sequence[Variable], chosen: Sequence[Variable]) -> Values:
+def values_of(target: Target, target_past: Variables, selected: Variables) -> Values:
     """Each value is conditioned on the target's past and the conditionals."""
-    form, estimator = target.question.form, target.job.estimator
+    form, estimator, links = target.candidates.form, target.job.estimator, by_source(selected)
 
-    def arguments(some: Sequence[Variable]) -> tuple[Rows, tuple[Array, ...]]:
-        given = [*own, *others(form, chosen, some)]
-        rows = target.rows([*given, *some])
-        return rows, _arguments(target, rows, some, given)
-
-    def estimate(some: Sequence[Variable]) -> float:
-        rest = others(form, chosen, some)
-        if not target.has_room([*own, *rest, *some]):
+    def estimate(variables: Variables) -> float:
+        given = [*target_past, *others(form, selected, variables)]
+        if not target.has_rows_for([*given, *variables]):
             return math.nan
-        return float(estimator.estimate_rows(*arguments(some)[1]))
+        rows = target.rows([*given, *variables])
+        return float(estimator.estimate_rows(*_arguments(target, rows, variables, given)))
 
-    links = by_source(chosen)
-    groups = [*((one,) for one in chosen), *map(tuple, links.values()), tuple(chosen)]
-    distinct = list(dict.fromkeys(groups)) if chosen else []
-    found = dict(zip(distinct, parallel_map(estimate, distinct), strict=True))
+    groups = [*((variable,) for variable in selected), *map(tuple, links.values()), tuple(selected)]
+    distinct = list(dict.fromkeys(groups)) if selected else []
+    estimates = dict(zip(distinct, parallel_map(estimate, distinct), strict=True))
     local = None
     if target.job.settings.local_values:
-        depth, data = target.question.depth, target.data
-        local = np.full((len(links), data.n_samples - depth, data.n_replications), np.nan)
-        for layer, variables in zip(local, links.values(), strict=True):
-            rows, arrays = arguments(variables)
-            layer[rows.samples - depth, rows.trials] = estimator.local_values(*arrays)
+        max_lag, data = target.candidates.max_lag, target.data
+        local = np.full((len(links), data.n_samples - max_lag, data.n_replications), np.nan)
+        for of_link, variables in zip(local, links.values(), strict=True):
+            given = [*target_past, *others(form, selected, variables)]
+            rows = target.rows([*given, *variables])
+            arguments = _arguments(target, rows, variables, given)
+            of_link[rows.samples - max_lag, rows.trials] = estimator.local_values(*arguments)
     return Values(
-        found.get(tuple(chosen), 0.0),
-        {source: found[tuple(variables)] for source, variables in links.items()},
-        [found[one,] for one in chosen],
-        len(target.rows(chosen if form.multivariate else [])),
+        estimates.get(tuple(selected), 0.0),
+        {source: estimates[tuple(variables)] for source, variables in links.items()},
+        [estimates[variable,] for variable in selected],
+        len(target.rows(selected if form.multivariate else [])),
         local,
     )
 
 
 def on_trials(
-    target: Target, some: Sequence[Variable], given: Sequence[Variable]
+    target: Target, variables: Variables, given: Variables
 ) -> tuple[Callable[[Sequence[int]], float], int]:
-    """What `some` tell in any choice of trials, and the rows of all."""
-    rows, estimator = target.rows([*given, *some]), target.job.estimator
+    """What `variables` tell in any choice of trials, and the number of rows in all."""
+    rows, estimator = target.rows([*given, *variables]), target.job.estimator
     if estimator.linear:
-        return OfTrials(rows, *_arguments(target, rows, some, given)[:3]), len(rows)
-    return functools.partial(_in_trials, target, rows, some, given), len(rows)
+        return InformationOfTrials(rows, *_arguments(target, rows, variables, given)[:3]), len(rows)
 
+    def measure(trials: Sequence[int]) -> float:
+        arrays = _arguments(target, rows.of_trials(trials), variables, given)
+        if len(arrays[0]) < estimator.fewest_rows(sum(array.shape[1] for array in arrays[:3])):
+            return math.nan
+        return float(estimator.estimate_rows(*arrays))
 
-def _in_trials(
-    target: Target,
-    rows: Rows,
-    some: Sequence[Variable],
-    given: Sequence[Variable],
-    trials: Sequence[int],
-) -> float:
-    arrays, estimator = (
-        _arguments(target, rows.of_trials(trials), some, given),
-        target.job.estimator,
-    )
-    if len(arrays[0]) < estimator.fewest_rows(sum(array.shape[1] for array in arrays[:3])):
-        return math.nan
-    return float(estimator.estimate_rows(*arrays))
+    return measure, len(rows)
 
 
 def _arguments(
-    target: Target, rows: Rows, some: Sequence[Variable], given: Sequence[Variable]
+    target: Target, rows: Rows, variables: Variables, given: Variables
 ) -> tuple[Array, ...]:
-    question = target.question
-    sides = some, [question.present], [*question.conditionals, *given]
+    sides = variables, [target.candidates.present], [*target.candidates.conditionals, *given]
     return *map(rows.columns, sides), rows.times

@@ -1,6 +1,6 @@
 """Whether a source's spikes precede the target's at some lags more often than their jitter allows.
 
-If a source's timing within a window is chance, each coincidence falls on the lags of a run with a
+If a source's timing within a window is chance, each coincidence falls on the lags of a range with a
 known probability. So the null is binomial, and nothing is drawn (Amarasingham et al. 2012).
 """
 
@@ -13,30 +13,32 @@ from ...core.base.arrays import Array
 
 #: In standard deviations: from here on, the lags before 0 count as changed too.
 _SYMMETRIC = 2.0
+#: A linear model can expect a negative count. It is raised to this share of the usual count.
+_LEAST_EXPECTED = 0.05
 
 
-class Runs(NamedTuple):
-    """Runs of lags, and for each the lags that it is set against; as masks (lags, runs)."""
+class LagRanges(NamedTuple):
+    """Ranges of lags, and for each the lags that it is compared with; as masks (lags, ranges)."""
 
     lags: list[range]
     inside: Array
-    #: The jitter window about the run; that on the causal side alone; the mirror image; lag 0.
+    #: The jitter window around the range; that on the causal side alone; the mirror image; lag 0.
     around: Array
     after: Array
     mirror: Array
     zero: Array
 
     @classmethod
-    def of(cls, searched: range, window: int, reach: int) -> "Runs":
-        """Of 1, 2, 4, ... searched lags, in correlograms from -reach to reach."""
+    def of(cls, searched: range, window: int, max_lag: int) -> "LagRanges":
+        """Ranges of 1, 2, 4, ... searched lags, in correlograms from -max_lag to max_lag."""
         widths = [2**power for power in range(len(searched).bit_length())]
         lags = [
             searched[first : first + width]
             for width in (widths if searched.step == 1 else [1])
             for first in range(0, len(searched) - width + 1, max(1, width // 4))
         ]
-        axis = np.arange(-reach, reach + 1)[:, None]
-        first, last = np.array([(run[0], run[-1]) for run in lags]).T
+        axis = np.arange(-max_lag, max_lag + 1)[:, None]
+        first, last = np.array([(lag_range[0], lag_range[-1]) for lag_range in lags]).T
         inside = (first <= axis) & (axis <= last)
         margin = np.maximum((window - (last - first)) // 2, 2)
         around = (first - margin <= axis) & (axis <= last + margin)
@@ -47,21 +49,17 @@ class Runs(NamedTuple):
         return cls(lags, inside * 1.0, *((mask & ~inside) * 1.0 for mask in masks))
 
 
-def scores(counts: Array, explained: Array, runs: Runs) -> Array:
-    """Signed standard scores (sources, runs) of correlograms, part of which is `explained`."""
-    level = (
-        (counts - explained) @ (runs.inside + runs.around) / (runs.inside + runs.around).sum(axis=0)
-    )
-    floor = (
-        0.05 * (counts @ (runs.inside + runs.around) / (runs.inside + runs.around).sum(axis=0))
-        + 1e-9
-    )
+def scores(counts: Array, explained: Array, ranges: LagRanges) -> Array:
+    """Signed standard scores (sources, ranges) of correlograms, some of which is `explained`."""
+    window = ranges.inside + ranges.around
+    level = (counts - explained) @ window / window.sum(axis=0)
+    floor = _LEAST_EXPECTED * (counts @ window / window.sum(axis=0)) + 1e-9
 
     def tally(mask: Array) -> tuple[Array, Array]:
         size = mask.sum(axis=0)
         return counts @ mask, np.maximum(explained @ mask + level * size, floor * size)
 
-    inside, around, after, mirror, zero = map(tally, runs[1:])
+    inside, around, after, mirror, zero = map(tally, ranges[1:])
     score = _against(inside, around)
     sign = np.sign(score)
     # A link the other way round changes the window's one half, and a common input both alike.
@@ -70,7 +68,7 @@ def scores(counts: Array, explained: Array, runs: Runs) -> Array:
     is_symmetric = (
         np.maximum(*(sign * _against(other, after) for other in (mirror, zero))) > _SYMMETRIC
     )
-    is_symmetric &= runs.zero.any(axis=0)
+    is_symmetric &= ranges.zero.any(axis=0)
     return sign * np.maximum(np.where(is_symmetric, np.minimum(size, one_sided), size), 0)
 
 
@@ -89,10 +87,10 @@ def _against(inside: tuple[Array, Array], outside: tuple[Array, Array]) -> Array
     return np.sign(excess) * np.sqrt(2 * np.maximum(np.nan_to_num(deviance), 0)) * (total > 0)
 
 
-def burstiness(own: Sequence[Array], runs: Runs) -> Array:
-    """(sources, runs): by how much a source's bursts raise the variance, from its own correlogram."""
-    contrast = runs.inside / runs.inside.sum(axis=0) - runs.around / runs.around.sum(axis=0)
-    pairs = np.array(own, float)
+def burstiness(autocorrelograms: Sequence[Array], ranges: LagRanges) -> Array:
+    """(sources, ranges): by how much a source's bursts raise the variance, from its own correlogram."""
+    contrast = ranges.inside / ranges.inside.sum(axis=0) - ranges.around / ranges.around.sum(axis=0)
+    pairs = np.array(autocorrelograms, float)
     overlaps = np.array(
         [
             (contrast[lag:] * contrast[: len(contrast) - lag]).sum(axis=0)

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...core.base.arrays import Array
-from ...core.inference.variables.rows import Variable
-from ..question import Values, by_source, others
+from ...core.inference.variables.rows import Variable, Variables
+from ..candidates import Values, by_source, others
 from .model import Neuron
 from .trains import shortened, within
 
@@ -15,22 +15,22 @@ from .trains import shortened, within
 class Patterns:
     """The distinct states of the target's present and some variables, with their counts by trial."""
 
-    def __init__(self, neuron: Neuron, variables: Sequence[Variable]) -> None:
-        trains, question = neuron.trains, neuron.question
-        self._always = list(question.conditionals)
-        listed = list(dict.fromkeys([question.present, *self._always, *variables]))
+    def __init__(self, neuron: Neuron, variables: Variables) -> None:
+        trains, candidates = neuron.trains, neuron.candidates
+        self._always = list(candidates.conditionals)
+        listed = list(dict.fromkeys([candidates.present, *self._always, *variables]))
         self._columns = {variable: column for column, variable in enumerate(listed)}
-        self.runs = shortened(
-            trains.common(trains.places[name] for name, _ in listed), question.depth
+        self.observed = shortened(
+            trains.common(trains.indices[name] for name, _ in listed), candidates.max_lag
         )
         self.per_trial = np.bincount(
-            trains.part_of(self.runs[:, 0]), np.diff(self.runs)[:, 0], len(trains.lengths)
+            trains.trial_of(self.observed[:, 0]), np.diff(self.observed)[:, 0], len(trains.lengths)
         )
         events = [
-            within(trains.times[trains.places[name]] + lag, self.runs) for name, lag in listed
+            within(trains.times[trains.indices[name]] + lag, self.observed) for name, lag in listed
         ]
         keys = np.sort(
-            np.concatenate([times * len(listed) + at for at, times in enumerate(events)])
+            np.concatenate([times * len(listed) + column for column, times in enumerate(events)])
         )
         times, columns = np.divmod(keys, len(listed))
         firsts = np.flatnonzero(np.diff(times, prepend=-1))
@@ -40,7 +40,7 @@ class Patterns:
         _, examples, states = np.unique(sums, return_index=True, return_inverse=True)
         #: The bins in which anything happens, and their states. State 0 is silence.
         self.times, self.states = times[firsts], states + 1
-        self._trials = trains.part_of(self.times)
+        self._trials = trains.trial_of(self.times)
         rows = np.cumsum(np.diff(times, prepend=-1) > 0) - 1
         shown = examples[states[rows]] == rows
         self._table = np.zeros((len(examples) + 1, len(listed)), np.uint64)
@@ -55,69 +55,68 @@ class Patterns:
         counts[0] = self.per_trial[chosen].sum() - counts.sum()
         return counts
 
-    def local_values(
-        self, some: Sequence[Variable], given: Sequence[Variable]
-    ) -> Callable[[Array], Array]:
-        """From the states' counts to each state's bits of I(some; present | given)."""
+    def local_values(self, variables: Variables, given: Variables) -> Callable[[Array], Array]:
+        """From the states' counts to each state's bits of I(variables; present | given)."""
         x, z = (
-            self._table[:, [self._columns[one] for one in group]].sum(axis=1)
-            for group in (some, list(dict.fromkeys([*self._always, *given])))
+            self._table[:, [self._columns[variable] for variable in group]].sum(axis=1)
+            for group in (variables, list(dict.fromkeys([*self._always, *given])))
         )
         y = self._table[:, 0]
-        margins = [np.unique(own, return_inverse=True)[1] for own in (x + y + z, z, x + z, y + z)]
+        margins = [
+            np.unique(states, return_inverse=True)[1] for states in (x + y + z, z, x + z, y + z)
+        ]
 
         def bits(counts: Array) -> Array:
-            a, b, c, d = (np.maximum(np.bincount(own, counts), 1)[own] for own in margins)
+            a, b, c, d = (np.maximum(np.bincount(states, counts), 1)[states] for states in margins)
             return np.log2(a / c * (b / d))
 
         return bits
 
 
-def values_of(neuron: Neuron, own: Sequence[Variable], chosen: Sequence[Variable]) -> Values:
+def values_of(neuron: Neuron, target_past: Variables, selected: Variables) -> Values:
     """Each value is conditioned on the target's past and the conditionals."""
-    form, links, known = neuron.question.form, by_source(chosen), {}
+    form, links, known = neuron.candidates.form, by_source(selected), {}
 
-    def patterns_for(some: Sequence[Variable]) -> tuple[Patterns, Array, list[Variable]]:
-        rest = others(form, chosen, some) if some else []
-        if (key := frozenset([*some, *rest])) not in known:
-            patterns = Patterns(neuron, [*own, *some, *rest] if chosen else [])
+    def patterns_for(variables: Variables) -> tuple[Patterns, Array, list[Variable]]:
+        rest = others(form, selected, variables) if variables else []
+        if (key := frozenset([*variables, *rest])) not in known:
+            patterns = Patterns(neuron, [*target_past, *variables, *rest] if selected else [])
             known[key] = patterns, patterns.counts()
-        return *known[key], [*own, *rest]
+        return *known[key], [*target_past, *rest]
 
-    def estimate(some: Sequence[Variable]) -> float:
-        patterns, counts, given = patterns_for(some)
-        return _mean(patterns.local_values(some, given)(counts), counts) if some else 0.0
+    def estimate(variables: Variables) -> float:
+        patterns, counts, given = patterns_for(variables)
+        return _mean(patterns.local_values(variables, given)(counts), counts) if variables else 0.0
 
     local = None
     if neuron.job.settings.local_values:
-        trains, depth = neuron.trains, neuron.question.depth
-        local = np.full((len(links), max(trains.lengths) - depth, len(trains.lengths)), np.nan)
-        for layer, variables in zip(local, links.values(), strict=True):
-            patterns, counts, given = patterns_for(variables)
-            bits = patterns.local_values(variables, given)(counts)
-            for (first, stop), part in zip(
-                patterns.runs, trains.part_of(patterns.runs[:, 0]), strict=True
-            ):
-                layer[
-                    first - trains.starts[part] - depth : stop - trains.starts[part] - depth, part
-                ] = bits[0]
-            parts = trains.part_of(patterns.times)
-            layer[patterns.times - trains.starts[parts] - depth, parts] = bits[patterns.states]
+        trains, max_lag = neuron.trains, neuron.candidates.max_lag
+        local = np.full((len(links), max(trains.lengths) - max_lag, len(trains.lengths)), np.nan)
+        for of_link, link in zip(local, links.values(), strict=True):
+            patterns, counts, given = patterns_for(link)
+            bits = patterns.local_values(link, given)(counts)
+            trials = trains.trial_of(patterns.observed[:, 0])
+            for segment, trial in zip(patterns.observed, trials, strict=True):
+                of_link[slice(*segment - trains.starts[trial] - max_lag), trial] = bits[0]
+            trials = trains.trial_of(patterns.times)
+            of_link[patterns.times - trains.starts[trials] - max_lag, trials] = bits[
+                patterns.states
+            ]
     return Values(
-        estimate(chosen),
+        estimate(selected),
         {source: estimate(variables) for source, variables in links.items()},
-        [estimate([one]) for one in chosen],
-        int(patterns_for(chosen if form.multivariate else [])[0].per_trial.sum()),
+        [estimate([variable]) for variable in selected],
+        int(patterns_for(selected if form.multivariate else [])[0].per_trial.sum()),
         local,
     )
 
 
 def on_trials(
-    neuron: Neuron, some: Sequence[Variable], given: Sequence[Variable]
+    neuron: Neuron, variables: Variables, given: Variables
 ) -> tuple[Callable[[Sequence[int]], float], int]:
-    """What `some` tell in any choice of trials, and the bins of all."""
-    patterns = Patterns(neuron, [*given, *some])
-    bits = patterns.local_values(some, given)
+    """What `variables` tell in any choice of trials, and the bins of all."""
+    patterns = Patterns(neuron, [*given, *variables])
+    bits = patterns.local_values(variables, given)
 
     def measure(trials: Sequence[int]) -> float:
         counts = patterns.counts(trials)

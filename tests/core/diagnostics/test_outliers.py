@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import idyn
-from idyn.core.diagnostics.outliers import wild_samples
+from idyn.core.diagnostics.outliers import outliers_in
 from support import QUIET
 
 TAME = {
@@ -20,7 +20,7 @@ TAME = {
 @pytest.mark.parametrize("kind", TAME)
 def test_heavy_tails_are_not_wild(kind):
     assert (
-        sum(bool(wild_samples(TAME[kind](np.random.default_rng(seed)))) for seed in range(40)) <= 2
+        sum(bool(outliers_in(TAME[kind](np.random.default_rng(seed)))) for seed in range(40)) <= 2
     )
 
 
@@ -28,7 +28,7 @@ def test_heavy_tails_are_not_wild(kind):
     "values", [[-9999], [50], [25, -60, 1e6], [-9999] * 100, np.geomspace(6, 300, 30)]
 )
 @pytest.mark.parametrize("analysis", [idyn.MRTimescale, idyn.ActiveInformationStorage])
-def test_the_remedy_masks_wild_samples(analysis, values):
+def test_the_remedy_masks_outliers_in(analysis, values):
     clean = idyn.simulate.var(0.9, 20_000).series(0)
     x = clean / clean.std()
     x[np.random.default_rng(0).choice(len(x), len(values), replace=False)] = values
@@ -47,9 +47,9 @@ def test_a_long_series_shows_a_sample_just_beyond_the_limit(kind):
     rng = np.random.default_rng(0)
     series = rng.poisson(3, 200_000) * 1.0 if kind == "counts" else rng.normal(size=200_000)
     series[: 80_000 * (kind == "gaps")] = np.nan
-    assert not wild_samples(series)
+    assert not outliers_in(series)
     centre = np.nanmedian(series)
     series[-5] = centre + (30 if kind == "counts" else 19) * 1.4826 * np.nanmedian(
         np.abs(series - centre)
     )
-    assert wild_samples(series).number == 1
+    assert outliers_in(series).number == 1

@@ -1,15 +1,19 @@
 """Tests that draw as many surrogates as the correction needs, and as few as a decision does."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import idyn
 from idyn import simulate
-from idyn.core.inference.sequential import decision_test
+from idyn.core.inference.sequential import permutation_test
 from support import LOOPBACK, QUIET
 
 GAUSSIAN = {"cmi_estimator": "GaussianCMI", **QUIET}
+
+decision_test = functools.partial(permutation_test, decision_only=True)
 
 
 def one_among(count, n_trials=1):

@@ -1,4 +1,4 @@
-"""Residuals and the Gaussian nulls against slow twins, and the look beyond the searched lags."""
+"""Residuals and the Gaussian nulls against obvious computations, and the search for further lags."""
 
 import itertools
 
@@ -7,9 +7,10 @@ import pytest
 
 import idyn
 from idyn import simulate
-from idyn.core.inference.nulls.linear import OfTrials, PermutedTrials, SignFlips
+from idyn.core.inference.nulls.gaussian import PermutedTrials, SignFlips
 from idyn.core.inference.nulls.surrogates import Surrogates
-from idyn.core.inference.variables.further_lags import strongest_beyond
+from idyn.core.inference.variables.further_lags import strongest_further_lag
+from idyn.core.inference.variables.gaussian import InformationOfTrials
 from idyn.core.inference.variables.residuals import centred, less_local_fit
 from idyn.core.inference.variables.rows import Rows, Sides
 from idyn.core.settings.common import SurrogateSettings
@@ -29,7 +30,7 @@ def residual(values, given):
 
 def test_sign_flips_are_those_of_the_residual_products():
     rows = rows_of(simulate.var([0.5, 0.2], 13))
-    null = SignFlips(rows, Sides(LAGS[1:2], PRESENT, LAGS[:1]), False)
+    null = SignFlips.of(rows, Sides(LAGS[1:2], PRESENT, LAGS[:1]), False)
     x, y, z = (rows.columns([one]) for one in (LAGS[1], PRESENT, LAGS[0]))
     assert null.estimates[0] == pytest.approx(GAUSSIAN.estimate(x, y, z))
     products = (residual(x, z) * residual(y, z))[:, 0]
@@ -43,7 +44,7 @@ def test_sign_flips_are_those_of_the_residual_products():
 @pytest.mark.parametrize("jointly", [False, True])
 def test_sums_over_pairs_of_trials_equal_moving_the_rows(jointly):
     rows = rows_of(simulate.var([0.5, 0.2], 40, 8))
-    surrogates = Surrogates(SurrogateSettings(), rows.per_trial, 500, rows.moments)
+    surrogates = Surrogates(SurrogateSettings().resolved(), rows.per_trial, 500, rows.moments)
     null = PermutedTrials(rows, Sides(LAGS[1:], PRESENT, LAGS[:1]), jointly, surrogates)
     quick = null.draw(30, np.random.default_rng(0))
     null._by_pair = None
@@ -53,7 +54,7 @@ def test_sums_over_pairs_of_trials_equal_moving_the_rows(jointly):
 def test_the_information_of_some_trials_is_the_estimators():
     rows = rows_of(simulate.var([0.5, 0.2], 60, 6))
     sides = [LAGS[:2], [PRESENT], LAGS[2:]]
-    measure = OfTrials(rows, *map(rows.columns, sides))
+    measure = InformationOfTrials(rows, *map(rows.columns, sides))
     for trials in ([0], [1, 4], range(6)):
         assert measure(list(trials)) == pytest.approx(
             GAUSSIAN.estimate(*map(rows.of_trials(trials).columns, sides))
@@ -73,7 +74,7 @@ def test_the_local_fit_removes_a_curve_and_adds_no_noise():
 def test_an_echo_is_seen_beyond_the_lags_and_nothing_else_is(n_samples, n_trials, locked):
     def look(weights):
         rows = rows_of(simulate.var(weights, n_samples, n_trials), 5)
-        return strongest_beyond(rows, PRESENT, LAGS[:1], "x", 5, locked, False)
+        return strongest_further_lag(rows, PRESENT, LAGS[:1], 5, locked, False)
 
     assert look([0.3, *[0] * 35, 0.4]).lag == 37
     assert look([0.95]) is None and look([0.0]) is None

@@ -1,105 +1,88 @@
-"""Which null distribution a test of some variables draws from."""
+"""Nulls from an estimator's values on reordered rows."""
 
-from collections.abc import Callable
-from typing import Literal
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...base.arrays import Array
 from ...base.workers import cached_property
-from ...settings.common import SurrogateSettings
 from ..contract import CMIEstimator, NullSampler
-from ..variables.residuals import for_neighbours
-from ..variables.rows import Rows, Sides
-from .linear import PermutedTrials, SignFlips
+from ..sequential import reaches
 from .surrogates import Surrogates
 
-#: What moves: each column on its own, all columns in one order, or the target against all columns.
-Move = Literal["each", "variables", "target"]
-
-
-def null_of(
-    estimator: CMIEstimator,
-    settings: SurrogateSettings,
-    rows: Rows,
-    surrogates: Surrogates,
-    about: Sides,
-    move: Move,
-) -> NullSampler:
-    """The null of the information that a test is `about`."""
-    is_shuffled, jointly = (
-        surrogates.scheme == "random",
-        move == "variables" and len(about.variables) > 1,
-    )
-    if estimator.linear and surrogates.scheme == "trials":
-        return PermutedTrials(rows, about, move != "each", surrogates)
-    columns, target, given = map(rows.columns, (about.variables, [about.target], about.given))
-    moved, still = (target, columns) if move == "target" else (columns, target)
-    if (
-        is_shuffled
-        and not jointly
-        and (sampler := estimator.null_sampler(moved, still, given, rows.trials))
-    ):
-        return sampler
-    # Many short trials, each less its own mean, would show a negative correlation.
-    means_are_harmless = np.count_nonzero(rows.per_trial) ** 2 <= max(1, len(rows) / 4)
-    if estimator.linear and is_shuffled and means_are_harmless and not settings._names_a_null():
-        return SignFlips(rows, about, move != "each")
-    if estimator.uses_neighbours and about.given:
-        moments = rows.moments if surrogates.scheme == "trials" else None
-        columns, target, given = for_neighbours(columns, target, given, moments)
-        moved, still = (target, columns) if move == "target" else (columns, target)
-    return Reordered(estimator, surrogates, (moved, still, given, rows.times), jointly)
+#: An estimator may leave a surrogate unfinished that lies below a bar. None lies below this one.
+EXACT = -math.inf
 
 
 class Reordered(NullSampler):
-    """The estimator's values for reordered rows. Those of the data come with the first batch."""
+    """The information of each `moved` column, in the orders that `surrogates` draws.
+
+    `fixed` has the other variable, the condition and the rows' times, which keep their order.
+    """
 
     def __init__(
-        self,
-        estimator: CMIEstimator,
-        surrogates: Surrogates,
-        arguments: tuple[Array, ...],
-        jointly: bool,
+        self, estimator: CMIEstimator, surrogates: Surrogates, moved: Array, fixed: Sequence[Array]
     ) -> None:
-        self.scheme, self._surrogates = surrogates.scheme, surrogates
-        self._estimator, self._jointly = estimator, jointly
-        self._moved, *self._rest = arguments
-        self._identity = np.arange(len(self._moved), dtype=np.int32)[None]
+        self.scheme, self._surrogates, self._estimator = surrogates.scheme, surrogates, estimator
+        self._moved, self._fixed = moved, fixed
+        self._identity = np.arange(len(moved), dtype=np.int32)[None]
         self._observed: Array | None = None
 
-    def of_column(self, place: int) -> "Reordered":
-        """The same null for one of the moving columns."""
-        arguments = self._moved[:, place, None], *self._rest
-        return Reordered(self._estimator, self._surrogates, arguments, False)
+    def of_column(self, index: int) -> "Reordered":
+        """The same null for one of the moved columns."""
+        return Reordered(
+            self._estimator, self._surrogates, self._moved[:, index, None], self._fixed
+        )
 
     @property
     def observed(self) -> Array:  # type: ignore[override]
         if self._observed is None:
-            self._observed = self._batches(self._identity, -np.inf)[0]
+            self._observed = self._estimate(self._identity, EXACT)[0]
         return self._observed
 
-    def draw(self, count: int, rng: np.random.Generator, bar: float = -np.inf) -> Array:
-        """Estimates below `bar` may be rough, once those of the data are known."""
-        first, found = self._identity[: self._observed is None], []
-        parts = [self]
-        if self._surrogates.follows_values and not self._jointly:
-            parts = [self.of_column(place) for place in range(self._moved.shape[1])]
-        for part in parts:
-            orders = self._surrogates.draw(count, rng, part._moved[:, 0])
-            if len(first):
-                orders, bar = np.concatenate([first, orders]), -np.inf
-            found.append(part._batches(orders, bar).reshape(len(orders), -1))
-        estimates = np.hstack(found)
-        if len(first):
+    def draw(self, count: int, rng: np.random.Generator, bar: float = EXACT) -> Array:
+        """The data's own values are computed along with the first batch, which is quicker."""
+        is_first, nulls, columns = self._observed is None, [self], []
+        if self._surrogates.follows_values:
+            nulls = [self.of_column(index) for index in range(self._moved.shape[1])]
+        for null in nulls:
+            orders = self._surrogates.draw(count, rng, null._moved[:, 0])
+            if is_first:
+                orders, bar = np.concatenate([self._identity, orders]), EXACT
+            columns.append(null._estimate(orders, bar).reshape(len(orders), -1))
+        estimates = np.hstack(columns)
+        if is_first:
             self._observed = estimates[0]
-        return estimates[len(first) :]
+        return estimates[is_first:]
 
     @cached_property
-    def _batches(self) -> Callable[[Array, float], Array]:
-        estimator, moved, (still, given, times) = self._estimator, self._moved, self._rest
-        if not self._jointly:
-            return estimator.surrogate_batches(moved, still, given, times)
-        return lambda orders, bar: estimator.estimate_joint_surrogates(
-            moved, still, given, times, orders
-        )[:, None]
+    def _estimate(self) -> Callable[[Array, float], Array]:
+        return self._estimator.surrogate_batches(self._moved, *self._fixed)
+
+
+class Minimum(NullSampler):
+    """The smallest information among some variables, from the null of each given the others."""
+
+    def __init__(self, nulls: Sequence[NullSampler]) -> None:
+        self.scheme, self._nulls = nulls[0].scheme, nulls
+        values = np.array([null.observed[0] for null in nulls])
+        #: The index of the variable with that information; among equals, the last.
+        self.weakest = len(nulls) - 1 - int(np.argmin(values[::-1]))
+        self.observed = values[[self.weakest]]
+
+    def draw(self, count: int, rng: np.random.Generator, bar: float = EXACT) -> Array:
+        """A minimum that has fallen below the observed one needs no further variables."""
+        smallest = np.full((count, 1), np.inf)
+        for null in reversed(self._nulls):
+            if len(undecided := np.flatnonzero(reaches(smallest, self.observed))):
+                drawn = draw_from(null, len(undecided), rng, bar)
+                smallest[undecided] = np.minimum(smallest[undecided], drawn)
+        return smallest
+
+
+def draw_from(null: NullSampler, count: int, rng: np.random.Generator, bar: float) -> Array:
+    """Draws, of which those below `bar` may be inexact. A plugin's own null takes no bar."""
+    if isinstance(null, Reordered | Minimum):
+        return null.draw(count, rng, bar)
+    return null.draw(count, rng)

@@ -8,9 +8,22 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.errors import CannotAnalyse, SettingsError
 from ...base.note import Note
+from ...diagnostics.evoked import repeats_in_trials
 from ...settings.common import SurrogateSettings
 from .shuffle import shuffled_within
-from .trials import MatchedTrials, repeats_in_trials
+from .trials import MatchedTrials
+
+#: The settings that keep an evoked response in the null, however few the trials are.
+ACROSS_TRIALS = {"perm_type": "across_trials", "permute_in_time": True}
+#: Trials are permuted only if that moves at least this share of the rows.
+_LEAST_MOVED = 0.5
+#: Blocks and local shuffles divide a trial into so many by default, as in IDTxl.
+_DEFAULT_BLOCKS = 10
+
+
+def has_enough_orders(n_trials: int, n_perm: int) -> bool:
+    """Whether the trials have more orders than a test draws."""
+    return math.factorial(min(n_trials, 20)) > max(n_perm, 1)  # 20! is beyond any n_perm
 
 
 class Surrogates:
@@ -45,9 +58,9 @@ class Surrogates:
         self.matched: MatchedTrials | None = None
         if self.scheme == "across_trials" and count < 2:
             raise CannotAnalyse("too few trials: perm_type 'across_trials' needs two with data")
-        if settings.permute_in_time or len(rows_per_trial) < 2:
+        if settings.permute_in_time is True or len(rows_per_trial) < 2:
             return
-        if math.factorial(min(count, 20)) <= max(n_perm, 1):
+        if not has_enough_orders(count, n_perm):
             self.fallback = (
                 f"Only {count} of the trials have data"
                 if count < len(rows_per_trial)
@@ -56,7 +69,7 @@ class Surrogates:
             self.fallback += f", too few for {n_perm} permutations"
         elif not self._are_alike():
             self.matched = MatchedTrials(self._lengths, self._times())
-            if self.matched.movable < 0.5:
+            if self.matched.movable < _LEAST_MOVED:
                 self.fallback = "The trials share too little of their time to be permuted"
         if not self.fallback:
             self.scheme = "trials"
@@ -118,17 +131,9 @@ class Surrogates:
             "locked to the trials' start then counts as a finding"
         )
         if significant and repeats_in_trials(series, self._times()):
-            advice = "Use more trials, or subtract the trials' mean response."
-            if remedy:
-                advice = "Use more trials, or let samples swap across them."
-            return [
-                Note(
-                    f"{text}, and the data have one. {advice}",
-                    "trials-not-permuted",
-                    "caution",
-                    remedy,
-                )
-            ]
+            way = "let samples swap across them" if remedy else "subtract the trials' mean response"
+            text += f", and the data have one. Use more trials, or {way}."
+            return [Note(text, "trials-not-permuted", "caution", remedy)]
         return [Note(f"{text}.", "trials-not-permuted", "info")]
 
     def _finer(self) -> dict[str, Any]:
@@ -136,14 +141,18 @@ class Surrogates:
         longest = int(self._lengths.max())
         if self.scheme == "circular":
             return {"max_shift": None} if self._largest_shift(longest) < longest - 1 else {}
-        return {"block_size": None} if self._block_size(longest) > max(1, longest // 10) else {}
+        return (
+            {"block_size": None}
+            if self._block_size(longest) > max(1, longest // _DEFAULT_BLOCKS)
+            else {}
+        )
 
     def draw(self, count: int, rng: np.random.Generator, values: Array | None = None) -> Array:
         """An int32 array (count, rows): surrogate s has `values[orders[s]]`."""
         if self.follows_values and values is not None:
             trials = zip(self._bounds, np.split(values, self._bounds[1:-1]), strict=False)
             return np.hstack(
-                [start + self._imitating(own, count, rng) for start, own in trials]
+                [start + self._imitating(trial, count, rng) for start, trial in trials]
             ).astype(np.int32)
         if self.scheme == "trials" and self.matched:
             return self.matched.draw(count, rng)
@@ -167,7 +176,7 @@ class Surrogates:
         return min(self._settings.max_shift or length, length - 1)
 
     def _block_size(self, length: int) -> int:
-        return min(self._settings.block_size or max(1, length // 10), length)
+        return min(self._settings.block_size or max(1, length // _DEFAULT_BLOCKS), length)
 
     def _circular(self, length: int, count: int, rng: np.random.Generator) -> Array:
         # The shift 0 stays in: only then are the data exchangeable with their surrogates.
@@ -176,8 +185,8 @@ class Surrogates:
         return np.lib.stride_tricks.sliding_window_view(twice, length)[length - shifts]
 
     def _local(self, length: int, count: int, rng: np.random.Generator) -> Array:
-        reach = self._settings.perm_range or max(2, length // 10)
-        return shuffled_within(_cuts(length, reach), count, rng)
+        size = self._settings.perm_range or max(2, length // _DEFAULT_BLOCKS)
+        return shuffled_within(_cuts(length, size), count, rng)
 
     def _block(self, length: int, count: int, rng: np.random.Generator) -> Array:
         size = self._block_size(length)
@@ -187,9 +196,7 @@ class Surrogates:
         return rows[rows < length].reshape(count, length)  # the last block may be short
 
     def _custom(self, length: int, count: int, rng: np.random.Generator) -> Array:
-        permute = self._settings.perm_type
-        if not callable(permute):
-            raise TypeError(permute)
+        permute: Any = self._settings.perm_type
         orders = [np.asarray(permute(np.arange(length), rng)) for _ in range(count)]
         for order in orders:
             if order.shape != (length,) or not np.array_equal(np.sort(order), np.arange(length)):
@@ -205,17 +212,17 @@ class Surrogates:
         make: Any = self._settings.surrogate_function
         rising, orders = np.argsort(values, kind="stable"), np.empty((count, len(values)), np.int32)
         for order in orders:
-            made = np.asarray(make(values.astype(float), rng))
+            surrogate = np.asarray(make(values.astype(float), rng))
             if (
-                made.shape != values.shape
-                or made.dtype.kind not in "biuf"
-                or not np.isfinite(made).all()
+                surrogate.shape != values.shape
+                or surrogate.dtype.kind not in "biuf"
+                or not np.isfinite(surrogate).all()
             ):
                 raise SettingsError(
                     "surrogate_function gets a trial's values and a generator, and must return as "
                     f"many finite real numbers: {len(values)}. It returned something else."
                 ).advising("surrogate_function")
-            order[np.lexsort((rng.random(len(made)), made))] = rising
+            order[np.lexsort((rng.random(len(surrogate)), surrogate))] = rising
         return orders
 
 

@@ -6,9 +6,10 @@ from ...base.arrays import Array
 from ...base.kernel import kernel
 from .shuffle import shuffled_within
 
-_GROUP = 10  # trials of like extent that swap among each other
+#: Trials swap among so many of like extent. Their 10! orders are more than any test draws.
+_GROUP = 10
+#: A row counts as movable if so many trials have its time.
 _FEWEST_PARTNERS = 3
-_BLOCKS = 16
 
 
 class MatchedTrials:
@@ -44,34 +45,18 @@ class MatchedTrials:
     def pairs(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """One permutation of the trials: the rows that have a partner in it, and those partners."""
         (partners,) = shuffled_within(self._bounds, 1, rng)
-        found = self._rows[self._slots, partners[self._ranks] - self._firsts]
-        kept = np.flatnonzero(found >= 0)
-        return kept, found[kept]
-
-
-def repeats_in_trials(values: Array, samples: Array) -> bool:
-    """Whether rows of the same time in different trials are clearly alike."""
-    centred = values - values.mean()
-    times = np.unique(samples, return_inverse=True)[1]
-    products = np.bincount(times, centred) ** 2 - np.bincount(times, centred**2)
-    sizes = np.bincount(times)
-    if not (pairs := sizes @ (sizes - 1.0)):
-        return False
-    # Blocks, so that a slow process' chance likeness counts as the few cases that it is.
-    blocks = np.bincount(np.arange(len(sizes)) * _BLOCKS // len(sizes), products, _BLOCKS)
-    clear = blocks.mean() > 3 * blocks.std(ddof=1) / np.sqrt(_BLOCKS)
-    # A brief response stands out from the other blocks instead.
-    lone = blocks.max() > 12 * np.quantile(np.abs(blocks), 0.75)
-    return bool((clear or lone) and blocks.sum() / pairs > 0.02 * centred.var())
+        partner_rows = self._rows[self._slots, partners[self._ranks] - self._firsts]
+        kept = np.flatnonzero(partner_rows >= 0)
+        return kept, partner_rows[kept]
 
 
 @kernel
 def _follow(partners: Array, ranks: Array, firsts: Array, slots: Array, rows: Array) -> Array:
     orders = np.empty((len(partners), len(ranks)), np.int32)
-    for s in range(len(partners)):
+    for surrogate in range(len(partners)):
         for row in range(len(ranks)):
-            partner = partners[s, ranks[row]]
+            partner = partners[surrogate, ranks[row]]
             while rows[slots[row], partner - firsts[row]] < 0:
-                partner = partners[s, partner]
-            orders[s, row] = rows[slots[row], partner - firsts[row]]
+                partner = partners[surrogate, partner]
+            orders[surrogate, row] = rows[slots[row], partner - firsts[row]]
     return orders

@@ -1,4 +1,4 @@
-"""About the nearest points in the Euclidean norm, by the quickest way for their number."""
+"""The nearest points, or nearly, in the Euclidean norm, by the quickest way for their number."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,14 @@ import numpy as np
 
 from ...base.arrays import Array
 
-_NUMBER_BITS, _DISTANCES_AT_ONCE = 11, 2**15
+#: All distances are computed for up to 2^11 points, whose index fits into a distance's last bits.
+_NUMBER_BITS = 11
+#: Beyond so many points times the root of the dimension, a tree is quicker than all distances.
+_TREE_POINTS = 900
+#: The tree may return points this much further than the nearest; a local fit hardly notices.
+_SLACK = 0.3
+#: So many distances stay in the processor's cache.
+_DISTANCES_AT_ONCE = 2**15
 
 
 def nearest_finder(points: Array, count: int) -> Callable[[Array], Array]:
@@ -18,12 +25,12 @@ def nearest_finder(points: Array, count: int) -> Callable[[Array], Array]:
     n_points, n_axes = points.shape
     if n_axes == 1:
         return _on_a_line(points[:, 0], count)
-    if n_points <= min(2**_NUMBER_BITS, 900 * math.sqrt(n_axes)):
+    if n_points <= min(2**_NUMBER_BITS, _TREE_POINTS * math.sqrt(n_axes)):
         return _by_all_distances(points, count)
     from scipy.spatial import cKDTree
 
     tree = cKDTree(points, balanced_tree=False)
-    return lambda own: tree.query(points[own], count, eps=0.3)[1]
+    return lambda indices: tree.query(points[indices], count, eps=_SLACK)[1]
 
 
 def _on_a_line(values: Array, count: int) -> Callable[[Array], Array]:
@@ -32,7 +39,7 @@ def _on_a_line(values: Array, count: int) -> Callable[[Array], Array]:
     # Beyond such a middle, the run of neighbours moves on by one.
     middles = (rising[:-count] + rising[count:]) / 2
     runs = np.lib.stride_tricks.sliding_window_view(order, count)
-    return lambda own: runs[middles.searchsorted(values[own])]
+    return lambda indices: runs[middles.searchsorted(values[indices])]
 
 
 def _by_all_distances(points: Array, count: int) -> Callable[[Array], Array]:
@@ -44,16 +51,16 @@ def _by_all_distances(points: Array, count: int) -> Callable[[Array], Array]:
     )
     numbers, step = np.arange(len(points), dtype=np.int32), _DISTANCES_AT_ONCE // len(points)
 
-    def find(own: Array) -> Array:
-        found = np.empty((len(own), count), np.intp)
-        for first in range(0, len(own), step):
+    def find(indices: Array) -> Array:
+        neighbours = np.empty((len(indices), count), np.intp)
+        for first in range(0, len(indices), step):
             # A distance's last bits make way for the point's number: values are selected far
-            # faster than their places are.
-            keys = (left[own[first : first + step]] @ right).astype(np.float32).view(np.int32)
+            # faster than their indices are.
+            keys = (left[indices[first : first + step]] @ right).astype(np.float32).view(np.int32)
             keys &= -(2**_NUMBER_BITS)
             keys |= numbers
             keys.partition(count - 1, axis=1)
-            found[first : first + step] = keys[:, :count]
-        return found & (2**_NUMBER_BITS - 1)
+            neighbours[first : first + step] = keys[:, :count]
+        return neighbours & (2**_NUMBER_BITS - 1)
 
     return find

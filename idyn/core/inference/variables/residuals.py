@@ -12,9 +12,15 @@ from ...base.workers import parallel_map
 from .nearest import nearest_finder
 
 #: A variable with less than this share of its variance left counts as determined.
-_DETERMINED = 1e-14
-_NEIGHBOURS, _ROWS_PER_TASK = 30, (512, 4096)
+DETERMINED = 1e-14
+#: The neighbours of a local fit: several per parameter, so that it adds little noise.
+_NEIGHBOURS = 30
+#: A thread's share of the rows is an eighth, within these limits of overhead and of cache.
+_ROWS_PER_TASK = (512, 4096)
+#: As a share of the neighbours' spread. It keeps a fit finite where they lie on a line.
 _RIDGE = 1e-4
+#: With less than this share of a variable left, a second projection removes the first's rounding.
+_MUCH_CANCELLED = 0.01
 
 
 def centred(columns: Array, groups: Array | None = None) -> Array:
@@ -27,26 +33,26 @@ def centred(columns: Array, groups: Array | None = None) -> Array:
         sizes = np.maximum(np.bincount(groups), 1)
         for row in rows:
             row -= (np.bincount(groups, row) / sizes)[groups]
-    return _to_unit(rows, _DETERMINED * before)
+    return _to_length_1(rows, DETERMINED * before)
 
 
-def basis(rows: Array) -> Array:
+def orthonormal_basis(rows: Array) -> Array:
     """Orthonormal rows that span these unit rows."""
-    found, rank = np.empty_like(rows), 0
+    axes, rank = np.empty_like(rows), 0
     for row in rows:
-        found[rank] = beside(row[None], found[:rank])[0]
-        rank += bool(found[rank].any())
-    return found[:rank]
+        axes[rank] = residuals(row[None], axes[:rank])[0]
+        rank += bool(axes[rank].any())
+    return axes[:rank]
 
 
-def beside(rows: Array, axes: Array) -> Array:
+def residuals(rows: Array, axes: Array) -> Array:
     """What the orthonormal `axes` leave of each unit row, at length 1; or 0 if they determine it."""
     if not len(axes):
         return rows
     left = rows - (rows @ axes.T) @ axes
-    if np.einsum("cn,cn->c", left, left).min() < 0.01:  # a second pass removes the first's rounding
+    if np.einsum("cn,cn->c", left, left).min() < _MUCH_CANCELLED:
         left -= (left @ axes.T) @ axes
-    return _to_unit(left, np.full(len(left), _DETERMINED))
+    return _to_length_1(left, np.full(len(left), DETERMINED))
 
 
 def less_local_fit(residual: Array, given: Array) -> Array:
@@ -61,11 +67,10 @@ def less_local_fit(residual: Array, given: Array) -> Array:
     step = min(max(len(points) // 8, _ROWS_PER_TASK[0]), _ROWS_PER_TASK[1])
 
     def fitted(first: int) -> Array:
-        own = np.arange(first, min(first + step, len(points)))
-        near = np.ascontiguousarray(
-            nearest(own).T
-        )  # sums over the neighbours then run along the rows
-        near = np.where(near[1:] == own, near[0], near[1:])
+        samples = np.arange(first, min(first + step, len(points)))
+        # Transposed, so that sums over the neighbours run along the rows.
+        near = np.ascontiguousarray(nearest(samples).T)
+        near = np.where(near[1:] == samples, near[0], near[1:])
         steps, values = given.take(near, axis=1), residual.take(near)
         middle = np.einsum("ckn->cn", steps) / count
         steps -= middle[:, None]
@@ -73,7 +78,9 @@ def less_local_fit(residual: Array, given: Array) -> Array:
         ridge = _RIDGE * np.einsum("nii->n", gram) + 1e-30
         gram += ridge[:, None, None] * np.eye(len(given))
         slopes = np.linalg.solve(gram, np.einsum("ckn,kn->nc", steps, values)[:, :, None])[:, :, 0]
-        guess = values.sum(axis=0) / count - np.einsum("cn,nc->n", middle - given[:, own], slopes)
+        guess = values.sum(axis=0) / count - np.einsum(
+            "cn,nc->n", middle - given[:, samples], slopes
+        )
         low, high = values.min(axis=0), values.max(axis=0)
         return np.clip(guess, 2 * low - high, 2 * high - low)
 
@@ -82,7 +89,7 @@ def less_local_fit(residual: Array, given: Array) -> Array:
 
 
 def for_neighbours(
-    moved: Array, still: Array, given: Array, moments: Array | None = None
+    moved: Array, fixed: Array, given: Array, moments: Array | None = None
 ) -> tuple[Array, Array, Array]:
     """Columns for an estimator that counts neighbours, all with variance 1.
 
@@ -90,33 +97,38 @@ def for_neighbours(
     estimator's bias. Residuals have little of that dependence to lose.
 
     Permuted trials keep what is locked to their start. So with the rows' `moments`, only the
-    dependence at one moment is removed: more would put noise into the surrogates alone.
+    dependence at one time is removed: more would put noise into the surrogates alone.
     """
     condition = centred(given)
-    axes = basis(condition)
+    axes = orthonormal_basis(condition)
     candidates, targets = (
-        _or_itself(beside(rows, axes), rows) for rows in map(centred, (moved, still))
+        _or_itself(residuals(rows, axes), rows) for rows in map(centred, (moved, fixed))
     )
     if moments is not None:
-        weights = np.linalg.lstsq(_by_moment(given, moments), _by_moment(moved, moments), 1e-7)[0]
-        is_free = beside(centred(moved), axes).any(axis=1, keepdims=True)
+        weights = np.linalg.lstsq(
+            _less_mean_by_time(given, moments), _less_mean_by_time(moved, moments), 1e-7
+        )[0]
+        is_free = residuals(centred(moved), axes).any(axis=1, keepdims=True)
         candidates = np.where(is_free, centred(moved - given @ weights), candidates)
     targets = centred(np.array([less_local_fit(row, condition) for row in targets]).T)
     scale = math.sqrt(len(given))
     return scale * candidates.T, scale * targets.T, scale * condition.T
 
 
-def _by_moment(columns: Array, moments: Array) -> Array:
+def _less_mean_by_time(columns: Array, moments: Array) -> Array:
     sizes = np.maximum(np.bincount(moments), 1)
-    return columns - np.array([np.bincount(moments, own) / sizes for own in columns.T]).T[moments]
+    return (
+        columns
+        - np.array([np.bincount(moments, column) / sizes for column in columns.T]).T[moments]
+    )
 
 
-def _or_itself(residuals: Array, rows: Array) -> Array:
+def _or_itself(rest: Array, rows: Array) -> Array:
     """A determined variable stays as it is, since a constant has no neighbours to count."""
-    return np.where(residuals.any(axis=1, keepdims=True), residuals, rows)
+    return np.where(rest.any(axis=1, keepdims=True), rest, rows)
 
 
-def _to_unit(rows: Array, negligible: Array) -> Array:
+def _to_length_1(rows: Array, negligible: Array) -> Array:
     squares = np.einsum("cn,cn->c", rows, rows)
     rows *= np.where(squares > negligible, 1 / np.sqrt(np.maximum(squares, 1e-300)), 0)[:, None]
     return rows

@@ -14,17 +14,21 @@ from .residuals import centred
 
 #: A process by its name, and the samples by which it precedes the present.
 Variable = tuple[str, int]
+Variables = Sequence[Variable]
 
 
 class Sides(NamedTuple):
-    """What I(variables; target | given) is about."""
+    """The three sides of I(variables; target | given)."""
 
-    variables: Sequence[Variable]
+    variables: Variables
     target: Variable
-    given: Sequence[Variable]
+    given: Variables
 
 
-_TRIAL_SPACING = 2**32  # so that no Theiler window reaches from one trial into the next
+#: Trials lie so far apart in `times` that no Theiler window covers two.
+_TRIAL_SPACING = 2**32
+#: A test holds about five copies of each value: the columns, their residuals and a surrogate.
+BYTES_PER_VALUE = 40
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,9 +38,9 @@ class Rows:
     #: Each process' values, with the trials end to end.
     series: Mapping[str, Array]
     trial_lengths: Array
-    #: The largest lag that a row reaches back.
-    depth: int
-    #: Which samples are rows; None for all of a single trial from `depth` on.
+    #: The largest lag of any variable.
+    max_lag: int
+    #: Which samples are rows; None for all of a single trial from `max_lag` on.
     usable: Array | None
     #: The samples by which each trial starts after the earliest, where they differ.
     shifts: Sequence[int] = ()
@@ -46,41 +50,50 @@ class Rows:
         cls,
         series: Mapping[str, Array],
         trial_lengths: Sequence[int],
-        variables: Sequence[Variable],
+        variables: Variables,
         shifts: Sequence[int] = (),
     ) -> Self:
         """Every row that has all `variables` inside one trial, with no gap up to the present."""
-        reach: dict[str, int] = {}
+        max_lags: dict[str, int] = {}
         for name, lag in variables:
-            reach[name] = max(lag, reach.get(name, 0))
-        depth, lengths = max(reach.values()), np.array(trial_lengths)
-        gaps = {name: found for name in reach if np.count_nonzero(found := np.isnan(series[name]))}
+            max_lags[name] = max(lag, max_lags.get(name, 0))
+        max_lag, lengths = max(max_lags.values()), np.array(trial_lengths)
+        gaps = {
+            name: missing
+            for name in max_lags
+            if np.count_nonzero(missing := np.isnan(series[name]))
+        }
         if len(lengths) == 1 and not gaps:
-            return cls(series, lengths, depth, None)
-        places = np.arange(lengths.sum())
-        usable = places - np.repeat(np.cumsum(lengths) - lengths, lengths) >= depth
-        for name, found in gaps.items():
-            usable &= places - np.maximum.accumulate(np.where(found, places, -1)) > reach[name]
-        return cls(series, lengths, depth, usable, shifts)
+            return cls(series, lengths, max_lag, None)
+        indices = np.arange(lengths.sum())
+        usable = indices - np.repeat(np.cumsum(lengths) - lengths, lengths) >= max_lag
+        for name, missing in gaps.items():
+            usable &= (
+                indices - np.maximum.accumulate(np.where(missing, indices, -1)) > max_lags[name]
+            )
+        return cls(series, lengths, max_lag, usable, shifts)
 
     @classmethod
-    def of_data(
-        cls, data: Data, series: Mapping[str, Array], variables: Sequence[Variable]
-    ) -> Self:
+    def of_data(cls, data: Data, series: Mapping[str, Array], variables: Variables) -> Self:
         """`of`, for the prepared `series` of some data."""
         lengths = data.trial_lengths
         return cls.of(series, lengths, variables, data.store.sampling.shifts())
 
+    @property
+    def depth(self) -> int:
+        """`max_lag`."""
+        return self.max_lag
+
     def __len__(self) -> int:
         if self.usable is None:
-            return max(0, int(self.trial_lengths[0]) - self.depth)
-        return len(self.places)
+            return max(0, int(self.trial_lengths[0]) - self.max_lag)
+        return len(self.indices)
 
     @cached_property
-    def places(self) -> Array:
-        """Each row's place in the series."""
+    def indices(self) -> Array:
+        """Each row's index in the series."""
         if self.usable is None:
-            return np.arange(self.depth, self.trial_lengths[0])
+            return np.arange(self.max_lag, self.trial_lengths[0])
         return np.flatnonzero(self.usable)
 
     @cached_property
@@ -88,7 +101,7 @@ class Rows:
         """The number of rows in each trial."""
         if self.usable is None:
             return np.array([len(self)])
-        return np.diff(np.searchsorted(self.places, np.cumsum(self.trial_lengths)), prepend=0)
+        return np.diff(np.searchsorted(self.indices, np.cumsum(self.trial_lengths)), prepend=0)
 
     @cached_property
     def trials(self) -> Array:
@@ -99,11 +112,11 @@ class Rows:
     def samples(self) -> Array:
         """Each row's sample number within its trial."""
         starts = np.cumsum(self.trial_lengths) - self.trial_lengths
-        return self.places - np.repeat(starts, self.per_trial)
+        return self.indices - np.repeat(starts, self.per_trial)
 
     @cached_property
     def moments(self) -> Array | None:
-        """The rows' times, by which trials are matched; None for a single trial."""
+        """Each row's time within its trial, by which trials are matched; None for a single trial."""
         if len(self.trial_lengths) == 1:
             return None
         return (
@@ -115,17 +128,25 @@ class Rows:
         """The rows' sample numbers, with trials far apart."""
         return self.trials * _TRIAL_SPACING + self.samples
 
+    @property
+    def allows_centring_trials(self) -> bool:
+        """Whether each trial's mean may be removed. In many short trials, that is a correlation.
+
+        It is about -1 / (rows per trial), and here stays below half of its own standard error.
+        """
+        return bool(np.count_nonzero(self.per_trial) ** 2 <= max(1, len(self) / 4))
+
     @cached_property
     def _offsets(self) -> Array:
-        return self.places - self.depth
+        return self.indices - self.max_lag
 
-    def columns(self, variables: Sequence[Variable], dtype: type | None = None) -> Array:
+    def columns(self, variables: Variables, dtype: type | None = None) -> Array:
         """The values (rows, variables), with each column contiguous."""
         kinds = {self.series[name].dtype for name, _ in variables} or {np.dtype(float)}
         kind = dtype or np.result_type(*kinds)
         columns = np.empty((len(variables), len(self)), kind)
         for column, (name, lag) in zip(columns, variables, strict=True):
-            values = self.series[name][self.depth - lag :]
+            values = self.series[name][self.max_lag - lag :]
             if self.usable is None:
                 column[:] = values[: len(column)]
             elif values.dtype == kind:
@@ -134,7 +155,7 @@ class Rows:
                 column[:] = values[self._offsets]
         return columns.T
 
-    def centred(self, variables: Sequence[Variable], by: Literal["trial", "time"]) -> Array:
+    def centred(self, variables: Variables, by: Literal["trial", "time"]) -> Array:
         """The variables as rows of length 1, less the mean of each trial or of each time."""
         known = self._centred.setdefault(by, {})
         if new := [variable for variable in variables if variable not in known]:
@@ -153,7 +174,7 @@ class Rows:
         times = self.samples if self.moments is None else self.moments
         golden = (math.sqrt(5) - 1) / 2
         usable = np.zeros(self.trial_lengths.sum(), bool)
-        usable[self.places] = (times - times.min()) * golden % 1 < count / len(self)
+        usable[self.indices] = (times - times.min()) * golden % 1 < count / len(self)
         return dataclasses.replace(self, usable=usable)
 
     def of_trials(self, trials: Sequence[int]) -> Self:
@@ -161,7 +182,7 @@ class Rows:
         chosen = np.zeros(len(self.trial_lengths), bool)
         chosen[list(trials)] = True
         usable = np.repeat(chosen, self.trial_lengths)
-        usable &= np.arange(len(usable)) >= self.depth if self.usable is None else self.usable
+        usable &= np.arange(len(usable)) >= self.max_lag if self.usable is None else self.usable
         return dataclasses.replace(self, usable=usable)
 
 

@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.base.arrays import Array
+from ..base.arrays import Array
+
+#: The means differ if chance gives such a spread this rarely: once in a hundred recordings of a
+#: hundred processes.
+_ALPHA = 1e-4
+#: They dominate if they raise what one sample tells of the next by this factor.
+_DOMINANT = 1.5
 
 
 class _Split(NamedTuple):
@@ -39,7 +45,7 @@ def _split(series: Array, lengths: Sequence[int] | Array) -> _Split:
     )
 
 
-def without_offsets(series: Array, lengths: Sequence[int] | Array) -> Array:
+def with_equal_means(series: Array, lengths: Sequence[int] | Array) -> Array:
     """With the trials' means shrunk to their size by chance. None at all would be a memory too."""
     split = _split(series, lengths)
     size = np.sqrt(np.mean(split.means[split.counts > 0] ** 2))
@@ -47,7 +53,7 @@ def without_offsets(series: Array, lengths: Sequence[int] | Array) -> Array:
     return split.within + np.repeat(kept * split.means, lengths)
 
 
-def offsets_dominate(series: Array, lengths: Sequence[int] | Array) -> bool:
+def means_dominate(series: Array, lengths: Sequence[int] | Array) -> bool:
     """Whether the means clearly differ, and make most of what one sample tells of the next."""
     from scipy.special import chdtrc
 
@@ -60,7 +66,7 @@ def offsets_dominate(series: Array, lengths: Sequence[int] | Array) -> bool:
     overall = (between + split.variance * split.correlation) / (between + split.variance)
     gains = -np.log1p(-np.minimum(np.square([overall, split.correlation]), 1 - 1e-12))
     return bool(
-        chdtrc(np.count_nonzero(used) - 1, scores) < 1e-4
+        chdtrc(np.count_nonzero(used) - 1, scores) < _ALPHA
         and between > 0
-        and gains[0] > 1.5 * gains[1]
+        and gains[0] > _DOMINANT * gains[1]
     )

@@ -1,13 +1,13 @@
-"""What is asked about one target, and what a search answers."""
+"""The candidates of one target, and what a search selects from them."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..core.base.arrays import Array
-from ..core.base.errors import listing
+from ..core.base.errors import CannotAnalyse, listing
 from ..core.base.note import Note
 from ..core.inference.sequential import Verdict
-from ..core.inference.variables.rows import Variable
+from ..core.inference.variables.rows import Variable, Variables
 from ..core.run.job import Task
 from .settings import TransferSettings
 
@@ -15,11 +15,11 @@ from .settings import TransferSettings
 class Form(NamedTuple):
     """Whether an analysis conditions on the target's past, and on the other sources."""
 
-    own_past: bool
+    uses_target_past: bool
     multivariate: bool
 
 
-class Question(NamedTuple):
+class Candidates(NamedTuple):
     """One target's candidates."""
 
     form: Form
@@ -27,14 +27,14 @@ class Question(NamedTuple):
     sources: Sequence[str]
     source_lags: range
     target_lags: range
-    conditionals: Sequence[Variable]
+    conditionals: Variables
     #: Whether the conditionals are the sources' present.
     against_mixing: bool
 
     @classmethod
     def of(
         cls, form: Form, settings: TransferSettings, names: Sequence[str], task: Task
-    ) -> "Question":
+    ) -> "Candidates":
         """Once `adapt` has put names in the settings. A task without sources has all others."""
         sources = [name for (name,) in task.source_names] or [n for n in names if n != task.name]
         wanted: Any = settings.add_conditionals
@@ -42,9 +42,16 @@ class Question(NamedTuple):
         pairs = [(name, 0) for name in sources] if wanted == "faes" else wanted
         # One list serves all targets, so it may hold this one's present.
         conditionals = [pair for pair in pairs if pair != (task.name, 0)]
-        own = settings.target_lags() if form.own_past else range(0)
-        lags = settings.source_lags()
-        return cls(form, task.name, sources, lags, own, conditionals, wanted == "faes")
+        target_lags = settings.target_lags() if form.uses_target_past else range(0)
+        return cls(
+            form,
+            task.name,
+            sources,
+            settings.source_lags(),
+            target_lags,
+            conditionals,
+            wanted == "faes",
+        )
 
     @property
     def present(self) -> Variable:
@@ -52,19 +59,19 @@ class Question(NamedTuple):
         return self.target, 0
 
     @property
-    def depth(self) -> int:
+    def max_lag(self) -> int:
         """The largest lag."""
         lags = (lag for _, lag in self.conditionals)
         return max([self.source_lags.stop - 1, self.target_lags.stop - 1, *lags])
 
-    def candidates(self) -> list[Variable]:
+    def variables(self) -> list[Variable]:
         """The sources' variables, less the conditionals."""
         taken = set(self.conditionals)
         variables = ((name, lag) for name in self.sources for lag in self.source_lags)
         return [variable for variable in variables if variable not in taken]
 
-    def without(self, unusable: Mapping[str, str]) -> tuple["Question", list[Note]]:
-        """Less some processes, and notes that give the reason for each."""
+    def without(self, unusable: Mapping[str, str]) -> tuple["Candidates", list[Note]]:
+        """The candidates without some processes, and notes that give the reason for each."""
         by_reason: dict[str, list[str]] = {}
         for name, reason in unusable.items():
             by_reason.setdefault(reason, []).append(name)
@@ -84,13 +91,17 @@ class Question(NamedTuple):
             sources=[name for name in self.sources if name not in unusable],
             conditionals=[pair for pair in self.conditionals if pair[0] not in unusable],
         )
+        if not rest.variables():
+            raise CannotAnalyse(
+                "no sources: all are constant, unobserved or among the conditionals"
+            )
         return rest, notes
 
 
 SELDOM_OBSERVED = "observed in too little of the target's time; exclude the rest to test them"
 
 
-class Chosen(NamedTuple):
+class SelectedLag(NamedTuple):
     """A selected variable's p-value, which allows for the search; how much it tells; its sign."""
 
     p_value: float
@@ -98,12 +109,13 @@ class Chosen(NamedTuple):
     sign: int = 0
 
 
-class Answer(NamedTuple):
+class Selected(NamedTuple):
     """The outcome of a search."""
 
-    own: list[Variable]
-    #: In the order of their selection.
-    chosen: dict[Variable, Chosen]
+    #: The target's own selected lags.
+    target_past: list[Variable]
+    #: The sources' selected variables, in the order of their selection.
+    lags: dict[Variable, SelectedLag]
     verdict: Verdict
     #: Each source's evidence in standard deviations, selected or not.
     evidence: dict[str, float]
@@ -121,13 +133,13 @@ class Values(NamedTuple):
     local: Array | None = None
 
 
-def others(form: Form, variables: Sequence[Variable], some: Sequence[Variable]) -> list[Variable]:
-    """The selected variables that a value of `some`, of one source or of all, is conditioned on."""
-    rest = [variable for variable in variables if variable not in some]
-    return rest if form.multivariate else [one for one in rest if one[0] == some[0][0]]
+def others(form: Form, selected: Variables, variables: Variables) -> list[Variable]:
+    """The other selected variables, on which the value of `variables` is conditioned."""
+    rest = [variable for variable in selected if variable not in variables]
+    return rest if form.multivariate else [other for other in rest if other[0] == variables[0][0]]
 
 
-def by_source(variables: Sequence[Variable]) -> dict[str, list[Variable]]:
+def by_source(variables: Variables) -> dict[str, list[Variable]]:
     """The variables of each process."""
     grouped: dict[str, list[Variable]] = {}
     for variable in variables:

@@ -1,8 +1,6 @@
 """The processes as all targets of a run see them."""
 
 import dataclasses
-import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +8,18 @@ import numpy as np
 from ...core.base.arrays import Array, standardised
 from ...core.base.errors import CannotAnalyse, DataError, IdynError
 from ...core.base.note import Note
-from ...core.inference.nulls.trials import repeats_in_trials
-from ...core.inference.variables.rows import Rows, Variable, as_seen
+from ...core.diagnostics.evoked import repeats_in_trials
+from ...core.inference.nulls.surrogates import has_enough_orders
+from ...core.inference.variables.rows import Rows, Variables, as_seen
 from ...core.preprocess.trend import without_trend
 from ...core.run.job import Job, Task, require_variation
-from ..question import SELDOM_OBSERVED, Question
+from ..candidates import SELDOM_OBSERVED, Candidates
 from ..settings import TransferSettings
 
+#: A source must share this much of the target's time, since once selected it costs the other rows.
 _LEAST_OVERLAP = 0.5
+#: With less than this share of its spread left after detrending, a process is rounding error.
+_ONLY_DRIFT = 1e-7
 
 
 class Process(NamedTuple):
@@ -41,7 +43,7 @@ def process_of(job: Job[TransferSettings], name: str) -> Process | IdynError:
             values = as_seen(data, name, job.estimator.continuous)
             if spacing:
                 rest = without_trend(values, data.trial_lengths, spacing)
-                if np.nanstd(rest) < 1e-7 * np.nanstd(values):
+                if np.nanstd(rest) < _ONLY_DRIFT * np.nanstd(values):
                     raise CannotAnalyse("constant: nothing is left beside the drift")
                 values = standardised(rest) if data.normalise else rest
             series = job.estimator.prepare(values, rng)
@@ -57,64 +59,79 @@ def process_of(job: Job[TransferSettings], name: str) -> Process | IdynError:
 
 
 class Target:
-    """A question with its usable processes. A source's gaps cost rows only once it is selected."""
+    """A target with its usable sources. A source's gaps cost rows only once it is selected."""
 
-    def __init__(self, job: Job[TransferSettings], question: Question) -> None:
-        self.job, own = job, process_of(job, question.target)
-        if isinstance(own, IdynError):
-            raise type(own)(str(own)).advising(**own.options)
-        self.processes, unusable = {question.target: own}, {}
-        for name in dict.fromkeys([*question.sources, *(n for n, _ in question.conditionals)]):
+    def __init__(self, job: Job[TransferSettings], candidates: Candidates) -> None:
+        self.job, target = job, process_of(job, candidates.target)
+        if isinstance(target, IdynError):
+            raise type(target)(str(target)).advising(**target.options)
+        self.processes, unusable = {candidates.target: target}, {}
+        for name in dict.fromkeys([*candidates.sources, *(n for n, _ in candidates.conditionals)]):
             if isinstance(process := process_of(job, name), IdynError):
                 unusable[name] = str(process).partition(":")[0].partition(" (")[0]
-            elif process.gaps is not None and _overlap(process.gaps, own.gaps) < _LEAST_OVERLAP:
+            elif process.gaps is not None and _overlap(process.gaps, target.gaps) < _LEAST_OVERLAP:
                 unusable[name] = SELDOM_OBSERVED
             else:
                 self.processes[name] = process
         self.notes: list[Note]
-        self.question, self.notes = question.without(unusable)
-        self.data = job.once("clock", lambda: job.sampled(question.target))
+        self.candidates, self.notes = candidates.without(unusable)
+        self.data = job.once("clock", lambda: job.sampled(candidates.target))
         self._series = {name: process.series for name, process in self.processes.items()}
         self._filled = {name: process.filled for name, process in self.processes.items()}
         self._rows: dict[tuple[frozenset[str], int], Rows] = {}
+        self._require_rows()
 
-    def rows(self, given: Sequence[Variable], depth: int = 0) -> Rows:
-        """Those in which the target and the processes of `given` were observed throughout."""
-        question = self.question
-        names = (name for name, _ in (*question.conditionals, *given))
-        gappy = frozenset(name for name in names if self.processes[name].gaps is not None)
-        if (key := (gappy, depth or question.depth)) not in self._rows:
-            reach = [(name, key[1]) for name in (question.target, *gappy)]
-            rows = Rows.of_data(self.data, self._series, reach)
+    def rows(self, given: Variables, max_lag: int = 0) -> Rows:
+        """The rows in which the target and the processes of `given` were observed throughout."""
+        candidates = self.candidates
+        names = (name for name, _ in (*candidates.conditionals, *given))
+        with_gaps = frozenset(name for name in names if self.processes[name].gaps is not None)
+        if (key := (with_gaps, max_lag or candidates.max_lag)) not in self._rows:
+            variables = [(name, key[1]) for name in (candidates.target, *with_gaps)]
+            rows = Rows.of_data(self.data, self._series, variables)
             self._rows[key] = dataclasses.replace(rows, series=self._filled)
         return self._rows[key]
 
-    def has_room(self, variables: Sequence[Variable]) -> bool:
+    def has_rows_for(self, variables: Variables) -> bool:
         """Whether there are enough rows for an estimate on these variables and the conditionals."""
-        n_columns = 1 + len(variables) + len(self.question.conditionals)
+        n_columns = 1 + len(variables) + len(self.candidates.conditionals)
         return len(self.rows(variables)) >= max(
             self.job.estimator.fewest_rows(n_columns), n_columns + 2
         )
 
     def permutes_trials(self) -> bool:
         """Whether there are enough trials that what is locked to their start is no finding."""
-        settings, count = self.job.settings, self.data.n_replications
-        enough = math.factorial(min(count, 20)) > max(settings.test("max_stat").n_perm, 1)
+        settings = self.job.settings
+        enough = has_enough_orders(self.data.n_replications, settings.test("max_stat").n_perm)
         return enough and not settings.permute_in_time
 
     def is_evoked(self, name: str) -> bool:
         """Whether a process repeats itself in the trials."""
 
-        def look() -> bool:
+        def examine() -> bool:
             if isinstance(process := process_of(self.job, name), IdynError):
                 return False
             rows = Rows.of_data(self.data, {name: process.series}, [(name, 0)])
             values = rows.columns([(name, 0)], float)[:, 0]
             return rows.moments is not None and repeats_in_trials(values, rows.moments)
 
-        return self.job.once(("evoked", name), look)
+        return self.job.once(("evoked", name), examine)
+
+    def _require_rows(self) -> None:
+        """A search needs rows for two variables. Without one, all candidates are used at once."""
+        candidates, needed = self.candidates, [self.candidates.present] * 2
+        if not self.job.settings.test("max_stat").n_perm:
+            needed = [
+                (candidates.target, lag) for lag in candidates.target_lags
+            ] + candidates.variables()
+        if not self.has_rows_for(needed):
+            raise DataError(
+                f"Too few samples: lags up to {candidates.max_lag} leave {len(self.rows([]))} usable rows "
+                f"for the target and {len(candidates.conditionals)} conditionals. Time is "
+                f"{self.data.time_axis}. Lower max_lag_sources, or check dim_order."
+            ).advising("max_lag_sources", "dim_order")
 
 
-def _overlap(gaps: Array, own: Array | None) -> float:
+def _overlap(gaps: Array, target_gaps: Array | None) -> float:
     """The share of the target's samples in which a source was observed."""
-    return 1 - float(np.mean(gaps if own is None else gaps[~own]))
+    return 1 - float(np.mean(gaps if target_gaps is None else gaps[~target_gaps]))

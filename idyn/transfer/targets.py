@@ -1,0 +1,112 @@
+"""One target's record, from samples or from spikes."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.base.note import Note, merged
+from ..core.inference.level import Level
+from ..core.inference.variables.rows import Variables
+from ..core.run.job import Job
+from .candidates import Candidates, Selected, Values, by_source
+from .record import Link, variables_of
+from .sampled import values as sampled_values
+from .sampled.checks import Checks
+from .sampled.nulls import SourceNulls
+from .sampled.processes import Target
+from .sampled.search import Search
+from .settings import TransferSettings
+from .spikes import values as spike_values
+from .spikes.model import Neuron
+from .spikes.search import SpikeSearch
+
+
+def fields_of(job: Job[TransferSettings], candidates: Candidates) -> dict[str, Any]:
+    """The fields of a target's record: search for its sources, estimate the links, and check them."""
+    if job.settings.jitter:
+        neuron = Neuron(job, candidates)
+        selected = (search := SpikeSearch(neuron)).run()
+        values = spike_values.values_of(neuron, selected.target_past, list(selected.lags))
+        notes = merged(neuron.notes, search.notes(selected))
+        return _fields(job, neuron.candidates, selected, values, notes, job.settings.bin_size)
+    target = Target(job, candidates)
+    nulls = SourceNulls(target)
+    selected = Search(nulls).run()
+    checks = Checks(nulls, selected)
+    for variable, sign in checks.signs().items():
+        selected.lags[variable] = selected.lags[variable]._replace(sign=sign)
+    values = sampled_values.values_of(target, selected.target_past, list(selected.lags))
+    notes = merged(target.notes, checks.notes())
+    return _fields(job, target.candidates, selected, values, notes, target.data.dt)
+
+
+def retest(
+    job: Job[TransferSettings], candidates: Candidates, record: Any, level: Level
+) -> tuple[float, float]:
+    """The record's p-value and its floor from more surrogates."""
+    search = Search(SourceNulls(Target(job, candidates)), level)
+    target_past = variables_of(record, "selected_vars_target")
+    selected = variables_of(record, "selected_vars_sources")
+    verdict = search.omnibus(search.first_test(target_past), selected, target_past)
+    return verdict.p_value, verdict.p_floor
+
+
+def on_trials(
+    job: Job[TransferSettings], candidates: Candidates, variables: Variables, given: Variables
+) -> tuple[Callable[[Sequence[int]], float], int]:
+    """What `variables` tell in any choice of trials, and the number of rows in all."""
+    if job.settings.jitter:
+        return spike_values.on_trials(Neuron(job, candidates), variables, given)
+    return sampled_values.on_trials(Target(job, candidates), variables, given)
+
+
+def _fields(
+    job: Job[TransferSettings],
+    candidates: Candidates,
+    selected: Selected,
+    values: Values,
+    notes: Sequence[Note],
+    dt: float | None,
+) -> dict[str, Any]:
+    from scipy.special import log_ndtr
+
+    indices = job.once("indices", lambda: {name: i for i, name in enumerate(job.all_names)})
+    lags, links = selected.lags, []
+    strengths = {
+        variable: value if math.isnan(lags[variable].strength) else lags[variable].strength
+        for variable, value in zip(lags, values.by_variable, strict=True)
+    }
+    for source, variables in by_source(list(lags)).items():
+        best = max(variables, key=strengths.__getitem__)
+        p_value = min(lags[variable].p_value for variable in variables)
+        value = values.by_source[source]
+        links.append(Link(indices[source], best[1], value, p_value, lags[best].sign))
+    order = sorted(range(len(links)), key=links.__getitem__)
+    scores = np.full(len(indices), np.nan)
+    evidence = np.array([selected.evidence.get(name, 0.0) for name in candidates.sources])
+    scores[[indices[name] for name in candidates.sources]] = -log_ndtr(-evidence) / math.log(10)
+
+    def indexed(variables: Variables) -> list[tuple[int, int]]:
+        return [(indices[name], lag) for name, lag in variables]
+
+    return {
+        "omnibus": values.omnibus,
+        "links": tuple(links[index] for index in order),
+        "nodes": job.all_names,
+        "dt": dt or math.nan,
+        "scores": scores,
+        "selected_vars_target": indexed(selected.target_past),
+        "selected_vars_sources": indexed(list(lags)),
+        "selected_sources_values": np.array(values.by_variable, float),
+        "selected_sources_pval": np.array([lag.p_value for lag in lags.values()], float),
+        "conditional_vars": indexed(candidates.conditionals),
+        "current_value": (job.task.process, candidates.max_lag),
+        "local_values": None if values.local is None else values.local[order],
+        "n_used": values.n_rows,
+        "unit": job.estimator.unit,
+        "surrogates": selected.surrogates,
+        "notes": notes,
+        **selected.verdict.fields(),
+    }

@@ -1,0 +1,75 @@
+"""When a round lets its surrogates be inexact, and how batches and bounds leave a test unchanged."""
+
+import numpy as np
+import pytest
+
+from idyn.core.inference.level import Level
+from idyn.core.inference.nulls.gaussian import SignFlips
+from idyn.core.inference.nulls.reordered import EXACT, Minimum
+from idyn.core.inference.rounds import by_permutation
+from idyn.core.inference.sequential import Verdict, permutation_test
+
+
+class Listed(Minimum):
+    """The value 1 against these surrogates, which start anew once they are used up."""
+
+    def __init__(self, values):
+        self.observed, self.values, self.bars = np.ones(1), values, []
+
+    def draw(self, count, rng, bar=EXACT):
+        self.bars.append(bar)
+        return np.array([[self.values[int(rng.pop(0))]] for _ in range(count)], float)
+
+
+def raced(values):
+    null, indices = Listed(values), list(range(199))
+    options = {"races": True, "largest_batch": 100, "first_batch": 31}
+    return by_permutation(null, Level(199, 0.05), indices, None, **options).verdict, null.bars
+
+
+def test_a_clear_pass_is_inexact_after_its_first_batch_and_shows_no_surrogates():
+    verdict, bars = raced([0] * 199)
+    assert bars == [EXACT, 1, 1]
+    assert (verdict.p_value, verdict.null_distribution) == (1 / 200, None)
+
+
+def test_after_an_exceedance_all_surrogates_are_exact():
+    verdict, bars = raced([2] + [0] * 198)
+    assert set(bars) == {EXACT}
+    assert (verdict.p_value, len(verdict.null_distribution)) == (2 / 200, 199)
+
+
+def test_a_failure_with_inexact_surrogates_is_repeated_with_the_same_draws():
+    verdict, bars = raced([0] * 31 + [2] * 168)
+    assert bars == [EXACT, 1, EXACT, EXACT]
+    assert verdict.null_distribution.tolist() == [0] * 31 + [2] * 10
+
+
+@pytest.mark.parametrize("chance", [0, 0.02, 0.06, 0.3, 1])
+def test_the_batches_do_not_change_the_outcome(chance):
+    values = 2.0 * (np.random.default_rng(0).random(500) < chance)
+
+    def outcome(**options):
+        rest = iter(values)
+        verdict = permutation_test(
+            lambda n: (1.0, np.fromiter(rest, float, n)), 500, 0.05, **options
+        )
+        return verdict.p_value, verdict.significant, verdict.null_distribution.tolist()
+
+    assert outcome(first_batch=31, largest_batch=40) == outcome()
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_no_sign_flip_reaches_the_bound(together):
+    rng = np.random.default_rng(0)
+    null = SignFlips(rng.normal(size=(256, 20)), together, 0.0)
+    largest = null.draw(5000, rng).max()
+    assert largest < null.upper_bound(5000) < 15 * largest
+
+
+def test_verdicts_combine():
+    passes, fails, untested = Verdict(0.02, 0.01, True), Verdict(0.2, 0.002, False), Verdict()
+    assert passes.and_also(fails) == Verdict(0.2, 0.01, False)
+    assert passes.and_also(untested) == untested.and_also(passes) == passes
+    assert passes.or_else(fails, 0.05) == Verdict(0.04, 0.004, True)
+    assert not passes.or_else(untested, 0.03).significant
