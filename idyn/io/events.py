@@ -3,7 +3,6 @@
 import os
 import re
 from pathlib import Path
-from typing import Any
 
 from ..core.base.errors import DataError, FileError, IdynError, MissingFileError
 from ..core.base.note import Note
@@ -15,37 +14,39 @@ from .found import Found, parsing
 from .options import ReadOptions
 
 
-def with_sidecar(found: Found, path: Path) -> Found:
+def with_sidecar(result: Found, path: Path) -> Found:
     """With the events of a BIDS table beside the file, in place of the file's own."""
     stem = path.name.partition(".")[0]
     names = f"{stem.rpartition('_')[0]}_events.tsv", f"{stem}_events.tsv", "events.tsv"
     beside = (path.parent / name for name in names if name != path.name)
     if (table := next(filter(os.path.isfile, beside), None)) is None:
-        return found
+        return result
     try:
-        found.data.events = _from_file(table, found)
+        result.data.events = _from_file(table, result)
     except IdynError as error:
         text = f"The events in {printable(table.name)} are left out. {error}"
-        return found.noting(Note(text, "left-out-on-reading", "info"))
-    found.remarks.append(f"Events from: {table.name}")
-    return found
+        return result.noting(Note(text, "left-out-on-reading", "info"))
+    result.remarks.append(f"Events from: {table.name}")
+    return result
 
 
-def cut_as_asked(found: Found, options: ReadOptions) -> Found:
+def cut_as_asked(result: Found, options: ReadOptions) -> Found:
     """Under the options `events`, `trials`, `crop` and `epochs`, in this order."""
     if (events := options.events) is not None:
         is_file = isinstance(events, str | os.PathLike)
-        found.data = found.data.with_events(_from_file(Path(events), found) if is_file else events)
+        result.data = result.data.with_events(
+            _from_file(Path(events), result) if is_file else events
+        )
     if options.trials:
-        found.data = during(found.data, options.trials)
+        result.data = during(result.data, options.trials)
     if options.crop:
-        found.data = found.data.crop(*options.crop)
+        result.data = result.data.crop(*options.crop)
     if options.epochs:
-        found.data = found.data.epochs(*options.epochs)
-    return found
+        result.data = result.data.epochs(*options.epochs)
+    return result
 
 
-def _from_file(path: Path, found: Found) -> Any:
+def _from_file(path: Path, result: Found) -> Events:
     """BIDS' column onset counts seconds from the first sample; other times are the data's own."""
     import pandas
 
@@ -57,7 +58,7 @@ def _from_file(path: Path, found: Found) -> Any:
         lines = path.read_text("utf-8-sig", "replace").splitlines()
         first = next((line for line in lines if line.strip()), "")
         has_header = not re.match(r"\s*[-+.]?\d", first)
-        delimiter = next((one for one in "\t;," if one in first), r"\s+")
+        delimiter = next((mark for mark in "\t;," if mark in first), r"\s+")
         table = pandas.read_csv(
             path, sep=delimiter, header=0 if has_header else None, encoding_errors="replace",
             keep_default_na=False, na_values=["n/a", ""],
@@ -66,16 +67,17 @@ def _from_file(path: Path, found: Found) -> Any:
         if table.shape[1] > 2:
             raise FileError(f"{path.name} has no header. Name its columns time, label and so on.")
         table.columns = ["time", "label"][: table.shape[1]]
-    events, clock = Events.of(table), found.data.clock
+    events, clock = Events.of(table), result.data.clock
     if "onset" not in table:
-        return events.table
+        return events
     if clock.seconds is None:
         raise DataError(
             "Their times are in seconds, and the data have no time step. Give dt."
         ).advising("dt")
-    table = events.scaled(1 / clock.seconds).table
+    events = events.scaled(1 / clock.seconds)
     start, stop = clock.starts.min(), clock.stops.max()
     # A table that fits the file's own clock better was not written by BIDS' rule.
-    counts = [(table.time + shift).between(start, stop).sum() for shift in (start, 0)]
-    from_start = isinstance(found.data, Data) and counts[0] >= counts[1]
-    return table.assign(time=table.time + start * from_start)
+    counts = [(events.table.time + shift).between(start, stop).sum() for shift in (start, 0)]
+    if isinstance(result.data, Data) and counts[0] >= counts[1]:
+        return events._replace(table=events.table.assign(time=events.table.time + start))
+    return events

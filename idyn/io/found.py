@@ -20,13 +20,14 @@ from ..core.base.errors import (
 from ..core.base.note import Note, merged
 from ..core.base.units import seconds_in
 from ..core.recording.internal import data_from, with_step, with_values
-from ..core.recording.sampled import Data
+from ..core.recording.sampled import SAME_STEP, Data
 from ..core.recording.spikes import SpikeData
 from ..core.recording.time.sampling import Sampling
 from .options import ReadOptions
 from .selecting import chosen
 from .table.codes import codes_in
 
+#: A larger share of empty cells hints that they mean zero; a few lost samples are ordinary.
 _MANY_GAPS = 0.02
 
 
@@ -92,7 +93,14 @@ def signals(
     values: Array, lengths: Sequence[int], names: Sequence[str], step: Step, options: ReadOptions
 ) -> Found:
     """`values`, one row per process with the trials end to end, under the options on time and gaps."""
-    step, notes = _settled(step, options)
+    values, step, notes = _under_options(values, names, step, options)
+    return Found(data_from(values, Sampling(tuple(map(int, lengths)), *step), names)).noting(*notes)
+
+
+def _under_options(
+    values: Array, names: Sequence[str], step: Step, options: ReadOptions
+) -> tuple[Array, Step, list[Note]]:
+    step, notes = _chosen_step(step, options)
     if options.na_numbers:
         values = np.where(np.isin(values, options.na_numbers), np.nan, values)
     if n_gaps := int(np.count_nonzero(gaps := np.isnan(values))):
@@ -111,10 +119,7 @@ def signals(
                     "info",
                 ).advising(missing=0)
             )
-    values = _without_codes(values, names, options, notes)
-    sampling = Sampling(tuple(map(int, lengths)), *step)
-    data = data_from(np.ascontiguousarray(values, float), sampling, names)
-    return Found(data).noting(*notes)
+    return np.ascontiguousarray(_without_codes(values, names, options, notes), float), step, notes
 
 
 def _without_codes(
@@ -123,15 +128,15 @@ def _without_codes(
     """`values` with gaps for fill values. What may be one only earns a note."""
     if options.keep_codes or not values.size:
         return values
-    found: dict[tuple[str, bool], dict[str, int]] = {}
+    by_code: dict[tuple[str, bool], dict[str, int]] = {}
     given = values
     for row, code in codes_in(values):
         coded = given[row] == code.value
-        found.setdefault((f"{code.value:.7g}", code.certain), {})[names[row]] = int(coded.sum())
+        by_code.setdefault((f"{code.value:.7g}", code.certain), {})[names[row]] = int(coded.sum())
         if code.certain:
             values = np.array(values, float) if values is given else values
             values[row, coded] = np.nan
-    for (text, certain), counts in found.items():
+    for (text, certain), counts in by_code.items():
         where = f"{text} in {listing(counts)}"
         if certain:
             words = (
@@ -158,12 +163,11 @@ def adjusted(data: Data, options: ReadOptions) -> Found:
         )
     if options.columns:
         data = data.select(chosen(data.names, options.columns))
-    step = Step(data.dt, data.time_unit)
-    found = signals(data.store.matrix(), data.trial_lengths, data.names, step, options)
-    assert isinstance(found.data, Data)
-    data = with_step(data, found.data.dt, found.data.time_unit)
-    data = with_values(data, found.data.store.matrix())
-    data.notes = merged(found.data.notes, data.notes)
+    values, step, notes = _under_options(
+        data.store.matrix(), data.names, Step(data.dt, data.time_unit), options
+    )
+    data = with_values(with_step(data, *step), values)
+    data.notes, data.history = merged(notes, data.notes), ()
     return Found(data)
 
 
@@ -175,7 +179,9 @@ def selected(spikes: SpikeData, options: ReadOptions) -> Found:
             "count spikes in bins give the analysis a bin_size, and for times in samples give "
             "sample_rate."
         ).advising("bin_size", "sample_rate")
-    return Found(spikes.select(chosen(spikes.names, options.columns)))
+    spikes = spikes.select(chosen(spikes.names, options.columns))
+    spikes.history = ()  # how a reader put them together is no step of the user's
+    return Found(spikes)
 
 
 def refuse_time_options(options: ReadOptions) -> None:
@@ -186,17 +192,17 @@ def refuse_time_options(options: ReadOptions) -> None:
         ).advising("time_unit", "sample_rate")
 
 
-def _settled(own: Step, options: ReadOptions) -> tuple[Step, list[Note]]:
+def _chosen_step(recorded: Step, options: ReadOptions) -> tuple[Step, list[Note]]:
     if options.dt and options.sample_rate:
         raise SettingsError("Give either dt or sample_rate, not both.").advising("sample_rate")
     if options.dt:
         given = Step(options.dt, options.time_unit or "s")
     elif options.sample_rate:
         given = _in_unit(Step(1 / options.sample_rate, "s"), options.time_unit)
-    elif own.size and not own.unit and not options.time_unit:
-        if own.size == 1:  # a count of the samples
+    elif recorded.size and not recorded.unit and not options.time_unit:
+        if recorded.size == 1:  # a count of the samples
             return Step(), []
-        return Step(own.size, "s"), [
+        return Step(recorded.size, "s"), [
             Note(
                 "The times are taken as seconds. If not, give time_unit.",
                 "time-unit-assumed",
@@ -204,15 +210,17 @@ def _settled(own: Step, options: ReadOptions) -> tuple[Step, list[Note]]:
             ).advising("time_unit")
         ]
     else:
-        return _in_unit(own, options.time_unit), []
-    if own.size and own.unit:
+        return _in_unit(recorded, options.time_unit), []
+    if recorded.size and recorded.unit:
         with contextlib.suppress(SettingsError):
-            if math.isclose(_in_unit(own, given.unit).size or 0, given.size or 0, rel_tol=1e-3):
+            if math.isclose(
+                _in_unit(recorded, given.unit).size or 0, given.size or 0, rel_tol=SAME_STEP
+            ):
                 return given, []
         return given, [
             Note(
                 f"The given time step of {given.size:g} {given.unit} replaces the recording's own, "
-                f"{own.size:g} {own.unit}.",
+                f"{recorded.size:g} {recorded.unit}.",
                 "time-step-replaced",
                 "info",
             )

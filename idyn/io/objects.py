@@ -8,13 +8,13 @@ import numpy as np
 from ..core.base.arrays import Array, as_numbers, as_seconds, is_a
 from ..core.base.errors import DataError, SettingsError, suggestion
 from ..core.base.note import Note
-from ..core.recording.given.foreign import holds_signals, on_grid, unpack_signals, unpack_trains
+from ..core.recording.given.foreign import holds_signals, unpack_signals, unpack_trains
 from ..core.recording.given.standard import in_standard_form
 from ..core.recording.internal import with_store
 from ..core.recording.sampled import Data
 from ..core.recording.spikes import SpikeData
 from ..core.recording.stores.samples import SampleStore
-from ..core.recording.time.clock import places_with_holes
+from ..core.recording.time.clock import indices_with_gaps, on_grid
 from ..core.recording.time.sampling import Sampling
 from .formats.devices.eeg import read_mne_object
 from .found import Found, adjusted, distinct, refuse_time_options, selected
@@ -33,7 +33,7 @@ def read_object(thing: Any, options: ReadOptions) -> Found:
     if is_a(thing, "mne", "BaseRaw", "BaseEpochs", "Evoked"):
         return read_mne_object(thing, options)
     if is_a(thing, "pandas", "DataFrame", "Series"):
-        return _with_holes(read_table(from_frame(thing), options), np.asarray(thing.index), options)
+        return _with_gaps(read_table(from_frame(thing), options), np.asarray(thing.index), options)
     if is_a(thing, "xarray", "DataArray"):
         if options.dim_order or options.kind == "spikes" or not unpack_signals(thing):
             return read_array(thing.values, options, str(thing.name or ""))
@@ -77,9 +77,9 @@ def _read_segment(segment: Any, options: ReadOptions) -> Found:
     if options.kind == "signals" or not len(segment.spiketrains):
         return adjusted(Data(segment), options)
     refuse_time_options(options)
-    found = selected(SpikeData(segment), options)
-    found.aside = dict.fromkeys(titles, "a signal; give kind='signals'")
-    return found
+    result = selected(SpikeData(segment), options)
+    result.aside = dict.fromkeys(titles, "a signal; give kind='signals'")
+    return result
 
 
 def _are_durations(thing: Any, options: ReadOptions) -> bool:
@@ -90,37 +90,39 @@ def _are_durations(thing: Any, options: ReadOptions) -> bool:
         times = [as_seconds(unit) for unit in units]
     except ValueError:  # quantities of another dimension
         return False
-    if not times or any(own is None for own in times):
+    if not times or any(unit_times is None for unit_times in times):
         return False
-    return options.kind == "spikes" or all((np.diff(np.ravel(own)) >= 0).all() for own in times)
+    return options.kind == "spikes" or all(
+        (np.diff(np.ravel(unit_times)) >= 0).all() for unit_times in times
+    )
 
 
-def _with_holes(found: Found, index: Array, options: ReadOptions) -> Found:
+def _with_gaps(result: Found, index: Array, options: ReadOptions) -> Found:
     """Rows that were dropped from a frame without times, as by `dropna`, are gaps."""
-    data = found.data
+    data = result.data
     timed = {role.value for role in Role} - {Role.TRIAL.value, Role.UNIT.value}
     if (
         not isinstance(data, Data)
-        or timed.intersection(found.aside.values())
+        or timed.intersection(result.aside.values())
         or options.time_column
     ):
-        return found
-    if sum(data.trial_lengths) != len(index) or (places := places_with_holes(index)) is None:
-        return found
+        return result
+    if sum(data.trial_lengths) != len(index) or (indices := indices_with_gaps(index)) is None:
+        return result
     cuts = np.cumsum(data.trial_lengths)[:-1]
     trials = [
-        on_grid(rows, own - own[0])
-        for rows, own in zip(
-            np.split(data.store.matrix().T, cuts), np.split(places, cuts), strict=True
+        on_grid(rows, steps - steps[0])
+        for rows, steps in zip(
+            np.split(data.store.matrix().T, cuts), np.split(indices, cuts), strict=True
         )
     ]
     sampling = Sampling(tuple(map(len, trials)), data.dt, data.time_unit)
-    found.data = with_store(data, SampleStore(np.vstack(trials).T.copy(), sampling))
-    count = sum(found.data.trial_lengths) - len(index)
+    result.data = with_store(data, SampleStore(np.vstack(trials).T.copy(), sampling))
+    count = sum(result.data.trial_lengths) - len(index)
     text = (
         f"The index lacks {count:,} rows, which count as gaps. To join the rows, reset the index."
     )
-    return found.noting(Note(text, "missing-values", "info")) if count else found
+    return result.noting(Note(text, "missing-values", "info")) if count else result
 
 
 def _read_columns(columns: Mapping[Any, Any], options: ReadOptions) -> Found:
@@ -155,10 +157,10 @@ def _read_list(items: Sequence[Any], options: ReadOptions) -> Found:
 
 
 def _read_trials(items: Sequence[Any], options: ReadOptions) -> Found:
-    parts = [read_object(item, options) for item in items]
-    kinds = {type(part.data) for part in parts}
+    trials = [read_object(item, options) for item in items]
+    kinds = {type(trial.data) for trial in trials}
     if len(kinds) > 1:
         raise DataError("Some trials hold spike times and others signals. Give kind.").advising(
             "kind"
         )
-    return Found(kinds.pop().from_trials([part.data for part in parts]), parts[0].aside)
+    return Found(kinds.pop().from_trials([trial.data for trial in trials]), trials[0].aside)

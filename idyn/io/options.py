@@ -13,6 +13,7 @@ from ..core.base.errors import SettingsError
 from ..core.settings.model import Model
 from .table.cells import is_gap, number, tidy
 
+#: Other words that users give for these options.
 _KINDS = {
     **dict.fromkeys(("signal", "series", "timeseries", "continuous", "counts"), "signals"),
     **dict.fromkeys(("spike", "spike_times"), "spikes"),
@@ -170,11 +171,11 @@ class ReadOptions(Model):
     def _as_labels_and_ends(cls, value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        if len(parts := value.rsplit(":", 2)) < 3:
+        if len(fields := value.rsplit(":", 2)) < 3:
             raise SettingsError(
                 f"epochs takes LABEL:START:STOP, such as tone:-0.2:0.8, not {value!r}."
             )
-        return parts[0].split(","), *parts[1:]
+        return fields[0].split(","), *fields[1:]
 
     @field_validator("limits", mode="before")
     @classmethod

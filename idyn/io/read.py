@@ -17,10 +17,12 @@ from ..core.base.errors import (
     MissingFileError,
     SettingsError,
     TooLargeError,
+    listing,
     suggestion,
 )
 from ..core.base.files import natural_order
 from ..core.base.terminal import printable
+from ..core.recording.history import counted
 from ..core.recording.sampled import Data
 from ..core.recording.spikes import SpikeData
 from ..core.recording.time.exclusion import MISSES_RECORDING
@@ -73,30 +75,44 @@ def read_described(source: Any, options: ReadOptions | Mapping[str, Any] | None 
     options = ReadOptions.of(options)
     sources = source if isinstance(source, list | tuple) else [source]
     with np.errstate(all="ignore"):  # probing a column may meet infinity, which using it reports
-        if not sources or not all(isinstance(one, str | os.PathLike) for one in sources):
-            found = read_object(source, options)
-        elif len(paths := [path for one in sources for path in _matches(one)]) > 1:
-            threads = not options.plain and nest.are_threads(paths)
-            found = (
-                nest.read_threads(paths, options)
-                if threads
-                else joined(paths, _read_named, options)
+        if sources and all(isinstance(name, str | os.PathLike) for name in sources):
+            result, steps = _read_files(
+                [path for name in sources for path in _matches(name)], options
             )
         else:
-            found = _read_named(paths[0], options)
+            result, steps = (
+                read_object(source, options),
+                [f"read from memory ({type(source).__name__})"],
+            )
+    if isinstance(source, Data | SpikeData):
+        steps = list(source.history)
+    if options.columns:
+        steps.append(f"reduced to {counted(result.data.n_processes, 'chosen process')}")
+    result.data.history = (*steps, *result.data.history)
     if options.limits and not (
-        isinstance(found.data, SpikeData) and np.allclose(found.data.spans, options.limits)
+        isinstance(result.data, SpikeData) and np.allclose(result.data.spans, options.limits)
     ):
         raise SettingsError(
             "limits is for spike times whose file does not say them. To leave time out, give exclude."
         ).advising("exclude")
     if options.exclude is not None:
-        found.data = found.data.exclude(options.exclude)
-        for note in found.data.notes:
+        result.data = result.data.exclude(options.exclude)
+        for note in result.data.notes:
             if note.code == MISSES_RECORDING:
                 raise DataError(str(note)).advising("exclude")
-    found = cut_as_asked(found, options).noting(*on_positions(options.columns, found.data.names))
-    return Reading(found.data, summarise(found))
+    result = cut_as_asked(result, options).noting(*on_positions(options.columns, result.data.names))
+    return Reading(result.data, summarise(result))
+
+
+def _read_files(paths: list[Path], options: ReadOptions) -> tuple[Found, list[str]]:
+    """The recording, and the first step of its history, which names no folder."""
+    names = listing(path.resolve().name if path.name in ("", "..") else path.name for path in paths)
+    if len(paths) == 1:
+        return _read_named(paths[0], options), [f"read from {names}"]
+    step = f"read from {len(paths):,} files ({names})"
+    if not options.plain and nest.are_threads(paths):
+        return nest.read_threads(paths, options), [step]
+    return joined(paths, _read_named, options), [f"{step} with one file per {options.each_file}"]
 
 
 def _matches(name: str | os.PathLike[str]) -> list[Path]:
@@ -105,7 +121,7 @@ def _matches(name: str | os.PathLike[str]) -> list[Path]:
     if os.path.exists(text):
         return [Path(text)]
     if "\0" not in text and (names := glob.glob(text, recursive=True)):
-        return [Path(one) for one in sorted(names, key=natural_order)]
+        return [Path(match) for match in sorted(names, key=natural_order)]
     if "://" in text:
         raise MissingFileError(f"{printable(text)} is not a file here. Download it first.")
     path, advice = Path(text), "Check the path."
@@ -119,8 +135,8 @@ def _read_named(path: Path, options: ReadOptions) -> Found:
     """Every error names the file."""
     name = printable(str(path))
     try:
-        found = read_path(path, options)
-        return with_sidecar(found, path) if options.events is None else found
+        result = read_path(path, options)
+        return with_sidecar(result, path) if options.events is None else result
     except MissingDependencyError:
         raise
     except IdynError as error:

@@ -14,17 +14,19 @@ def chosen(names: Sequence[str], wanted: Wanted | None) -> list[int]:
     """The positions that `wanted` asks for; all if it is not given."""
     if wanted is None:
         return list(range(len(names)))
-    places = {name: place for place, name in enumerate(names)}
+    positions = {name: position for position, name in enumerate(names)}
     items = itemised(wanted, names)
     numbers = [item for item in items if isinstance(item, int)]
-    if max(numbers, default=0) >= len(names) and all(str(item) in places for item in numbers):
+    if max(numbers, default=0) >= len(names) and all(str(item) in positions for item in numbers):
         items = list(map(str, items))  # they cannot be positions
     picked: list[int] = []
     for item in items:
-        if isinstance(item, str) and item in places:
-            picked.append(places[item])
+        if isinstance(item, str) and item in positions:
+            picked.append(positions[item])
         elif limits := re.fullmatch(r"([0-9]{0,9}):([0-9]{0,9})", str(item)):
-            picked += range(len(names))[slice(*(int(at) if at else None for at in limits.groups()))]
+            picked += range(len(names))[
+                slice(*(int(limit) if limit else None for limit in limits.groups()))
+            ]
         elif re.fullmatch("[0-9]{1,9}", str(item)) and int(item) < len(names):
             if isinstance(item, str) and are_numbered(names):
                 raise UnknownNameError(

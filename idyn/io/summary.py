@@ -1,44 +1,41 @@
 """What was understood of a recording, in plain lines."""
 
-import numpy as np
-
 from ..core.base.terminal import printable
 from ..core.recording.sampled import Data
 from ..core.recording.spikes import SpikeData
 from ..core.recording.time.intervals import length
 from .found import Found
 
+#: About as many as fit in a line.
 _MOST_NAMES = 12
 
 
-def summarise(found: Found) -> tuple[str, ...]:
+def summarise(result: Found) -> tuple[str, ...]:
     """The kind, the processes, their size and their clock, and what was set aside."""
-    data = found.data
+    data = result.data
     lines = _of_signals(data) if isinstance(data, Data) else _of_spikes(data)
     lines += _observed(data)
+    if columns := list(data.channel_columns):
+        lines.append(f"Channel columns: {_some(columns)}")
     if data.stored_events and len(labels := data.stored_events.table.label):
         counts = [
             f"{label} ({count:,})" for label, count in labels.value_counts(sort=False).items()
         ]
         lines.append(f"Events: {_some(counts)}")
-    lines += filter(None, [found.account])
-    if found.aside:
-        aside = [name if name == why else f"{name} ({why})" for name, why in found.aside.items()]
+    lines += filter(None, [result.account])
+    if result.aside:
+        aside = [name if name == why else f"{name} ({why})" for name, why in result.aside.items()]
         lines.append(f"Set aside: {_some(aside)}")
-    return tuple(printable(line) for line in (*lines, *found.remarks))
+    return tuple(printable(line) for line in (*lines, *result.remarks))
 
 
 def _observed(data: Data | SpikeData) -> list[str]:
     """A line if any process has gaps."""
+    amounts = [data.store.observed_durations(row).sum() for row in range(data.n_processes)]
+    whole, unit = length(data.store.spans()), "s"
     if isinstance(data, Data):
-        amounts: list[float] = [
-            int(np.count_nonzero(~np.isnan(series))) for series in data.store.matrix()
-        ]
-        whole: float = sum(data.trial_lengths)
-        unit = "samples"
-    else:
-        amounts = [length(data.observed(name)) for name in data.names]
-        whole, unit = length(np.array(data.spans)), "s"
+        amounts = [round(amount / data.store.sampling.step) for amount in amounts]
+        whole, unit = sum(data.trial_lengths), "samples"
     if min(amounts) >= whole * (1 - 1e-9):
         return []
     low, high, whole_text = (f"{value:,.7g}" for value in (min(amounts), max(amounts), whole))

@@ -59,5 +59,8 @@ def _if_plain(thing: Any) -> Data | None:
     except (DataError, ValueError, TypeError):
         return None
     recorded = (series[~np.isnan(series)] for series in map(data.series, data.names))
-    rises = any(len(own) and own[0] < own[-1] and np.all(np.diff(own) >= 0) for own in recorded)
+    rises = any(
+        len(values) and values[0] < values[-1] and np.all(np.diff(values) >= 0)
+        for values in recorded
+    )
     return None if rises or data.n_samples <= data.n_processes else data

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..base.arrays import is_a
 from ..base.errors import DataError, UnknownNameError, suggestion
-from .events.table import label_of
+from .given.columns import Columns, Value, label_of, plain
 from .given.standard import in_standard_form
 
-Value = str | int | float | bool | None
 #: Each column's values by the name of the process, so that selecting processes costs nothing.
 Channels = Mapping[str, Mapping[str, Value]]
 
@@ -26,6 +25,8 @@ def channels_from(given: Any, names: Sequence[str]) -> Channels:
             f"a {type(given).__name__}."
         )
     columns = {str(column): values for column, values in given.items()}
+    if "name" not in columns and set(map(str, getattr(given, "index", ()))) == set(names):
+        columns["name"] = given.index  # also if it only counts the rows
     if "name" in columns:
         keys = _known(columns.pop("name"), names)
         return {column: _column(column, values, keys, True) for column, values in columns.items()}
@@ -44,27 +45,15 @@ def is_named(series: Any) -> bool:
     )
 
 
-def plain(value: Any) -> Any:
-    """A scalar as Python's own type, and None if it is missing. Anything else stays as it is."""
-    if isinstance(value, np.generic | np.ndarray) and not value.ndim:
-        value = value.item()
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    if value is None or is_a(value, "pandas", "NAType", "NaTType"):
-        return None
-    if isinstance(value, float) and value != value:
-        return None
-    return value.isoformat() if hasattr(value, "isoformat") else value
-
-
-def combined(tables: Iterable[Channels]) -> Channels:
-    """The columns of all. Where they differ on a process, the first that has a value counts."""
-    columns: dict[str, dict[str, Value]] = {}
-    for table in tables:
-        for column, values in table.items():
-            known = columns.setdefault(column, {})
-            known |= {name: value for name, value in values.items() if known.get(name) is None}
-    return columns
+def combined(tables: Iterable[tuple[Sequence[str], Columns]]) -> Channels:
+    """From names with their columns. Where tables differ, the first that has a value counts."""
+    channels: dict[str, dict[str, Value]] = {}
+    for names, columns in tables:
+        for column, values in columns.items():
+            known = channels.setdefault(column, {})
+            pairs = zip(names, values, strict=True)
+            known |= {name: value for name, value in pairs if known.get(name) is None}
+    return channels
 
 
 def _column(column: str, values: Any, names: Sequence[str], in_order: bool) -> dict[str, Value]:

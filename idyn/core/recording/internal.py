@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 from ..base.arrays import Array
 from ..base.note import Note
 from .events.epochs import epochs_during
+from .given.columns import Columns, standard_columns
 from .recording import Recording
-from .sampled import Data
+from .sampled import Data, time_step
 from .stores.samples import OnDemand, SampleStore
 from .time.cuts import Cuts
 from .time.sampling import Sampling
@@ -35,13 +36,20 @@ def with_values(data: D, values: Array, step: str = "") -> D:
 
 def with_step(data: D, dt: float | None, unit: str | None) -> D:
     """With another time step. Events and covariates stay with their samples."""
-    return data._with_step(dt, unit)
+    return data._with_step(*time_step(dt, unit))
 
 
 def renamed(data: R, names: Iterable[object]) -> R:
     """With other names, which its channels and notes follow."""
     other = data._copy()
     other._rename(names)
+    return other
+
+
+def described(data: R, columns: Columns) -> R:
+    """With a source's columns as its channels. They have the order of its processes."""
+    other = data._copy()
+    other._set_channels(standard_columns(columns))
     return other
 
 

@@ -7,12 +7,14 @@ import numpy as np
 from .sampled import Data
 from .spikes import SpikeData
 
+#: Joint states of more symbols are too many to count in a recording of usual length.
 _FEW_VALUES = 6
+#: Rare further values, as in sparse spike counts, add next to no states.
 _MOSTLY = 0.99
 
 
 def kind_of(data: Data | SpikeData, processes: Sequence[int]) -> str:
-    """ "spikes", "symbols" (a few values), "counts" or "continuous"."""
+    """One of "spikes", "symbols" (a few values), "counts" or "continuous"."""
     if isinstance(data, SpikeData):
         return "spikes"
     kinds = set()
@@ -27,7 +29,7 @@ def kind_of(data: Data | SpikeData, processes: Sequence[int]) -> str:
         ):
             kinds.add("symbols")
         else:
-            # Sensors give whole numbers too, but counts reach down towards 0.
-            reaches_0 = 0 <= np.nanmin(values) <= 0.5 * np.nanmean(values)
-            kinds.add("counts" if whole and reaches_0 else "continuous")
+            # Sensors give whole numbers too, but counts go down towards 0.
+            nears_0 = 0 <= np.nanmin(values) <= 0.5 * np.nanmean(values)
+            kinds.add("counts" if whole and nears_0 else "continuous")
     return next((kind for kind in ("continuous", "counts") if kind in kinds), "symbols")

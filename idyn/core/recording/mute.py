@@ -6,7 +6,9 @@ import numpy as np
 
 from ..base.arrays import Array
 
+#: The largest lag in its equations.
 _ORDER = 3
+#: The slowest mode decays by 0.95 per step, so this leaves 4e-5 of the starting values.
 _BURN_IN = 200
 
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ..base.errors import DataError, SettingsError, UnknownNameError, listing, suggestion
-from .channels import Channels, Value, channels_from, is_named, names_of_rows, plain
+from .channels import Channels, channels_from, is_named, names_of_rows
+from .given.columns import Columns, Value, plain
 
 if TYPE_CHECKING:
     import pandas
@@ -183,11 +184,10 @@ class Named:
             raise SettingsError("The mask selects no process. Check it against data.channels.")
         return chosen
 
-    def _named_channels(self) -> Channels:
-        """The channels, without the processes that were left out."""
-        return {
-            column: {name: values.get(name) for name in self._names}
-            for column, values in self._channels.items()
+    def _set_channels(self, columns: Columns) -> None:
+        self._channels = {
+            column: dict(zip(self._names, values, strict=True))
+            for column, values in columns.items()
         }
 
     def _copy(self, **changes: Any) -> Self:

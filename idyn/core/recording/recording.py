@@ -1,7 +1,6 @@
 """What `Data` and `SpikeData` share: one recording, whose values are in a store."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
@@ -14,6 +13,7 @@ from .channels import combined
 from .covariates import Covariate, Trace, as_covariate, cut_traces, joined_traces, traces_from
 from .events.epochs import Epochs, Selector, epochs_around
 from .events.table import Events, labels_in
+from .history import counted, joined_history
 from .names import Named, Process, Processes
 from .stores.store import Store
 from .time.cuts import Clock, Cuts
@@ -294,11 +294,10 @@ class Recording(Named, Generic[StoreT]):
         """
         other = self._copy(store=self.store.pooled())
         other._set_names([name], 1)
-        other._channels = {
-            column: {other._names[0]: values[0]}
-            for column, values in self.channel_columns.items()
-            if len(set(values)) == 1
-        }
+        columns = self.channel_columns.items()
+        other._set_channels(
+            {column: cells[:1] for column, cells in columns if len(set(cells)) == 1}
+        )
         other.notes = tuple(Note.of(note).changed(processes=()) for note in self.notes)
         other.history += (f"pooled over {counted(self.n_processes, 'process')}",)
         return other
@@ -330,7 +329,7 @@ class Recording(Named, Generic[StoreT]):
         )
         self.store = first.followed_by(others)
         self._set_names(names, len(names))
-        self._channels = combined(data._named_channels() for data in recordings)
+        self._channels = combined((data._names, data.channel_columns) for data in recordings)
         self.stored_events = Events.joined(
             [(data.stored_events, data.n_replications) for data in recordings]
         )
@@ -343,34 +342,20 @@ class Recording(Named, Generic[StoreT]):
         self.notes = merged(*(data.notes for data in recordings))
         self.history = joined_history([data.history for data in recordings])
         if others:
+            trials = counted(self.n_replications, "trial")
+            single = len(recordings) == self.n_replications
             self.history += (
-                f"joined from {len(recordings)} recordings into {self.n_replications} trials",
+                f"assembled from {trials}"
+                if single
+                else f"joined from {len(recordings)} recordings into {trials}",
             )
 
     def _rename(self, names: Any) -> None:
         columns, old = self.channel_columns, self._names
         self._set_names(names, len(old))
-        self._channels = {
-            column: dict(zip(self._names, values, strict=True))
-            for column, values in columns.items()
-        }
+        self._set_channels(columns)
         new = dict(zip(old, self._names, strict=True))
         self.notes = tuple(
             note.changed(processes=[new.get(name, name) for name in note.processes])
             for note in map(Note.of, self.notes)
         )
-
-
-def joined_history(histories: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
-    """The steps of several recordings. A step that not all had says how many had it."""
-    counts = Counter(step for history in histories for step in dict.fromkeys(history))
-    return tuple(
-        step if count == len(histories) else f"{step} (in {count} of {len(histories)} recordings)"
-        for step, count in counts.items()
-    )
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 trial" or "2 processes"."""
-    plural = "es" if noun.endswith("s") else "s"
-    return f"{count:,} {noun}{'' if count == 1 else plural}"

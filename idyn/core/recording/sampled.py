@@ -8,12 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from ..base.arrays import Array, as_seconds, is_a, positive, read_only
-from ..base.errors import DataError, SettingsError, UnknownNameError, suggestion, warn
+from ..base.errors import DataError, SettingsError, UnknownNameError, suggestion
 from ..base.memory import require_memory
 from ..base.units import seconds_in
 from .covariates import sample_times
 from .events.foreign import events_of
-from .given.cubes import as_cube, with_common_codes
+from .given.columns import standard_columns
+from .given.cubes import as_cube, warn_if_swapped, with_common_codes
 from .given.foreign import unpack_signals
 from .given.standard import in_standard_form
 from .mute import mute_values
@@ -61,7 +62,7 @@ class Data(Recording[SampleStore]):
         self._given_step = _checked_step(dt, time_unit), time_unit
         self._time_axis = ""
         self._channels = {}
-        self.store = SampleStore(np.empty((0, 0)), Sampling((), *_time_step(*self._given_step)))
+        self.store = SampleStore(np.empty((0, 0)), Sampling((), *time_step(*self._given_step)))
         if data is not None:
             self.set_data(data, dim_order, names=names)
         elif names is not None:
@@ -113,27 +114,16 @@ class Data(Recording[SampleStore]):
         require_memory(cube.nbytes, f"A copy of {cube.size:,} values", "Load fewer processes.")
         values = np.array(cube, order="C").reshape(n_processes, -1)
         file_step = (signals.dt, signals.time_unit) if signals else ()
-        sampling = Sampling((n_samples,) * n_trials, *_time_step(*self._given_step, *file_step))
+        sampling = Sampling((n_samples,) * n_trials, *time_step(*self._given_step, *file_step))
         if signals:
             marks = (signals.marks,) * n_trials if signals.marks else ()
             sampling = sampling._replace(marks=marks).split_at(signals.joins)
         self._fill(values, sampling, names)
         self._time_axis = time_axis
+        self._set_channels(standard_columns(signals.columns if signals else None))
         if signals and signals.dt and (events := events_of(given)):
             self.stored_events = events.scaled(sampling.step / signals.dt)
-        # Hundreds of short trials are ordinary; hundreds of processes that short are not.
-        crowd = max(n_processes, n_trials if n_samples < 4 else 0)
-        if not dim_order and n_trials >= max(50, 2 * n_samples) and n_trials > n_processes > 1:
-            warn(
-                f"The axes look swapped: {n_trials} trials of only {n_samples} samples. MNE and "
-                "others order them as (trials, channels, samples); if these are, pass "
-                "dim_order='rps'. Pass 'psr' to say that they are right."
-            )
-        elif crowd >= max(50, 10 * n_samples):
-            warn(
-                f"The axes look swapped: {n_processes} processes and {n_trials} trials of only "
-                f"{n_samples} samples. Time is {time_axis}; if that is wrong, change dim_order."
-            )
+        warn_if_swapped(cube.shape, dim_order, time_axis)
 
     @classmethod
     def from_trials(
@@ -173,7 +163,7 @@ class Data(Recording[SampleStore]):
             normalise = all(trial.normalise for trial in ready)
         dt = _checked_step(dt, time_unit)
         recordings = [
-            trial._with_step(*_time_step(dt, time_unit, trial.dt, trial.time_unit))
+            trial._with_step(*time_step(dt, time_unit, trial.dt, trial.time_unit))
             if isinstance(trial, Data)
             else Data(trial, dim_order, dt=dt, time_unit=time_unit)
             for trial in given
@@ -351,7 +341,7 @@ def _checked_step(dt: Any, unit: str | None) -> float | None:
     return None if dt is None else positive(dt, "dt")
 
 
-def _time_step(
+def time_step(
     dt: float | None, unit: str | None, known_dt: float | None = None, known_unit: str | None = None
 ) -> tuple[float | None, str | None]:
     """The step and its unit, from what the user gave and what the values came with."""

@@ -10,13 +10,15 @@ from ..base.errors import DataError, SettingsError
 from ..base.note import merged
 from .events.foreign import events_of
 from .given import trains as given_trains
+from .given.columns import standard_columns
 from .given.foreign import Trains, unpack_trains
 from .given.standard import in_standard_form
+from .history import counted
 from .names import Process
-from .recording import Recording, counted
+from .recording import Recording
 from .sampled import Data
 from .stores.samples import SampleStore
-from .stores.spikes import SpikeStore
+from .stores.spikes import LIMITS_UNKNOWN, SpikeStore
 from .time import bins
 from .time import intervals as sets
 from .time.cuts import Cuts
@@ -75,7 +77,7 @@ class SpikeData(Recording[SpikeStore]):
                 "These spike trains know their unit. Drop time_unit and sample_rate."
             ).advising("time_unit", "sample_rate")
         self._set_names(given.names if names is None else names, len(given.times))
-        self._channels = {}
+        self._set_channels(standard_columns(given.columns))
         raw = [
             given_trains.clean(times if known is None else known, name)
             for times, known, name in zip(given.times, seconds, self._names, strict=True)
@@ -103,7 +105,8 @@ class SpikeData(Recording[SpikeStore]):
         Args:
             trials: Each is a `SpikeData`, or what it takes. A unit that a trial lacks is silent there.
             options: Arguments of `SpikeData`, for each trial. Give `t_start` and `t_stop`; without
-                them, the limits are told from the spikes.
+                them, the limits are inferred from the spikes. A `SpikeData` takes `names`, and limits
+                that lie within those it was given.
 
         Returns:
             One recording with all the trials.
@@ -112,7 +115,12 @@ class SpikeData(Recording[SpikeStore]):
             >>> idyn.SpikeData.from_trials([{"a": [0.1, 0.4]}, {"a": [0.7]}], t_start=0, t_stop=1).spans
             ((0.0, 1.0), (0.0, 1.0))
         """
-        given = [t if isinstance(t, SpikeData) else cls(t, **options) for t in trials]
+        given = [
+            trial._with_options(**options)
+            if isinstance(trial, SpikeData)
+            else cls(trial, **options)
+            for trial in trials
+        ]
         if not given:
             raise DataError("There are no trials. Pass a list with the spike times of each.")
         joined = given[0]._copy()
@@ -211,6 +219,34 @@ class SpikeData(Recording[SpikeStore]):
             f"SpikeData({self.n_processes} units, {count:,} spikes, {self.duration:.6g} s, "
             f"{counted(self.n_replications, 'trial')})"
         )
+
+    def _with_options(
+        self,
+        names: Any = None,
+        t_start: Any = None,
+        t_stop: Any = None,
+        intervals: Any = None,
+        time_unit: str | None = None,
+        sample_rate: float | None = None,
+    ) -> Self:
+        """Under the arguments of `SpikeData`, as far as they can still apply."""
+        if given_trains.ticks_per_second(time_unit, sample_rate) != 1:
+            raise SettingsError(
+                "A SpikeData is in seconds already. Drop time_unit and sample_rate."
+            ).advising("time_unit", "sample_rate")
+        if intervals is not None:
+            raise SettingsError(
+                "A SpikeData knows when it was observed. Drop intervals, and use exclude."
+            )
+        other = self._copy()
+        if names is not None:
+            other._rename(names)
+        if t_start is not None or t_stop is not None:
+            other.store = self.store.within(_in_seconds(t_start, 1), _in_seconds(t_stop, 1))
+            other.history += (f"limited to {sets.in_words(other.store.spans(), 's')}",)
+        if t_start is not None and t_stop is not None:
+            other.notes = tuple(note for note in merged(other.notes) if note.code != LIMITS_UNKNOWN)
+        return other
 
     def _cut(self, cuts: Cuts) -> Self:
         other = super()._cut(cuts)

@@ -9,6 +9,7 @@ from ..base.errors import DataError
 
 DiscretiseMethod = Literal["none", "equal", "max_ent"]
 
+#: Fractions with so few distinct values are labels, such as contrasts, even in a short series.
 _FEW_LABELS = 16
 
 

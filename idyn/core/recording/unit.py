@@ -1,4 +1,4 @@
-"""One unit's spikes and observed time, part by part."""
+"""One unit's spikes and observed time, trial by trial."""
 
 import itertools
 import math
@@ -13,6 +13,12 @@ from ..base.note import Note
 from .time import bins, intervals
 from .time.limits import MANY_SPIKES, TrialLimits
 
+#: Milliseconds taken for seconds, or the reverse, leave a thousandth of the spikes in the intervals,
+#: or fill a thousandth of the intervals with spikes. These shares leave a margin above that.
+_LEAST_KEPT, _LEAST_FILLED = 0.002, 0.02
+#: Fewer spikes may be a single burst, which fills little of any interval.
+_ENOUGH_SPIKES = 50
+
 
 class Stretch(NamedTuple):
     """Spikes without a gap between them. A limit is NaN where only the spikes tell it."""
@@ -24,7 +30,7 @@ class Stretch(NamedTuple):
 
 
 class Unit(NamedTuple):
-    """For each part, the sorted spike times and the observed intervals."""
+    """For each trial, the sorted spike times and the observed intervals."""
 
     trains: tuple[Array, ...]
     observed: tuple[Array, ...]
@@ -33,7 +39,7 @@ class Unit(NamedTuple):
 
     @staticmethod
     def joined(units: Sequence["Unit"]) -> "Unit":
-        """The parts of all, one after the other."""
+        """The trials of all, one after the other."""
         trains, observed, precisions = zip(*units, strict=True)
         return Unit(
             tuple(itertools.chain(*trains)), tuple(itertools.chain(*observed)), max(precisions)
@@ -43,10 +49,10 @@ class Unit(NamedTuple):
     def pooled(units: Sequence["Unit"]) -> "Unit":
         """The spikes of all, in the time in which all were observed."""
         trains, observed = [], []
-        for part in range(len(units[0].trains)):
-            times = np.sort(np.concatenate([unit.trains[part] for unit in units]))
+        for trial in range(len(units[0].trains)):
+            times = np.sort(np.concatenate([unit.trains[trial] for unit in units]))
             common, *others = {
-                unit.observed[part].tobytes(): unit.observed[part] for unit in units
+                unit.observed[trial].tobytes(): unit.observed[trial] for unit in units
             }.values()
             for other in others:
                 common = intervals.overlap(common, other)
@@ -64,94 +70,92 @@ class Unit(NamedTuple):
         """The seconds between the times that can be told apart, at the worst."""
         if not self.precision:
             return 0.0
-        largest = max((max(-own[0], own[-1]) for own in self.trains if len(own)), default=0.0)
+        largest = max(
+            (max(-train[0], train[-1]) for train in self.trains if len(train)), default=0.0
+        )
         return float(np.spacing(np.float32(largest)))
 
     def of_trials(self, chosen: Sequence[int]) -> "Unit":
-        """Some of its parts."""
-        trains, observed = (tuple(own[at] for at in chosen) for own in self[:2])
-        return Unit(trains, observed, self.precision)
+        """Some of its trials."""
+        trains = tuple(self.trains[trial] for trial in chosen)
+        return Unit(trains, tuple(self.observed[trial] for trial in chosen), self.precision)
 
-    def without(self, removed: Array, parts: Collection[int]) -> "Unit":
-        """With some time unobserved in these parts."""
+    def without(self, removed: Array, trials: Collection[int]) -> "Unit":
+        """With some time unobserved in these trials."""
         trains, observed = list(self.trains), list(self.observed)
-        for at in parts:
-            times, observed[at] = trains[at], intervals.without(observed[at], removed)
+        for index in trials:
+            times, observed[index] = trains[index], intervals.without(observed[index], removed)
             # A time that stands for an edge may lie just before it.
-            late = times + np.abs(times) * self.precision + 8 * np.spacing(np.abs(times))
-            trains[at] = read_only(times[~intervals.holds(removed, late, with_stop=False)])
+            late = (
+                times + np.abs(times) * self.precision + bins.ROUNDING * np.spacing(np.abs(times))
+            )
+            trains[index] = read_only(times[~intervals.holds(removed, late, with_stop=False)])
         return Unit(tuple(trains), tuple(observed), self.precision)
 
-    def observed_during(self, parts: Sequence[TrialLimits], seen: Mapping[int, Array]) -> "Unit":
-        """Observed during `seen` in some of the parts, less the gaps that it had within them."""
+    def observed_during(self, trials: Sequence[TrialLimits], spans: Mapping[int, Array]) -> "Unit":
+        """Observed during `spans` in some of the trials, less the gaps that it had within them."""
         observed = list(self.observed)
-        for at, own in seen.items():
-            whole = _covers(observed[at], parts[at])
-            observed[at] = (
-                own
-                if whole
-                else intervals.without(own, intervals.without(parts[at].span, observed[at]))
-            )
+        for index, span in spans.items():
+            if not trials[index].is_covered_by(observed[index]):
+                span = intervals.without(
+                    span, intervals.without(trials[index].span, observed[index])
+                )
+            observed[index] = span
         return self._replace(observed=tuple(observed))
 
-    def stretches(self, parts: Sequence[TrialLimits]) -> Iterator[Stretch]:
-        """Each stretch in which it was observed."""
-        for at, (times, observed, part) in enumerate(
-            zip(self.trains, self.observed, parts, strict=True)
+    def stretches(self, trials: Sequence[TrialLimits]) -> Iterator[Stretch]:
+        """The spikes of each interval in which it was observed."""
+        for index, (train, observed, trial) in enumerate(
+            zip(self.trains, self.observed, trials, strict=True)
         ):
             for start, stop in observed.tolist():
-                early = start - abs(start) * self.precision - 8 * math.ulp(start)
-                own = times[
-                    np.searchsorted(times, early) : np.searchsorted(times, stop, side="right")
-                ]
-                if part.before == math.inf and start <= part.start:
+                early = start - abs(start) * self.precision - bins.ROUNDING * math.ulp(start)
+                times = train[np.searchsorted(train, early) : np.searchsorted(train, stop, "right")]
+                if trial.before == math.inf and start <= trial.start:
                     start = math.nan
-                if part.after == math.inf and stop >= part.stop:
+                if trial.after == math.inf and stop >= trial.stop:
                     stop = math.nan
-                if (
-                    None not in part[2:]
-                    and len(observed) == 1
-                    and len(own) >= max(MANY_SPIKES, len(times) - 2)
-                ):
-                    own, start, stop = times, math.nan, math.nan  # they tell the limits well enough
-                if len(own) or not math.isnan(start + stop):
-                    yield Stretch(own, start, stop, at)
+                both_inferred = None not in trial[2:] and len(observed) == 1
+                if both_inferred and len(times) >= max(MANY_SPIKES, len(train) - 2):
+                    times, start, stop = (
+                        train,
+                        math.nan,
+                        math.nan,
+                    )  # they tell the limits well enough
+                if len(times) or not math.isnan(start + stop):
+                    yield Stretch(times, start, stop, index)
 
     def in_bins(
-        self, grids: Sequence[bins.Grid], parts: Sequence[TrialLimits], width: float
+        self, grids: Sequence[bins.Grid], trials: Sequence[TrialLimits], width: float
     ) -> tuple[Array, Array]:
-        """Each spike's bin, and the runs of wholly observed bins, with the parts end to end."""
+        """Each spike's bin, and the runs of wholly observed bins, with the trials end to end."""
         starts, lengths = np.array(grids).T
         lengths, sizes = lengths.astype(np.int64), [len(train) for train in self.trains]
         firsts, owners = np.cumsum(lengths) - lengths, np.repeat(np.arange(len(sizes)), sizes)
-        places = bins.bin_numbers(
+        numbers = bins.bin_numbers(
             np.concatenate(self.trains), starts[owners], width, self.precision
         )
-        inside, runs = (places >= 0) & (places < lengths[owners]), []
-        for grid, part, observed, first in zip(grids, parts, self.observed, firsts, strict=True):
-            end, slack = grid.start + grid.n_bins * width, 1e-9 * width
-            within = (part.before or part.start <= grid.start + slack) and (
-                part.after or end <= part.stop + slack
+        inside, runs = (numbers >= 0) & (numbers < lengths[owners]), []
+        for grid, trial, observed, first in zip(grids, trials, self.observed, firsts, strict=True):
+            end, slack = grid.start + grid.n_bins * width, bins.EDGE_TOLERANCE * width
+            within = (trial.before or trial.start <= grid.start + slack) and (
+                trial.after or end <= trial.stop + slack
             )
-            if within and _covers(observed, part):
+            if within and trial.is_covered_by(observed):
                 runs.append([first, first + int(grid.n_bins)])
             else:
-                runs += (first + bins.whole_bins(grid, part, observed, width)).tolist()
+                runs += (first + bins.whole_bins(grid, trial, observed, width)).tolist()
         lasting = np.array([run for run in runs if run[1] > run[0]], np.int64).reshape(-1, 2)
-        return (places + firsts[owners])[inside].astype(np.int64), lasting
+        return (numbers + firsts[owners])[inside].astype(np.int64), lasting
 
     def add_to_bins(
-        self, grids: Sequence[bins.Grid], parts: Sequence[TrialLimits], width: float, out: Array
+        self, grids: Sequence[bins.Grid], trials: Sequence[TrialLimits], width: float, out: Array
     ) -> None:
-        """Add its spikes to the bins of all parts, and make gaps of those not wholly observed."""
-        places, runs = self.in_bins(grids, parts, width)
-        np.add.at(out, places, 1.0)
+        """Add its spikes to the bins of all trials, and make gaps of those not wholly observed."""
+        numbers, runs = self.in_bins(grids, trials, width)
+        np.add.at(out, numbers, 1.0)
         for start, stop in np.r_[0, runs.ravel(), len(out)].reshape(-1, 2).tolist():
             out[start:stop] = np.nan
-
-
-def _covers(observed: Array, part: TrialLimits) -> bool:
-    return len(observed) == 1 and observed[0, 0] <= part.start and observed[0, 1] >= part.stop
 
 
 def trial_limits(
@@ -161,7 +165,7 @@ def trial_limits(
     t_start: float | None,
     t_stop: float | None,
 ) -> tuple[TrialLimits, ...]:
-    """The epochs within the limits; or one part, whose limits follow the spikes unless given."""
+    """The epochs within the limits; or one trial, whose limits follow the spikes unless given."""
     low = -math.inf if t_start is None else t_start
     high = math.inf if t_stop is None else t_stop
     if not (low <= high and all(math.isfinite(limit or 0) for limit in (t_start, t_stop))):
@@ -190,21 +194,21 @@ def trial_limits(
 
 def cut_into_trials(
     trains: Sequence[Array],
-    parts: Sequence[TrialLimits],
+    trials: Sequence[TrialLimits],
     observed: Sequence[Array] | None,
     precisions: Sequence[float],
 ) -> tuple[Unit, ...]:
     """The units, with the spikes that lie in their observed time."""
-    spans = tuple(read_only(part.span) for part in parts)
+    spans = tuple(read_only(trial.span) for trial in trials)
     starts, stops = np.concatenate(spans).T
     shared: dict[bytes, tuple[Array, ...]] = {}
     units = []
     for row, (train, precision) in enumerate(zip(trains, precisions, strict=True)):
-        own = spans
+        in_trials = spans
         if observed:
             if (key := observed[row].tobytes()) not in shared:
                 shared[key] = tuple(intervals.overlap(span, observed[row]) for span in spans)
-            own = shared[key]
+            in_trials = shared[key]
             train = train[
                 intervals.holds(observed[row], train + np.abs(train) * precision)
                 | intervals.holds(observed[row], train)
@@ -212,8 +216,8 @@ def cut_into_trials(
         firsts = np.searchsorted(train, starts - np.abs(starts) * precision)
         ends: Array = np.asarray(np.searchsorted(train, stops, side="right"))
         ends[:-1] = np.minimum(ends[:-1], firsts[1:])  # a spike between two epochs opens the later
-        pieces = (read_only(train[first:end]) for first, end in zip(firsts, ends, strict=True))
-        units.append(Unit(tuple(pieces), own, precision))
+        by_trial = (read_only(train[first:end]) for first, end in zip(firsts, ends, strict=True))
+        units.append(Unit(tuple(by_trial), in_trials, precision))
     return tuple(units)
 
 
@@ -229,10 +233,12 @@ def limits_notes(trains: Sequence[Array], units: Sequence[Unit], wanted: Array) 
     kept = [train for unit in units for train in unit.trains if len(train)]
     if not kept:
         raise DataError(f"No spike is left within the intervals. {where}")
-    reach = np.array([[min(train[0] for train in kept), max(train[-1] for train in kept)]])
-    observed = intervals.union(own for unit in units for own in unit.observed)
-    filled = intervals.length(intervals.overlap(observed, reach)) / intervals.length(observed)
+    extent = np.array([[min(train[0] for train in kept), max(train[-1] for train in kept)]])
+    observed = intervals.union(times for unit in units for times in unit.observed)
+    filled = intervals.length(intervals.overlap(observed, extent)) / intervals.length(observed)
     n_kept = sum(map(len, kept))
-    if (n_kept >= 50 and filled < 0.02) or n_kept < 0.002 * sum(map(len, trains)):
+    if (n_kept >= _ENOUGH_SPIKES and filled < _LEAST_FILLED) or n_kept < _LEAST_KEPT * sum(
+        map(len, trains)
+    ):
         return (Note(f"The intervals hardly fit the spikes. {where}", "intervals-misfit-spikes"),)
     return ()

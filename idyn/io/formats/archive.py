@@ -12,6 +12,7 @@ from .source import Source, unpacked
 from .variables import read_variables
 from .workbook import read_workbook
 
+#: The suffixes of a zipped table.
 _TEXT = (".csv", ".tsv", ".txt", ".dat")
 
 

@@ -11,7 +11,9 @@ from ..layout.tables import from_frame, read_table
 from ..options import ReadOptions
 from .source import Source
 
-_PARQUET, _FEATHER = b"PAR1", (b"ARROW1", b"FEA1")
+#: The first bytes of each format.
+_PARQUET = b"PAR1"
+_FEATHER = b"ARROW1", b"FEA1"
 
 
 def recognises(source: Source) -> bool:

@@ -27,6 +27,7 @@ _BY_CONTENT: tuple[Format, ...] = (
     *(biopac, eeg, vendors, matlab, hdf5, plain_text),
 )
 
+#: The first bytes of each format. HDF5's may follow a block of 512, 1024, ... bytes.
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 
@@ -36,7 +37,7 @@ def read_path(path: Path, options: ReadOptions) -> Found:
     source = Source(path)
     if path.is_file() and not path.stat().st_size and not phy.recognises(source):
         raise FileError("It is empty. Copy or export it again.")
-    for candidate in _BY_PATH * (not options.plain) + _FOLDERS * path.is_dir():
+    for candidate in (*(() if options.plain else _BY_PATH), *(_FOLDERS if path.is_dir() else ())):
         if candidate.recognises(source):
             return candidate.read(source, options)
     if path.is_dir():
@@ -47,8 +48,14 @@ def read_path(path: Path, options: ReadOptions) -> Found:
         )
     with path.open("rb") as file, contextlib.ExitStack() as stack:
         source = _opened(file if file.seekable() else unpacked(file), path, stack)
-        formats = (one for one in _BY_CONTENT if not (options.plain and one in (sonata, nest)))
-        return next(one for one in formats if one.recognises(source)).read(source, options)
+        formats = (
+            candidate
+            for candidate in _BY_CONTENT
+            if not (options.plain and candidate in (sonata, nest))
+        )
+        return next(candidate for candidate in formats if candidate.recognises(source)).read(
+            source, options
+        )
 
 
 def _opened(file: IO[bytes], path: Path, stack: contextlib.ExitStack) -> Source:
@@ -67,6 +74,6 @@ def _opened(file: IO[bytes], path: Path, stack: contextlib.ExitStack) -> Source:
 
 
 def _head(file: IO[bytes]) -> bytes:
-    head = file.read(4104)
+    head = file.read(4096 + len(_HDF5))
     file.seek(0)
     return head

@@ -22,8 +22,8 @@ def recognises(source: Source) -> bool:
 def read(source: Source, options: ReadOptions) -> Found:
     """The recording in its only fitting dataset, or in those that `variable` names."""
     with parsing("an HDF5 file"):
-        own = source.hdf5.attrs.get("format")
-        if isinstance(own, bytes) and own.startswith(b"idyn "):
+        mark = source.hdf5.attrs.get("format")
+        if isinstance(mark, bytes) and mark.startswith(b"idyn "):
             raise FileError("It holds results of idyn, not a recording. Open it with idyn.load.")
         variables = _variables(source.hdf5)
     return read_variables(variables, options)

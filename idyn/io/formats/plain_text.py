@@ -8,6 +8,7 @@ from ..options import ReadOptions
 from ..text.delimited import read_text
 from .source import Source
 
+#: What a suffix promises, for a file that no reader recognised.
 _BINARY = {
     ".npy": "an NPY file",
     ".npz": "an NPZ file",
@@ -18,6 +19,7 @@ _BINARY = {
     ".nex": "a NeuroExplorer file",
     **dict.fromkeys((".h5", ".hdf5", ".hdf"), "an HDF5 file"),
 }
+#: The remedy for other formats, by their first bytes.
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "It is an XLS or a password-protected workbook. Save it as XLSX or CSV.",
     b"%PDF": "It is a PDF. Export the values as CSV.",

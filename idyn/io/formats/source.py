@@ -11,6 +11,7 @@ from ...core.base.memory import require_memory
 from ..found import Found
 from ..options import ReadOptions
 
+#: Memory is checked after this many unpacked bytes: seldom, and long before it runs out.
 _CHUNK = 2**24
 
 
@@ -30,9 +31,9 @@ class Source:
     @property
     def is_text(self) -> bool:
         """Whether the first bytes could be those of a table in any usual encoding."""
-        marked = self.head.startswith((b"\xff\xfe", b"\xfe\xff")) and self.head.count(
-            0
-        ) > 0.4 * len(self.head)
+        # In UTF-16, about every second byte of Latin text is 0.
+        has_zeros = self.head.count(0) > 0.4 * len(self.head)
+        marked = self.head.startswith((b"\xff\xfe", b"\xfe\xff")) and has_zeros
         return bool(self.head) and (marked or not re.search(rb"[\x00-\x08\x0e-\x19]", self.head))
 
     @property

@@ -22,9 +22,11 @@ from ..options import ReadOptions
 from ..table.roles import Role, role_of, words_of
 from ..table.table import from_arrays, spelt
 
+#: The usual names of a sampling rate, of the channels' names, and of FieldTrip's settings.
 _RATE = re.compile(r"fs|sr|sfreq|s ?rate|f ?sample|sampl(e|ing) ?(rate|freq|frequency)( hz)?")
 _LABELS = re.compile(r"((ch|chan|channel|unit|column) ?)?(names?|labels?)|channels|columns")
 _SETTINGS = re.compile(r"\.(cfg|hdr|grad|elec)\.")
+#: More names than fill a screen help nobody to choose.
 _MOST_LISTED = 25
 
 
@@ -38,11 +40,6 @@ class Variable:
     sort: str = "numbers"
     #: How a structure becomes a recording.
     read: Callable[[ReadOptions], Found] | None = None
-
-    @property
-    def is_whole_recording(self) -> bool:
-        """Whether it brings its own names and clock."""
-        return self.sort == "structure"
 
     @property
     def is_recording(self) -> bool:
@@ -85,15 +82,15 @@ def read_variables(variables: Mapping[str, Variable], options: ReadOptions) -> F
         [],
     )
     if variable.read and len(names) == 1:
-        found = variable.read(options)
+        result = variable.read(options)
     elif len(names) > 1:
-        found = _read_several({name: variables[name] for name in names}, options)
+        result = _read_several({name: variables[name] for name in names}, options)
     else:
         reader = read_cells if variable.sort == "cells" else read_array
-        found = reader(variable.values(), options, _leaf(name), labels)
-    found.remarks = remarks + found.remarks
-    _take_clock(found, beside, options)
-    return found
+        result = reader(variable.values(), options, _leaf(name), labels)
+    result.remarks = remarks + result.remarks
+    _take_clock(result, beside, options)
+    return result
 
 
 def _leaf(name: str) -> str:
@@ -119,7 +116,7 @@ def _choose(variables: Mapping[str, Variable], wanted: str | None) -> list[str]:
         raise FileError("It holds no array of numbers. Check that it is the right file.")
     if wanted is None:
         # Beside a whole recording, arrays are its settings. Those under such names are so anyway.
-        whole = [name for name in usable if variables[name].is_whole_recording]
+        whole = [name for name in usable if variables[name].sort == "structure"]
         plain = [name for name in usable if not _SETTINGS.search(_parent(name))]
         if len(usable := whole or plain or usable) > 1:
             raise SettingsError(
@@ -155,18 +152,15 @@ def _read_several(variables: dict[str, Variable], options: ReadOptions) -> Found
         )
     arrays = [variable.values() for variable in variables.values()]
     if any(array.size not in (0, max(array.shape, default=1)) for array in arrays):
-        cells = np.empty(len(arrays), object)
-        for place, array in enumerate(arrays):
-            cells[place] = array
-        return read_cells(cells, options)
+        return read_cells(np.fromiter(arrays, object, len(arrays)), options)
     names = [_leaf(name) for name in variables]
     names = names if len(set(names)) == len(names) else distinct(variables)
     return read_table(from_arrays([array.ravel() for array in arrays], names), options)
 
 
-def _take_clock(found: Found, beside: Mapping[str, Variable], options: ReadOptions) -> None:
+def _take_clock(result: Found, beside: Mapping[str, Variable], options: ReadOptions) -> None:
     """Signals without a time step take it from a rate or a time axis that is stored with them."""
-    data = found.data
+    data = result.data
     if not isinstance(data, Data) or options.dt or options.sample_rate:
         return
     if data.dt not in (None, 1 if options.time_unit else None):  # time_unit alone sets dt to 1
@@ -181,21 +175,14 @@ def _take_clock(found: Found, beside: Mapping[str, Variable], options: ReadOptio
             if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
                 continue
             steps = np.diff(values.astype(float)) if timed else values.astype(float)
-            if steps.min() <= 0 or np.ptp(steps) > 0.1 * steps.mean():
+            if steps.min() <= 0 or np.ptp(steps) > 0.1 * steps.mean():  # more than rounding
                 continue
             step = float(f"{steps.mean():.8g}")
-            if timed or name == "dt":
-                data.dt, data.time_unit = step, options.time_unit or "s"
-                if not options.time_unit:
-                    found.noting(
-                        Note(
-                            f"{name!r} is taken as seconds. If it is not, give time_unit.",
-                            "time-unit-assumed",
-                            "info",
-                        ).advising("time_unit")
-                    )
-            else:
-                data.time_unit = options.time_unit or "s"
-                data.dt = 1 / step / seconds_in(data.time_unit)
-            found.remarks.append(f"The time step comes from {name!r}.")
+            data.time_unit = options.time_unit or "s"
+            is_rate = not timed and name != "dt"
+            data.dt = 1 / step / seconds_in(data.time_unit) if is_rate else step
+            if not (is_rate or options.time_unit):
+                text = f"{name!r} is taken as seconds. If it is not, give time_unit."
+                result.noting(Note(text, "time-unit-assumed", "info").advising("time_unit"))
+            result.remarks.append(f"The time step comes from {name!r}.")
             return

@@ -16,6 +16,7 @@ from ..table.cells import Sort, marks_of, sort_of
 from ..table.table import Table, parsed, spelt
 from ..text.header import count_footnotes, find_header
 
+#: The rows in which a header is sought: beyond any usual preamble, and quick to search.
 _HEAD_ROWS = 400
 
 
@@ -73,7 +74,9 @@ def _as_table(sheet: dict[int, tuple[Any, ...]], options: ReadOptions) -> Table:
     sheet = {line: row for line, row in sheet.items() if line > options.skip_rows}
     if not sheet:
         raise SettingsError("No row is left below skip_rows. Lower it.").advising("skip_rows")
-    margin = min(next(at for at, c in enumerate(row) if c is not None) for row in sheet.values())
+    margin = min(
+        next(index for index, c in enumerate(row) if c is not None) for row in sheet.values()
+    )
     sheet = {line: row[margin:] for line, row in sheet.items()}
     lines = [line for line, row in sheet.items() if not str(row[0]).startswith(("# ", "% "))]
     lines = lines or list(sheet)
@@ -95,7 +98,7 @@ def _as_table(sheet: dict[int, tuple[Any, ...]], options: ReadOptions) -> Table:
     rows = [sheet.get(line, ()) for line in lines]
     width = max(len(header.names), *map(len, rows))
     require_memory(40 * len(rows) * width, "The sheet", "Delete the stray cells around the table.")
-    cells = [[row[at] if at < len(row) else None for row in rows] for at in range(width)]
+    cells = [[row[index] if index < len(row) else None for row in rows] for index in range(width)]
     typed = [[cell for cell in column if isinstance(cell, str)] for column in cells]
     decimal = options.decimal or marks_of(typed, "\t").decimal
     columns = [

@@ -50,10 +50,10 @@ def test_durations_know_their_unit(step):
         SpikeData([step, 3 * step], time_unit="ms")
 
 
-def test_counts_a_bin_are_not_taken_for_spike_times():
+def test_counts_per_bin_are_not_taken_for_spike_times():
     counts = np.random.default_rng(0).poisson(0.3, (2, 500))
     for raster in (counts, counts[0] > 0):
-        with pytest.raises(idyn.DataError, match="counts a bin"):
+        with pytest.raises(idyn.DataError, match="counts per bin"):
             SpikeData(raster)
     assert SpikeData(np.arange(100)).duration == 99
 

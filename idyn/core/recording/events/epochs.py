@@ -32,8 +32,17 @@ class Selector(NamedTuple):
                 f"The events' column {TRIAL} must hold indices of trials, from 0 to {count - 1}. "
                 "Drop it, or mend it."
             )
-        if self.known and self.known.centred and TRIAL in table:
-            times = table[TRIAL].map(self.known.table.set_index(TRIAL).time.to_dict())
+        if not (known := self.known) or isinstance(given, Events):
+            return events
+        # Columns that were taken from the known events are still in their unit.
+        kept = [
+            name
+            for name in known.factors
+            if name in table and table[name].isin(known.table[name]).all()
+        ]
+        events = events._replace(factors={name: known.factors[name] for name in kept})
+        if known.centred and TRIAL in table:
+            times = table[TRIAL].map(known.table.set_index(TRIAL).time.to_dict())
             return events._replace(centred=np.array_equal(times, table.time, equal_nan=True))
         return events
 

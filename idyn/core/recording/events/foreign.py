@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import is_a
-from .table import TRIAL, Events, label_of
+from ..given.columns import label_of
+from .table import TRIAL, Events
 
+#: Neuromag's channels that combine all trigger lines, which would otherwise count twice.
 _SUMMED_TRIGGERS = ("STI101", "STI 014")
-_BIOSEMI_TRIGGERS = 2**16 - 1  # the higher bits tell the amplifier's state
+#: The higher bits of BioSemi's status channel tell the amplifier's state.
+_BIOSEMI_TRIGGERS = 2**16 - 1
 
 
 def events_of(thing: Any) -> Events | None:
@@ -25,7 +28,7 @@ def events_of(thing: Any) -> Events | None:
     if is_a(thing, "neo", "AnalogSignal", "SpikeTrain"):
         thing = thing.segment
     if is_a(thing, "neo", "Segment"):
-        return in_one_table([_of_neo(one) for one in (*thing.events, *thing.epochs)])
+        return in_one_table([_of_neo(marks) for marks in (*thing.events, *thing.epochs)])
     return None
 
 
@@ -33,10 +36,10 @@ def in_one_table(tables: list[dict[str, Any]]) -> Events | None:
     """Several dicts of columns, in the order of time."""
     import pandas
 
-    found = [Events.of(table).table for table in tables if len(table["time"])]
-    if not found:
+    filled = [Events.of(table).table for table in tables if len(table["time"])]
+    if not filled:
         return None
-    return Events(pandas.concat(found).sort_values("time", kind="stable", ignore_index=True))
+    return Events(pandas.concat(filled).sort_values("time", kind="stable", ignore_index=True))
 
 
 def _annotations(raw: Any) -> dict[str, Any]:
@@ -56,28 +59,27 @@ def _triggers(raw: Any) -> list[dict[str, Any]]:
         changes = 1 + np.flatnonzero(np.diff(codes))
         rises = codes[changes] > codes[changes - 1]
         lengths, rate = np.diff(changes, append=len(codes))[rises], raw.info["sfreq"]
-        own = {"time": changes[rises] / rate, "duration": lengths / rate, "channel": name}
-        tables.append(own | {"label": codes[changes[rises]]})
+        columns = {"time": changes[rises] / rate, "duration": lengths / rate, "channel": name}
+        tables.append(columns | {"label": codes[changes[rises]]})
     return tables
 
 
 def _of_epochs(epochs: Any) -> Events:
     names = {code: name for name, code in epochs.event_id.items()}
-    rate = getattr(
-        epochs, "_raw_sfreq", epochs.info["sfreq"]
-    )  # decimating keeps the events' samples
-    own = {} if epochs.metadata is None else epochs.metadata.to_dict("list")
-    own |= {
+    # Decimating keeps the events' samples.
+    rate = getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])
+    columns = {} if epochs.metadata is None else epochs.metadata.to_dict("list")
+    columns |= {
         "time": epochs.events[:, 0] / rate,
         "label": [names.get(code, code) for code in epochs.events[:, 2]],
         TRIAL: range(len(epochs.events)),
     }
-    return Events.of(own)._replace(centred=True)
+    return Events.of(columns)._replace(centred=True)
 
 
 def _of_neo(marks: Any) -> dict[str, Any]:
     labels = list(map(label_of, marks.labels)) or [marks.name or "event"] * len(marks)
-    own = {"time": marks.times.rescale("s").magnitude, "label": labels}
+    columns = {"time": marks.times.rescale("s").magnitude, "label": labels}
     if hasattr(marks, "durations") and len(marks.durations):
-        own["duration"] = marks.durations.rescale("s").magnitude
-    return {**marks.array_annotations, **({"name": marks.name} if marks.name else {}), **own}
+        columns["duration"] = marks.durations.rescale("s").magnitude
+    return {**marks.array_annotations, **({"name": marks.name} if marks.name else {}), **columns}

@@ -1,12 +1,16 @@
 """A recording's table of events."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, is_a
 from ...base.errors import DataError, UnknownNameError, listing, suggestion
+from ..given.columns import Value, plain
+from ..given.columns import label_of as label_of
 from ..time.cuts import times_of
 
 if TYPE_CHECKING:
@@ -14,9 +18,14 @@ if TYPE_CHECKING:
 
 #: The column that ties an event to one trial. Without it, an event is in each trial that holds its time.
 TRIAL = "replication"
+#: The names that BIDS, NWB, MNE and pynapple give these columns, in the order of preference.
 _TIMES = ("time", "onset", "start_time", "start")
 _STOPS = ("stop_time", "stop", "end")
 _LABELS = ("label", "trial_type", "description", "condition", "value", "type")
+#: Names such as go_time, stimOn_times and cueOnset, whose last word says that they hold times.
+_HOLDS_TIMES = re.compile(
+    r"(?:^|[\W_]|(?<=[a-z])(?=[A-Z]))(?i:time(stamp)?s?|onsets?|duration|latency|start|stop|end)$"
+)
 
 
 class Events(NamedTuple):
@@ -25,17 +34,22 @@ class Events(NamedTuple):
     table: "pandas.DataFrame"
     #: Whether each row is the event at time 0 of its trial; `time` then tells when that happened.
     centred: bool = False
+    #: For columns that may or may not hold times, what converts them to the clock's unit if they do.
+    factors: Mapping[str, float] = {}
 
     @classmethod
     def of(cls, given: Any, unit_seconds: float | None = 1.0) -> "Events":
         """From a DataFrame, a dict of columns, a dict of times by label, or times."""
         import pandas
 
-        if isinstance(given, Mapping):
-            given = pandas.DataFrame(_columns(given, unit_seconds))
-        if not isinstance(given, pandas.DataFrame):
-            given = pandas.DataFrame({"time": times_of(given, "events", unit_seconds)})
-        table = given.reset_index(drop=True).rename(columns=str)
+        if isinstance(given, Events):
+            return given
+        if not isinstance(given, Mapping | pandas.DataFrame):
+            given = {"time": times_of(given, "events", unit_seconds)}
+        elif isinstance(given, Mapping) and not given.keys() & {"time", "onset", "start_time"}:
+            given = _by_label(given, unit_seconds)
+        columns = {str(name): _in_unit(cells, name, unit_seconds) for name, cells in given.items()}
+        table = pandas.DataFrame(columns).reset_index(drop=True)
         if (source := next((name for name in _TIMES if name in table), None)) is None:
             raise DataError(
                 f"The events have the columns {listing(table.columns)}, and none says their time. "
@@ -54,57 +68,77 @@ class Events(NamedTuple):
         return cls(pandas.concat([first.astype({"label": str}), rest], axis=1))
 
     @classmethod
-    def joined(cls, parts: Sequence[tuple["Events | None", int]]) -> "Events | None":
-        """Those of recordings that follow each other as trials, each with its number of trials."""
-        if len(parts) == 1 or not any(events for events, _ in parts):
-            return parts[0][0]
+    def joined(cls, recordings: Sequence[tuple["Events | None", int]]) -> "Events | None":
+        """The events of recordings that follow each other, each with its number of trials."""
+        if len(recordings) == 1 or not any(events for events, _ in recordings):
+            return recordings[0][0]
         import pandas
 
-        centred = all(events and events.centred for events, _ in parts)
+        centred = all(events and events.centred for events, _ in recordings)
         tables, first = [], 0
-        for events, count in parts:
+        factors: dict[str, float] = {}
+        for events, count in recordings:
             if events is not None:
                 table = (events if centred else events.on_clock()).table
-                own = (
-                    [table]
-                    if TRIAL in table
-                    else [table.assign(**{TRIAL: at}) for at in range(count)]
-                )
-                tables += [one.assign(**{TRIAL: one[TRIAL] + first}) for one in own]
+                trials = [table[TRIAL]] if TRIAL in table else range(count)
+                tables += [table.assign(**{TRIAL: first + trial}) for trial in trials]
+                for name in table:
+                    factor = events.factors.get(name, 1.0)
+                    factors[name] = factor if factors.get(name, factor) == factor else math.nan
             first += count
-        return cls(pandas.concat(tables, ignore_index=True), centred) if tables else None
+        return cls(pandas.concat(tables, ignore_index=True), centred, factors)
+
+    @classmethod
+    def from_plain(cls, columns: dict[str, Any], centred: bool, factors: Any) -> "Events":
+        """The inverse of `to_plain`."""
+        import pandas
+
+        return cls(pandas.DataFrame(columns).astype({"label": str}), centred, factors)
+
+    def to_plain(self) -> tuple[dict[str, Any], bool, dict[str, float]]:
+        """What a file can hold. Cells that are neither numbers nor text become text."""
+        columns: dict[str, Any] = {name: cells.to_numpy() for name, cells in self.table.items()}
+        for name, cells in columns.items():
+            if cells.dtype.kind not in "biuf":
+                values = map(plain, self.table[name])
+                columns[name] = [cell if isinstance(cell, Value) else str(cell) for cell in values]
+        return columns, self.centred, dict(self.factors)
 
     def on_clock(self) -> "Events":
         """With each event's time on the clock of its trial."""
         return Events(self.table.assign(time=0.0)) if self.centred else self
 
     def of_trials(self, trials: Sequence[int]) -> "Events":
-        """Those of some trials, which get new numbers."""
+        """The events of some trials, which get new numbers."""
         if TRIAL not in self.table:
             return self
-        places = self.table.groupby(TRIAL).indices
-        rows = [places.get(trial, np.empty(0, int)) for trial in trials]
+        by_trial = self.table.groupby(TRIAL).indices
+        rows = [by_trial.get(trial, np.empty(0, int)) for trial in trials]
         numbers = np.repeat(np.arange(len(rows)), list(map(len, rows)))
         return self.rows(np.concatenate(rows), numbers)
 
-    def rows(self, places: Array, trials: Array | None = None) -> "Events":
+    def rows(self, indices: Array, trials: Array | None = None) -> "Events":
         """Some rows, and the trials that they now belong to."""
-        table = self.table.iloc[places].reset_index(drop=True)
+        table = self.table.iloc[indices].reset_index(drop=True)
         return self._replace(table=table if trials is None else table.assign(**{TRIAL: trials}))
 
     def scaled(self, factor: float) -> "Events":
         """On a clock whose numbers are larger by `factor`."""
-        table = self.table
-        return self._replace(
-            table=table.assign(time=factor * table.time, duration=factor * table.duration)
-        )
+        if factor == 1:
+            return self
+        table, factors = self.table.copy(), {}
+        for name in table.select_dtypes("number"):
+            if _HOLDS_TIMES.search(name):
+                table[name] = table[name] * factor
+            else:
+                factors[name] = self.factors.get(name, 1.0) * factor
+        return Events(table, self.centred, factors)
 
     def labelled(self, labels: Sequence[str]) -> "Events":
         """The rows with these labels. The name of a column of times gives the rows at those times."""
-        known, table = list(dict.fromkeys(self.table.label)), self.table
-        if len(labels) == 1 and labels[0] not in known and labels[0] in table:
-            times = times_of(table[labels[0]], f"The events' {labels[0]}", 1.0)
-            return Events(table.assign(time=times)).rows(np.flatnonzero(np.isfinite(times)))
+        known = list(dict.fromkeys(self.table.label))
+        if len(labels) == 1 and labels[0] not in known and labels[0] in self.table:
+            return self._at_times_in(labels[0])
         for label in labels:
             if not known:
                 raise UnknownNameError(
@@ -115,16 +149,23 @@ class Events(NamedTuple):
                 nearest = suggestion(label, known)
                 raise UnknownNameError(
                     f"No event is labelled {label!r}. The labels are {listing(known, 40)}."
-                    + f" {nearest}" * nearest.startswith("Did")
+                    + (f" {nearest}" if nearest.startswith("Did") else "")
                 )
-        return self.rows(np.flatnonzero(table.label.isin(labels)))
+        return self.rows(np.flatnonzero(self.table.label.isin(labels)))
 
-
-def label_of(value: Any) -> str:
-    """A label as text; the code 3.0 is "3"."""
-    if isinstance(value, float | np.floating):
-        return "n/a" if value != value else f"{value:.15g}"
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    def _at_times_in(self, column: str) -> "Events":
+        if math.isnan(factor := self.factors.get(column, 1.0)):
+            raise DataError(
+                f"The events' column {column!r} comes from recordings in different time units. Cut "
+                "the epochs before joining them."
+            )
+        times = times_of(self.table[column], f"The events' {column}", None) * factor
+        if self.centred:  # NWB counts from the session's start, MNE's metadata from the event
+            since_event = times - self.table.time.to_numpy()
+            if np.sum(np.abs(since_event) < np.abs(times)) > np.isfinite(times).sum() / 2:
+                times = since_event
+        events = Events(self.table.assign(time=times), False, self.factors)
+        return events.rows(np.flatnonzero(np.isfinite(times)))
 
 
 def labels_in(given: Any) -> list[str] | None:
@@ -132,15 +173,24 @@ def labels_in(given: Any) -> list[str] | None:
     if isinstance(given, str):
         return [given]
     is_list = isinstance(given, list | tuple | set | frozenset) or np.ndim(given) == 1
-    if is_list and len(given) and all(isinstance(one, str) for one in given):
+    if is_list and len(given) and all(isinstance(item, str) for item in given):
         return list(map(str, given))
     return None
 
 
-def _columns(given: Mapping[Any, Any], unit_seconds: float | None) -> Mapping[Any, Any]:
-    if given.keys() & {"time", "onset", "start_time"}:
-        return given
-    times = [times_of(own, f"The events {label!r}", unit_seconds) for label, own in given.items()]
+def _in_unit(cells: Any, name: str, unit_seconds: float | None) -> Any:
+    """A column of durations as numbers in the data's unit, and any other as it is."""
+    import pandas
+
+    if is_a(cells, "quantities", "Quantity") and str(cells.simplified.dimensionality) == "s":
+        return times_of(cells, f"The events' {name}", unit_seconds)
+    if unit_seconds and np.ndim(cells) == 1 and pandas.Series(cells).dtype.kind == "m":
+        return pandas.Series(cells).dt.total_seconds() / unit_seconds
+    return cells
+
+
+def _by_label(given: Mapping[Any, Any], unit_seconds: float | None) -> dict[str, Array]:
+    times = [times_of(given[label], f"The events {label!r}", unit_seconds) for label in given]
     labels = np.repeat([label_of(label) for label in given], list(map(len, times)))
     order = np.argsort(joined := np.concatenate([np.empty(0), *times]), kind="stable")
     return {"time": joined[order], "label": labels[order]}

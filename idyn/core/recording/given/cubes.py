@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array, as_numbers, is_a
-from ...base.errors import DataError, SettingsError
+from ...base.errors import DataError, SettingsError, warn
 
+#: By the number of axes, as in IDTxl. Two axes are ambiguous.
 _DEFAULT_ORDER = {1: "s", 3: "psr"}
+#: A few dozen trials or processes may well outnumber their samples; more are likely time.
+_MANY = 50
 
 
 def as_cube(data: Any, dim_order: str | None) -> tuple[Array, str]:
@@ -45,6 +48,24 @@ def as_cube(data: Any, dim_order: str | None) -> tuple[Array, str]:
     return cube.transpose([full_order.index(letter) for letter in "prs"]), time_axis
 
 
+def warn_if_swapped(shape: tuple[int, ...], dim_order: str | None, time_axis: str) -> None:
+    """Warn if a cube has so few samples that another axis is likely to be time."""
+    n_processes, n_trials, n_samples = shape
+    # Hundreds of short trials are ordinary; hundreds of processes that short are not.
+    crowd = max(n_processes, n_trials if n_samples < 4 else 0)
+    if not dim_order and n_trials >= max(_MANY, 2 * n_samples) and n_trials > n_processes > 1:
+        warn(
+            f"The axes look swapped: {n_trials} trials of only {n_samples} samples. MNE and "
+            "others order them as (trials, channels, samples); if these are, pass "
+            "dim_order='rps'. Pass 'psr' to say that they are right."
+        )
+    elif crowd >= max(_MANY, 10 * n_samples):
+        warn(
+            f"The axes look swapped: {n_processes} processes and {n_trials} trials of only "
+            f"{n_samples} samples. Time is {time_axis}; if that is wrong, change dim_order."
+        )
+
+
 def with_common_codes(trials: list[Any]) -> list[Any]:
     """The trials with words as numbers, each the same in all trials, even if some lack it."""
     trials = [trial.to_frame() if is_a(trial, "pandas", "Series") else trial for trial in trials]
@@ -60,14 +81,14 @@ def with_common_codes(trials: list[Any]) -> list[Any]:
     return trials
 
 
-def _coded(parts: list[Any], what: str) -> list[Array]:
-    """`parts` as numbers, with one code per word; nothing unless they hold words."""
+def _coded(trials: list[Any], what: str) -> list[Array]:
+    """The trials as numbers, with one code per word; nothing unless they hold words."""
     try:
-        arrays = [np.asanyarray(part) for part in parts]
+        arrays = [np.asanyarray(trial) for trial in trials]
     except ValueError:  # rows of different lengths, which `as_numbers` explains
         return []
     if not any(isinstance(cell, str) for a in arrays if a.dtype.kind in "OU" for cell in a.flat):
         return []
     cells = np.ma.concatenate([array.astype(object).ravel() for array in arrays])
     codes = np.split(as_numbers(cells, what, True), np.cumsum([a.size for a in arrays])[:-1])
-    return [part.reshape(array.shape) for part, array in zip(codes, arrays, strict=True)]
+    return [trial.reshape(array.shape) for trial, array in zip(codes, arrays, strict=True)]

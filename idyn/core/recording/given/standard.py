@@ -34,8 +34,8 @@ def in_standard_form(thing: Any) -> Any:
         thing = thing.to_frame()
     if is_a(thing, "pandas", "DataFrame") and _has_arrow_times(thing):
         thing = thing.set_axis(_numpy_times(thing.index), axis=0)
-        for at in range(thing.shape[1]):
-            thing.isetitem(at, _numpy_times(thing.iloc[:, at]))
+        for position in range(thing.shape[1]):
+            thing.isetitem(position, _numpy_times(thing.iloc[:, position]))
     return thing
 
 
@@ -44,7 +44,7 @@ def _is_arrow_time(values: Any) -> bool:
 
 
 def _has_arrow_times(frame: Any) -> bool:
-    return _is_arrow_time(frame.index) or any(_is_arrow_time(own) for _, own in frame.items())
+    return _is_arrow_time(frame.index) or any(_is_arrow_time(column) for _, column in frame.items())
 
 
 def _numpy_times(values: Any) -> Any:

@@ -12,6 +12,7 @@ from ...base.note import Note
 from ...base.units import seconds_in
 from ..time import intervals
 
+#: The usual names of the column of units in a table with one row per spike.
 _UNIT_COLUMNS = ("unit", "unit_id", "cluster", "cluster_id", "neuron", "neuron_id")
 UNIT_ADVICE = "If the times are not in seconds, give time_unit (such as 'ms') or sample_rate."
 UNIT_KEYS = ("time_unit", "sample_rate")
@@ -46,18 +47,17 @@ def split_units(given: Any) -> tuple[list[Any], list[Any] | None]:
     else:
         names, units = None, list(given)
         if units and all(hasattr(unit, "rescale") and not np.ndim(unit) for unit in units):
-            return [
-                [float(unit.rescale("s")) for unit in units] * units[0].rescale("s").units
-            ], None
+            seconds = [float(time.rescale("s")) for time in units]
+            return [seconds * units[0].rescale("s").units], None
         if not any(np.iterable(unit) and not isinstance(unit, str) for unit in units):
             units = [units]
     if not units:
-        raise DataError("There are no units. Pass an array of spike times a unit.")
+        raise DataError("There are no units. Pass an array of spike times for each unit.")
     return units, names
 
 
 def _split_rows(table: Any, columns: list[Any]) -> tuple[list[Any], list[Any]]:
-    """A table with a (unit, time) row a spike."""
+    """A table with a (unit, time) row for each spike."""
     unit, time = sorted(columns, key=lambda name: str(name).lower() not in _UNIT_COLUMNS)
     labels, times = np.asarray(table[unit]), np.asarray(table[time])
     if labels.shape != times.shape:
@@ -95,13 +95,14 @@ def clean(times: Any, name: str) -> Array:
 
 
 def refuse_raster(trains: list[Array]) -> None:
-    """Counts a bin would pass as many spikes at 0 s, 1 s, 2 s."""
+    """Counts per bin would pass as many spikes at 0 s, 1 s, 2 s."""
+    # Each value would be repeated ten times on average, which no spike train does.
     if all(len(train) >= 20 and train[0] == 0 for train in trains):
         most = max(train[-1] for train in trains)
         few_values = most >= 1 and 10 * (most + 1) <= len(trains[0]) == min(map(len, trains))
         if few_values and not any((train % 1).any() for train in trains):
             raise DataError(
-                f"The values are whole numbers from 0 to {most:g}, like counts a bin and unlike "
+                f"The values are whole numbers from 0 to {most:g}, like counts per bin and unlike "
                 "spike times. Pass counts to idyn.Data with their dt, or turn them into times: "
                 "np.repeat(np.arange(len(counts)) * dt, counts)."
             )
@@ -114,6 +115,8 @@ def implausible_rate(trains: list[Array]) -> tuple[Note, ...]:
         return ()
     duration = busiest[-1] - busiest[0]
     rate = len(busiest) / duration
+    # Milliseconds taken for seconds stretch a refractory period to over a second, and minutes to
+    # days. Slow neurons exist, but they fire in bursts now and then, or are recorded for less long.
     never_bursts = np.quantile(np.diff(busiest), 0.05) > 0.2
     drawn_out = rate < 0.3 and duration > (2000 if never_bursts else 1e5)
     if drawn_out or rate < 1e-3 or rate > 1e4:
@@ -131,7 +134,7 @@ def observed_times(given: Any, names: Sequence[str], per_second: float) -> list[
     """Each unit's intervals in seconds, from one set for all, or a dict or list of sets."""
     for_each = isinstance(given, Mapping) or _has_a_set_for_each(given)
     if isinstance(given, Mapping):
-        by_name = {str(name): own for name, own in given.items()}
+        by_name = {str(name): pairs for name, pairs in given.items()}
         for name in by_name.keys() - set(names):
             raise DataError(
                 f"intervals names the unit {name!r}, which has no spike times. {suggestion(name, names)}"
@@ -143,19 +146,20 @@ def observed_times(given: Any, names: Sequence[str], per_second: float) -> list[
             )
         given = [by_name[name] for name in names]
     if not for_each:
-        found = [intervals.checked(given, "intervals", per_second)] * len(names)
+        observed = [intervals.checked(given, "intervals", per_second)] * len(names)
     elif len(given) != len(names):
         raise DataError(
             f"intervals has {len(given)} sets for {len(names)} units. Give one for each, or one for all."
         )
     else:
-        pairs = zip(given, names, strict=True)
-        found = [
-            intervals.checked(own, f"the intervals of {name!r}", per_second) for own, name in pairs
+        named = zip(given, names, strict=True)
+        observed = [
+            intervals.checked(pairs, f"the intervals of {name!r}", per_second)
+            for pairs, name in named
         ]
-    if not any(map(len, found)):
+    if not any(map(len, observed)):
         raise DataError("intervals holds no time. Give (start, stop) pairs with start before stop.")
-    return found
+    return observed
 
 
 def _has_a_set_for_each(given: Any) -> bool:

@@ -18,6 +18,8 @@ from ..time.limits import MANY_SPIKES, TrialLimits, inferred_limits
 from ..unit import Unit, cut_into_trials
 from . import spike_cuts
 
+LIMITS_UNKNOWN = "trial-limits-unknown"
+
 
 class SpikeStore(NamedTuple):
     """A `Store` with each unit's spikes and observed time, and the limits of each trial."""
@@ -73,8 +75,7 @@ class SpikeStore(NamedTuple):
         return SpikeStore(units, [self.limits[trial] for trial in trials])
 
     def cut(self, cuts: Cuts) -> "SpikeStore":
-        limits, units = spike_cuts.cut_out(self.limits, self.units, cuts)
-        return SpikeStore(units, limits)
+        return SpikeStore(*spike_cuts.cut_out(self.limits, self.units, cuts))
 
     def without(
         self, removed: Array, rows: Collection[int], trials: Collection[int]
@@ -110,13 +111,26 @@ class SpikeStore(NamedTuple):
                 elapsed = intervals.elapsed(observed)
                 edges = np.interp(np.linspace(0, elapsed[-1], count + 1), elapsed, observed.ravel())
                 limits = [TrialLimits(*pair) for pair in itertools.pairwise(edges.tolist())]
-                units = cut_into_trials(
-                    [unit.trains[trial] for unit in self.units],
-                    limits,
-                    [unit.observed[trial] for unit in self.units],
-                    [unit.precision for unit in self.units],
+                stores.append(
+                    self._recut(trial, limits, [unit.observed[trial] for unit in self.units])
                 )
-                stores.append(SpikeStore(units, limits))
+        return stores[0].followed_by(stores[1:])
+
+    def within(self, start: float | None, stop: float | None) -> "SpikeStore":
+        """With these limits for each trial. Only limits that were inferred may move outwards."""
+        stores = []
+        for index, (old, observed) in enumerate(
+            zip(self.limits, self.observed_by_any(), strict=True)
+        ):
+            new = old.replaced(start, stop)
+            # Beyond an inferred limit, the units count as observed and silent.
+            known = old.span[0]
+            if len(observed):
+                known = np.where(old.inferred, observed[[0, -1], [0, 1]], known)
+            gaps = (intervals.without(known[None], unit.observed[index]) for unit in self.units)
+            stores.append(
+                self._recut(index, [new], [intervals.without(new.span, gap) for gap in gaps])
+            )
         return stores[0].followed_by(stores[1:])
 
     def pooled(self) -> "SpikeStore":
@@ -147,7 +161,7 @@ class SpikeStore(NamedTuple):
         note = Note(
             "The trials have no limits, so these are told from the spikes. Silence at a trial's "
             "ends is data too: give t_start and t_stop to SpikeData, or limits when reading a file.",
-            "trial-limits-unknown",
+            LIMITS_UNKNOWN,
             "caution" if sum(map(len, spikes)) < MANY_SPIKES * len(spikes) else "info",
         ).advising("limits")
         units = [unit.observed_during(self.limits, observed) for unit in self.units]
@@ -208,6 +222,12 @@ class SpikeStore(NamedTuple):
             "or export the times in double precision."
         )
         return [Note(text, "coarse-spike-times", remedy={key: 8 * coarsest} if key else {})]
+
+    def _recut(self, trial: int, limits: list[TrialLimits], observed: list[Array]) -> "SpikeStore":
+        """The spikes of one trial within other limits, and each unit's other observed time."""
+        trains = [unit.trains[trial] for unit in self.units]
+        precisions = [unit.precision for unit in self.units]
+        return SpikeStore(cut_into_trials(trains, limits, observed, precisions), limits)
 
     def _silent_unit(self) -> Unit:
         return Unit((read_only(np.empty(0)),) * self.n_trials, tuple(self.observed_by_any()), 0.0)

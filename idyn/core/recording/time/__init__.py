@@ -1,1 +1,1 @@
-"""When a recording was observed: intervals, the limits of its parts, clocks and bins."""
+"""When a recording was observed: intervals, the limits of its trials, clocks and bins."""

@@ -10,6 +10,7 @@ from ...base.errors import DataError
 
 NONE = read_only(np.empty((0, 2)))
 
+#: The columns of such tables in plain use, in pynapple and in NWB.
 _COLUMNS = (("start", "stop"), ("start", "end"), ("start_time", "stop_time"))
 
 
@@ -68,14 +69,14 @@ def _pairs(given: Any, what: str) -> tuple[Array, bool]:
 
 def union(sets: Iterable[Array], join_touching: bool = True) -> Array:
     """The time in any of the sets, which may be unsorted and overlap."""
-    pairs = np.concatenate([NONE, *{id(one): one for one in sets}.values()])
+    pairs = np.concatenate([NONE, *{id(item): item for item in sets}.values()])
     pairs = pairs[pairs[:, 1] > pairs[:, 0]]
     if not len(pairs):
         return NONE
     starts, stops = pairs[np.argsort(pairs[:, 0], kind="stable")].T
-    reached = np.maximum.accumulate(stops)
-    apart = starts[1:] > reached[:-1] if join_touching else starts[1:] >= reached[:-1]
-    return read_only(np.column_stack([starts[np.r_[True, apart]], reached[np.r_[apart, True]]]))
+    latest = np.maximum.accumulate(stops)
+    apart = starts[1:] > latest[:-1] if join_touching else starts[1:] >= latest[:-1]
+    return read_only(np.column_stack([starts[np.r_[True, apart]], latest[np.r_[apart, True]]]))
 
 
 def without(kept: Array, removed: Array) -> Array:
@@ -83,14 +84,14 @@ def without(kept: Array, removed: Array) -> Array:
     return overlap(kept, np.r_[-np.inf, removed.ravel(), np.inf].reshape(-1, 2))
 
 
-def overlap(one: Array, other: Array) -> Array:
+def overlap(first: Array, second: Array) -> Array:
     """The time in both."""
-    firsts = np.searchsorted(other[:, 1], one[:, 0], side="right")
-    counts = np.maximum(np.searchsorted(other[:, 0], one[:, 1]) - firsts, 0)
-    mine = np.repeat(np.arange(len(one)), counts)
-    theirs = np.arange(len(mine)) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)
-    starts = np.maximum(one[mine, 0], other[theirs, 0])
-    stops = np.minimum(one[mine, 1], other[theirs, 1])
+    offsets = np.searchsorted(second[:, 1], first[:, 0], side="right")
+    counts = np.maximum(np.searchsorted(second[:, 0], first[:, 1]) - offsets, 0)
+    in_first = np.repeat(np.arange(len(first)), counts)
+    in_second = np.arange(len(in_first)) + np.repeat(offsets - (np.cumsum(counts) - counts), counts)
+    starts = np.maximum(first[in_first, 0], second[in_second, 0])
+    stops = np.minimum(first[in_first, 1], second[in_second, 1])
     return read_only(np.column_stack([starts, stops])[stops > starts])
 
 

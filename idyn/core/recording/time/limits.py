@@ -1,4 +1,4 @@
-"""The limits of the parts of a spike recording: given, or else told from the spikes."""
+"""The limits of the trials of a spike recording: given, or else inferred from the spikes."""
 
 import math
 from collections.abc import Sequence
@@ -7,14 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, read_only
+from ...base.errors import SettingsError
 from . import intervals
+from .cuts import TIME_TOLERANCE
 
-#: From this many spikes in a trial, the outer ones are close to its limits.
+#: With this many spikes in a trial, the outer ones lie within about 0.5 % of its limits.
 MANY_SPIKES = 200
 #: The spikes of all trials that may be missing from a bin at their common edge.
 _MISSING_SPIKES = 5
-#: A silence of this many mean intervals at a trial's edge shows that the trial was shorter.
+#: A silence of this many mean intervals at a trial's edge shows that the trial was shorter:
+#: a Poisson process has one with the probability e^-25, and bursts leave ample room.
 _LONG_SILENCE = 25
+#: Fewer spikes give no usable mean interval.
+_FEW_SPIKES = 10
 
 
 class TrialLimits(NamedTuple):
@@ -22,13 +27,13 @@ class TrialLimits(NamedTuple):
 
     start: float
     stop: float
-    #: None for a limit that was given. For one told from spikes, how far a bin may reach beyond.
+    #: None for a limit that was given. For an inferred one, how far a bin may extend beyond it.
     before: float | None = None
     after: float | None = None
 
     @property
     def span(self) -> Array:
-        """The whole part as a set of time."""
+        """The whole trial as a set of time."""
         return np.array([[self.start, self.stop]])
 
     @property
@@ -36,58 +41,82 @@ class TrialLimits(NamedTuple):
         """Whether a limit is simply the first or the last spike."""
         return math.inf in (self.before, self.after)
 
+    @property
+    def inferred(self) -> tuple[bool, bool]:
+        """Whether the start and the stop come from the spikes. An epoch has only `before` at 0."""
+        is_epoch = self.before == 0 and self.after is None
+        return self.before is not None and not is_epoch, self.after is not None
+
+    def is_covered_by(self, observed: Array) -> bool:
+        """Whether these intervals leave no gap in it."""
+        return len(observed) == 1 and observed[0, 0] <= self.start and observed[0, 1] >= self.stop
+
+    def replaced(self, start: float | None, stop: float | None) -> "TrialLimits":
+        """With given limits, which must not claim time beyond those that were given before."""
+        new = self if start is None else self._replace(start=start, before=None)
+        new = new if stop is None else new._replace(stop=stop, after=None)
+        widened = new.start < self.start - TIME_TOLERANCE, new.stop > self.stop + TIME_TOLERANCE
+        if np.greater(widened, self.inferred).any() or not 0 <= new.stop - new.start < math.inf:
+            raise SettingsError(
+                f"t_start and t_stop ask for {new.start:g} to {new.stop:g} s, but a trial runs from "
+                f"{self.start:g} to {self.stop:g} s. Give limits within these, or drop them."
+            )
+        return new
+
 
 def inferred_limits(
-    parts: Sequence[TrialLimits], spikes: Sequence[Array], margin: float
+    trials: Sequence[TrialLimits], spikes: Sequence[Array], margin: float
 ) -> list[tuple[TrialLimits, Array]]:
     """Limits for trials that lack them, each with the time in which it counts as observed.
 
     From its first to its last spike, a trial would begin and end with a spike, which looks like
     memory and like coupling. So trials on one clock share their limits, unless the spikes show
     that they differ in length. Else a trial is what lies between its outer spikes, by `margin`.
-    `spikes` has all units' times in each part.
+    `spikes` has all units' times in each trial.
     """
     filled = [times for times in spikes if len(times)]
     if not filled:
-        return [(part, part.span) for part in parts]
+        return [(trial, trial.span) for trial in trials]
     firsts, lasts = (np.array([pick(times) for times in filled]) for pick in (np.min, np.max))
     first, last = float(firsts.min()), float(lasts.max())
     on_one_clock = _on_one_clock(firsts, lasts, max(map(len, filled)))
     early = on_one_clock and _share_an_edge([times - first for times in filled], last - first)
     late = on_one_clock and _share_an_edge([last - times for times in filled], last - first)
-    reach = _MISSING_SPIKES * (last - first) / sum(map(len, filled))
-    found, typical = [], np.median([len(times) for times in filled])
-    for part, times in zip(parts, spikes, strict=True):
-        start, stop, before, after = part
+    overhang = _MISSING_SPIKES * (last - first) / sum(map(len, filled))
+    limits, typical = [], np.median([len(times) for times in filled])
+    for trial, times in zip(trials, spikes, strict=True):
+        start, stop, before, after = trial
         # Among busy trials, one with next to no spikes was hardly recorded.
-        seen, alike = [start, stop], len(times) >= 10 or typical < 4 * _LONG_SILENCE
+        observed, alike = [start, stop], len(times) >= _FEW_SPIKES or typical < 4 * _LONG_SILENCE
         if before == math.inf:
-            start, before = first if on_one_clock else start, reach if early else 0.0
-            seen[0] = start if early and alike else times.min(initial=math.inf) + margin
+            start, before = first if on_one_clock else start, overhang if early else 0.0
+            observed[0] = start if early and alike else times.min(initial=math.inf) + margin
         if after == math.inf:
-            stop, after = last if on_one_clock else stop, reach if late else 0.0
-            seen[1] = stop if late and alike else times.max(initial=-math.inf) - margin
-        own = read_only(np.array([seen])) if seen[0] < seen[1] else intervals.NONE
-        found.append((TrialLimits(start, max(start, stop), before, after), own))
-    return found
+            stop, after = last if on_one_clock else stop, overhang if late else 0.0
+            observed[1] = stop if late and alike else times.max(initial=-math.inf) - margin
+        span = read_only(np.array([observed])) if observed[0] < observed[1] else intervals.NONE
+        limits.append((TrialLimits(start, max(start, stop), before, after), span))
+    return limits
 
 
 def _on_one_clock(firsts: Array, lasts: Array, most_spikes: int) -> bool:
     """Whether times count from each trial's own start, rather than through the recording."""
     order = np.argsort(firsts)
     if (firsts[order][1:] < np.maximum.accumulate(lasts[order])[:-1]).any():
+        # Trials that overlap by chance on a running clock span far more than the longest.
         return bool(lasts.max() - firsts.min() <= 5 * (lasts - firsts).max())
     return most_spikes < 3 and bool((np.diff(firsts) < 0).any())
 
 
 def _share_an_edge(distances: Sequence[Array], width: float) -> bool:
     """Whether the trials reach an edge, by their spikes' distances from it."""
-    for own in distances:
-        if len(own) >= 10 and own.min() * len(own) > _LONG_SILENCE * np.ptp(own):
+    for trial in distances:
+        if len(trial) >= _FEW_SPIKES and trial.min() * len(trial) > _LONG_SILENCE * np.ptp(trial):
             return False
     pooled = np.concatenate(distances)
     for share in (1 / 4, 1 / 16, 1 / 64):
         near, expected = np.count_nonzero(pooled <= share * width), share * len(pooled)
+        # The shortage must be both large and beyond five standard errors.
         if expected - near > max(0.3 * expected, 5 * math.sqrt(expected)):
             return False
     return True

@@ -17,7 +17,9 @@ from ...options import ReadOptions
 from ...selecting import chosen
 from ..source import Source, require_bytes
 
-_MOST_PACKED = 1032  # zlib's best ratio
+#: zlib's best ratio of compression.
+_MOST_PACKED = 1032
+#: AcqKnowledge's type of marker for an appended segment.
 _NEW_SEGMENT = "apnd"
 
 
@@ -39,19 +41,21 @@ def read(source: Source, options: ReadOptions) -> Found:
         channels = reader.datafile.channels
         size = sum(abs(channel.data_length) for channel in channels)
         require_bytes(size // (_MOST_PACKED if reader.is_compressed else 1), source.size)
-        names = distinct(channel.name.strip() or str(at) for at, channel in enumerate(channels))
+        names = distinct(
+            channel.name.strip() or str(index) for index, channel in enumerate(channels)
+        )
         picked = chosen(names, options.columns)
-        rates = {names[at]: channels[at].samples_per_second for at in picked}
+        rates = {names[index]: channels[index].samples_per_second for index in picked}
         if len(set(rates.values())) > 1:
             shown = listing((f"{name} at {rate:g} Hz" for name, rate in rates.items()), 30)
             raise SettingsError(
                 f"Its channels have different rates: {shown}. Choose those of one rate with columns."
             ).advising("columns")
-        count = sum(channels[at].point_count for at in picked)
+        count = sum(channels[index].point_count for index in picked)
         require_memory(26.0 * count, f"{count:,} values", "Choose fewer with columns.", "columns")
         source.file.seek(0)
         content = bioread.read(source.file, picked)
-        data = _joined([content.channels[at] for at in picked], list(rates))
+        data = _joined([content.channels[index] for index in picked], list(rates))
         _take_markers(data, content)
     return adjusted(data, options.replace(columns=None))
 

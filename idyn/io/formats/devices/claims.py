@@ -9,6 +9,8 @@ from ..source import Source, require_bytes
 
 #: The bytes of a sample, by GDF's code for its type.
 _GDF_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
+#: The length of the header and the number of channels.
+_BCI2000 = re.compile(rb".{0,20}HeaderLen= *(\d+) +SourceCh= *(\d+)")
 
 
 def check_claims(source: Source, suffix: str, path: Path) -> None:
@@ -20,9 +22,7 @@ def check_claims(source: Source, suffix: str, path: Path) -> None:
             _check_fif(source)
         elif suffix in (".vhdr", ".ahdr"):
             _check_brainvision(path)
-        elif claim := re.match(
-            rb".{0,20}HeaderLen= *(\d+) +SourceCh= *(\d+)", source.head
-        ):  # BCI2000
+        elif claim := _BCI2000.match(source.head):
             require_bytes(int(claim[1]) + 2 * int(claim[2]), source.size)
         elif suffix == ".cnt" and source.head.startswith(b"Version"):
             (n_channels,) = struct.unpack_from("<H", source.head, 370)
@@ -42,14 +42,14 @@ def _check_gdf(source: Source) -> None:
 
 def _check_fif(source: Source) -> None:
     """Each tag says its size, and where the next one is unless that follows."""
-    at, size = 0, source.size
-    while at + 16 <= size:
-        source.file.seek(at)
+    offset, size = 0, source.size
+    while offset + 16 <= size:
+        source.file.seek(offset)
         length, following = struct.unpack(">8xIi", source.file.read(16))
-        require_bytes(at + 16 + length, size)
-        if following and following <= at:
+        require_bytes(offset + 16 + length, size)
+        if following and following <= offset:
             return
-        at = following or at + 16 + length
+        offset = following or offset + 16 + length
 
 
 def _check_brainvision(header: Path) -> None:

@@ -46,13 +46,13 @@ def check_edf(path: Path) -> list[Note]:
 
 
 def cut_at_pauses(data: Data, path: Path) -> list[Note]:
-    """Make trials of the stretches of a discontinuous file, whose records say when they begin."""
+    """Make trials of the segments of a discontinuous file, whose records say when they begin."""
     header = _header(path)
     if header.head[192:197] not in (b"EDF+D", b"BDF+D"):
         return []
     onsets = _onsets(path, header)
     if not len(onsets) or data.n_replications > 1 or data.n_samples % len(onsets):
-        text = "The file may have pauses (EDF+D). Its records are taken as one stretch."
+        text = "The file may have pauses (EDF+D). Its records are taken as continuous."
         return [Note(text, "pauses-count-as-data")]
     size = data.n_samples // len(onsets)
     starts = onsets * size / float(header.head[244:252])
@@ -67,20 +67,21 @@ def _header(path: Path) -> _Header:
         n_records, n_signals = (int(head[a:b].strip(b"\0 ")) for a, b in ((236, 244), (252, 256)))
         require_bytes(256 * (n_signals + 1), path.stat().st_size)
         fields = file.read(256 * n_signals).decode("latin-1")
-        names = [fields[16 * at : 16 * at + 16].strip() for at in range(n_signals)]
+        names = [fields[16 * index : 16 * index + 16].strip() for index in range(n_signals)]
         counts = [
-            int(fields[216 * n_signals + 8 * at :][:8].strip("\0 ")) for at in range(n_signals)
+            int(fields[216 * n_signals + 8 * index :][:8].strip("\0 "))
+            for index in range(n_signals)
         ]
     return _Header(head, names, counts, 3 if head[:1] == b"\xff" else 2, n_records)
 
 
 def _onsets(path: Path, header: _Header) -> np.ndarray:
     """The seconds at which each record begins; none unless all say so."""
-    place = next((at for at, name in enumerate(header.names) if "Annotations" in name), None)
+    signal = next((index for index, name in enumerate(header.names) if "Annotations" in name), None)
     onsets = []
     with path.open("rb") as file:
-        for record in range(0 if place is None else header.n_records):
-            samples = record * sum(header.counts) + sum(header.counts[:place])
+        for record in range(0 if signal is None else header.n_records):
+            samples = record * sum(header.counts) + sum(header.counts[:signal])
             file.seek(256 * (len(header.names) + 1) + samples * header.width)
             if not (onset := re.match(rb"[+-]\d+\.?\d*", file.read(32))):
                 return np.empty(0)

@@ -45,6 +45,7 @@ _BESIDE = {
     ".fdt": (".set",),
     ".dat": (".vhdr", ".lay", ".dap"),
 }
+#: MNE's types of channels for triggers and for the state of the device.
 _NO_SIGNALS = ("stim", "syst", "ias", "exci", "chpi")
 
 
@@ -105,13 +106,13 @@ def _read(mne: Any, path: Path, options: ReadOptions) -> Found:
         recording = _open(mne, path)
         if isinstance(recording, list):
             recording = _condition(recording, options.variable, notes)
-        found = read_mne_object(recording, options)
+        result = read_mne_object(recording, options)
     for warning in caught:
         if "Invalid tag" in str(warning.message):
             raise FileError("It is cut off or damaged: it ends within a record. Copy it again.")
-    if is_edf and isinstance(found.data, Data):
-        notes += cut_at_pauses(found.data, path)
-    return found.noting(*notes)
+    if is_edf and isinstance(result.data, Data):
+        notes += cut_at_pauses(result.data, path)
+    return result.noting(*notes)
 
 
 def read_mne_object(recording: Any, options: ReadOptions) -> Found:
@@ -128,22 +129,23 @@ def read_mne_object(recording: Any, options: ReadOptions) -> Found:
     data = Data(recording)
     if whole is not recording:  # the stimulus channels need not be among the chosen
         data.stored_events = events_of(whole)
-    found = adjusted(data, options)
-    kept = set(found.data.names)
-    sorts = zip(recording.ch_names, recording.get_channel_types(), strict=True)
-    if triggers := [name for name, sort in sorts if sort in _NO_SIGNALS and name in kept]:
-        found.noting(
+    result = adjusted(data, options)
+    names, channels = result.data.names, result.data.channel_columns
+    if triggers := [
+        n for n, kind in zip(names, channels["type"], strict=True) if kind in _NO_SIGNALS
+    ]:
+        result.noting(
             Note(
                 f"{listing(triggers)}: holds triggers or status, not a signal.",
                 "not-a-signal",
                 processes=triggers,
             )
         )
-    if bad := [name for name in recording.info["bads"] if name in kept]:
-        found.noting(
+    if bad := [name for name in recording.info["bads"] if name in names]:
+        result.noting(
             Note(f"{listing(bad)}: marked as bad in the recording.", "bad-channel", processes=bad)
         )
-    return found
+    return result
 
 
 def _open(mne: Any, path: Path) -> Any:

@@ -8,9 +8,10 @@ import numpy as np
 from ....core.base.errors import FileError, SettingsError, listing, suggestion
 from ....core.base.memory import require_memory
 from ....core.recording.events.foreign import in_one_table
-from ....core.recording.events.table import Events, label_of
+from ....core.recording.events.table import Events
+from ....core.recording.given.columns import from_rows, label_of
 from ....core.recording.given.foreign import Trains
-from ....core.recording.internal import set_trial_starts
+from ....core.recording.internal import described, set_trial_starts
 from ....core.recording.sampled import Data
 from ....core.recording.spikes import SpikeData
 from ...found import Found, adjusted, distinct, refuse_time_options, selected
@@ -18,7 +19,7 @@ from ...options import ReadOptions
 from ...selecting import chosen
 
 #: A block and a segment in it.
-Place = tuple[int, int]
+Segment = tuple[int, int]
 
 
 class _Channel(NamedTuple):
@@ -29,38 +30,44 @@ class _Channel(NamedTuple):
 
 def read_recording(reader: Any, options: ReadOptions) -> Found:
     """The spikes if there are any, unless the options ask for signals."""
-    places = [(b, s) for b in range(reader.block_count()) for s in range(reader.segment_count(b))]
+    segments = [(b, s) for b in range(reader.block_count()) for s in range(reader.segment_count(b))]
     streams = distinct(map(str, reader.header["signal_streams"]["name"]))
     units = range(reader.spike_channels_count())
     wants_spikes = options.kind == "spikes" or not (options.kind or options.variable)
-    if wants_spikes and any(reader.spike_count(*place, unit) for place in places for unit in units):
-        found = _spikes(reader, places, options)
+    if wants_spikes and any(
+        reader.spike_count(*segment, unit) for segment in segments for unit in units
+    ):
+        result = _spikes(reader, segments, options)
         if streams:
-            found.remarks.append(f"Also in the file, to choose with variable: {listing(streams)}")
-        return found
+            result.remarks.append(f"Also in the file, to choose with variable: {listing(streams)}")
+        return result
     if options.kind == "spikes" or not streams:
         raise FileError(f"It holds no {options.kind or 'spikes or signals'}. Check the file.")
-    return _signals(reader, places, streams, options)
+    return _signals(reader, segments, streams, options)
 
 
-def _spikes(reader: Any, places: Sequence[Place], options: ReadOptions) -> Found:
+def _spikes(reader: Any, segments: Sequence[Segment], options: ReadOptions) -> Found:
     refuse_time_options(options)
-    names, parts = distinct(map(str, reader.header["spike_channels"]["name"])), []
-    for place in places:
-        count = sum(int(reader.spike_count(*place, unit)) for unit in range(len(names)))
+    names, trials = distinct(map(str, reader.header["spike_channels"]["name"])), []
+    for segment in segments:
+        count = sum(int(reader.spike_count(*segment, unit)) for unit in range(len(names)))
         require_memory(40.0 * count, f"{count:,} spikes", "Split the file.")
         stamps = (
-            reader.get_spike_timestamps(*place, unit, None, None) for unit in range(len(names))
+            reader.get_spike_timestamps(*segment, unit, None, None) for unit in range(len(names))
         )
-        trains = [reader.rescale_spike_timestamp(own, "float64") for own in stamps]
-        limits = np.array([[reader.segment_t_start(*place), reader.segment_t_stop(*place)]], float)
-        parts.append(SpikeData(Trains(trains, names, limits if np.diff(limits) > 0 else None)))
-        parts[-1].stored_events = _events(reader, place)
-    return selected(SpikeData.from_trials(parts), options)
+        trains = [reader.rescale_spike_timestamp(ticks, "float64") for ticks in stamps]
+        limits = np.array(
+            [[reader.segment_t_start(*segment), reader.segment_t_stop(*segment)]], float
+        )
+        columns = from_rows(_annotated(reader, segment)["spikes"])
+        epochs = limits if np.diff(limits) > 0 else None
+        trials.append(SpikeData(Trains(trains, names, epochs, columns=columns)))
+        trials[-1].stored_events = _events(reader, segment)
+    return selected(SpikeData.from_trials(trials), options)
 
 
 def _signals(
-    reader: Any, places: Sequence[Place], streams: list[str], options: ReadOptions
+    reader: Any, segments: Sequence[Segment], streams: list[str], options: ReadOptions
 ) -> Found:
     if options.variable is not None and options.variable not in streams:
         raise SettingsError(
@@ -74,12 +81,16 @@ def _signals(
         for position, name in enumerate(table["name"][table["stream_id"] == key])
     ]
     names = distinct(channel.name for channel in channels)
-    picked = [channels[at]._replace(name=names[at]) for at in chosen(names, options.columns)]
+    picked = [
+        channels[index]._replace(name=names[index]) for index in chosen(names, options.columns)
+    ]
     clocks = {
-        stream: _clock(reader, places, stream) for stream in sorted({c.stream for c in picked})
+        stream: _clock(reader, segments, stream) for stream in sorted({c.stream for c in picked})
     }
     if len(set(clocks.values())) > 1:
-        rates = listing((f"{streams[at]} at {clock[0]:g} Hz" for at, clock in clocks.items()), 30)
+        rates = listing(
+            (f"{streams[index]} at {clock[0]:g} Hz" for index, clock in clocks.items()), 30
+        )
         raise SettingsError(
             f"Its streams do not share one clock: {rates}. Choose one with variable, or some of its "
             "channels with columns."
@@ -87,45 +98,56 @@ def _signals(
     rate, sizes, starts = clocks[picked[0].stream]
     count = len(picked) * sum(sizes)
     require_memory(34.0 * count, f"{count:,} values", "Choose fewer with columns.", "columns")
-    parts = []
-    for place, size, start in zip(places, sizes, starts, strict=True):
+    trials = []
+    for segment, size, start in zip(segments, sizes, starts, strict=True):
         if size:
-            values = _values(reader, place, picked, size)
-            parts.append(Data(values, "ps", names=[one.name for one in picked], dt=1 / rate))
-            set_trial_starts(parts[-1], [start * rate])
-            parts[-1].stored_events = _events(reader, place)
-    return adjusted(Data.from_trials(parts), options.replace(columns=None))
+            values = _values(reader, segment, picked, size)
+            trials.append(
+                Data(values, "ps", names=[channel.name for channel in picked], dt=1 / rate)
+            )
+            set_trial_starts(trials[-1], [start * rate])
+            trials[-1].stored_events = _events(reader, segment)
+    arrays = [
+        stream["__array_annotations__"] for stream in _annotated(reader, segments[0])["signals"]
+    ]
+    rows = ({key: cells[c.position] for key, cells in arrays[c.stream].items()} for c in picked)
+    data = described(Data.from_trials(trials), from_rows(rows))
+    return adjusted(data, options.replace(columns=None))
 
 
-def _clock(reader: Any, places: Sequence[Place], stream: int) -> tuple[float, tuple, tuple]:
+def _annotated(reader: Any, segment: Segment) -> Any:
+    return reader.raw_annotations["blocks"][segment[0]]["segments"][segment[1]]
+
+
+def _clock(reader: Any, segments: Sequence[Segment], stream: int) -> tuple[float, tuple, tuple]:
     """The rate, and each segment's length and start."""
     return (
         float(reader.get_signal_sampling_rate(stream)),
-        tuple(int(reader.get_signal_size(*place, stream)) for place in places),
-        tuple(float(reader.get_signal_t_start(*place, stream)) for place in places),
+        tuple(int(reader.get_signal_size(*segment, stream)) for segment in segments),
+        tuple(float(reader.get_signal_t_start(*segment, stream)) for segment in segments),
     )
 
 
-def _values(reader: Any, place: Place, channels: Sequence[_Channel], size: int) -> Any:
+def _values(reader: Any, segment: Segment, channels: Sequence[_Channel], size: int) -> Any:
     values = np.empty((len(channels), size))
     for stream in {channel.stream for channel in channels}:
-        own = sorted((c.position, row) for row, c in enumerate(channels) if c.stream == stream)
-        positions, rows = map(list, zip(*own, strict=True))
-        raw = reader.get_analogsignal_chunk(*place, None, None, stream, positions)
+        pairs = sorted((c.position, row) for row, c in enumerate(channels) if c.stream == stream)
+        positions, rows = map(list, zip(*pairs, strict=True))
+        raw = reader.get_analogsignal_chunk(*segment, None, None, stream, positions)
         values[rows] = reader.rescale_signal_raw_to_float(raw, "float64", stream, positions).T
     return values
 
 
-def _events(reader: Any, place: Place) -> Events | None:
+def _events(reader: Any, segment: Segment) -> Events | None:
     tables = []
-    for at, name in enumerate(reader.header["event_channels"]["name"]):
-        stamps, lengths, labels = reader.get_event_timestamps(*place, at, None, None)
+    for index, name in enumerate(reader.header["event_channels"]["name"]):
+        stamps, lengths, labels = reader.get_event_timestamps(*segment, index, None, None)
         table = {
-            "time": reader.rescale_event_timestamp(stamps, "float64", at),
+            "time": reader.rescale_event_timestamp(stamps, "float64", index),
             "label": [label_of(label) or str(name) for label in labels],
             "name": str(name),
         }
         if lengths is not None and len(lengths):
-            table["duration"] = reader.rescale_epoch_duration(lengths, "float64", at)
+            table["duration"] = reader.rescale_epoch_duration(lengths, "float64", index)
         tables.append(table)
     return in_one_table(tables)

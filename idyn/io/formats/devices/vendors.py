@@ -35,12 +35,14 @@ _READERS = {
     }.items()
     for suffix in suffixes.split()
 }
+#: The files of Blackrock and Neuralynx that hold spikes.
 _SPIKES = (".nev", ".nse", ".ntt")
 #: Raw samples, which the text file beside them describes.
 _DESCRIBED = {
     ".bin": (".meta", "SpikeGLX"),
     **dict.fromkeys((".lfp", ".eeg", ".dat"), (".xml", "NeuroScope")),
 }
+#: Neo's reader by the files in a folder.
 _IN_FOLDER = {
     **{"*/" * depth + "structure.oebin": "OpenEphysBinary" for depth in range(4)},
     "*.ap.meta": "SpikeGLX",
@@ -53,7 +55,7 @@ _IN_FOLDER = {
     "*.tsq": "Tdt",
     "*.mpx": "AlphaOmega",
 }
-#: A longer jump of the time stamps starts a new trial.
+#: A longer jump of the time stamps starts a new trial; shorter ones are jitter of the clock.
 _PAUSE_MS = 0.5
 
 
@@ -73,9 +75,9 @@ def read(source: Source, options: ReadOptions) -> Found:
         kind = getattr(rawio, f"{name}RawIO")
         reader = kind(**_arguments(kind, path))
         reader.parse_header()
-        found = read_recording(reader, options)
-    found.remarks.insert(0, f"Format: {name}")
-    return found
+        result = read_recording(reader, options)
+    result.remarks.insert(0, f"Format: {name}")
+    return result
 
 
 def _reader(source: Source) -> str | None:

@@ -13,10 +13,7 @@ from ..variables import Variable
 
 def as_cells(items: list[Any], shape: tuple[int, ...]) -> Array:
     """`items` in an array of this shape."""
-    array = np.empty(len(items), object)
-    for place, item in enumerate(items):
-        array[place] = item
-    return array.reshape(shape)
+    return np.fromiter(items, object, len(items)).reshape(shape)
 
 
 def loaded(cells: Array) -> Array:

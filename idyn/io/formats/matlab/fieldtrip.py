@@ -10,9 +10,10 @@ from ....core.base.arrays import Array
 from ....core.base.errors import DataError, IdynWarning, SettingsError
 from ....core.base.note import Note
 from ....core.recording.events.table import TRIAL, Events
+from ....core.recording.given.columns import Columns, as_rows, from_rows
 from ....core.recording.given.foreign import Trains
-from ....core.recording.internal import set_trial_starts, split_at
-from ....core.recording.sampled import Data
+from ....core.recording.internal import described, set_trial_starts, split_at
+from ....core.recording.sampled import SAME_STEP, Data
 from ....core.recording.spikes import SpikeData
 from ...found import Found, adjusted, distinct, parsing, refuse_time_options, selected
 from ...layout.spike_tables import spike_trains
@@ -20,6 +21,7 @@ from ...options import ReadOptions
 from ..variables import Variable
 from .cells import arrays_of
 
+#: The words of FieldTrip's dimord as the letters of dim_order.
 _AXES = {"chan": "p", "time": "s", "rpt": "r", "subj": "r"}
 
 
@@ -50,17 +52,24 @@ def _spikes_in_trials(node: dict[str, Any], options: ReadOptions) -> Found:
     """Each spike's seconds since its trial's event, and its trial from 1."""
     refuse_time_options(options)
     times, trials = (
-        [own.ravel() for own in arrays_of(node[key], key)] for key in ("time", "trial")
+        [values.ravel() for values in arrays_of(node[key], key)] for key in ("time", "trial")
     )
     limits = arrays_of(node["trialtime"], "trialtime")[0].astype(float).reshape(-1, 2)
     names, numbers = _unit_names(node, len(times)), range(1, len(limits) + 1)
     pairs = list(zip(times, trials, strict=True))
-    if any(len(own) != len(of) or not np.isin(of, numbers).all() for own, of in pairs):
+    if any(
+        len(values) != len(in_trial) or not np.isin(in_trial, numbers).all()
+        for values, in_trial in pairs
+    ):
         raise DataError(
             "The FieldTrip fields time, trial and trialtime do not fit. Check them in MATLAB."
         )
     spikes = SpikeData.from_trials(
-        Trains([own[of == trial] for own, of in pairs], names, limits[trial - 1, None])
+        Trains(
+            [values[in_trial == trial] for values, in_trial in pairs],
+            names,
+            limits[trial - 1, None],
+        )
         for trial in numbers
     )
     spikes.stored_events = _trial_info(node, spikes)
@@ -69,7 +78,7 @@ def _spikes_in_trials(node: dict[str, Any], options: ReadOptions) -> Found:
 
 def _time_stamps(node: dict[str, Any], options: ReadOptions) -> Found:
     """Ticks of the recording system, whose rate only some headers give."""
-    trains = [own.ravel().astype(float) for own in arrays_of(node["timestamp"], "timestamp")]
+    trains = [values.ravel().astype(float) for values in arrays_of(node["timestamp"], "timestamp")]
     if not (options.sample_rate or options.time_unit):
         if not (rate := _ticks_per_second(node.get("hdr"))):
             raise SettingsError(
@@ -84,8 +93,8 @@ def _ticks_per_second(header: Any) -> float | None:
     def value(node: Any, *keys: str) -> float:
         for key in keys:
             node = node.get(key) if isinstance(node, dict) else None
-        own = node.values().ravel() if isinstance(node, Variable) else np.empty(0)
-        return float(own[0]) if len(own) == 1 else 0.0
+        values = node.values().ravel() if isinstance(node, Variable) else np.empty(0)
+        return float(values[0]) if len(values) == 1 else 0.0
 
     return (
         value(header, "Fs") * value(header, "TimeStampPerSample")
@@ -101,7 +110,8 @@ def _jumps(times: Array) -> list[int]:
     if len(steps) < 3:
         return []
     leaps = np.flatnonzero(np.abs(steps / np.median(steps) - 1) > 0.5)
-    return [int(at) + 1 for at in leaps] if 4 * len(leaps) < len(times) else []
+    # If a quarter of the steps leap, the times are irregular rather than joined.
+    return [int(index) + 1 for index in leaps] if 4 * len(leaps) < len(times) else []
 
 
 def _signals(node: dict[str, Any], options: ReadOptions) -> Found:
@@ -109,13 +119,13 @@ def _signals(node: dict[str, Any], options: ReadOptions) -> Found:
     field = "trial" if "trial" in node else "avg"
     trials, clocks = (
         arrays_of(node[field], field),
-        [own.ravel() for own in arrays_of(node["time"], "time")],
+        [values.ravel() for values in arrays_of(node["time"], "time")],
     )
     times = max(np.split(clocks[0], _jumps(clocks[0])), key=len)
     step = float(f"{np.diff(times).mean():.10g}") if len(times) > 1 else None
     notes = []
     if "fsample" in node and (rate := arrays_of(node["fsample"], "fsample")[0].ravel()).size:
-        if rate[0] > 0 and (step is None or abs(step * rate[0] - 1) < 1e-3):
+        if rate[0] > 0 and (step is None or abs(step * rate[0] - 1) < SAME_STEP):
             step = 1 / float(rate[0])
         else:
             notes.append(
@@ -136,15 +146,32 @@ def _signals(node: dict[str, Any], options: ReadOptions) -> Found:
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IdynWarning)  # the labels prove that no axes are swapped
-        parts = [Data(trial, order) for trial in trials]
-    for part, clock in zip(parts, clocks, strict=False):
-        if step and len(clock) == part.n_samples and np.isfinite(clock).all():
-            set_trial_starts(part, [clock[0] / step] * part.n_replications)
-            if part.n_replications == 1:
-                split_at(part, joins := _jumps(clock), clock[[0, *joins]] / step)
-    data = Data.from_trials(parts, names=distinct(labels), dt=step)
+        recordings = [Data(trial, order) for trial in trials]
+    for recording, clock in zip(recordings, clocks, strict=False):
+        if step and len(clock) == recording.n_samples and np.isfinite(clock).all():
+            set_trial_starts(recording, [clock[0] / step] * recording.n_replications)
+            if recording.n_replications == 1:
+                split_at(recording, joins := _jumps(clock), clock[[0, *joins]] / step)
+    data = Data.from_trials(recordings, names=distinct(labels), dt=step)
     data.stored_events = _trial_info(node, data)
-    return adjusted(data, options).noting(*notes)
+    return adjusted(described(data, _sensors(node, labels)), options).noting(*notes)
+
+
+def _sensors(node: dict[str, Any], labels: list[str]) -> Columns:
+    """Each channel's type and position. The sensors are listed in an order of their own."""
+    rows: dict[str, dict[str, Any]] = {}
+    for sensors in map(node.get, ("hdr", "elec", "grad")):
+        if not isinstance(sensors, dict):
+            continue
+        columns = {"type": np.ravel(sensors.get("chantype", ()))}
+        positions = sensors.get("chanpos") or sensors.get("elecpos") or sensors.get("pnt")
+        if isinstance(positions, Variable) and positions.shape[1:] == (3,):
+            columns |= dict(zip("xyz", positions.values().T, strict=True))
+        names = np.ravel(sensors.get("label", ()))
+        complete = {key: cells for key, cells in columns.items() if len(cells) == len(names)}
+        for name, row in zip(names, as_rows(complete, len(names)), strict=True):
+            rows.setdefault(str(name).strip(), {}).update(row)
+    return from_rows(rows.get(label, {}) for label in labels)
 
 
 def _trial_info(node: dict[str, Any], data: Data | SpikeData) -> Events | None:
@@ -158,5 +185,5 @@ def _trial_info(node: dict[str, Any], data: Data | SpikeData) -> Events | None:
     columns: dict[str, Any] = {"time": np.full(len(info), np.nan), "label": info[:, 0]}
     if samples is not None and len(samples) == len(info) and isinstance(data, Data) and data.dt:
         columns["time"] = (samples[:, 0] - 1) * data.dt - data.clock.starts
-    columns |= {f"trialinfo_{number}": own for number, own in enumerate(info.T, 1)}
+    columns |= {f"trialinfo_{number}": values for number, values in enumerate(info.T, 1)}
     return Events.of(columns | {TRIAL: range(len(info))})._replace(centred=True)

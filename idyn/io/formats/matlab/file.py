@@ -24,8 +24,9 @@ from .cells import as_cells, loaded
 from .fieldtrip import is_fieldtrip, read_fieldtrip
 from .tags import check_frame
 
-_PROVENANCE = ("cfg", "hdr", "grad", "elec")
+#: The starts of the names of MATLAB's numeric classes.
 _NUMERIC = ("double", "single", "logical", "int", "uint")
+#: Far deeper than recordings nest their structures; it ends a cycle of references.
 _DEEPEST = 12
 
 
@@ -71,14 +72,17 @@ def _hdf5_variables(file: h5py.File) -> dict[str, Variable]:
 def _variables(tree: dict[str, Any]) -> dict[str, Variable]:
     if is_fieldtrip(tree):  # saved with -struct
         tree = {"data": tree}
+    sensors = {name: tree[name] for name in ("elec", "grad") if name in tree}  # saved beside it
+    for node in tree.values():
+        if isinstance(node, dict) and is_fieldtrip(node):
+            node.update(sensors | node)
     return dict(pair for name, node in tree.items() for pair in _flattened(name, node))
 
 
 def _needed(fields: Sequence[str]) -> list[str]:
-    """Without FieldTrip's history, which can be larger than its data. Spikes need their header."""
-    if not is_fieldtrip(fields):
-        return list(fields)
-    return [f for f in fields if f not in _PROVENANCE or (f == "hdr" and "timestamp" in fields)]
+    """Without FieldTrip's history and its copy of the file's header, which can exceed its data."""
+    unused = "cfg" if is_fieldtrip(fields) else "orig" if {"label", "nChans"} <= set(fields) else ""
+    return [field for field in fields if field != unused]
 
 
 def _from_scipy(value: Any) -> Any:
@@ -133,7 +137,7 @@ def _dense(node: h5py.Group, shape: tuple[int, int]) -> Array:
 
     if "data" not in node:
         return np.zeros(shape)
-    matrix = scipy.sparse.csc_array(tuple(load(node[part]) for part in ("data", "ir", "jc")), shape)
+    matrix = scipy.sparse.csc_array(tuple(load(node[key]) for key in ("data", "ir", "jc")), shape)
     matrix.check_format(full_check=True)
     return matrix.toarray()
 
@@ -162,5 +166,5 @@ def _flattened(name: str, node: Any) -> Iterator[tuple[str, Variable]]:
     elif all(isinstance(item, str) for item in node.ravel()):
         yield name, Variable(node.shape, lambda: node, "text")
     else:
-        for place, item in enumerate(node.ravel(order="F"), 1):
-            yield from _flattened(f"{name}{{{place}}}", item)
+        for number, item in enumerate(node.ravel(order="F"), 1):
+            yield from _flattened(f"{name}{{{number}}}", item)

@@ -7,13 +7,17 @@ import zlib
 from collections.abc import Iterator
 from typing import IO
 
+#: These numbers are defined in MathWorks' "MAT-File Format".
 _HEADER, _MATRIX, _COMPRESSED = 128, 14, 15
 _PLAIN_TYPES = frozenset({1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18})
 #: For text, sparse and numeric classes: the elements that follow flags, shape and name.
-_N_PARTS = {4: 1, 5: 3, **dict.fromkeys(range(6, 16), 1)}
+_N_ELEMENTS = {4: 1, 5: 3, **dict.fromkeys(range(6, 16), 1)}
 _COMPLEX, _SPARSE, _OPAQUE = 0x800, 5, 17
-#: Structures without fields take no bytes.
-_MOST_AXES, _MOST_EMPTY = 32, 100_000
+#: NumPy 1 has no arrays with more axes.
+_MOST_AXES = 32
+#: Structures without fields take no bytes; this many still take little memory.
+_MOST_EMPTY = 100_000
+#: Even at zlib's best ratio, this unpacks to only 17 MB.
 _CHUNK = 2**14
 
 
@@ -31,42 +35,42 @@ def check_frame(file: IO[bytes]) -> None:
     file.seek(0)
 
 
-def _elements(file: IO[bytes], order: str, at: int, end: int) -> Iterator[tuple[int, int, int]]:
+def _elements(file: IO[bytes], order: str, offset: int, end: int) -> Iterator[tuple[int, int, int]]:
     """The type, start and size of each element between two offsets."""
-    while at + 8 <= end:
-        file.seek(at)
+    while offset + 8 <= end:
+        file.seek(offset)
         kind, size = struct.unpack(f"{order}II", file.read(8))
-        start, after = at + 8, at + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+        start, after = offset + 8, offset + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
         if kind >> 16:  # up to four bytes share the tag
-            kind, size, start, after = kind & 0xFFFF, kind >> 16, at + 4, at + 8
+            kind, size, start, after = kind & 0xFFFF, kind >> 16, offset + 4, offset + 8
         if start + size > min(end, after):
-            raise ValueError(f"the element at byte {at:,} ends too early")
+            raise ValueError(f"the element at byte {offset:,} ends too early")
         yield kind, start, size
-        at = after
+        offset = after
 
 
 def _check_matrix(file: IO[bytes], order: str, start: int, size: int) -> None:
     if not size:
         return
-    parts = list(_elements(file, order, start, start + size))
+    elements = list(_elements(file, order, start, start + size))
     file.seek(start + 8)
     (flags,) = struct.unpack(f"{order}I", file.read(4))
-    kinds = {kind for kind, _, _ in parts}
-    valid = len(parts) >= 3 and parts[0][2] == 8 and kinds <= _PLAIN_TYPES | {_MATRIX}
-    if valid and (sort := flags & 0xFF) != _OPAQUE:
-        file.seek(parts[1][1])
-        n_axes = min(parts[1][2] // 4, _MOST_AXES)
+    kinds = {kind for kind, _, _ in elements}
+    valid = len(elements) >= 3 and elements[0][2] == 8 and kinds <= _PLAIN_TYPES | {_MATRIX}
+    if valid and (array_class := flags & 0xFF) != _OPAQUE:
+        file.seek(elements[1][1])
+        n_axes = min(elements[1][2] // 4, _MOST_AXES)
         shape = struct.unpack(f"{order}{n_axes}i", file.read(4 * n_axes))
-        # Each cell, letter or number takes a byte; SciPy allocates them before it looks.
+        # Each cell, letter or number takes a byte; SciPy allocates them before it reads them.
         valid = min(shape, default=-1) >= 0 and (
-            sort == _SPARSE or math.prod(shape) <= max(size, _MOST_EMPTY)
+            array_class == _SPARSE or math.prod(shape) <= max(size, _MOST_EMPTY)
         )
-        if sort in _N_PARTS:
-            needed = 3 + _N_PARTS[sort] + bool(flags & _COMPLEX)
-            valid = valid and len(parts) >= needed and _MATRIX not in kinds
+        if array_class in _N_ELEMENTS:
+            needed = 3 + _N_ELEMENTS[array_class] + bool(flags & _COMPLEX)
+            valid = valid and len(elements) >= needed and _MATRIX not in kinds
     if not valid:
         raise ValueError(f"the array at byte {start - 8:,} is corrupted")
-    for kind, inner, length in parts:
+    for kind, inner, length in elements:
         if kind == _MATRIX:
             _check_matrix(file, order, inner, length)
 

@@ -10,11 +10,12 @@ from ....core.recording.internal import during
 from ...found import Found, parsing
 from ...options import ReadOptions
 from ..source import Source
-from .intervals import events_in, without_invalid_times
 from .nodes import BrokenLink, Hdf5Node, Node, ZarrNode
 from .series import read_series
+from .tables import events_in, without_invalid_times
 from .units import read_units
 
+#: Far deeper than NWB nests its groups; it ends a cycle of hard links.
 _DEEPEST = 12
 
 
@@ -53,21 +54,21 @@ def read(source: Source, options: ReadOptions) -> Found:
             options = options.replace(variable=None, trials=wanted)
         paths, events = _choose(contents, options), events_in(root)
         if paths[0] in contents.units:
-            found, scale = read_units(root[paths[0]], events, options)
+            result, scale = read_units(root[paths[0]], root, events, options)
         else:
-            found, scale = read_series([root[one] for one in paths], options), 1.0
-        found = without_invalid_times(found, root, scale)
+            result, scale = read_series([root[name] for name in paths], options), 1.0
+        result = without_invalid_times(result, root, scale)
         if events:
-            found.data.stored_events = events.scaled(scale / (found.data.clock.seconds or 1))
+            result.data.stored_events = events.scaled(scale / (result.data.clock.seconds or 1))
         if is_table:
-            found.data = during(found.data, wanted)
+            result.data = during(result.data, wanted)
         elif "trials" in tables and not (options.trials or options.epochs):
-            found.remarks.append("To cut it into the file's trials, give trials='trials'.")
-    found.remarks.append(f"Variable: {paths[0] if len(paths) == 1 else listing(paths)}")
+            result.remarks.append("To cut it into the file's trials, give trials='trials'.")
+    result.remarks.append(f"Variable: {paths[0] if len(paths) == 1 else listing(paths)}")
     known = (*contents.units, *contents.series, *contents.broken)
     if others := [other for other in known if other not in paths]:
-        found.remarks.append(f"Also in the file, to choose with variable: {listing(others)}")
-    return found
+        result.remarks.append(f"Also in the file, to choose with variable: {listing(others)}")
+    return result
 
 
 def _search(group: Node, contents: _Contents) -> None:
@@ -123,6 +124,6 @@ def _matches(item: str, known: list[str]) -> list[str]:
             "variable"
         )
     patterns = [path for path in known if fnmatch.fnmatchcase(f"/{path}/", f"*/{wanted}/*")]
-    if not (found := named or patterns):
+    if not (matches := named or patterns):
         raise SettingsError(f"It has no time series {wanted!r}. {suggestion(wanted, known)}")
-    return found
+    return matches

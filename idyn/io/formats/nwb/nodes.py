@@ -15,11 +15,12 @@ from ....core.base.extras import import_extra
 from ....core.base.memory import require_memory
 from ..hdf5 import load
 
+#: HDF5's own limit on links in a row, which ends a cycle of links.
 _MOST_LINKS = 16
 
 
 class BrokenLink(FileError):
-    """A link leads to a file that is absent or out of reach."""
+    """A link leads to a file that is absent or outside the recording's folder."""
 
 
 class Node:
@@ -37,12 +38,16 @@ class Node:
         raise NotImplementedError
 
     def member(self, key: str) -> "Node":
-        """One of them."""
+        """A member of a group."""
         raise NotImplementedError
 
     def referred(self, attribute: str) -> "Node":
         """The group that an attribute points to."""
         raise NotImplementedError
+
+    def referred_groups(self) -> list["Node"]:
+        """The groups that a column points to. Zarr keeps such pointers as pickles, and gives none."""
+        return []
 
     def is_alias(self, key: str) -> bool:
         """Whether a member is only a link to another place in the same file."""
@@ -112,14 +117,14 @@ class Hdf5Node(Node):
         return isinstance(self._node.get(key, getlink=True), h5py.SoftLink)
 
     def member(self, key: str, depth: int = 0) -> "Hdf5Node":
-        """One of them."""
+        """A member of a group."""
         link, name = self._node.get(key, getlink=True), f"{self.name}/{key}".lstrip("/")
         if not isinstance(link, h5py.SoftLink | h5py.ExternalLink):
-            return self._at(self._node[key], name)
-        node = self._at(self._node.file if link.path.startswith("/") else self._node, name)
+            return self._wrapped(self._node[key], name)
+        node = self._wrapped(self._node.file if link.path.startswith("/") else self._node, name)
         if isinstance(link, h5py.ExternalLink):
             path = _linked_file(name, link.filename, self._path.parent, self._folder)
-            node = self._at(self._stack.enter_context(h5py.File(path, "r")), name, path)
+            node = self._wrapped(self._stack.enter_context(h5py.File(path, "r")), name, path)
         for step in filter(None, link.path.split("/")):
             if depth > _MOST_LINKS or step not in node:
                 raise BrokenLink(
@@ -132,9 +137,14 @@ class Hdf5Node(Node):
     def referred(self, attribute: str) -> Node:
         """The group that an attribute points to."""
         target = self._node.file[self.attrs[attribute]]
-        return self._at(target, target.name)
+        return self._wrapped(target, target.name)
 
-    def _at(self, node: Any, name: str, path: Path | None = None) -> "Hdf5Node":
+    def referred_groups(self) -> list[Node]:
+        """The groups that a column points to."""
+        pointers = self.values() if h5py.check_ref_dtype(self._node.dtype) else ()
+        return [self._wrapped(self._node.file[pointer], self.name) for pointer in pointers]
+
+    def _wrapped(self, node: Any, name: str, path: Path | None = None) -> "Hdf5Node":
         return Hdf5Node(node, name, path or self._path, self._folder, self._stack)
 
     def _load(self, columns: list[int] | None) -> Array:
@@ -162,15 +172,15 @@ class ZarrNode(Node):
 
     def keys(self) -> list[str]:
         """A group's members."""
-        own = [] if self._array else sorted(p.name for p in self._path.iterdir() if p.is_dir())
-        return [*own, *self._links]
+        folders = [] if self._array else sorted(p.name for p in self._path.iterdir() if p.is_dir())
+        return [*folders, *self._links]
 
     def is_alias(self, key: str) -> bool:
         """Whether a member is only a link to another place in the same file."""
         return self._links.get(key, {}).get("source") == "."
 
     def member(self, key: str) -> Node:
-        """One of them."""
+        """A member of a group."""
         name = f"{self.name}/{key}".lstrip("/")
         if key in self._links:
             return self._target(self._links[key], name)

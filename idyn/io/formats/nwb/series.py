@@ -1,6 +1,7 @@
 """NWB's time series, alone or several on one clock."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,14 +9,23 @@ from ....core.base.arrays import Array
 from ....core.base.errors import FileError, SettingsError, listing
 from ....core.base.memory import require_memory
 from ....core.base.units import seconds_in
-from ....core.recording.given.foreign import stretches_on_grid
-from ....core.recording.internal import set_trial_starts
+from ....core.recording.given.columns import from_rows, label_of
+from ....core.recording.internal import described, set_trial_starts
 from ....core.recording.sampled import Data
+from ....core.recording.time.clock import on_grid, on_one_grid, pauses
 from ...found import Found, Step, distinct, signals
 from ...options import ReadOptions
 from ...selecting import chosen
-from ...table.table import spelt
 from .nodes import Node
+from .tables import referred_rows
+
+
+class _Channel(NamedTuple):
+    series: Node
+    column: int
+    name: str
+    #: Its row in the table of electrodes or regions.
+    description: dict[str, Any]
 
 
 def read_series(group: Sequence[Node], options: ReadOptions) -> Found:
@@ -24,11 +34,12 @@ def read_series(group: Sequence[Node], options: ReadOptions) -> Found:
         raise SettingsError(
             f"{group[0].name} holds sampled signals, not spike times. Drop kind."
         ).advising("kind")
-    labels = _names(group)
-    names = distinct(name for own in labels for name in own)
-    places = [(at, column) for at, own in enumerate(labels) for column in range(len(own))]
-    picked = chosen(names, options.columns)
-    used = [group[at] for at in dict.fromkeys(places[row][0] for row in picked)]
+    channels = _channels(group)
+    names = distinct(channel.name for channel in channels)
+    picked = [
+        channels[index]._replace(name=names[index]) for index in chosen(names, options.columns)
+    ]
+    used = list(dict.fromkeys(channel.series for channel in picked))
     length, rate, times = _common_clock(used)
     require_memory(
         28.0 * length * len(picked),
@@ -37,31 +48,35 @@ def read_series(group: Sequence[Node], options: ReadOptions) -> Found:
         "columns",
     )
     values = np.empty((length, len(picked)))
-    for at in {places[row][0] for row in picked}:
-        own = sorted((places[row][1], to) for to, row in enumerate(picked) if places[row][0] == at)
-        columns, targets = map(list, zip(*own, strict=True))
-        values[:, targets] = _scaled(group[at], columns)
-    step, trials, starts = Step(rate and 1 / rate, "s"), [values], times[:1]
+    for series in used:
+        pairs = sorted((c.column, row) for row, c in enumerate(picked) if c.series is series)
+        columns, rows = map(list, zip(*pairs, strict=True))
+        values[:, rows] = _scaled(series, columns)
+    step, lengths, starts = Step(rate and 1 / rate, "s"), [length], times[:1]
     if not rate and (options.dt or options.sample_rate):
         step = Step()
-    elif not rate:
-        size, trials, starts = stretches_on_grid(values, times, used[0].name)
-        step = Step(size, "s")
-    values = trials[0] if len(trials) == 1 else np.vstack(trials)
-    found = signals(values.T, list(map(len, trials)), [names[at] for at in picked], step, options)
-    if isinstance(data := found.data, Data) and data.dt and data.time_unit:
+    elif not rate:  # a trial for each segment between pauses
+        segments = np.split(times, cuts := pauses(times))
+        size, grids = on_one_grid(segments, used[0].name)
+        trials = list(map(on_grid, np.split(values, cuts), grids))
+        values, lengths = np.vstack(trials), list(map(len, trials))
+        step, starts = Step(size, "s"), np.array(list(map(np.min, segments)))
+    result = signals(values.T, lengths, [channel.name for channel in picked], step, options)
+    result.data = described(result.data, from_rows(channel.description for channel in picked))
+    if isinstance(data := result.data, Data) and data.dt and data.time_unit:
         set_trial_starts(data, np.nan_to_num(starts) / (data.dt * seconds_in(data.time_unit)))
-    return found
+    return result
 
 
 def _common_clock(group: Sequence[Node]) -> tuple[int, float | None, Array]:
     """The number of samples, and either the rate and the start, or each sample's time."""
     length, rate, times = _clock(group[0])
     for other in group[1:]:
-        own = _clock(other)
-        if own[:2] != (length, rate) or not np.allclose(own[2], times, 0, 1e-6, equal_nan=True):
+        clock = _clock(other)
+        # A microsecond is less than a sample of any recording system.
+        if clock[:2] != (length, rate) or not np.allclose(clock[2], times, 0, 1e-6, equal_nan=True):
             raise SettingsError(
-                f"{listing(one.name for one in group)} are not sampled at the same times. Choose "
+                f"{listing(series.name for series in group)} are not sampled at the same times. Choose "
                 "one with variable."
             ).advising("variable")
     return length, rate, times
@@ -97,24 +112,20 @@ def _width(series: Node) -> int:
     return (*(series["data"].shape or ()), 1)[1]
 
 
-def _names(group: Sequence[Node]) -> list[list[str]]:
-    """The ids of the electrodes or regions that the columns refer to, or the series' own name."""
-    leaves = [series.name.rpartition("/")[2] for series in group]
-    leaves = leaves if len(set(leaves)) == len(leaves) else [series.name for series in group]
-    names = []
-    for series, leaf in zip(group, leaves, strict=True):
+def _channels(group: Sequence[Node]) -> list[_Channel]:
+    """Named by the ids of the electrodes or regions that they refer to, or by their series."""
+    titles = [series.name.rpartition("/")[2] for series in group]
+    titles = titles if len(set(titles)) == len(titles) else [series.name for series in group]
+    channels = []
+    for series, title in zip(group, titles, strict=True):
         count = _width(series)
         require_memory(200.0 * count, f"The {count:,} channels of {series.name}", "Save fewer.")
-        ids = _ids(series, count)
-        if ids and len(group) == 1:
-            names.append(ids)
-        else:
-            names.append([leaf] if count == 1 else [f"{leaf} {one}" for one in ids or range(count)])
-    return names
-
-
-def _ids(series: Node, count: int) -> list[str]:
-    for key in ("electrodes", "rois"):
-        if key in series and len(rows := series[key]) == count:
-            return list(map(spelt, rows.referred("table")["id"].values()[rows.values()].tolist()))
-    return []
+        regions = [series[key] for key in ("electrodes", "rois") if key in series]
+        rows = next((referred_rows(region) for region in regions if len(region) == count), [])
+        for column in range(count):
+            description = dict(rows[column]) if rows else {}
+            name = label_of(description.pop("id", column))
+            if not rows or len(group) > 1:
+                name = title if count == 1 else f"{title} {name}"
+            channels.append(_Channel(series, column, name, description))
+    return channels

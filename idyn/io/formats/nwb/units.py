@@ -13,11 +13,13 @@ from ....core.recording.time import intervals
 from ...found import Found, distinct, selected
 from ...options import ReadOptions
 from ...table.table import spelt
-from .intervals import ragged, sound
 from .nodes import Node
+from .tables import ragged, unit_columns, valid_intervals
 
 
-def read_units(table: Node, events: Events | None, options: ReadOptions) -> tuple[Found, float]:
+def read_units(
+    table: Node, root: Node, events: Events | None, options: ReadOptions
+) -> tuple[Found, float]:
     """The units under their ids, and the factor that makes seconds of the file's other times."""
     if not len(table["id"]):
         raise FileError("Its units table is empty. Choose a time series with variable.").advising(
@@ -30,16 +32,18 @@ def read_units(table: Node, events: Events | None, options: ReadOptions) -> tupl
     notes: list[Note] = []
     epochs = observed = None
     if "obs_intervals_index" in table:
-        listed = [sound(own, "obs_intervals", notes) for own in ragged(table, "obs_intervals")]
+        listed = [
+            valid_intervals(pairs, "obs_intervals", notes)
+            for pairs in ragged(table, "obs_intervals")
+        ]
         if any(map(len, listed)):
             scale = _scale(np.concatenate(listed), trains, per_second)
-            listed = [own * scale for own in listed]
+            listed = [pairs * scale for pairs in listed]
             epochs = intervals.union(listed, join_touching=False)
             # A unit with spikes was observed, even if its intervals were left empty.
-            pairs = zip(listed, trains, strict=True)
             observed = [
-                intervals.union([epochs if len(train) and not len(own) else own])
-                for own, train in pairs
+                intervals.union([epochs if len(train) and not len(pairs) else pairs])
+                for pairs, train in zip(listed, trains, strict=True)
             ]
     ends = (
         np.empty(0)
@@ -50,10 +54,10 @@ def read_units(table: Node, events: Events | None, options: ReadOptions) -> tupl
     if epochs is None and options.trials and len(ends):  # the trials were recorded, however silent
         times = np.concatenate([ends * scale, *trains])
         epochs = np.array([[np.nanmin(times), np.nanmax(times)]])
-    spikes = SpikeData(Trains(trains, names, epochs, observed))
+    spikes = SpikeData(Trains(trains, names, epochs, observed, unit_columns(table, root)))
     if epochs is not None:
         notes += implausible_rate([np.sort(train) for train in trains])
-    kept = sum(len(spikes.spike_times(unit)) for unit in range(len(names)))
+    kept = sum(map(len, map(spikes.spike_times, names)))
     if observed and (lost := sum(map(len, trains)) - kept) > 0:
         if not kept:
             raise FileError(

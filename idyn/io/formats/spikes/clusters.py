@@ -1,12 +1,16 @@
 """From a list of spikes, each with its cluster, to units."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
 from ....core.base.arrays import Array
 from ....core.base.errors import DataError, FileError, listing
 from ....core.base.note import Note
+from ....core.recording.given.columns import from_rows
+from ....core.recording.history import counted
+from ....core.recording.internal import described
 from ...found import Found
 from ...layout.spike_tables import spike_trains
 from ...options import ReadOptions
@@ -14,6 +18,8 @@ from ...selecting import itemised
 from ...table.table import is_whole, spelt
 
 Units = dict[str, Array]
+#: What is known of each cluster, by its name.
+Rows = dict[str, dict[str, Any]]
 
 
 def by_cluster(times: Array, clusters: Array, what: tuple[str, str]) -> Units:
@@ -44,7 +50,13 @@ def side_by_side(groups: Mapping[str, Units]) -> Units:
     }
 
 
-def recording(units: Units, unit: str, options: ReadOptions, noise: Collection[str] = ()) -> Found:
+def recording(
+    units: Units,
+    unit: str,
+    options: ReadOptions,
+    noise: Collection[str] = (),
+    rows: Rows | None = None,
+) -> Found:
     """The units whose times are in `unit`, less the noise that `columns` does not name."""
     asked = itemised(options.columns, list(units))
     dropped = [name for name in units if name in noise and name not in asked]
@@ -53,12 +65,15 @@ def recording(units: Units, unit: str, options: ReadOptions, noise: Collection[s
         raise DataError(
             f"It has no clusters but noise ({listing(dropped)}). Name those to keep with columns."
         ).advising("columns")
-    found = spike_trains([list(kept.values())], list(kept), unit, options)
-    found.aside = dict.fromkeys(dropped, "noise")
+    result = spike_trains([list(kept.values())], list(kept), unit, options)
+    if rows:
+        result.data = described(
+            result.data, from_rows(rows.get(name, {}) for name in result.data.names)
+        )
+    result.aside = dict.fromkeys(dropped, "noise")
     if dropped:
-        count = f"{len(dropped)} clusters" if len(dropped) > 1 else "1 cluster"
         shown = listing(int(name) if name.isdecimal() else name for name in dropped)
-        text = f"Left out: {count} marked as noise ({shown})."
-        found.noting(Note(text, "noise-clusters-left-out", "info"))
-        found.remarks.append("To keep a cluster of noise, name it in columns.")
-    return found
+        text = f"Left out: {counted(len(dropped), 'cluster')} marked as noise ({shown})."
+        result.noting(Note(text, "noise-clusters-left-out", "info"))
+        result.remarks.append("To keep a cluster of noise, name it in columns.")
+    return result

@@ -14,19 +14,22 @@ from ...options import ReadOptions
 from ..source import Source
 from .clusters import Units, by_cluster, recording, side_by_side
 
+#: The shank's number may stand before or after the suffix.
 _NAME = re.compile(r"(.+?)(\.\d+)?\.(res|clu)(\.\d+)?")
+#: The rate of the raw signal in NeuroScope's XML file.
 _RATE = re.compile(rb"<acquisitionSystem>.*?<samplingRate>\s*(\d+\.?\d*)\s*<", re.DOTALL)
-_ARTEFACTS, _NOISE = "0", "1"
+#: By the convention of Klusters, these clusters hold artefacts and noise.
+_NOISE = ("0", "1")
 
 
 def recognises(source: Source) -> bool:
     """Whether it is such a folder, or one of its files. Times without clusters are a plain table."""
     path = source.path
     if path.is_dir():
-        return any(_twin(file, "clu").is_file() for file in _times_files(path))
+        return any(_partner(file, "clu").is_file() for file in _times_files(path))
     if match := _NAME.fullmatch(path.name):
-        return _twin(path, "clu").is_file() and (
-            bool(match[2] or match[4]) or _twin(path, "res").is_file()
+        return _partner(path, "clu").is_file() and (
+            bool(match[2] or match[4]) or _partner(path, "res").is_file()
         )
     return path.suffix == ".xml" and bool(_times_files(path.parent, path.stem))
 
@@ -37,39 +40,45 @@ def read(source: Source, options: ReadOptions) -> Found:
     if path.is_dir() or path.suffix == ".xml":
         files = _times_files(path) if path.is_dir() else _times_files(path.parent, path.stem)
     else:
-        files = [_twin(path, "res")]
-    if len(bases := sorted({_parts(file)[0] for file in files})) > 1:
+        files = [_partner(path, "res")]
+    if len(bases := sorted({_session_and_shank(file)[0] for file in files})) > 1:
         raise SettingsError(f"It holds the sessions {listing(bases)}. Name the XML file of one.")
-    shanks = {_parts(file)[1]: _units(file) for file in files}
+    shanks = {_session_and_shank(file)[1]: _units(file) for file in files}
     if not (options.sample_rate or options.time_unit):
         options = options.replace(sample_rate=_sample_rate(files[0].with_name(f"{bases[0]}.xml")))
     units = side_by_side(shanks)
-    noise = [name for name in units if name.rpartition(" ")[2] in (_ARTEFACTS, _NOISE)]
-    found = recording(units, "samples", options, noise)
+    noise = [name for name in units if name.rpartition(" ")[2] in _NOISE]
+    result = recording(units, "samples", options, noise)
     if (count := len(_times_files(files[0].parent, bases[0]))) > len(files):
         text = f"This is one of {count} shanks. To read them all, name the folder."
-        found.noting(Note(text, "left-out-on-reading", "info"))
-    return found
+        result.noting(Note(text, "left-out-on-reading", "info"))
+    return result
 
 
-def _parts(path: Path) -> tuple[str, str]:
-    """The session and the shank."""
+def _session_and_shank(path: Path) -> tuple[str, str]:
     match = _NAME.fullmatch(path.name)
     return (match[1], (match[2] or match[4] or "").lstrip(".")) if match else ("", "")
 
 
-def _twin(path: Path, sort: str) -> Path:
-    return path.with_name(re.sub(r"\.(res|clu)(?=(\.\d+)?$)", f".{sort}", path.name))
+def _partner(path: Path, suffix: str) -> Path:
+    return path.with_name(re.sub(r"\.(res|clu)(?=(\.\d+)?$)", f".{suffix}", path.name))
 
 
 def _times_files(folder: Path, base: str | None = None) -> list[Path]:
     """By shank. A file without a shank's number is the others merged."""
-    files = [f for f in folder.glob("*.res*") if _parts(f)[0] and base in (None, _parts(f)[0])]
-    return sorted([f for f in files if _parts(f)[1]] or files, key=lambda f: int(_parts(f)[1] or 0))
+    files = [
+        f
+        for f in folder.glob("*.res*")
+        if _session_and_shank(f)[0] and base in (None, _session_and_shank(f)[0])
+    ]
+    return sorted(
+        [f for f in files if _session_and_shank(f)[1]] or files,
+        key=lambda f: int(_session_and_shank(f)[1] or 0),
+    )
 
 
 def _units(times: Path) -> Units:
-    labels = _twin(times, "clu")
+    labels = _partner(times, "clu")
     for path, other in ((times, labels), (labels, times)):
         if not path.is_file():
             raise FileError(f"It has {other.name} but no {path.name}. Copy the whole folder.")

@@ -17,6 +17,7 @@ from ...table.table import is_whole
 from ..source import Source
 from .clusters import by_cluster, recording
 
+#: The header of version 3, and a row of either version.
 _HEADER = re.compile(rb"^sender\s+(time_ms|time_step\s+(time_)?offset)\s*$", re.MULTILINE)
 _ROW = re.compile(rb"[\d.e+-]+(\s+[\d.e+-]+){0,2}")
 #: The recorder's label and id, the thread, and the suffix.
@@ -38,12 +39,12 @@ def are_threads(paths: Sequence[Path]) -> bool:
         with path.open("rb") as file:
             return recognises(Source(path, head=file.read(500)))
 
-    matches = [_THREAD.fullmatch(path.name) for path in paths]
+    recorders = [match[1] for path in paths if (match := _THREAD.fullmatch(path.name))]
+    ids = {recorder.rpartition("-")[2] for recorder in recorders}
     return (
-        all(matches)
+        len(recorders) == len(paths)
         and len({path.parent for path in paths}) == 1
-        and len({match[1].rpartition("-")[2] for match in matches if match})
-        == len({match[1] for match in matches if match})
+        and len(ids) == len(set(recorders))
         and all(path.is_file() and is_nest(path) for path in paths)
     )
 
@@ -51,16 +52,16 @@ def are_threads(paths: Sequence[Path]) -> bool:
 def read(source: Source, options: ReadOptions) -> Found:
     """One unit per sender."""
     require_memory(8.0 * source.size, "The text", "Split the file.")
-    found = _recording([source.file.read()], options)
+    result = _recording([source.file.read()], options)
     if match := _THREAD.fullmatch(source.path.name):
         beside = (_THREAD.fullmatch(file.name) for file in source.path.parent.iterdir())
-        if (count := sum(bool(m) and m.groups() == match.groups() for m in beside if m)) > 1:
+        if (count := sum(other.groups() == match.groups() for other in beside if other)) > 1:
             text = (
                 f"It is one of {count} files, each with the neurons of one thread. To read them "
                 f"all, name {match[1]}-*{match[2]}."
             )
-            found.noting(Note(text, "left-out-on-reading", "info"))
-    return found
+            result.noting(Note(text, "left-out-on-reading", "info"))
+    return result
 
 
 def read_threads(paths: Sequence[Path], options: ReadOptions) -> Found:
@@ -68,9 +69,9 @@ def read_threads(paths: Sequence[Path], options: ReadOptions) -> Found:
     require_memory(
         8.0 * sum(path.stat().st_size for path in paths), "The text", "Read fewer files."
     )
-    found = _recording([path.read_bytes() for path in paths], options)
-    found.remarks.append(f"Files: {len(paths)}, the threads of one simulation")
-    return found
+    result = _recording([path.read_bytes() for path in paths], options)
+    result.remarks.append(f"Files: {len(paths)}, the threads of one simulation")
+    return result
 
 
 def _recording(texts: Sequence[bytes], options: ReadOptions) -> Found:
@@ -90,10 +91,10 @@ def _recording(texts: Sequence[bytes], options: ReadOptions) -> Found:
         columns[1] = columns[1] - columns[2] * options.sample_rate / 1000
     elif not is_whole(columns[0]) and is_whole(columns[1]):
         columns.reverse()
-    found = recording(by_cluster(columns[1], columns[0], ("time", "sender")), "ms", options)
+    result = recording(by_cluster(columns[1], columns[0], ("time", "sender")), "ms", options)
     unit = "steps" if options.sample_rate else options.time_unit or "ms"
-    found.remarks.append(f"Format: NEST, with times in {unit}")
-    return found
+    result.remarks.append(f"Format: NEST, with times in {unit}")
+    return result
 
 
 def _rows(text: bytes) -> Array:

@@ -22,11 +22,12 @@ from ...options import ReadOptions
 from ...selecting import chosen
 from ..source import Source, require_bytes
 
+#: The format's codes for the types of variables.
 _NEURON, _EVENT, _INTERVAL, _WAVEFORM, _CONTINUOUS, _MARKER = 0, 1, 2, 3, 5, 6
 
 
 class _Variable(NamedTuple):
-    sort: int
+    kind: int
     name: str
     offset: int
     n_times: int
@@ -47,20 +48,26 @@ def read(source: Source, options: ReadOptions) -> Found:
     """The neurons, or else the continuous channels, with the events and intervals."""
     with parsing("a NeuroExplorer file"):
         rate, limits, variables = _header(source)
-        neurons = [one for one in variables if one.sort == _NEURON]
-        neurons = neurons or [one for one in variables if one.sort == _WAVEFORM]
-        channels = [one for one in variables if one.sort == _CONTINUOUS and one.n_samples]
+        neurons = [variable for variable in variables if variable.kind == _NEURON]
+        neurons = neurons or [variable for variable in variables if variable.kind == _WAVEFORM]
+        channels = [
+            variable
+            for variable in variables
+            if variable.kind == _CONTINUOUS and variable.n_samples
+        ]
         if neurons and options.kind != "signals":
-            found = _spikes(source, neurons, rate, limits, options)
-            found.aside = {one.name: "a signal; give kind='signals'" for one in channels}
+            result = _spikes(source, neurons, rate, limits, options)
+            result.aside = {variable.name: "a signal; give kind='signals'" for variable in channels}
         elif channels:
-            found = _signals(source, channels, rate, options)
+            result = _signals(source, channels, rate, options)
         else:
             raise FileError(f"It holds no {options.kind or 'neurons or signals'}. Check the file.")
-        marks = [one for one in variables if one.sort in (_EVENT, _INTERVAL, _MARKER)]
-        if events := in_one_table([_events(source, one, rate) for one in marks]):
-            found.data.stored_events = events.scaled(1 / (found.data.clock.seconds or 1))
-    return found
+        marks = [
+            variable for variable in variables if variable.kind in (_EVENT, _INTERVAL, _MARKER)
+        ]
+        if events := in_one_table([_events(source, variable, rate) for variable in marks]):
+            result.data.stored_events = events.scaled(1 / (result.data.clock.seconds or 1))
+    return result
 
 
 def _header(source: Source) -> tuple[float, tuple[float, float], list[_Variable]]:
@@ -70,7 +77,7 @@ def _header(source: Source) -> tuple[float, tuple[float, float], list[_Variable]
         rate, begin, count, _, end = struct.unpack_from("<dqiQq", source.head, 264)
     start, size = (544, 208) if old else (356, 244)
     require_bytes(start + size * count, source.size)
-    if not 0 < rate < 1e12:
+    if not 0 < rate < 1e12:  # no clock has ticks shorter than a picosecond
         raise ValueError(f"its clock runs at {rate} Hz")
     source.file.seek(start)
     parse = _old_variable if old else _new_variable
@@ -78,36 +85,36 @@ def _header(source: Source) -> tuple[float, tuple[float, float], list[_Variable]
 
 
 def _old_variable(head: bytes) -> _Variable:
-    sort, name, offset, count, rate, gain, n_samples, shift = struct.unpack_from(
+    kind, name, offset, count, rate, gain, n_samples, shift = struct.unpack_from(
         "<i4x64sIi32xddi8xd", head
     )
-    return _Variable(sort, _text(name), offset, count, rate, gain, shift, n_samples)
+    return _Variable(kind, _text(name), offset, count, rate, gain, shift, n_samples)
 
 
 def _new_variable(head: bytes) -> _Variable:
-    sort, name, offset, count, long, floats, rate, gain, shift, n_samples, far = struct.unpack_from(
+    kind, name, offset, count, long, floats, rate, gain, shift, n_samples, far = struct.unpack_from(
         "<i4x64sQQiid32xddQ20xi", head
     )
     types = "<i8" if long else "<i4", "<u8" if far else "<u4", "<f4" if floats else "<i2"
     gain, shift = (1.0, 0.0) if floats else (gain, shift)
-    return _Variable(sort, _text(name), offset, count, rate, gain, shift, n_samples, types)
+    return _Variable(kind, _text(name), offset, count, rate, gain, shift, n_samples, types)
 
 
 def _text(name: bytes) -> str:
     return name.partition(b"\0")[0].decode(errors="replace").strip()
 
 
-def _arrays(source: Source, offset: int, *parts: tuple[str, int]) -> list[Array]:
+def _arrays(source: Source, offset: int, *layout: tuple[str, int]) -> list[Array]:
     """Arrays that follow each other, each given by its type and length."""
-    sizes = [np.dtype(kind).itemsize * count for kind, count in parts]
+    sizes = [np.dtype(kind).itemsize * count for kind, count in layout]
     if not any(sizes):
-        return [np.empty(0) for _ in parts]
+        return [np.empty(0) for _ in layout]
     require_bytes(offset + sum(sizes) if min(sizes) >= 0 else -1, source.size)
     require_memory(8.0 * sum(sizes), "A variable", "Choose fewer with columns.", "columns")
     source.file.seek(offset)
     return [
         np.frombuffer(source.file.read(size), kind).astype(float)
-        for (kind, _), size in zip(parts, sizes, strict=True)
+        for (kind, _), size in zip(layout, sizes, strict=True)
     ]
 
 
@@ -119,34 +126,41 @@ def _spikes(
     options: ReadOptions,
 ) -> Found:
     refuse_time_options(options)
-    trains = [_arrays(source, one.offset, (one.types[0], one.n_times))[0] / rate for one in neurons]
+    trains = [
+        _arrays(source, variable.offset, (variable.types[0], variable.n_times))[0] / rate
+        for variable in neurons
+    ]
     ends = [time for train in trains if len(train) for time in (train.min(), train.max())]
     # Some programs leave the limits at 0.
-    told = limits[0] < limits[1] and all(limits[0] <= time <= limits[1] for time in ends)
-    names = distinct(one.name for one in neurons)
-    return selected(SpikeData(Trains(trains, names, np.array([limits]) if told else None)), options)
+    has_limits = limits[0] < limits[1] and all(limits[0] <= time <= limits[1] for time in ends)
+    names = distinct(variable.name for variable in neurons)
+    return selected(
+        SpikeData(Trains(trains, names, np.array([limits]) if has_limits else None)), options
+    )
 
 
 def _signals(
     source: Source, channels: Sequence[_Variable], rate: float, options: ReadOptions
 ) -> Found:
-    names = distinct(one.name for one in channels)
+    names = distinct(variable.name for variable in channels)
     picked = chosen(names, options.columns)
     rows, clocks = [], set()
-    for one in (channels[at] for at in picked):
-        counts = (one.n_times, one.n_times, one.n_samples)
-        times, firsts, values = _arrays(source, one.offset, *zip(one.types, counts, strict=True))
-        rows.append(values * one.gain + one.shift)
-        clocks.add((one.rate, len(values), tuple(times), tuple(firsts)))
+    for variable in (channels[index] for index in picked):
+        counts = (variable.n_times, variable.n_times, variable.n_samples)
+        times, firsts, values = _arrays(
+            source, variable.offset, *zip(variable.types, counts, strict=True)
+        )
+        rows.append(values * variable.gain + variable.shift)
+        clocks.add((variable.rate, len(values), tuple(times), tuple(firsts)))
     if len(clocks) > 1:
-        rates = listing(f"{names[at]} at {channels[at].rate:g} Hz" for at in picked)
+        rates = listing(f"{names[index]} at {channels[index].rate:g} Hz" for index in picked)
         raise SettingsError(
             f"Its signals do not share one clock: {rates}. Choose some with columns."
         ).advising("columns")
-    data = Data(rows, "ps", names=[names[at] for at in picked], dt=1 / one.rate)
+    data = Data(rows, "ps", names=[names[index] for index in picked], dt=1 / variable.rate)
     if firsts[0] or (np.diff(firsts, append=len(values)) <= 0).any():
         raise ValueError("its fragments are out of order")
-    starts = times / rate * one.rate
+    starts = times / rate * variable.rate
     resumed = np.flatnonzero(abs(np.diff(starts - firsts)) > 0.5) + 1
     set_trial_starts(data, starts[:1])
     split_at(data, firsts[resumed].astype(int).tolist(), starts[[0, *resumed]])
@@ -154,8 +168,8 @@ def _signals(
 
 
 def _events(source: Source, variable: _Variable, rate: float) -> dict[str, object]:
-    part = variable.types[0], variable.n_times
-    times = _arrays(source, variable.offset, *[part] * (1 + (variable.sort == _INTERVAL)))
+    layout = variable.types[0], variable.n_times
+    times = _arrays(source, variable.offset, *[layout] * (1 + (variable.kind == _INTERVAL)))
     return {
         "time": times[0] / rate,
         "duration": (times[-1] - times[0]) / rate,

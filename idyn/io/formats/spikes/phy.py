@@ -1,5 +1,6 @@
 """The folder that Kilosort writes and Phy edits."""
 
+import contextlib
 import csv
 import re
 from pathlib import Path
@@ -10,10 +11,13 @@ from ...options import ReadOptions
 from ...text.decoding import decoded
 from ..npy import array_in
 from ..source import Source
-from .clusters import by_cluster, recording
+from .clusters import Rows, by_cluster, recording
 
-_CLUSTERS = ("spike_clusters.npy", "spike_templates.npy")  # the first appears once Phy has run
+#: The first appears once Phy has run.
+_CLUSTERS = ("spike_clusters.npy", "spike_templates.npy")
+#: The files that hold the curated groups, in the order of preference.
 _GROUPS = ("cluster_group.tsv", "cluster_groups.csv", "cluster_info.tsv")
+#: An assignment in params.py, as the versions of Kilosort write it.
 _RATE = re.compile(
     r"""^sample_rate\s*=\s*(?:[\w.]*float\d*\()?["']?(\d[\d_]*\.?\d*(?:[eE][+-]?\d+)?)["']?\)?"""
     r"[ \t;]*(?:#.*)?$",
@@ -43,7 +47,9 @@ def read(source: Source, options: ReadOptions) -> Found:
     units = by_cluster(array_in(times), array_in(labels), (times.name, labels.name))
     if not options.sample_rate:
         options = options.replace(sample_rate=_sample_rate(folder / "params.py"))
-    return recording(units, "samples", options, _noise(folder))
+    rows = _clusters(folder)
+    noise = [name for name, row in rows.items() if str(row["quality"]).lower() == "noise"]
+    return recording(units, "samples", options, noise, rows)
 
 
 def _text(path: Path) -> str:
@@ -61,11 +67,37 @@ def _sample_rate(params: Path) -> float:
     return rates[-1]
 
 
-def _noise(folder: Path) -> set[str]:
-    lines = next(filter(None, (_text(folder / name) for name in _GROUPS)), "").splitlines()
-    if not lines:
-        return set()
+def _clusters(folder: Path) -> Rows:
+    """Phy's tables. `quality` is the curated group, or Kilosort's label if nothing was curated."""
+    rows: Rows = {}
+    others = sorted(path.name for path in folder.glob("cluster_*.tsv") if path.name not in _GROUPS)
+    for name in (*others, *reversed(_GROUPS)):  # the later ones count
+        for cluster, row in _table(folder / name).items():
+            rows.setdefault(cluster, {}).update(row)
+    curated = any("group" in row for row in rows.values())
+    for row in rows.values():
+        row["quality"] = row.pop("group", None) if curated else row.get("KSLabel")
+        row["channel"] = row.pop("ch", row.get("channel"))
+    return rows
+
+
+def _table(path: Path) -> Rows:
+    """The filled cells of each row, by the cluster in its first."""
+    lines = _text(path).splitlines() or [""]
     delimiter = next((mark for mark in "\t,;" if mark in lines[0]), " ")
-    rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
-    at = rows[0].index("group") if "group" in rows[0] else 1
-    return {row[0] for row in rows if len(row) > at and row[at].lower() == "noise"}
+    rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter) if row]
+    header = rows[0] if rows else []
+    if path.name in _GROUPS[:2] and not {"group", "KSLabel"} & set(header):
+        header = ["cluster_id", "group"]
+    return {
+        row[0]: {key: _typed(cell) for key, cell in zip(header[1:], row[1:], strict=False) if cell}
+        for row in rows
+        if row[0].isdecimal()
+    }
+
+
+def _typed(cell: str) -> int | float | str:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(cell)
+    return cell

@@ -9,7 +9,7 @@ import numpy as np
 from ....core.base.errors import FileError, SettingsError, suggestion
 from ....core.base.memory import require_memory
 from ....core.base.units import unit_named
-from ....core.recording.events.table import label_of
+from ....core.recording.given.columns import label_of
 from ...found import Found, parsing
 from ...options import ReadOptions
 from ...text.delimited import read_text
@@ -17,7 +17,8 @@ from ..hdf5 import load
 from ..source import Source
 from .clusters import Units, by_cluster, recording, side_by_side
 
-_IDS = ("node_ids", "gids")  # the second is of the older layout, which has no populations
+#: The second is of the older layout, which has no populations.
+_IDS = ("node_ids", "gids")
 
 
 def recognises(source: Source) -> bool:
@@ -45,9 +46,9 @@ def read(source: Source, options: ReadOptions) -> Found:
                 "Its populations have different time units. Choose one with variable."
             ).advising("variable")
         unit = units.pop()
-    found = recording(side_by_side(groups), unit, options)
-    found.remarks.append(f"Format: SONATA, with times in {options.time_unit or unit}")
-    return found
+    result = recording(side_by_side(groups), unit, options)
+    result.remarks.append(f"Format: SONATA, with times in {options.time_unit or unit}")
+    return result
 
 
 def _populations(file: h5py.File) -> dict[str, h5py.Group]:
