@@ -50,10 +50,9 @@ class Batch:
         in_order[:, :n_points], in_order[:, n_points:] = shared.take(rows, axis=1), np.inf
         shuffled[:] = in_order.take(_even_order(n_points), axis=1)
 
-        unused: Array = np.zeros(n_candidates, np.int32)
-        self._table, self._sections = (
-            (unused, unused) if n_z_axes else sorted_table(self._candidates)
-        )
+        self._table = self._sections = np.zeros(n_candidates, np.int32)  # unused with a condition
+        if not n_z_axes:
+            self._table, self._sections = sorted_table(self._candidates)
 
     def estimates(self, orders: Array, bar: float = -np.inf) -> Array:
         """The estimates as (orders, candidates). Those clearly below `bar` may be rough."""
@@ -62,7 +61,8 @@ class Batch:
         n_chunks = -(-n_estimates * n_points // _VALUES_AT_ONCE)
         step = padded_length(-(-n_estimates // n_chunks))
         sums, points = functools.partial(self._sums, orders), _even_order(n_points)[:n_points]
-        chunks = np.split(np.arange(n_estimates), range(step, n_estimates, step))
+        starts = range(0, n_estimates, step)
+        chunks = (np.arange(start, min(start + step, n_estimates)) for start in starts)
         means = [screened_means(sums, chunk, points, bar, self._method.k) for chunk in chunks]
         return np.concatenate(means).reshape(len(orders), -1)
 

@@ -109,17 +109,11 @@ def second_algorithm_limits(
             else:
                 is_neighbour = v.less(_joint_distances(x, centre, lists, i), v.add(radius, ones))
                 x_limit = v.maximum(x_limit, v.both(is_neighbour, _x_distances(x, centre, other)))
-                y_limit, z_limit = (
-                    v.maximum(y_limit, v.both(is_neighbour, y)),
-                    v.maximum(z_limit, v.both(is_neighbour, z)),
-                )
-        if not counting:
-            x_limit, y_limit, z_limit = (
-                v.add(x_limit, ones),
-                v.add(y_limit, ones),
-                v.add(z_limit, ones),
-            )
-    return x_limit, z_limit, n_yz
+                y_limit = v.maximum(y_limit, v.both(is_neighbour, y))
+                z_limit = v.maximum(z_limit, v.both(is_neighbour, z))
+        if not counting:  # the next float up, so that the neighbours lie strictly inside
+            y_limit, z_limit = v.add(y_limit, ones), v.add(z_limit, ones)
+    return v.add(x_limit, ones), z_limit, n_yz
 
 
 @inner_kernel

@@ -93,10 +93,8 @@ def append_list(
     """
     distances, others = scratch, v.shift(scratch, space.length + WIDTH)
     buckets = v.shift(others, space.length + WIDTH)
-    ranks, starts = (
-        v.shift(buckets, space.length + WIDTH),
-        v.shift(lists.buckets, slot * _BUCKETS_ROOM),
-    )
+    ranks = v.shift(buckets, space.length + WIDTH)
+    starts = v.shift(lists.buckets, slot * _BUCKETS_ROOM)
     radius = _radius_for(space, n_used, point, wanted, distances)
     span = index_range(space, point, radius)
     distances_to(space.coordinates, space, (0, n_used), point, span, distances)
@@ -114,11 +112,8 @@ def append_list(
         ranks[i] = starts[buckets[i]] + ranks[i] if buckets[i] < n_complete else stop
     v.store(ranks, count, v.splat(stop))
     for i in range(0, count, 4):
-        targets, neighbours, values = (
-            _load_four(ranks, i),
-            _load_four(others, i),
-            _load_four(distances, i),
-        )
+        targets = _load_four(ranks, i)
+        neighbours, values = _load_four(others, i), _load_four(distances, i)
         for offset in range(4):
             lists.neighbours[targets[offset]] = neighbours[offset]
             lists.distances[targets[offset]] = values[offset]

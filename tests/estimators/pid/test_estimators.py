@@ -120,8 +120,11 @@ def test_the_swap_search_nears_the_optimum_from_above():
     rng, errors = np.random.default_rng(2), []
     for _ in range(60):
         rows = obvious.rows_of(obvious.random_counts(rng))
-        errors.append(atoms("SydneyPID", *rows)[0] - atoms("TartuPID", *rows)[0])
-    assert -1e-9 < min(errors) <= max(errors) < 1e-3
+        result = idyn.get_estimator("SydneyPID").estimate(*rows)
+        errors.append(result["unq_s1"] - atoms("TartuPID", *rows)[0])
+        assert -1e-9 < errors[-1] <= result["duality_gap"] + 1e-9
+    # About one table in 400 ends further off. At that rate, two of 60 do so in 1 % of the seeds.
+    assert np.count_nonzero(np.array(errors) > 1e-3) <= 1
     assert np.quantile(errors, 0.9) < 1e-6
 
 
