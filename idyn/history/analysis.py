@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.base.errors import DataError, ExistingFileError, FileError
 from ..core.base.files import check_writable, write_whole
@@ -19,6 +19,9 @@ from .record import HistoryRecord
 from .results import HistoryResults
 from .section import HistorySection
 from .settings import HistorySettings
+
+if TYPE_CHECKING:
+    from .neuron import Neuron
 
 
 class HistoryDependence(Analysis[HistorySettings, HistoryResults]):
@@ -49,9 +52,7 @@ class HistoryDependence(Analysis[HistorySettings, HistoryResults]):
         return settings
 
     def analyse(self, job: Job[HistorySettings]) -> HistoryRecord:
-        from .neuron import analyse_neuron
-
-        record = analyse_neuron(job)
+        record = _neuron(job).analyse()
         if job.settings.debug:
             rows = zip(record.best_embeddings.tolist(), record.R.tolist(), strict=True)
             lines = [
@@ -63,28 +64,25 @@ class HistoryDependence(Analysis[HistorySettings, HistoryResults]):
     def further_test(
         self, job: Job[HistorySettings], record: HistoryRecord, n_perm: int, alpha: float
     ) -> tuple[float, float]:
-        from .neuron import further_verdict
-
-        verdict = further_verdict(job, record, n_perm, alpha)
+        verdict = _neuron(job).test(record.embeddings, n_perm, alpha, "further", n_perm)
         return verdict.p_value, verdict.p_floor
 
     def fixed_measure(
         self, job: Job[HistorySettings], record: HistoryRecord
     ) -> Callable[[Sequence[int]], float]:
-        from .on_trials import measure_on_trials
-
-        return measure_on_trials(job, record)
+        if not len(record.R) and record.bbc_term is not None:
+            # BBC rejected all embeddings, so take the least biased.
+            return _neuron(job).R_on_trials(tuple(record.embeddings[record.bbc_term.argmin()]))
+        return _neuron(job).R_on_trials(
+            (record.T_D, record.opt_number_of_bins_d, record.opt_scaling_k)
+        )
 
     def fixed_field(
         self, job: Job[HistorySettings], record: HistoryRecord, name: str
     ) -> Callable[[Sequence[int]], float]:
-        from .on_trials import timescale_on_trials
-
-        return (
-            timescale_on_trials(job, record)
-            if name == "tau_R"
-            else super().fixed_field(job, record, name)
-        )
+        if name == "tau_R":
+            return _neuron(job).timescale_on_trials(record)
+        return super().fixed_field(job, record, name)
 
     def run(
         self,
@@ -148,6 +146,12 @@ class OptimizationRudelt:
         return HistoryDependence().analyse_single_process(self.settings, data, process).records[0]
 
 
+def _neuron(job: Job[HistorySettings]) -> "Neuron":
+    from .neuron import Neuron  # it loads the compiler
+
+    return Neuron(job)
+
+
 def _image_paths(settings: HistorySettings, processes: Sequence[int]) -> list[Path]:
     """The .eps files that `visualization` asks for, checked before any work is done."""
     if not settings.visualization:
@@ -160,9 +164,9 @@ def _image_paths(settings: HistorySettings, processes: Sequence[int]) -> list[Pa
             f"Cannot make the folder {folder}: {error.strerror}. Choose another output_path."
         ).advising("output_path") from error
     paths = [folder / f"{settings.output_prefix}_process{index}.eps" for index in processes]
-    if not settings.output_overwrite and (there := [path for path in paths if path.is_file()]):
+    if not settings.output_overwrite and (existing := [path for path in paths if path.is_file()]):
         raise ExistingFileError(
-            f"{there[0]} exists. Change output_prefix or output_path, or set output_overwrite."
+            f"{existing[0]} exists. Change output_prefix or output_path, or set output_overwrite."
         )
     return [check_writable(path, overwrite=True) for path in paths]
 

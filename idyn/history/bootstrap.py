@@ -1,5 +1,6 @@
-"""The block bootstrap of R under one embedding."""
+"""Block bootstraps: of R under one embedding, and of the whole of R(T) for tau_R."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,16 +8,30 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import TooLargeError
 from ..core.base.kernel import kernel
-from ..core.base.memory import require_memory
 from ..core.base.workers import parallel_map
-from .contract import HistoryEstimator, SymbolTables
+from ..core.inference.bootstrap import percentile_interval, spread
+from ..core.inference.intervals import Interval
+from . import curve
+from .contract import HistoryEstimator
+from .settings import HistorySettings
 from .windows.grid import Embedding
-from .windows.symbols import runs_of
+from .windows.symbols import require_room, runs_of
 from .windows.train import Train
 
-_AT_ONCE = 32  # replicates that share one pass over the runs
-_STRETCH = 512  # blocks among which draws are placed at once, within the fastest cache
+#: The replicates that share one pass over the runs; they fill whole vectors of the processor.
+_BATCH = 32
+#: The blocks whose weights are drawn together, so that these stay in the fastest cache.
+_BLOCKS_PER_GROUP = 512
+#: Four choices among 512 blocks use 36 of the 53 bits of one random number.
+_DRAWS_PER_RANDOM_NUMBER = 4
+#: Every replicate visits every block, so more would take hours.
 _MOST_BLOCKS = 10**9
+#: For tau_R: blocks that are long beside a neuron's memory, yet enough for a steady spread; and
+#: replicates of which five lie beyond each limit of a 95 % interval.
+_CURVE_BLOCKS, _CURVE_REPLICATES = 40, 200
+#: R_tot lies below the largest R(T) by design, and the truth may lie above it. So each replicate
+#: caps R(T) at a random height above R_tot, of up to this many times the gap between the two.
+_HIGHEST_CAP = 2.5
 
 
 def default_block_length(train: Train) -> int:
@@ -35,59 +50,99 @@ def replicates(
     """R on `count` redraws of the windows' consecutive blocks. `rng` gives each batch's generator."""
     if not count:
         return np.empty(0)
-    rows, symbols, counts = runs_of(train, embedding)
-    length = min(block_length or default_block_length(train), int(counts.sum()))
-    n_blocks = -(-int(counts.sum()) // length)
+    runs = runs_of(train, embedding)
+    n_windows, n_symbols = int(runs.counts.sum()), len(runs.symbols)
+    length = min(block_length or default_block_length(train), n_windows)
+    n_blocks = math.ceil(n_windows / length)
     if n_blocks > _MOST_BLOCKS:
         raise TooLargeError(
             f"A bootstrap of {n_blocks:,} blocks would take hours. Raise symbol_block_length."
         ).advising("symbol_block_length")
-    require_memory(
-        _AT_ONCE * 48 * len(symbols),
-        f"A bootstrap of {len(symbols):,} symbols",
-        "Lower the largest value of embedding_number_of_bins_set.",
-        "embedding_number_of_bins_set",
-    )
-    shares = np.diff(np.arange(0, n_blocks, _STRETCH), append=n_blocks) / n_blocks
-    order = np.argsort(symbols)
+    require_room(_BATCH * 48 * n_symbols, f"A bootstrap of {n_symbols:,} symbols")
+    shares = np.diff(np.arange(0, n_blocks, _BLOCKS_PER_GROUP), append=n_blocks) / n_blocks
 
     def batch(first: int) -> Array:
-        generator, size = rng(first), min(_AT_ONCE, count - first)
-        totals = np.zeros((len(symbols), _AT_ONCE))
-        draws = generator.multinomial(n_blocks, shares, _AT_ONCE)
-        _redraw(generator, rows, length, n_blocks, draws, totals)
-        tables = SymbolTables.from_rows(symbols[order], totals[order, :size].T, int(embedding[1]))
+        generator, counts = rng(first), np.zeros((n_symbols, _BATCH))
+        draws = generator.multinomial(n_blocks, shares, _BATCH)
+        _redraw(generator, runs.rows, length, n_blocks, draws, counts)
+        tables = runs.tables(counts.T[: count - first], embedding[1])
         return estimator.estimate_tables(tables, generator)
 
-    return np.concatenate(parallel_map(batch, range(0, count, _AT_ONCE)))
+    return np.concatenate(parallel_map(batch, range(0, count, _BATCH)))
+
+
+def interval(estimate: float, replicates: Array, settings: HistorySettings) -> Interval:
+    """Two standard deviations each way, or percentiles; NaN without replicates."""
+    deviation = spread(replicates)
+    if settings.bootstrap_CI_use_sd or math.isnan(deviation):
+        return estimate - 2 * deviation, estimate + 2 * deviation
+    return percentile_interval(replicates, settings._percents())
+
+
+def timescale_interval(
+    train: Train,
+    embeddings: Array,
+    R: Array,
+    deviation: float,
+    settings: HistorySettings,
+    rng: np.random.Generator,
+) -> Interval:
+    """The interval of tau_R, from redrawing all of R(T), whose errors rise and fall together."""
+    past_ranges = embeddings[:, 0]
+    errors = parallel_map(lambda row: _block_errors(train, tuple(row), past_ranges[0]), embeddings)
+    curves = R + rng.normal(size=(_CURVE_REPLICATES, _CURVE_BLOCKS)) @ np.array(errors).T
+
+    def timescale(redrawn: Array, height: float) -> float:
+        total = curve.total(redrawn, curve.plateau(redrawn, deviation), settings.return_averaged_R)
+        cap = total + height * (redrawn.max() - total)
+        return curve.timescale(past_ranges, redrawn, cap, settings.timescale_minimum_past_range)
+
+    heights = rng.uniform(0, _HIGHEST_CAP, _CURVE_REPLICATES)
+    return percentile_interval(list(map(timescale, curves, heights)), settings._percents())
+
+
+def _block_errors(train: Train, embedding: Embedding, shortest: float) -> Array:
+    """What each block of time adds to the error of the plug-in R, to first order."""
+    rows, symbols, counts = runs_of(train, embedding)
+    response, pasts = symbols & 1, np.unique(symbols >> 1, return_inverse=True)[1]
+    surprise = -np.log(np.bincount(response, counts)[response] / counts.sum())
+    local = np.log(counts / np.bincount(pasts, counts)[pasts]) + surprise
+    entropy = max(counts @ surprise, np.finfo(float).tiny)
+    influence = (local - counts @ local / entropy * surprise) / entropy
+    # Blocks hold the same responses under every past range.
+    most, n_windows = train.windows_by_segment(shortest), train.windows_by_segment(embedding[0])
+    cuts = np.linspace(0, most.sum(), _CURVE_BLOCKS + 1)[:, None]
+    bounds = np.clip(cuts - (np.cumsum(most) - n_windows), 0, n_windows).sum(axis=1)
+    totals = np.cumsum(influence[rows[:, 0]] * rows[:, 1])
+    return np.diff(np.interp(bounds, np.r_[0, np.cumsum(rows[:, 1])], np.r_[0, totals]))
 
 
 @kernel
 def _redraw(
-    rng: np.random.Generator, runs: Array, length: int, n_blocks: int, draws: Array, totals: Array
+    rng: np.random.Generator, runs: Array, length: int, n_blocks: int, draws: Array, counts: Array
 ) -> None:
-    """Add each block to `totals` as often as it is drawn; `draws` says how many hit each stretch."""
-    weights = np.zeros((_STRETCH, _AT_ONCE), np.int32)
+    """Add each block to `counts` as often as it is drawn; `draws` says how many hit each group."""
+    weights = np.zeros((_BLOCKS_PER_GROUP, _BATCH), np.int32)
     run, left = 0, runs[0, 1]
-    for stretch in range(draws.shape[1]):
-        size = min(_STRETCH, n_blocks - stretch * _STRETCH)
-        for replicate in range(_AT_ONCE):
+    for group in range(draws.shape[1]):
+        size = min(_BLOCKS_PER_GROUP, n_blocks - group * _BLOCKS_PER_GROUP)
+        for replicate in range(_BATCH):
             fraction = 0.0
-            for draw in range(draws[replicate, stretch]):
-                if draw % 4 == 0:  # one random number has the digits for four places
+            for draw in range(draws[replicate, group]):
+                if draw % _DRAWS_PER_RANDOM_NUMBER == 0:
                     fraction = rng.random()
-                place = int(fraction * size)
-                fraction = fraction * size - place
-                weights[np.uint64(place), replicate] += 1
+                drawn = int(fraction * size)
+                fraction = fraction * size - drawn
+                weights[np.uint64(drawn), replicate] += 1
         for block in range(size):
             room = length
             while room and left:
                 symbol, taken = np.uint64(runs[run, 0]), min(left, room)
-                for replicate in range(_AT_ONCE):
-                    totals[symbol, replicate] += float(taken) * weights[block, replicate]
+                for replicate in range(_BATCH):
+                    counts[symbol, replicate] += float(taken) * weights[block, replicate]
                 left, room = left - taken, room - taken
                 if not left and run + 1 < len(runs):
                     run += 1
                     left = runs[run, 1]
-            for replicate in range(_AT_ONCE):
+            for replicate in range(_BATCH):
                 weights[block, replicate] = 0

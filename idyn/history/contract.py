@@ -52,9 +52,9 @@ class SymbolTables(NamedTuple):
                 f"The symbol {symbols.max()} has more bits than {n_bins} past bins and the "
                 "response. Raise n_bins."
             )
-        distinct, places = np.unique(symbols[counts > 0], return_inverse=True)
+        distinct, indices = np.unique(symbols[counts > 0], return_inverse=True)
         totals = np.zeros(len(distinct), np.int64)
-        np.add.at(totals, places, counts[counts > 0])
+        np.add.at(totals, indices, counts[counts > 0])
         return cls(distinct, totals, np.array([0, len(distinct)]), np.array([n_bins], np.int64))
 
     @classmethod
@@ -69,11 +69,11 @@ class SymbolTables(NamedTuple):
         Returns:
             One table per row of `counts`.
         """
-        seen = counts > 0
+        occurs = counts > 0
         return cls(
-            np.broadcast_to(symbols, counts.shape)[seen],
-            counts[seen].astype(np.int64),
-            np.concatenate([[0], np.cumsum(seen.sum(axis=1))]),
+            np.broadcast_to(symbols, counts.shape)[occurs],
+            counts[occurs].astype(np.int64),
+            np.concatenate([[0], np.cumsum(occurs.sum(axis=1))]),
             np.full(len(counts), n_bins, np.int64),
         )
 
@@ -88,7 +88,7 @@ class SymbolTables(NamedTuple):
             All of them, in order.
         """
         symbols, counts, _, n_bins = map(np.concatenate, zip(*parts, strict=True))
-        sizes = np.concatenate([[0], *(np.diff(part.bounds) for part in parts)])
+        sizes = np.concatenate([[0], *(np.diff(tables.bounds) for tables in parts)])
         return cls(symbols, counts, np.cumsum(sizes), n_bins)
 
     def each(self) -> Iterator[tuple[Array, Array, int]]:

@@ -1,19 +1,53 @@
 """From R under every embedding to R(T), and from R(T) to T_D, R_tot and tau_R."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..core.base.arrays import Array
-from .settings import HistorySettings
+from ..core.base.workers import parallel_map
+from ..core.inference.bootstrap import spread as spread
+from .contract import HistoryEstimator
+from .windows.symbols import count_symbols
+from .windows.train import Train
+
+# The work is measured in crossings: one spike passing one edge of the window.
+#: A batch is long beside the cost of a call, and short enough to be interrupted.
+_CROSSINGS_PER_BATCH = 1_500_000
+#: A small scan is cut into up to this many batches, so that it too fills several threads.
+_BATCHES_OF_SMALL_SCAN = 8
+#: What one estimate costs beside the counting.
+_CROSSINGS_PER_ESTIMATE = 12_000
+#: Beyond this many bins the estimate costs more than the counting, by about this factor.
+_MANY_BINS, _COST_OF_MANY_BINS = 8, 8
 
 
-def best_of_each(groups: Array, values: Array) -> tuple[Array, Array]:
-    """The groups that have a value other than NaN, rising, and the place of each one's largest."""
-    known = np.flatnonzero(~np.isnan(values))
-    order = known[np.lexsort((-values[known], groups[known]))]
-    distinct, firsts = np.unique(groups[order], return_index=True)
-    return distinct, order[firsts]
+def scan(
+    train: Train,
+    embeddings: Array,
+    estimator: HistoryEstimator,
+    rng: Callable[[int], np.random.Generator],
+) -> tuple[Array, Array | None]:
+    """R for each row (T, d, kappa), and its bias term if the estimator has one."""
+    order = np.argsort(-embeddings[:, 1], kind="stable")  # like tables together, the slowest first
+    n_bins = embeddings[order, 1]
+    crossings = (n_bins + 2) * len(train.ticks)
+    costs = (
+        np.where(n_bins > _MANY_BINS, _COST_OF_MANY_BINS, 1) * crossings + _CROSSINGS_PER_ESTIMATE
+    )
+    size = min(
+        _CROSSINGS_PER_BATCH, max(costs.sum(), _CROSSINGS_PER_BATCH) / _BATCHES_OF_SMALL_SCAN
+    )
+    batches = np.split(order, np.flatnonzero(np.diff(np.cumsum(costs) // size)) + 1)
+
+    def estimate(rows: Array) -> tuple[Array, Array | None]:
+        tables = count_symbols(train, embeddings[rows])
+        values = estimator.estimate_tables(tables, rng(int(rows[0])))
+        return values, estimator.bias_terms(tables, values)
+
+    values, terms = zip(*parallel_map(estimate, batches), strict=True)
+    back = np.argsort(order)
+    return np.concatenate(values)[back], None if terms[0] is None else np.concatenate(terms)[back]
 
 
 def admitted(values: Array, bias_terms: Array | None, tolerance: float) -> Array:
@@ -21,10 +55,12 @@ def admitted(values: Array, bias_terms: Array | None, tolerance: float) -> Array
     return values if bias_terms is None else np.where(bias_terms < tolerance, values, np.nan)
 
 
-def spread(replicates: Array) -> float:
-    """The standard deviation of bootstrap replicates; NaN if there are under two."""
-    known = replicates[np.isfinite(replicates)]
-    return float(known.std(ddof=1)) if len(known) > 1 else math.nan
+def best_of_each(groups: Array, values: Array) -> tuple[Array, Array]:
+    """The groups that have a value other than NaN, rising, and the index of each group's largest."""
+    known = np.flatnonzero(~np.isnan(values))
+    order = known[np.lexsort((-values[known], groups[known]))]
+    distinct, firsts = np.unique(groups[order], return_index=True)
+    return distinct, order[firsts]
 
 
 def plateau(curve: Array, deviation: float) -> slice:
@@ -35,25 +71,15 @@ def plateau(curve: Array, deviation: float) -> slice:
 
 
 def total(curve: Array, level: slice, averaged: bool) -> float:
-    """R_tot."""
+    """R_tot: the mean of R(T) over the plateau `level`, or its first value there."""
     return float(curve[level].mean() if averaged else curve[level.start])
 
 
 def timescale(past_ranges: Array, curve: Array, R_tot: float, shortest: float) -> float:
     """tau_R: the mean past range, beyond T_0 >= `shortest`, at which R(T) gains."""
-    first = int(np.searchsorted(past_ranges, shortest * (1 - 1e-12)))
-    reached = np.minimum(np.maximum.accumulate(np.maximum(curve, 0)), R_tot)
-    gains, ranges = np.diff(reached[first:]), past_ranges[first:]
+    first = int(np.searchsorted(past_ranges, shortest * (1 - 1e-12)))  # within rounding
+    rising = np.minimum(np.maximum.accumulate(np.maximum(curve, 0)), R_tot)
+    gains, ranges = np.diff(rising[first:]), past_ranges[first:]
     if not gains.sum() > 0:
         return 0.0
     return float(np.average((ranges[1:] + ranges[:-1]) / 2, weights=gains) - ranges[0])
-
-
-def interval(estimate: float, replicates: Array, settings: HistorySettings) -> tuple[float, float]:
-    """The bootstrap interval; NaN without replicates."""
-    deviation = spread(replicates)
-    if settings.bootstrap_CI_use_sd or math.isnan(deviation):
-        return estimate - 2 * deviation, estimate + 2 * deviation
-    percents = settings.bootstrap_CI_percentile_lo, settings.bootstrap_CI_percentile_hi
-    low, high = np.nanpercentile(replicates, percents).tolist()
-    return low, high

@@ -1,22 +1,24 @@
 """What to distrust in a neuron's history dependence, and what to do about it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..core.base.note import Note
+from ..core.inference.bootstrap import ENOUGH_BLOCKS
 from .record import HistoryRecord
 from .settings import HistorySettings
 from .windows.train import Train
 
+#: Below this, counting noise alone moves a rate by over 4 %, and each symbol's rate by far more.
 _FEW_SPIKES = 500
-_FEW_BLOCKS = 20
-#: R(T) is still rising if the last doubling of T adds more than this share, and more than noise.
+#: R(T) is still rising if the last doubling of T adds more than noise, and more than this share:
+#: a smaller gain would hardly move R_tot.
 _STILL_RISING = 0.02
 
 
 def left_out(shortest: float) -> Note:
-    """For past ranges from `shortest` on, which do not fit."""
+    """The note that past ranges from `shortest` on do not fit."""
     return Note(
         f"Embeddings with a past range of {shortest:g} s or more are left out: they do not fit "
         "into the recording, or leave too few windows.",
@@ -25,76 +27,53 @@ def left_out(shortest: float) -> Note:
     )
 
 
-def notes_on(record: HistoryRecord, settings: HistorySettings, train: Train) -> list[Note]:
+def notes_on(record: HistoryRecord, settings: HistorySettings, train: Train) -> Iterator[Note]:
     """The notes for a record, whose estimates come from `train`."""
-    notes = []
-    held_out = (
-        {} if settings.cross_validated_optimization else {"cross_validated_optimization": True}
-    )
+    is_cross_validated = settings.cross_validated_optimization
     if record.n_spikes < _FEW_SPIKES:
-        notes.append(
-            Note(
-                f"Too few spikes (under {_FEW_SPIKES}): R_tot, T_D and tau_R are noisy, and R_tot "
-                "tends to be too high. The p-value holds. Record for longer, or set "
-                "cross_validated_optimization.",
-                "few-spikes",
-                remedy=held_out,
-            )
+        yield Note(
+            f"Too few spikes (under {_FEW_SPIKES}): R_tot, T_D and tau_R are noisy, and R_tot "
+            "tends to be too high. The p-value holds. Record for longer, or set "
+            "cross_validated_optimization.",
+            "few-spikes",
+            remedy={} if is_cross_validated else {"cross_validated_optimization": True},
         )
     if not len(record.R):
-        return [
-            *notes,
-            Note(
-                "BBC rejects all embeddings, so R_tot is given as 0: the dependence is too weak for "
-                "the data. Use estimation_method 'shuffling' or fewer bins, or raise bbc_tolerance.",
-                "bbc-rejects-all",
-                "unusable",
-                {"estimation_method": "shuffling"},
-            ),
-        ]
-    if settings.null == "poisson" and settings.n_perm and not record.significant:
-        notes.append(
-            Note(
-                "No history dependence was found, so T_D and tau_R may describe only noise.",
-                "no-memory",
-                "info",
-            )
+        yield Note(
+            "BBC rejects all embeddings, so R_tot is given as 0: the dependence is too weak for "
+            "the data. Use estimation_method 'shuffling' or fewer bins, or raise bbc_tolerance.",
+            "bbc-rejects-all",
+            "unusable",
+            {"estimation_method": "shuffling"},
         )
+        return
+    if settings.null == "poisson" and settings.n_perm and not record.significant:
+        text = "No history dependence was found, so T_D and tau_R may describe only noise."
+        yield Note(text, "no-memory", "info")
     T, R = record.past_ranges, record.R
     earlier = R[: np.searchsorted(T, T[-1] / 2, side="right")]
     margin = max(_STILL_RISING * R.max(), np.nan_to_num(record.R_max_sd))
     if len(earlier) and R.max() - earlier.max() > margin:
-        notes.append(
-            Note(
-                "R(T) has not levelled off at the longest past range, so R_tot, T_D and tau_R are "
-                "lower bounds. Extend embedding_past_range_set, and check for a drifting rate.",
-                "memory-beyond-past-range",
-                remedy={"embedding_past_range_set": _extended(settings.embedding_past_range_set)}
-                if T[-1] == max(settings.embedding_past_range_set)
-                else {},
-            )
+        ranges = settings.embedding_past_range_set
+        # Up to four times the longest, unless that one did not fit either.
+        longer = [*ranges, *(round(max(ranges) * 2 ** (step / 2), 5) for step in range(1, 5))]
+        yield Note(
+            "R(T) has not levelled off at the longest past range, so R_tot, T_D and tau_R are "
+            "lower bounds. Extend embedding_past_range_set, and check for a drifting rate.",
+            "memory-beyond-past-range",
+            remedy={"embedding_past_range_set": longer} if T[-1] == max(ranges) else {},
         )
-    if train.n_windows(record.T_D) < _FEW_BLOCKS * (settings.symbol_block_length or 0):
-        notes.append(
-            Note(
-                f"The bootstrap has under {_FEW_BLOCKS} blocks, so T_D and the intervals are "
-                "unreliable. Lower symbol_block_length.",
-                "few-bootstrap-blocks",
-                remedy={"symbol_block_length": None},
-            )
+    if train.n_windows(record.T_D) < ENOUGH_BLOCKS * (settings.symbol_block_length or 0):
+        yield Note(
+            f"The bootstrap has under {ENOUGH_BLOCKS} blocks, so T_D and the intervals are "
+            "unreliable. Lower symbol_block_length.",
+            "few-bootstrap-blocks",
+            remedy={"symbol_block_length": None},
         )
-    if record.estimation_method in ("plugin", "nsb") and not settings.cross_validated_optimization:
-        notes.append(
-            Note(
-                f"The {record.estimation_method} estimator has no guard against overfitting, so R_tot "
-                "may be too high. 'shuffling' and 'bbc' have one.",
-                "overfitting",
-                remedy={"estimation_method": "shuffling"},
-            )
+    if record.estimation_method in ("plugin", "nsb") and not is_cross_validated:
+        yield Note(
+            f"The {record.estimation_method} estimator has no guard against overfitting, so R_tot "
+            "may be too high. 'shuffling' and 'bbc' have one.",
+            "overfitting",
+            remedy={"estimation_method": "shuffling"},
         )
-    return notes
-
-
-def _extended(ranges: Sequence[float]) -> list[float]:
-    """The past ranges, and further ones up to four times the longest."""
-    return [*ranges, *(round(max(ranges) * 2 ** (step / 2), 5) for step in range(1, 5))]

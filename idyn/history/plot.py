@@ -15,7 +15,9 @@ from ..core.results.table import p_value_cell
 from .record import HistoryRecord
 from .windows.grid import edges_of
 
+#: More names would cover each other in the scatter plot.
 _MOST_NAMES = 12
+#: One for each of the default bin sizes of the auto mutual information.
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "#b5394a", "#4d5560")
 
 
@@ -81,10 +83,11 @@ def _draw_curve(axes: Axes, record: HistoryRecord) -> None:
 
 
 def _draw_auto_mi(axes: Axes, record: HistoryRecord) -> None:
-    for at, (size, values) in enumerate(record.auto_MI.items()):
-        lags, colour = size * np.arange(1, len(values) + 1), _COLOURS[at % len(_COLOURS)]
-        marker = "." if len(values) < 3 else ""
-        axes.plot(lags, values, color=colour, lw=1, marker=marker, label=f"{1000 * size:g} ms")
+    axes.set_prop_cycle(color=_COLOURS)
+    for size, values in record.auto_MI.items():
+        lags = size * np.arange(1, len(values) + 1)
+        marker = "." if len(values) < 3 else ""  # too few to show as a line
+        axes.plot(lags, values, lw=1, marker=marker, label=f"{1000 * size:g} ms")
         axes.update_datalim([(size, 0)])
     axes.set(xlabel="lag (s)", ylabel="auto mutual information / entropy")
     _finish(axes, "bins")
@@ -94,7 +97,7 @@ def _finish(axes: Axes, legend_title: str) -> None:
     axes.set_xscale("log")
     axes.autoscale_view()
     low, high = axes.get_xlim()
-    if high < 30 * low:
+    if high < 30 * low:  # the powers of ten alone may give just one tick
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())

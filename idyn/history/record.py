@@ -33,7 +33,7 @@ class HistoryRecord(Record):
     opt_first_bin_size: float = math.nan
     #: A row (T, d, kappa) for each past range with an admissible embedding, T rising.
     best_embeddings: Array = dataclasses.field(default_factory=lambda: np.empty((0, 3)))
-    #: R(T) under those, and its intervals; NaN where no replicates were drawn.
+    #: R(T) under those embeddings, and its intervals; NaN where no replicates were drawn.
     R: Array = dataclasses.field(default_factory=lambda: np.empty(0))
     R_CI: Array = dataclasses.field(default_factory=lambda: np.empty((0, 2)))
     #: The bootstrap standard deviation of the largest R(T).
@@ -57,7 +57,7 @@ class HistoryRecord(Record):
 
     @property
     def Process(self) -> int:
-        """`process`."""
+        """The neuron's index, under IDTxl's name."""
         return self.process
 
     @property

@@ -6,16 +6,11 @@ from typing import Any, ClassVar
 
 from ..core.describe.chart import Chart, Series
 from ..core.describe.section import Cell, Section
-from ..core.describe.wording import (
-    counted,
-    interval,
-    quantity,
-    spread,
-)
+from ..core.describe.wording import counted, interval, quantity, spread
 
 
 class HistorySection(Section):
-    """Its table cells, charts, findings and method."""
+    """The table cells, charts, findings and method for history dependence."""
 
     question = "How much does spiking depend on its past?"
     caption = "Each unit's total history dependence, and its information timescale against that."
@@ -75,20 +70,22 @@ class HistorySection(Section):
 
     def method(self) -> str:
         settings = self.results.settings
-        ranges, halves = settings.embedding_past_range_set, settings.cross_validated_optimization
+        ranges = settings.embedding_past_range_set
         total = "the mean over the plateau" if settings.return_averaged_R else "the value at T_D"
         sentences = [
             "History dependence was estimated by embedding optimisation (Rudelt et al. 2021) with "
             f"{self.estimator()}, in steps of {quantity(settings.embedding_step_size, 's')}, over "
             f"{counted(len(ranges), 'past range')} from {quantity(min(ranges), 's')} to "
             f"{quantity(max(ranges), 's')} and up to {max(settings.embedding_number_of_bins_set)} "
-            f"past bins. The total dependence is {total}.",
-            "Embeddings were chosen on the first half and evaluated on the second." * halves,
+            f"past bins. The total dependence is {total}."
         ]
+        if settings.cross_validated_optimization:
+            sentences.append(
+                "Embeddings were chosen on the first half and evaluated on the second."
+            )
         if any(not math.isnan(record.R_tot_CI[0]) for record in self.records):
             limits = "two standard deviations"
             if not settings.bootstrap_CI_use_sd:
-                low, high = settings.bootstrap_CI_percentile_lo, settings.bootstrap_CI_percentile_hi
-                limits = f"the percentiles {low:g} and {high:g}"
+                limits = "the percentiles {:g} and {:g}".format(*settings._percents())
             sentences.append(f"Intervals are {limits} of a block bootstrap.")
-        return " ".join(filter(None, sentences))
+        return " ".join(sentences)

@@ -13,7 +13,7 @@ from .contract import MOST_BINS, HistoryEstimator
 Seconds = Annotated[float, Field(gt=0)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 
-#: Twenty a decade from 5 ms to 5 s, rounded as Rudelt et al. have them.
+#: Twenty per decade from 5 ms to 5 s, rounded as Rudelt et al. have them.
 PAST_RANGES = tuple(round(0.005 * 10 ** (step / 20), 5) for step in range(61))
 
 
@@ -21,7 +21,7 @@ class Scalings(Model):
     """The entries of `embedding_scaling_exponent_set`."""
 
     number_of_scalings: int = Field(
-        default=10, ge=1, le=10_000, description="Values of kappa a (T, d)."
+        default=10, ge=1, le=10_000, description="Values of kappa for each (T, d)."
     )
     min_first_bin_size: Seconds = Field(
         default=0.005, description="The first bin at the largest kappa."
@@ -58,11 +58,7 @@ class HistorySettings(InformationSettings):
     )
     embedding_scaling_exponent_set: dict[str, Any] | Many[Annotated[float, Field(ge=0, le=100)]] = (
         Field(
-            default={
-                "number_of_scalings": 10,
-                "min_first_bin_size": 0.005,
-                "min_step_for_scaling": 0.01,
-            },
+            default=Scalings().to_dict(),
             description="How the exponents kappa are chosen, by which bins widen into the past: a dict "
             "of number_of_scalings, min_first_bin_size and min_step_for_scaling, or a list of values.",
         )
@@ -96,7 +92,7 @@ class HistorySettings(InformationSettings):
     symbol_block_length: int | None = Field(
         default=None,
         ge=1,
-        description="Windows a bootstrap block; by default the mean spike interval.",
+        description="Windows per bootstrap block; by default the mean spike interval.",
     )
     bootstrap_CI_use_sd: bool = Field(
         default=True, description="Intervals are two standard deviations each way, not percentiles."
@@ -148,10 +144,11 @@ class HistorySettings(InformationSettings):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if self.bootstrap_CI_percentile_lo >= self.bootstrap_CI_percentile_hi:
+        low, high = self._percents()
+        if low >= high:
             raise SettingsError(
                 "bootstrap_CI_percentile_lo must be below bootstrap_CI_percentile_hi, but they are "
-                f"{self.bootstrap_CI_percentile_lo:g} and {self.bootstrap_CI_percentile_hi:g}."
+                f"{low:g} and {high:g}."
             ).advising("bootstrap_CI_percentile_lo", "bootstrap_CI_percentile_hi")
         if set(self.output_prefix) & set("/\\\0"):
             raise SettingsError(
@@ -160,10 +157,14 @@ class HistorySettings(InformationSettings):
             ).advising("output_prefix", "output_path")
         return self
 
+    def _percents(self) -> tuple[float, float]:
+        return self.bootstrap_CI_percentile_lo, self.bootstrap_CI_percentile_hi
+
     def _estimated_in(self) -> str:
         return "nats"  # of H_spiking and AIS_tot; the estimator's R is a fraction
 
     def auto_MI_delays(self) -> dict[float, int]:
         """The number of delays for each bin size."""
         sizes = self.auto_MI_bin_size_set
+        # The cap keeps an overflow finite, and the margin keeps 0.3 / 0.1 from counting as 2.
         return {size: int(min(self.auto_MI_max_delay / size, 1e18) + 1e-9) + 1 for size in sizes}

@@ -8,41 +8,46 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.kernel import kernel
 from ..core.base.workers import parallel_map
+from ..core.inference.nulls.shuffle import shuffle
 from ..core.inference.sequential import Verdict, permutation_test
-from .settings import HistorySettings
 from .windows.symbols import full_tables
 from .windows.train import Train
 
 SCHEMES = {"poisson": "permuted bins", "renewal": "shuffled intervals"}
 
-_PILOTS = 32  # surrogates that only set each embedding's mean and spread
-_LEAST_SPREAD = 0.6  # of the root of a chi-square variable; sparse trains show less by chance
-_SPIKES_A_BATCH = 60_000
+#: The surrogates that only set each view's mean and spread. They give a spread to about an eighth.
+_PILOTS = 32
+#: The spread of the root of a chi-square variable with one degree of freedom, sqrt(1 - 2 / pi).
+#: Sparse trains show less by chance.
+_LEAST_SPREAD = 0.6
+#: A batch of surrogates stays in the processor's cache, and a test has several for its threads.
+_SPIKES_PER_BATCH, _LARGEST_BATCH = 60_000, 32
+#: The past bins of the test's window. More would resolve the past better, but each doubles the table.
 _BINS = 8
 #: Surrogate spikes lie this far into their steps, where rounding cannot move them over an edge.
+#: It is the golden section, which is far from every simple fraction.
 _PHASE = 0.381966
 
 
-def history_verdict(
+def history_test(
     train: Train,
     longest: float,
-    settings: HistorySettings,
-    rng: Callable[..., np.random.Generator],
+    null: str,
+    n_perm: int,
+    alpha: float,
+    rng: Callable[[int], np.random.Generator],
 ) -> Verdict:
     """Compare the largest standardised dependence over a few embeddings with the surrogates'.
 
-    The embeddings reach `longest` seconds back and do not depend on where the spikes lie, so the p-value
-    needs no correction for the optimisation.
+    The embeddings go back `longest` seconds and do not depend on where the spikes lie, so the
+    p-value needs no correction for the optimisation.
     """
-    if not settings.n_perm:
+    if not n_perm:
         return Verdict()
     steps, views = _embeddings(longest / train.step)
     edges, n_bins = steps[None] << train.shift, np.array([len(steps) - 2])
-    if settings.null == "poisson":
-        ticks, draw = _bin_permuter(train)
-    else:
-        ticks, draw = _interval_shuffler(train)
-    batch_size = min(32, max(1, _SPIKES_A_BATCH // len(ticks)))
+    ticks, draw = _bin_permuter(train) if null == "poisson" else _interval_shuffler(train)
+    batch_size = min(_LARGEST_BATCH, max(1, _SPIKES_PER_BATCH // len(ticks)))
 
     def dependence(trains: Array) -> Array:
         roots = np.empty((len(trains), len(views)))
@@ -63,11 +68,10 @@ def history_verdict(
 
     def next_batch(count: int) -> tuple[float, Array]:
         nonlocal drawn
-        null = ((surrogates(drawn, count) - centre) / spread).max(axis=1)
-        drawn += count
-        return observed, null
+        first, drawn = drawn, drawn + count
+        return observed, ((surrogates(first, count) - centre) / spread).max(axis=1)
 
-    return permutation_test(next_batch, settings.n_perm, settings.alpha)
+    return permutation_test(next_batch, n_perm, alpha)
 
 
 def _embeddings(longest: float) -> tuple[Array, Array]:
@@ -77,11 +81,11 @@ def _embeddings(longest: float) -> tuple[Array, Array]:
     how many of them are set; whether any bit up to some depth is set. So one pass over a
     surrogate serves them all.
     """
-    reaches = np.floor(np.geomspace(1, max(1, longest), _BINS) + 1e-6).astype(np.int64)
-    lags = np.unique([-1, 0, *reaches])[::-1]
+    depths = np.floor(np.geomspace(1, max(1, longest), _BINS) + 1e-6)  # within rounding
+    lags = np.unique([-1, 0, *depths.astype(np.int64)])[::-1]
     n_bins = len(lags) - 2
     bits = np.arange(1 << n_bins) >> np.arange(n_bins)[:, None] & 1
-    triples = [bits[at : at + 3] for at in range(n_bins - 2)]
+    triples = [bits[first : first + 3] for first in range(n_bins - 2)]
     views = [*bits, *np.maximum.accumulate(bits)[1:], bits.sum(axis=0)]
     views += [weights @ triple for triple in triples for weights in ([1, 1, 1], [1, 2, 4])]
     return lags[0] - lags, np.array(views, np.int64)
@@ -92,15 +96,15 @@ Draw = Callable[[np.random.Generator, Array], None]
 
 def _bin_permuter(train: Train) -> tuple[Array, Draw]:
     steps, counts, starts = train.binned()
-    groups, known = np.searchsorted(steps, starts), train.known.astype(np.int64)
+    bounds, known = np.searchsorted(steps, starts), train.has_limits.astype(np.int64)
     return train.ticks, lambda rng, out: _permute_bins(
-        rng, counts, groups, starts, known, train.shift, out
+        rng, counts, bounds, starts, known, train.shift, out
     )
 
 
 def _interval_shuffler(train: Train) -> tuple[Array, Draw]:
     ticks = train.ticks + int(_PHASE * 2**train.shift)
-    marked = train.known[:, 1].astype(np.int64)
+    marked = train.has_limits[:, 1].astype(np.int64)
     return ticks, lambda rng, out: _shuffle_intervals(rng, ticks, train.bounds, marked, out)
 
 
@@ -108,33 +112,34 @@ def _interval_shuffler(train: Train) -> tuple[Array, Draw]:
 def _permute_bins(
     rng: np.random.Generator,
     counts: Array,
-    groups: Array,
+    bounds: Array,
     starts: Array,
     known: Array,
     shift: int,
     out: Array,
 ) -> None:
-    """Permute each part's steps, less a first or last one that holds a spike by construction."""
-    sizes = counts.copy()
-    places = np.empty(2 * len(counts) + 64, np.int64)
+    """Permute each segment's steps, less a first or last step that holds a spike by construction."""
+    all_counts = counts.copy()
+    steps = np.empty(2 * len(counts) + 64, np.int64)  # with room for the surplus of `_choose`
     for row in range(len(out)):
         spike = 0
-        for part in range(len(groups) - 1):
-            own, n_steps = sizes[groups[part] : groups[part + 1]], starts[part + 1] - starts[part]
-            first, last = 1 - known[part, 0], 1 - known[part, 1]
-            free = len(own) - first - last
+        for segment in range(len(bounds) - 1):
+            sizes = all_counts[bounds[segment] : bounds[segment + 1]]
+            n_steps = starts[segment + 1] - starts[segment]
+            first, last = 1 - known[segment, 0], 1 - known[segment, 1]
+            free = len(sizes) - first - last
             if free > 0:
-                _shuffle(rng, own[first : first + free])
-                _choose(rng, free, n_steps - first - last, places[first:])
-                for group in range(first, first + free):
-                    places[group] += first - 1
-            if first and len(own):
-                places[0] = 0
+                shuffle(sizes[first : first + free], rng.random(free))
+                _choose(rng, free, n_steps - first - last, steps[first:])
+                for index in range(first, first + free):
+                    steps[index] += first - 1
+            if first and len(sizes):
+                steps[0] = 0
             if last:
-                places[len(own) - 1] = n_steps - 1
-            for group in range(len(own)):
-                for _ in range(own[group]):
-                    out[row, spike] = places[group] << shift
+                steps[len(sizes) - 1] = n_steps - 1
+            for index in range(len(sizes)):
+                for _ in range(sizes[index]):
+                    out[row, spike] = steps[index] << shift
                     spike += 1
             if not last:
                 out[row, spike] = (n_steps + 1) << shift
@@ -145,52 +150,47 @@ def _permute_bins(
 def _choose(rng: np.random.Generator, wanted: int, among: int, out: Array) -> None:
     """Put a uniform, sorted choice from 1 ... `among` into `out`, at a cost that follows `wanted`.
 
-    Geometric gaps pick each number with one probability, a little too high; the surplus is then
-    dropped at random.
+    Geometric gaps pick each number with the same probability, which is two standard deviations
+    too high; the surplus is then dropped at random.
     """
     chance = (wanted + 2 * math.sqrt(wanted)) / among
     scale = 1 / math.log1p(-chance) if chance < 1 else 0.0
-    found = 0
-    while found < wanted or found == len(out):
-        found = place = 0
-        while found < len(out):
-            place += 1 + int(math.log(1 - rng.random()) * scale)
-            if place > among:
+    n_picked = 0
+    while n_picked < wanted or n_picked == len(out):
+        n_picked = number = 0
+        while n_picked < len(out):
+            number += 1 + int(math.log(1 - rng.random()) * scale)
+            if number > among:
                 break
-            out[found] = place
-            found += 1
-    surplus = found - wanted
+            out[n_picked] = number
+            n_picked += 1
+    surplus = n_picked - wanted
     while surplus:
-        dropped = int(rng.random() * found)
+        dropped = int(rng.random() * n_picked)
         surplus -= out[dropped] > 0
         out[dropped] = 0
     kept = 0
-    for at in range(found):
-        out[kept] = out[at]
-        kept += out[at] > 0
+    for index in range(n_picked):
+        out[kept] = out[index]
+        kept += out[index] > 0
 
 
 @kernel
 def _shuffle_intervals(
     rng: np.random.Generator, ticks: Array, bounds: Array, marked: Array, out: Array
 ) -> None:
+    """Shuffle each segment's intervals, less the last if it only leads to the mark of the end."""
     for row in range(len(out)):
-        for part in range(len(bounds) - 1):
-            times = ticks[bounds[part] : bounds[part + 1]]
-            new = out[row][bounds[part] : bounds[part + 1]]
+        for segment in range(len(bounds) - 1):
+            times = ticks[bounds[segment] : bounds[segment + 1]]
+            new = out[row][bounds[segment] : bounds[segment + 1]]
             new[0] = times[0]
-            for at in range(1, len(times)):
-                new[at] = times[at] - times[at - 1]
-            _shuffle(rng, new[1 : len(new) - marked[part]])
-            for at in range(1, len(times)):
-                new[at] += new[at - 1]
-
-
-@kernel
-def _shuffle(rng: np.random.Generator, values: Array) -> None:
-    for at in range(1, len(values)):
-        other = int(rng.random() * (at + 1))
-        values[at], values[other] = values[other], values[at]
+            for index in range(1, len(times)):
+                new[index] = times[index] - times[index - 1]
+            intervals = new[1 : len(new) - marked[segment]]
+            shuffle(intervals, rng.random(len(intervals)))
+            for index in range(1, len(times)):
+                new[index] += new[index - 1]
 
 
 @kernel

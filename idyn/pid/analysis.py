@@ -17,15 +17,14 @@ from ..core.results.record import Record, number_in
 from ..core.run.analysis import Analysis, SettingsLike
 from ..core.run.job import Job, Outcome, Recording, Task
 from . import ABOUT
-from .contract import PointwisePID
 from .decomposition.atoms import Decomposition
-from .decomposition.pointwise import Pointwise
 from .results import BivariatePIDResults, MultivariatePIDResults, PIDResults
 from .section import PIDSection
 from .settings import PIDSettings
 from .tasks import make_tasks, per_target
 from .variables import variables_of
 
+#: A report decomposes every pair of sources; 2,000 pairs come from about 63 processes.
 _MOST_PAIRS_REPORTED = 2000
 
 Res = TypeVar("Res", bound=PIDResults[Any])
@@ -33,7 +32,9 @@ Res = TypeVar("Res", bound=PIDResults[Any])
 Sources = Sequence[Process | Sequence[Process]]
 
 
-class _Decomposing(Analysis[PIDSettings, Res]):
+class _PID(Analysis[PIDSettings, Res]):
+    """What both decompositions do. `_in_pairs` says whether the sources come two at a time."""
+
     _in_pairs: ClassVar[bool]
     section_class = PIDSection
 
@@ -146,43 +147,34 @@ class _Decomposing(Analysis[PIDSettings, Res]):
         return self.analyse_single_target(settings, data, process, sources)
 
     def analyse(self, job: Job[PIDSettings]) -> Record:
-        from .inference import infer
-        from .samples import TableSample, sample_of
+        from .inference import Inference
+        from .samples import sample_of
 
-        rows = variables_of(job)
-        sample = sample_of(job.estimator, rows)
-        found = sample.observed()
-        information = sample.information(found)
-        tests = infer(job, sample, found.atoms[0], information)
-        pointwise = None
-        if isinstance(job.estimator, PointwisePID) and isinstance(sample, TableSample):
-            owner: Any = next(c for c in type(job.estimator).__mro__ if "decompose_cell" in vars(c))
-            pointwise = {"estimator": owner.name, **Pointwise.arrays_of(sample.table)}
-        lows, highs = (None, None) if tests.intervals is None else tests.intervals.T
-        record: Any = self.results_class.record_class
-        return record(
+        sample = sample_of(job.estimator, variables_of(job))
+        decomposition, inference = sample.observed(), Inference(job, sample)
+        information = sample.information(decomposition)
+        tests = inference.fields(decomposition.atoms[0], information)
+        record_class: Any = self.results_class.record_class
+        return record_class(
             joint_mi=information,
             n_rows=sample.n_rows,
             n_used=sample.n_rows,
-            atom_p_values=_numbers(tests.p_values),
-            atom_lows=_numbers(lows),
-            atom_highs=_numbers(highs),
-            pointwise_inputs=pointwise,
+            source_indices=_source_indices(job),
+            pointwise_inputs=sample.pointwise_inputs(),
             unit=job.estimator.unit,
-            surrogates=tests.surrogates,
-            notes=merged(rows.notes, sample.notes(), found.notes, tests.notes),
-            **_fields_of(found),
-            **tests.verdict.fields(),
-            **_source_indices(job),
+            notes=merged(sample.rows.notes, sample.notes(), decomposition.notes, inference.notes),
+            **_fields_of(decomposition),
+            **tests,
         )
 
     def further_test(
         self, job: Job[PIDSettings], record: Any, n_perm: int, alpha: float
     ) -> tuple[float, float]:
-        from .inference import joint_test
+        from .inference import Inference
         from .samples import sample_of
 
-        verdict = joint_test(job, sample_of(job.estimator, variables_of(job)), n_perm, alpha)
+        sample = sample_of(job.estimator, variables_of(job))
+        verdict = Inference(job, sample).further_test(n_perm, alpha)
         return verdict.p_value, verdict.p_floor
 
     def tasks(
@@ -192,40 +184,33 @@ class _Decomposing(Analysis[PIDSettings, Res]):
         return make_tasks(settings, data, per_target(data, processes, sources), self._in_pairs)
 
     def failure(self, job: Job[PIDSettings], error: Exception) -> Outcome:
+        record: Any
         record, cause = super().failure(job, error)
-        return Outcome(dataclasses.replace(record, **_source_indices(job)), cause)
+        return Outcome(dataclasses.replace(record, source_indices=_source_indices(job)), cause)
 
     def fixed_measure(self, job: Job[PIDSettings], record: Any) -> Callable[[Sequence[int]], float]:
-        """The joint information, with the bins of continuous values fixed on all trials."""
-        from .samples import sample_of
-
-        rows = variables_of(job)
-
-        def measure(trials: Sequence[int]) -> float:
-            part = rows.of_trials(np.asarray(trials))
-            return sample_of(job.estimator, part).information() if part.columns.size else math.nan
-
-        return measure
+        return self.fixed_field(job, record, record.main_field)
 
     def fixed_field(
         self, job: Job[PIDSettings], record: Any, name: str
     ) -> Callable[[Sequence[int]], float]:
+        """A number of the record, with the bins of continuous values fixed on all trials."""
         from .samples import sample_of
 
-        if name == record.main_field:
-            return self.fixed_measure(job, record)
-        rows = variables_of(job)
+        all_rows = variables_of(job)
 
         def measure(trials: Sequence[int]) -> float:
-            if not (part := rows.of_trials(np.asarray(trials))).columns.size:
+            if not (rows := all_rows.of_trials(np.asarray(trials))).columns.size:
                 return math.nan
-            fields = _fields_of(sample_of(job.estimator, part).observed())
-            return number_in(dataclasses.replace(record, **fields), name)
+            sample = sample_of(job.estimator, rows)
+            if name == record.main_field:
+                return sample.information()
+            return number_in(dataclasses.replace(record, **_fields_of(sample.observed())), name)
 
         return measure
 
 
-class BivariatePID(_Decomposing[BivariatePIDResults]):
+class BivariatePID(_PID[BivariatePIDResults]):
     """Which of two sources' information on a target is unique, shared or synergistic."""
 
     results_class = BivariatePIDResults
@@ -233,7 +218,7 @@ class BivariatePID(_Decomposing[BivariatePIDResults]):
     _in_pairs = True
 
 
-class MultivariatePID(_Decomposing[MultivariatePIDResults]):
+class MultivariatePID(_PID[MultivariatePIDResults]):
     """The unique, shared and synergistic information of two to five sources on a target."""
 
     results_class = MultivariatePIDResults
@@ -241,9 +226,8 @@ class MultivariatePID(_Decomposing[MultivariatePIDResults]):
     _in_pairs = False
 
 
-def _source_indices(job: Job[PIDSettings]) -> dict[str, Any]:
-    indices = (tuple(map(job.all_names.index, names)) for names in job.task.source_names)
-    return {"source_indices": tuple(indices)}
+def _source_indices(job: Job[PIDSettings]) -> tuple[tuple[int, ...], ...]:
+    return tuple(tuple(map(job.all_names.index, names)) for names in job.task.source_names)
 
 
 def _fields_of(decomposition: Decomposition) -> dict[str, Any]:

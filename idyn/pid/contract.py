@@ -24,7 +24,7 @@ class PIDEstimator(Estimator, abc.ABC):
     `estimate(sources, t)` returns one whose "avg" maps each antichain to its value, or to
     (informative, misinformative, net). Arrays have the shape (n,), or (n, d) for a joint source.
 
-    The other methods get `columns` (processes, rows): `widths` processes a source, then the target.
+    The other methods get `columns` (processes, rows): `widths` processes per source, then the target.
     """
 
     kind = "pid"
@@ -73,7 +73,7 @@ class PIDEstimator(Estimator, abc.ABC):
             )
 
     def decompose(self, columns: Array, widths: Sequence[int]) -> Decomposition:
-        """`estimate` on prepared rows.
+        """Run `estimate` on prepared rows.
 
         Args:
             columns: Prepared values of the shape (processes, rows), with the target last.
@@ -84,32 +84,32 @@ class PIDEstimator(Estimator, abc.ABC):
         """
         if not self.continuous and np.array_equal(columns, np.rint(columns)):
             columns = columns.astype(np.int64)
-        parts = np.split(columns.copy(), np.cumsum(widths))
-        *sources, target = (part[0] if len(part) == 1 else part.T for part in parts)
-        found = self.estimate(*([*sources] if self._takes_pair() else [sources]), target)
+        variables = np.split(columns.copy(), np.cumsum(widths))
+        *sources, target = (rows[0] if len(rows) == 1 else rows.T for rows in variables)
+        answer = self.estimate(*(sources if self._takes_pair() else [sources]), target)
         try:
-            if len(widths) == 2 and "avg" not in found:
-                values = [found[name] for name in PAIR_ATOMS]
+            if len(widths) == 2 and "avg" not in answer:
+                values = [answer[name] for name in PAIR_ATOMS]
             else:
-                by_sets = {_as_sets(atom): value for atom, value in found["avg"].items()}
+                by_sets = {_as_sets(atom): value for atom, value in answer["avg"].items()}
                 values = [by_sets[_as_sets(atom)] for atom in lattice(len(widths)).atoms]
-            parts_of = np.array(values, float).reshape(len(values), -1).T
+            terms = np.array(values, float).reshape(len(values), -1).T
         except (LookupError, TypeError, ValueError) as error:
             raise SettingsError(
                 f"{self.name}.estimate must return a dict with {', '.join(PAIR_ATOMS)}, or with "
-                f"every antichain under 'avg'. It returned {found!r:.80} ({error!r})."
+                f"every antichain under 'avg'. It returned {answer!r:.80} ({error!r})."
             ) from error
-        return Decomposition(parts_of[-1:], parts_of[1:2] if len(parts_of) == 3 else None)
+        return Decomposition(terms[-1:], terms[1:2] if len(terms) == 3 else None)
 
     def _takes_pair(self) -> bool:
-        if self.estimate.__qualname__.startswith(_OwnArguments.__name__):
+        if self.estimate.__qualname__.startswith(_EitherCall.__name__):
             return False
         parameters = inspect.signature(self.estimate).parameters.values()
         return sum(p.default is p.empty and p.kind != p.VAR_KEYWORD for p in parameters) == 3
 
 
-class _OwnArguments(PIDEstimator, abc.ABC):
-    """Takes both forms of the arguments, and gives both forms of the result."""
+class _EitherCall(PIDEstimator, abc.ABC):
+    """An estimator that takes both forms of the arguments, and gives both forms of the result."""
 
     def estimate(  # type: ignore[override]
         self, s1: Any = None, s2: Any = None, t: Any = None, *, sources: Any = None
@@ -118,7 +118,7 @@ class _OwnArguments(PIDEstimator, abc.ABC):
 
         Args:
             s1, s2, t: Two sources and the target, of the shape (n,), or (n, d) for a joint source.
-            sources: A list of sources, in place of `s1` and `s2`.
+            sources: A list of sources, instead of `s1` and `s2`.
 
         Returns:
             The atoms in bits. "avg" maps each antichain to (informative, misinformative, net). Two
@@ -155,7 +155,7 @@ class _OwnArguments(PIDEstimator, abc.ABC):
         """
 
 
-class TablePID(_OwnArguments, abc.ABC):
+class TablePID(_EitherCall, abc.ABC):
     """A measure of discrete variables. Tests and bootstraps hand it many tables at once."""
 
     @abc.abstractmethod
@@ -196,7 +196,7 @@ class TablePID(_OwnArguments, abc.ABC):
         self.check_table(table)
         answer = _as_dict(self.decompose_tables(table.states, table.counts[None]), len(widths))
         if isinstance(self, PointwisePID):
-            answer["ptw"] = Pointwise(self.decompose_cell, widths, Pointwise.arrays_of(table))
+            answer["ptw"] = Pointwise(self.decompose_cell, widths, table.labelled_counts())
         return answer
 
 
@@ -216,7 +216,7 @@ class PointwisePID(TablePID, abc.ABC):
         """
 
 
-class CovariancePID(_OwnArguments, abc.ABC):
+class CovariancePID(_EitherCall, abc.ABC):
     """A measure that needs only the covariances. Tests and bootstraps hand it many at once."""
 
     continuous = True
@@ -235,8 +235,10 @@ class CovariancePID(_OwnArguments, abc.ABC):
 
     def answer(self, columns: Array, widths: Sequence[int]) -> dict[str, Any]:
         scores = self.scores(columns)
-        found = self.decompose_covariances((scores @ scores.T)[None] / scores.shape[1], widths)
-        return _as_dict(found, len(widths))
+        decomposition = self.decompose_covariances(
+            (scores @ scores.T)[None] / scores.shape[1], widths
+        )
+        return _as_dict(decomposition, len(widths))
 
     def scores(self, columns: Array) -> Array:
         """Standardise the values whose covariances are taken.
@@ -255,18 +257,18 @@ class CovariancePID(_OwnArguments, abc.ABC):
         return np.array([standardised(column) for column in columns])
 
 
-def _as_dict(found: Decomposition, n_sources: int) -> dict[str, Any]:
-    atoms, minus = found.atoms[0], found.misinformative
+def _as_dict(decomposition: Decomposition, n_sources: int) -> dict[str, Any]:
+    atoms, minus = decomposition.atoms[0], decomposition.misinformative
     answer: dict[str, Any] = {}
     if n_sources == 2:
         answer |= zip(PAIR_ATOMS, atoms.tolist(), strict=True)
     answer["joint_mi"] = float(atoms.sum())
     answer["avg"] = triples(n_sources, atoms, None if minus is None else minus[0])
-    if found.gaps is not None:
-        answer["duality_gap"] = float(found.gaps[0])
-    if found.solver:
-        answer["solver"] = found.solver
-    return answer | {"notes": found.notes}
+    if decomposition.gaps is not None:
+        answer["duality_gap"] = float(decomposition.gaps[0])
+    if decomposition.solver:
+        answer["solver"] = decomposition.solver
+    return answer | {"notes": decomposition.notes}
 
 
 def _as_sets(atom: Antichain) -> frozenset[frozenset[int]]:

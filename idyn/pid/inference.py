@@ -1,138 +1,189 @@
 """Intervals and p-values of the atoms. docs/pid.md says which null each test has."""
 
-import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
-from ..core.base.arrays import Array, standardised
+from ..core.base.arrays import Array
 from ..core.base.memory import require_memory
 from ..core.base.note import Note
 from ..core.base.workers import check_stop
-from ..core.inference.nulls.reordering import Reordering
-from ..core.inference.sequential import Verdict, permutation_test, reaches
+from ..core.inference import bootstrap
+from ..core.inference.nulls.target import TargetSurrogates
+from ..core.inference.sequential import ROUNDING, Verdict, is_significant, p_value, permutation_test
 from ..core.run.job import Job
-from .samples import Null, Sample
+from .samples import VALUES_PER_BATCH, Null, Sample
 from .settings import PIDSettings
-from .variables import Variables
 
-#: The number of blocks, as long as the means of much shorter ones correlate less than this.
-_BLOCKS_UP_TO = ((50, 0.25), (30, 0.5), (20, math.inf))
-_SHORT_BLOCKS = 400
-_TRIALS_AS_BLOCKS, _MOST_BLOCKS_OF_TRIALS = 20, 100
-_FEWEST_BLOCKS = 5
-_WEIGHTS_A_BATCH = 1_000_000
-#: Bits that count as 0: what an optimum may be missed by.
+#: Bits that count as 0: the solvers find an optimum to within this.
 _ZERO = 1e-7
+#: A draw of n - 3 of the n blocks has the variance of Student's t with n - 1 degrees of freedom.
+_BLOCKS_LEFT_OUT = 3
+#: With fewer blocks, a draw would be a single block.
+_FEWEST_BLOCKS = 5
+#: A minimum has kinks, where only draws that are much smaller than the data behave (Dümbgen 1993).
+#: Smaller draws are safer there, but their own bias widens the intervals.
+_SMALLER_DRAWS = 6
+#: Blocks are too short if their means correlate by more than this, and by more than so many
+#: standard errors. Chance gives the latter to about 1 in 400 processes.
+_SLOW_CORRELATION, _SLOW_ERRORS = 0.25, 2.8
+#: Surrogates per batch, as for other tests. With fewer, a test can stop sooner.
+_LARGEST_BATCH = 512
 
 
-@dataclasses.dataclass
 class Inference:
-    """What the tests and the bootstrap add to a record."""
+    """The tests and the bootstrap of one decomposition."""
 
-    verdict: Verdict = dataclasses.field(default_factory=Verdict)
-    surrogates: str = ""
-    p_values: Array | None = None
-    intervals: Array | None = None
-    notes: list[str] = dataclasses.field(default_factory=list)
+    def __init__(self, job: Job[PIDSettings], sample: Sample) -> None:
+        self._job, self._sample = job, sample
+        #: What to distrust in the tests and intervals so far.
+        self.notes: list[str] = []
+
+    def fields(self, atoms: Array, information: float) -> dict[str, Any]:
+        """The record's fields from testing the joint `information` and the `atoms`."""
+        settings, fields = self._job.settings, {}
+        if not (settings.n_perm or settings.numboot):
+            return {}
+        # A plugin may not declare that its atoms can be negative.
+        signed = self._job.estimator.signed or bool(atoms.min() < -10 * _ZERO)
+        n_draws = settings.numboot if signed else settings.draws_for_test()
+        require_memory(
+            40 * len(atoms) * (n_draws + settings.n_perm),
+            f"Resampling {len(atoms):,} atoms",
+            "Lower n_perm and numboot.",
+            "n_perm",
+            "numboot",
+        )
+        errors = self._errors(atoms, n_draws, signed) if n_draws else None
+        if errors is not None and settings.numboot:
+            margin = self._margin(errors)
+            lows = atoms - margin if signed else np.maximum(atoms - margin, 0)
+            fields = {
+                "atom_lows": tuple(lows.tolist()),
+                "atom_highs": tuple((atoms + margin).tolist()),
+            }
+        if not settings.n_perm:
+            return fields
+        surrogates = self._surrogates(settings.n_perm, "surrogates")
+        if signed:
+            verdict, null = self._test_atoms(surrogates, information, -math.inf, stop_early=False)
+            p_values = _two_sided(atoms, null)
+        else:
+            vanishing = np.ones(len(atoms)) if errors is None else _vanishing(atoms, errors)
+            # An atom that the bootstrap has not passed cannot become significant.
+            passed = [is_significant(p, settings.alpha) for p in vanishing.tolist()]
+            smallest = atoms[passed].min(initial=np.inf) - _ZERO
+            verdict, null = self._test_atoms(surrogates, information, smallest, stop_early=True)
+            lengths = np.where(passed, len(null), self._n_always_decomposed)
+            columns = (column[:n] for column, n in zip(null.T + 0.1 * _ZERO, lengths, strict=True))
+            # No atom can be above 0 unless their sum is.
+            p_values = np.maximum(np.maximum(_p_values(atoms, columns), vanishing), verdict.p_value)
+        self.notes += surrogates.notes(settings.n_perm)
+        self.notes += surrogates.fallback_notes(self._sample.target, verdict.significant, {})
+        tests = {"atom_p_values": tuple(p_values.tolist()), "surrogates": surrogates.scheme}
+        return fields | tests | verdict.fields()
+
+    def further_test(self, n_perm: int, alpha: float) -> Verdict:
+        """The test of the joint information alone, with other surrogates than `fields` draws."""
+        surrogates = self._surrogates(n_perm, "further", n_perm)
+        return self._test(surrogates, self._sample.information(), alpha, True, lambda null: None)
+
+    @property
+    def _n_always_decomposed(self) -> int:
+        """The fewest surrogates that can give an atom a p-value below alpha."""
+        return math.ceil(1 / self._job.settings.alpha)
+
+    def _surrogates(self, count: int, *purpose: object) -> TargetSurrogates:
+        rows, rng = self._sample.rows, self._job.rng(*purpose)
+        return TargetSurrogates(self._job.settings, rows.rows_per_trial, rows.times, count, rng)
+
+    def _test(
+        self,
+        surrogates: TargetSurrogates,
+        information: float,
+        alpha: float,
+        stop_early: bool,
+        keep: Callable[[Null], None],
+    ) -> Verdict:
+        def draw(count: int) -> tuple[float, Array]:
+            keep(null := self._sample.null(surrogates, count))
+            return information, null.information
+
+        stop_early &= alpha * (surrogates.count + 1) >= 1  # else it would never start
+        batch = min(_LARGEST_BATCH, self._sample.batch)
+        return permutation_test(draw, surrogates.count, alpha, batch, stop_early)
+
+    def _test_atoms(
+        self, surrogates: TargetSurrogates, information: float, smallest: float, stop_early: bool
+    ) -> tuple[Verdict, Array]:
+        """The test of the joint information, and the atoms of its surrogates.
+
+        Decomposing is costly. So after the first few, a surrogate whose atoms' sum is below the
+        `smallest` atom of interest gets minus infinity for all.
+        """
+        batches: list[Array] = []
+
+        def keep(null: Null) -> None:
+            is_needed = ~(null.information < smallest)
+            is_needed[: max(0, self._n_always_decomposed - sum(map(len, batches)))] = True
+            batches.append(np.full((len(is_needed), self._sample.n_atoms), -np.inf))
+            if is_needed.any():
+                batches[-1][is_needed] = null.atoms_of(np.flatnonzero(is_needed))
+
+        verdict = self._test(surrogates, information, self._job.settings.alpha, stop_early, keep)
+        return verdict, np.vstack(batches)
+
+    def _margin(self, errors: Array) -> Array:
+        """Half the width of each atom's interval, widened by the mean error as in `_vanishing`."""
+        level = self._job.settings.ci_level
+        margin, are_enough = bootstrap.symmetric_margin(errors, level)
+        if not are_enough:
+            text = (
+                f"{len(errors)} bootstrap draws are too few for {100 * level:g} % intervals, which "
+                "come out too narrow. Raise numboot."
+            )
+            numboot = math.ceil(10 / (1 - level) - ROUNDING)  # so that ten lie outside
+            self.notes.append(Note(text, "few-bootstrap-draws", remedy={"numboot": numboot}))
+        return margin + np.abs(errors.mean(axis=0))
+
+    def _errors(self, atoms: Array, n_draws: int, signed: bool) -> Array | None:
+        """Draws of the estimate's error, by a block bootstrap; None if there are too few blocks."""
+        rows, block_size = self._sample.rows, self._job.settings.boot_block_size
+        bounds = bootstrap.block_bounds(rows.columns, rows.rows_per_trial, block_size)
+        n_blocks = len(bounds) - 1
+        default_blocks = {"boot_block_size": None} if block_size else {}
+        if n_blocks < _FEWEST_BLOCKS:
+            text = (
+                f"The bootstrap needs {_FEWEST_BLOCKS} blocks and has {n_blocks}, so it was left "
+                "out. Use more data, or lower boot_block_size."
+            )
+            self.notes.append(Note(text, "few-bootstrap-blocks", remedy=default_blocks))
+            return None
+        limit = max(_SLOW_CORRELATION, _SLOW_ERRORS / math.sqrt(n_blocks))
+        if bootstrap.block_correlation(rows.columns, bounds) > limit:
+            text = (
+                "A process changes more slowly than the bootstrap's blocks, so intervals may be too "
+                "narrow. Use a longer or more stationary recording, or raise boot_block_size."
+            )
+            remedy = default_blocks if n_blocks > bootstrap.MOST_BLOCKS else {}
+            self.notes.append(Note(text, "slower-than-blocks", remedy=remedy))
+        whole = taken = n_blocks - _BLOCKS_LEFT_OUT
+        if not signed:
+            taken = max(math.ceil(whole / _SMALLER_DRAWS), min(whole, _FEWEST_BLOCKS))
+        # The generator depends on the target alone, so the order of the sources changes nothing.
+        rng, chances = self._job.rng("bootstrap"), np.full(n_blocks, 1 / n_blocks)
+        resample, step = self._sample.resampler(bounds), max(1, VALUES_PER_BATCH // n_blocks)
+        draws = []
+        for done in range(0, n_draws, step):
+            check_stop()
+            draws.append(resample(rng.multinomial(taken, chances, min(step, n_draws - done))))
+        return (np.vstack(draws) - atoms) * math.sqrt(taken / whole)
 
 
-def infer(job: Job[PIDSettings], sample: Sample, atoms: Array, information: float) -> Inference:
-    """Test the joint `information` and the `atoms`, and give the atoms intervals."""
-    settings, found = job.settings, Inference()
-    if not (settings.n_perm or settings.numboot):
-        return found
-    signed = job.estimator.signed or bool(atoms.min() < -10 * _ZERO)
-    n_draws = settings.numboot if signed else settings.draws_for_test()
-    require_memory(
-        40 * len(atoms) * (n_draws + settings.n_perm),
-        f"Resampling {len(atoms):,} atoms",
-        "Lower n_perm and numboot.",
-        "n_perm",
-        "numboot",
-    )
-    errors = _errors(job, sample, atoms, n_draws, signed, found.notes) if n_draws else None
-    if errors is not None and settings.numboot:
-        found.intervals = _intervals(atoms, errors, settings.ci_level, signed, found.notes)
-    if not settings.n_perm:
-        return found
-    reordering = _reordering(job, sample, job.rng("surrogates"), settings.n_perm)
-    found.surrogates = reordering.scheme
-    found.notes += reordering.notes
-
-    def test(keep: Callable[[Null], None], stop_early: bool) -> Verdict:
-        return _test(sample, reordering, information, settings.alpha, keep, stop_early)
-
-    if signed:
-        nulls: list[Array] = []
-        found.verdict = test(lambda null: nulls.append(null[1](np.arange(len(null[0])))), False)
-        found.p_values = _two_sided(atoms, np.vstack(nulls))
-    else:
-        vanishing = np.ones(len(atoms)) if errors is None else _vanishing(atoms, errors)
-        tally = _Tally(atoms, vanishing <= settings.alpha * (1 + 1e-9), settings.alpha)
-        found.verdict = test(tally.add, True)
-        # No atom can be above 0 unless their sum is.
-        found.p_values = np.maximum(np.maximum(tally.p_values(), vanishing), found.verdict.p_value)
-    found.notes += reordering.fallback_notes(sample.rows.columns[-1], found.verdict.significant, {})
-    return found
-
-
-def joint_test(job: Job[PIDSettings], sample: Sample, n_perm: int, alpha: float) -> Verdict:
-    """The test of the joint information alone, with other surrogates than `infer` draws."""
-    reordering = _reordering(job, sample, job.rng("further", n_perm), n_perm)
-    return _test(sample, reordering, sample.information(), alpha, lambda null: None, True)
-
-
-def _reordering(
-    job: Job[PIDSettings], sample: Sample, rng: np.random.Generator, count: int
-) -> Reordering:
-    rows = sample.rows
-    return Reordering(job.settings, rows.rows_per_trial, rng, rows.moments, count, rows.columns[-1])
-
-
-def _test(
-    sample: Sample,
-    reordering: Reordering,
-    information: float,
-    alpha: float,
-    keep: Callable[[Null], None],
-    stop_early: bool,
-) -> Verdict:
-    def draw(count: int) -> tuple[float, Array]:
-        null = sample.surrogates(reordering, count)
-        keep(null)
-        return information, null[0]
-
-    stop_early &= alpha * (reordering.count + 1) >= 1  # else it would never start
-    return permutation_test(draw, reordering.count, alpha, min(512, sample.batch), stop_early)
-
-
-class _Tally:
-    """Counts the surrogates that reach each non-negative atom, and decomposes as few as it can.
-
-    An atom that the bootstrap has not `passed` cannot become significant, and meets only the first
-    few. The others meet all, but a surrogate whose atoms' sum is below them needs no decomposing.
-    """
-
-    def __init__(self, atoms: Array, passed: Array, alpha: float) -> None:
-        self._atoms, self._passed = atoms, passed
-        self._few = math.ceil(1 / alpha)
-        self._smallest = atoms[passed].min(initial=np.inf) - _ZERO
-        self._hits, self._drawn = np.zeros(len(atoms)), 0
-
-    def add(self, null: Null) -> None:
-        information, decompose = null
-        early = self._drawn + np.arange(len(information)) < self._few
-        chosen = np.flatnonzero(early | ~(information < self._smallest))
-        self._drawn += len(information)
-        if len(chosen):
-            hits = reaches(decompose(chosen) + 0.1 * _ZERO, self._atoms)
-            self._hits += (hits & (self._passed | early[chosen, None])).sum(axis=0)
-
-    def p_values(self) -> Array:
-        drawn = np.where(self._passed, self._drawn, min(self._drawn, self._few))
-        return (1 + self._hits) / (1 + drawn)
+def _p_values(observed: Array, nulls: Iterable[Array]) -> Array:
+    return np.array(list(map(p_value, observed.tolist(), nulls)))
 
 
 def _vanishing(atoms: Array, errors: Array) -> Array:
@@ -142,99 +193,13 @@ def _vanishing(atoms: Array, errors: Array) -> Array:
     mean error grows with that number, and makes up for the others.
     """
     shifted = errors + np.maximum(errors.mean(axis=0), 0)
-    hits = np.count_nonzero(reaches(shifted, atoms - _ZERO), axis=0)
-    return np.where(atoms > _ZERO, (1 + hits) / (1 + len(errors)), 1.0)
+    return np.where(atoms > _ZERO, _p_values(atoms - _ZERO, shifted.T), 1.0)
 
 
 def _two_sided(atoms: Array, null: Array) -> Array:
     """p-values against the largest standardised atom of each surrogate (Westfall and Young 1993)."""
     pooled = np.vstack([atoms, null])  # with the data among them, all are exchangeable
+    # An atom that is the same throughout, but for rounding, gets a tiny score, which counts as 0.
     scores = np.abs(pooled - pooled.mean(axis=0)) / np.maximum(pooled.std(axis=0), 1e-3 * _ZERO)
-    scores[scores < 1e-3] = 0  # an atom that is the same throughout, but for rounding
-    hits = np.count_nonzero(reaches(scores[1:].max(axis=1)[:, None], scores[0]), axis=0)
-    return (1 + hits) / len(pooled)
-
-
-def _intervals(atoms: Array, errors: Array, level: float, signed: bool, notes: list[str]) -> Array:
-    """Symmetric intervals (Hall 1988), widened by the mean error as in `_vanishing`."""
-    rank = math.ceil(level * (len(errors) + 1) - 1e-9)
-    if rank > len(errors):
-        notes.append(
-            Note(
-                f"{len(errors)} bootstrap draws are too few for {100 * level:g} % intervals, which "
-                "come out too narrow. Raise numboot.",
-                "few-bootstrap-draws",
-                remedy={"numboot": math.ceil(10 / (1 - level) - 1e-9)},
-            )
-        )
-    reach = np.sort(np.abs(errors), axis=0)[min(max(rank, 1), len(errors)) - 1]
-    reach += np.abs(errors.mean(axis=0))
-    return np.column_stack([np.maximum(atoms - reach, -np.inf if signed else 0), atoms + reach])
-
-
-def _errors(
-    job: Job[PIDSettings],
-    sample: Sample,
-    atoms: Array,
-    n_draws: int,
-    signed: bool,
-    notes: list[str],
-) -> Array | None:
-    """Draws of the estimate's error, by a block bootstrap; None if there are too few blocks."""
-    cuts = _cuts(sample.rows, job.settings.boot_block_size)
-    n_blocks = len(cuts) - 1
-    own_blocks = {"boot_block_size": None} if job.settings.boot_block_size else {}
-    if n_blocks < _FEWEST_BLOCKS:
-        notes.append(
-            Note(
-                f"The bootstrap needs {_FEWEST_BLOCKS} blocks and has {n_blocks}, so it was left out. "
-                "Use more data, or lower boot_block_size.",
-                "few-bootstrap-blocks",
-                remedy=own_blocks,
-            )
-        )
-        return None
-    if _likeness(sample.rows.columns, cuts) > max(0.25, 2.8 / math.sqrt(n_blocks)):
-        notes.append(
-            Note(
-                "A process changes more slowly than the bootstrap's blocks, so intervals may be too "
-                "narrow. Use a longer or more stationary recording, or raise boot_block_size.",
-                "slower-than-blocks",
-                remedy=own_blocks if n_blocks > _BLOCKS_UP_TO[0][0] else {},
-            )
-        )
-    # With three blocks fewer the draws spread as Student's t would have it, at about 95 %.
-    whole = taken = n_blocks - 3
-    if not signed:  # a minimum has kinks, where only smaller draws behave (Duembgen 1993)
-        taken = max(math.ceil(whole / 6), min(whole, _FEWEST_BLOCKS))
-    # The generator depends on the target alone, so the order of the sources changes nothing.
-    rng, chances = job.rng("bootstrap"), np.full(n_blocks, 1 / n_blocks)
-    resample, step, draws = sample.resampler(cuts), max(1, _WEIGHTS_A_BATCH // n_blocks), []
-    for done in range(0, n_draws, step):
-        check_stop()
-        draws.append(resample(rng.multinomial(taken, chances, min(step, n_draws - done))))
-    return (np.vstack(draws) - atoms) * math.sqrt(taken / whole)
-
-
-def _cuts(rows: Variables, block_size: int | None) -> Array:
-    """Where the blocks begin, and where the last one ends."""
-    bounds = np.concatenate([[0], np.cumsum(rows.rows_per_trial[rows.rows_per_trial > 0])])
-    n_rows, n_trials = int(bounds[-1]), len(bounds) - 1
-    if block_size:
-        return _evenly(n_rows, max(1, n_rows // block_size))
-    if n_trials >= _TRIALS_AS_BLOCKS:
-        return bounds[_evenly(n_trials, _MOST_BLOCKS_OF_TRIALS)]
-    likeness = _likeness(rows.columns, _evenly(n_rows, _SHORT_BLOCKS))
-    return _evenly(n_rows, next(count for count, limit in _BLOCKS_UP_TO if likeness < limit))
-
-
-def _evenly(length: int, n_parts: int) -> Array:
-    n_parts = min(length, n_parts)
-    return np.arange(n_parts + 1) * length // n_parts
-
-
-def _likeness(columns: Array, cuts: Array) -> float:
-    """The largest correlation that any process has between the means of neighbouring blocks."""
-    means = np.add.reduceat(columns, cuts[:-1], axis=1) / np.diff(cuts)
-    means = standardised(means[np.ptp(columns, axis=1) > 0].T)
-    return float((means[1:] * means[:-1]).sum(axis=0).max(initial=0) / len(means))
+    scores[scores < 1e-3] = 0
+    return _p_values(scores[0], len(atoms) * [scores[1:].max(axis=1)])

@@ -12,11 +12,18 @@ from matplotlib.patches import Patch
 from ..core.inference.sequential import is_significant
 from ..core.results import plotting
 from ..core.results.table import p_value_cell
-from .decomposition.lattice import Antichain, label, lattice
+from .decomposition.lattice import Antichain, group_of, label, lattice
 from .record import BivariatePIDRecord, PIDRecord
 
+#: More bars would leave no room for their labels.
 _MOST_BARS = 24
+#: The atoms of three sources. Larger lattices are drawn without labels.
 _MOST_ATOMS = 18
+#: The opacity of a bar that is not significant.
+_PALE = 0.35
+#: By the number of sources, a lattice's line width, and the areas of its largest and smallest dot.
+#: The more atoms it has, the finer these must be.
+_LATTICE_STYLES = {2: (1, 1500, 10), 3: (1, 420, 10), 4: (0.5, 160, 3), 5: (0.015, 160, 0)}
 _COLOURS = {
     "unique": plotting.BLUE,
     "unique to source 1": plotting.BLUE,
@@ -36,15 +43,15 @@ def draw_network(figure: Figure, records: Sequence[PIDRecord], unit: str) -> Non
     """A bar of stacked atoms for each of the first `records`; pale unless significant."""
     axes, shown = figure.subplots(), records[:_MOST_BARS]
     kinds: dict[str, None] = {}
-    for place, record in enumerate(shown):
+    for row, record in enumerate(shown):
         if record.status != "ok":
-            axes.text(0, place, " no estimate", va="center", color=plotting.GREY, size=8)
+            axes.text(0, row, " no estimate", va="center", color=plotting.GREY, size=8)
             continue
         ends = {True: 0.0, False: 0.0}
         for key, value in record.summary().items():
-            kinds[kind := _WORDS.get(key, key)] = None
-            opacity = 0.35 if _fails(record) else 1
-            axes.barh(place, value, 0.7, ends[value > 0], color=_COLOURS[kind], alpha=opacity)
+            kinds[kind := _kind(key)] = None
+            opacity = _PALE if _fails(record) else 1
+            axes.barh(row, value, 0.7, ends[value > 0], color=_COLOURS[kind], alpha=opacity)
             ends[value > 0] += value
     sums = [sum(value for value in r.summary().values() if value > 0) for r in shown]
     plotting.mark_doubts(
@@ -57,10 +64,8 @@ def draw_network(figure: Figure, records: Sequence[PIDRecord], unit: str) -> Non
         f"{plotting.literal(', '.join(r.source_labels), 36)} → {plotting.literal(r.name, 20)}"
         for r in shown
     ]
-    axes.set_yticks(range(len(shown)), names, size=9)
-    axes.set_ylim(len(shown) - 0.4, -0.6)
-    axes.axvline(0, color="black", linewidth=0.6)
-    remarks = ["pale: not significant"] * any(map(_fails, shown))
+    _label_bars(axes, names)
+    remarks = ["pale: not significant"] if any(map(_fails, shown)) else []
     if len(shown) < len(records):
         remarks.append(f"the strongest {len(shown)} of {len(records):,}")
     axes.set_xlabel("; ".join([f"information ({unit})", *remarks]))
@@ -73,7 +78,6 @@ def draw_network(figure: Figure, records: Sequence[PIDRecord], unit: str) -> Non
         bbox_to_anchor=(1, 1),
         fontsize=9,
     )
-    _tidy(axes)
 
 
 def draw_decomposition(figure: Figure, record: PIDRecord, alpha: float, ci_level: float) -> None:
@@ -94,43 +98,33 @@ def draw_decomposition(figure: Figure, record: PIDRecord, alpha: float, ci_level
 
 
 def _draw_atoms(axes: Axes, record: PIDRecord, alpha: float, ci_level: float) -> None:
-    nodes = lattice(len(record.lags))
-    values, p_values = np.array(record.atom_values), [*record.p_values.values()]
-    intervals = [*record.intervals.values()]
+    nodes, keys = lattice(len(record.lags)), list(record.atoms)
+    values, p_values, intervals = record.atom_values, record.p_values, record.intervals
     largest = np.sort(np.argsort(-np.abs(values), kind="stable")[:_MOST_ATOMS])
-    shown = sorted(largest.tolist(), key=lambda at: nodes.depths[at])
-    kinds = [_kind(record, nodes.atoms[at]) for at in shown]
-    fails = [not (math.isnan(p_values[at]) or is_significant(p_values[at], alpha)) for at in shown]
-    for place, (at, kind) in enumerate(zip(shown, kinds, strict=True)):
-        axes.barh(place, values[at], 0.65, color=_COLOURS[kind], alpha=0.35 if fails[place] else 1)
-        axes.plot(intervals[at], [place, place], "|-", color="black", linewidth=1, markersize=5)
-    names = [label(nodes.atoms[at]) for at in shown]
-    if isinstance(record, BivariatePIDRecord):
-        names = [f"{kind}\n{name}" for kind, name in zip(kinds, names, strict=True)]
-    axes.set_yticks(range(len(shown)), names, size=9)
-    axes.set_ylim(len(shown) - 0.4, -0.6)
-    axes.axvline(0, color="black", linewidth=0.6)
-    remarks = [f"{100 * ci_level:g} % intervals"] * bool(record.atom_lows)
-    remarks += ["pale: not significant"] * any(fails)
+    names, any_fails = [], False
+    for row, index in enumerate(sorted(largest, key=nodes.depths.__getitem__)):
+        kind, name, p = _kind(keys[index]), label(nodes.atoms[index]), p_values[keys[index]]
+        fails = not (math.isnan(p) or is_significant(p, alpha))
+        axes.barh(row, values[index], 0.65, color=_COLOURS[kind], alpha=_PALE if fails else 1)
+        axes.plot(intervals[keys[index]], [row, row], "|-", color="black", lw=1, markersize=5)
+        names.append(f"{kind}\n{name}" if isinstance(record, BivariatePIDRecord) else name)
+        any_fails |= fails
+    _label_bars(axes, names)
+    remarks = [f"{100 * ci_level:g} % intervals"] if record.atom_lows else []
+    remarks += ["pale: not significant"] if any_fails else []
     axes.set_xlabel(f"information ({record.unit})\n" + "; ".join(remarks))
-    whole = len(shown) == len(values)
-    axes.set_title(
-        "atoms" if whole else f"the {len(shown)} largest of {len(values):,} atoms", size=10
-    )
-    _tidy(axes)
+    some = f"the {len(names)} largest of {len(keys):,} atoms"
+    axes.set_title("atoms" if len(names) == len(keys) else some, size=10)
 
 
 def _draw_lattice(axes: Axes, record: PIDRecord) -> None:
     nodes, values = lattice(len(record.lags)), np.array(record.atom_values)
     points = _layout(len(record.lags))
-    small = len(values) <= _MOST_ATOMS
+    thickness, largest, smallest = _LATTICE_STYLES[len(record.lags)]
     lines = [np.stack([points[upper], points[lower]], axis=1) for upper, lower in nodes.covers]
-    thickness = 1 if small else 0.5 if len(values) < 1000 else 0.015
     axes.add_collection(LineCollection(list(np.vstack(lines)), colors="#d5dade", lw=thickness))
-    colours = np.array([_COLOURS[_kind(record, atom)] for atom in nodes.atoms])
-    biggest = 1500 if len(values) == 4 else 420 if small else 160
-    areas = biggest * np.abs(values) / max(np.abs(values).max(), 1e-12)
-    areas += 10 if small else 3 if len(values) < 1000 else 0
+    colours = np.array([_COLOURS[_kind(key)] for key in record.atoms])
+    areas = smallest + largest * np.abs(values) / max(np.abs(values).max(), 1e-12)  # all may be 0
     fills = np.where(values < 0, "white", colours)
     axes.scatter(
         points[:, 0],
@@ -141,7 +135,8 @@ def _draw_lattice(axes: Axes, record: PIDRecord) -> None:
         lw=np.minimum(areas, 1.2),
         zorder=2,
     )
-    for atom, point, area in zip(nodes.atoms if small else (), points, areas, strict=False):
+    labelled = nodes.atoms if len(values) <= _MOST_ATOMS else ()
+    for atom, point, area in zip(labelled, points, areas, strict=False):
         offset = (0, -math.sqrt(area) / 2 - 3)
         axes.annotate(
             label(atom), point, offset, textcoords="offset points", ha="center", va="top", size=8
@@ -154,7 +149,7 @@ def _draw_lattice(axes: Axes, record: PIDRecord) -> None:
 
 
 def _layout(n_sources: int) -> np.ndarray:
-    """Each atom's place: on its level, and as nearly as may be under the atoms above it."""
+    """Each atom's position: on its level, and as nearly as may be under the atoms above it."""
     nodes = lattice(n_sources)
     upper, lower = (np.concatenate(side) for side in zip(*nodes.covers, strict=True))
     across = np.zeros(len(nodes.atoms))
@@ -167,18 +162,20 @@ def _layout(n_sources: int) -> np.ndarray:
     return np.column_stack([across, -nodes.depths])
 
 
-def _kind(record: PIDRecord, atom: Antichain) -> str:
-    singles = [part[0] for part in atom if len(part) == 1]
-    if len(singles) != 1:
-        return "shared" if singles else "synergy"
-    return f"unique to source {singles[0]}" if isinstance(record, BivariatePIDRecord) else "unique"
+def _kind(key: str | Antichain) -> str:
+    """The key in `_COLOURS` for an atom, or for a group of atoms."""
+    return _WORDS.get(key, key) if isinstance(key, str) else group_of(key)
 
 
 def _fails(record: PIDRecord) -> bool:
     return not (record.significant or math.isnan(record.p_value))
 
 
-def _tidy(axes: Axes) -> None:
+def _label_bars(axes: Axes, names: Sequence[str]) -> None:
+    """The axes of horizontal bars, with the first on top."""
+    axes.set_yticks(range(len(names)), names, size=9)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.axvline(0, color="black", linewidth=0.6)
     plotting.tidy(axes)
     axes.locator_params(axis="x", nbins=6)
     axes.grid(visible=False, axis="y")

@@ -11,9 +11,9 @@ import numpy as np
 from ..core.inference.intervals import NO_INTERVAL, Interval
 from ..core.results.record import Record, conversion_factor
 from ..core.settings.registry import get_estimator
-from .decomposition.atoms import triples
-from .decomposition.lattice import PAIR_ATOMS, label, lattice
-from .decomposition.pointwise import Pointwise, Triples
+from .decomposition.atoms import Triples, triples
+from .decomposition.lattice import PAIR_ATOMS, group_of, label, lattice
+from .decomposition.pointwise import Pointwise
 
 if TYPE_CHECKING:
     import networkx
@@ -59,7 +59,7 @@ class PIDRecord(Record):
 
     @property
     def target(self) -> int:
-        """`process`."""
+        """The target's index, which is also in `process`."""
         return self.process
 
     @property
@@ -80,7 +80,7 @@ class PIDRecord(Record):
     @property
     def selected_vars_sources(self) -> list[Variable]:
         """The (process, lag) of all sources."""
-        return [variable for at in range(len(self.options)) for variable in self._variables(at)]
+        return [pair for source in range(len(self.options)) for pair in self._variables(source)]
 
     @property
     def current_value(self) -> Variable:
@@ -105,7 +105,7 @@ class PIDRecord(Record):
 
     @functools.cached_property
     def avg(self) -> Triples:
-        """(informative, misinformative, net) by antichain. Only SxPID has a misinformative part."""
+        """(informative, misinformative, net) by antichain. Only SxPID has a misinformative term."""
         minus = np.array(self.atom_misinformative) if self.atom_misinformative else None
         return triples(len(self.options), np.array([*self.atoms.values()]), minus)
 
@@ -120,7 +120,7 @@ class PIDRecord(Record):
         return Pointwise(estimator.decompose_cell, widths, self.pointwise_inputs, factor)
 
     def lattice(self) -> "networkx.DiGraph":
-        """A node an antichain, with its numbers as attributes; edges lead up, towards synergy."""
+        """One node per antichain, with its numbers as attributes; edges lead up, towards synergy."""
         import networkx
 
         graph = networkx.DiGraph(target=self.name, sources=self.source_labels, unit=self.unit)
@@ -158,10 +158,10 @@ class PIDRecord(Record):
         }
 
     def with_source_order(self, order: Sequence[int]) -> Self:
-        """Number the sources anew.
+        """Renumber the sources.
 
         Args:
-            order: The present place of the new first source, of the second, and so on.
+            order: The present index of the new first source, of the second, and so on.
 
         Returns:
             The same decomposition, with its atoms renamed.
@@ -173,12 +173,12 @@ class PIDRecord(Record):
             >>> results["xor"].with_source_order([1, 0]).source_labels
             ['b', 'a']
         """
-        places = lattice(len(order)).places(order)
+        indices = lattice(len(order)).former_indices(order)
         changes: dict[str, Any] = {}
         for field in dataclasses.fields(self):
             old = getattr(self, field.name)
             if field.name.startswith("atom_") and old:
-                changes[field.name] = tuple(old[place] for place in places)
+                changes[field.name] = tuple(old[index] for index in indices)
             elif field.name in ("source_names", "source_indices", "options"):
                 changes[field.name] = tuple(old[source] for source in order)
         if (inputs := self.pointwise_inputs) is not None:
@@ -214,8 +214,7 @@ class PIDRecord(Record):
         """The atoms behind each number of `summary`."""
         groups: dict[str, list[Any]] = {"unique": [], "shared": [], "synergy": []}
         for atom in self._atom_keys():
-            n_single_sources = sum(len(collection) == 1 for collection in atom)
-            groups[("synergy", "unique", "shared")[min(n_single_sources, 2)]].append(atom)
+            groups[group_of(atom)].append(atom)
         return groups
 
     def _atom_keys(self) -> Sequence[Any]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from ..core.base.errors import SettingsError, UnknownNameError, listing
 from ..core.recording.names import Process
 from ..core.results.results import Results
-from .decomposition.lattice import label, lattice
+from .decomposition.lattice import group_of, label, lattice, single_sources
 from .record import BivariatePIDRecord, PIDRecord
 from .settings import BivariatePIDSettings, MultivariatePIDSettings
 from .tasks import is_list
@@ -26,7 +26,7 @@ class PIDResults(Results[R]):
 
     @property
     def targets_analysed(self) -> list[int]:
-        """`processes_analysed`."""
+        """The indices of the targets, as in `processes_analysed`."""
         return self.processes_analysed
 
     def get_single_target(
@@ -57,13 +57,12 @@ class PIDResults(Results[R]):
             orders = [(order, r) for r in records if (order := _source_order(r, wanted))]
             unordered = isinstance(sources, set | frozenset)
             exact = [record for order, record in orders if unordered or order == sorted(order)]
-            if found := exact or [record.with_source_order(order) for order, record in orders]:
-                records = found
-            else:
+            if not orders:
                 raise UnknownNameError(
                     f"The target {target!r} has no result for the sources {list(sources)!r}. It "
                     f"has {listing(record.source_labels for record in records)}."
                 )
+            records = exact or [record.with_source_order(order) for order, record in orders]
         if len(records) > 1:
             raise UnknownNameError(
                 f"The target {target!r} has {len(records)} results, for the (sources, lags) "
@@ -114,7 +113,7 @@ class PIDResults(Results[R]):
         """One node per process, with its `channels`, and an edge from each source to its target.
 
         An edge's `decompositions` lists the table's rows that have this source. Its other
-        attributes come from the one with the most joint information, significant ones first.
+        attributes come from the row with the most joint information, significant rows first.
         """
         import networkx
 
@@ -123,12 +122,16 @@ class PIDResults(Results[R]):
             graph.add_node(record.name, process=record.process)
             verdict = {"p_value": record.p_value, "significant": record.significant}
             row = {**record.columns(), **verdict, "status": record.status}
-            for at, source in enumerate(record.source_names):
-                for name, index in zip(source, record.source_indices[at], strict=True):
+            for source, names in enumerate(record.source_names):
+                for name, index in zip(names, record.source_indices[source], strict=True):
                     graph.add_node(name, process=index)
                     if not graph.has_edge(name, record.name):
-                        own = {"lag": record.lags[at], **_shares(record, at + 1)}
-                        graph.add_edge(name, record.name, **own, **verdict, decompositions=[])
+                        edge = {
+                            "lag": record.lags[source],
+                            **_shares(record, source + 1),
+                            **verdict,
+                        }
+                        graph.add_edge(name, record.name, **edge, decompositions=[])
                     graph.edges[name, record.name]["decompositions"].append(row)
         for name, attributes in graph.nodes.items():
             attributes.update(self._channel_columns(dataclasses.replace(record, name=name)))
@@ -242,13 +245,15 @@ def _strength(record: PIDRecord) -> tuple[bool, float]:
 
 
 def _source_order(record: PIDRecord, wanted: list[list[Process]]) -> list[int]:
-    """The place in `record` of each wanted source; nothing unless it has just these."""
+    """The index in `record` of each wanted source; empty unless it has just these."""
     order: list[int] = []
     for source in wanted:
-        for at, names in enumerate(record.source_names):
-            name_of: dict[Process, str] = dict(zip(record.source_indices[at], names, strict=True))
-            if at not in order and {name_of.get(p, p) for p in source} == set(names):
-                order.append(at)
+        for index, names in enumerate(record.source_names):
+            name_of: dict[Process, str] = dict(
+                zip(record.source_indices[index], names, strict=True)
+            )
+            if index not in order and {name_of.get(p, p) for p in source} == set(names):
+                order.append(index)
                 break
     return order if len(order) == len(wanted) == len(record.source_names) else []
 
@@ -257,9 +262,6 @@ def _shares(record: PIDRecord, source: int) -> dict[str, float]:
     """What a source tells alone, what it shares with another, and what it tells only with others."""
     sums = dict.fromkeys(("unique", "shared", "synergy"), 0.0)
     for atom, value in zip(lattice(len(record.lags)).atoms, record.atoms.values(), strict=True):
-        singles = [part[0] for part in atom if len(part) == 1]
-        if source in singles:
-            sums["unique" if len(singles) == 1 else "shared"] += value
-        elif not singles and any(source in part for part in atom):
-            sums["synergy"] += value
+        if source in (single_sources(atom) or set().union(*atom)):
+            sums[group_of(atom)] += value
     return {**sums, "joint_mi": record.joint_mi}

@@ -6,16 +6,11 @@ from typing import Any, ClassVar
 
 from ..core.base.terminal import printable
 from ..core.describe.section import Cell, Section
-from ..core.describe.wording import (
-    interval,
-    number,
-    quantity,
-    quoted,
-)
+from ..core.describe.wording import interval, number, quantity, quoted
 
 
 class PIDSection(Section):
-    """Its table cells, charts, findings and method."""
+    """The table cells, findings and method for a decomposition."""
 
     question = "How do sources combine in the target?"
     caption = "The sources' information on the target, split into its parts."
@@ -35,12 +30,12 @@ class PIDSection(Section):
     }
 
     def headers(self) -> list[str]:
-        parts = [self._WORDS.get(key, key).capitalize() for key in self.records[0].summary()]
-        return ["Sources", "Joint information", *parts]
+        atoms = [self._WORDS.get(key, key).capitalize() for key in self.records[0].summary()]
+        return ["Sources", "Joint information", *atoms]
 
     def cells(self, record: Any) -> list[Cell]:
         sources = printable(", ".join(record.source_labels))
-        cells = [Cell(sources, f"lags {', '.join(map(str, record.lags))}")]
+        cells = [Cell(sources, f"lags {record._labels()['lags']}")]
         cells.append(Cell(quantity(record.joint_mi, record.unit), order=record.joint_mi))
         for key, value in record.summary().items():
             p = record.p_values.get(key, math.nan)
@@ -53,25 +48,24 @@ class PIDSection(Section):
 
     def findings(self) -> list[str]:
         best = max(self.found, key=lambda record: record.joint_mi)
-        parts = ", ".join(
+        atoms = ", ".join(
             f"{number(v)} {self._WORDS.get(key, key)}" for key, v in best.summary().items()
         )
-        tested = [
-            p for key in best.summary() if not math.isnan(p := best.p_values.get(key, math.nan))
-        ]
-        unsettled = bool(tested) and min(tested) > self.results.settings.alpha
-        return [
+        rank = ", the most of all" if len(self.found) > 1 else ""
+        sentences = [
             f"{self.where('The sources tell about the target', 'combination')}.",
             f"{' and '.join(map(quoted, best.source_labels))} tell {quantity(best.joint_mi, best.unit)} "
-            f"about {quoted(best.name)}{', the most of all' * (len(self.found) > 1)}: {parts}.",
-            *["No single part is significant, so this split is uncertain."] * unsettled,
+            f"about {quoted(best.name)}{rank}: {atoms}.",
         ]
+        # Only single atoms have a test, and NaN is above no level.
+        if all(
+            best.p_values.get(key, math.nan) > self.results.settings.alpha for key in best.summary()
+        ):
+            sentences.append("No single part is significant, so this split is uncertain.")
+        return sentences
 
     def method(self) -> str:
-        lags = [
-            f"({', '.join(map(str, own))})"
-            for own in dict.fromkeys(r.options for r in self.records)
-        ]
+        lags = dict.fromkeys(f"({record._labels()['lags']})" for record in self.records)
         text = (
             f"Information was decomposed (Williams and Beer 2010) with {self.estimator()}, with the "
             f"sources at the lags {' or '.join(lags)}."

@@ -19,6 +19,7 @@ from .contract import PIDEstimator
 
 Lag = Annotated[int, Field(ge=0)]
 
+#: Ten of so many bootstrap draws lie outside a 95 % interval. Each costs a decomposition.
 _DRAWS = 200
 
 
@@ -57,6 +58,7 @@ class PIDSettings(InformationSettings, BinningSettings, SurrogateSettings):
         needed = math.ceil(1 / self.alpha)
         if not self.n_perm or self.numboot >= needed:
             return self.numboot
+        # With four times the fewest, a significant atom may lie below three of the draws.
         return max(self.numboot, min(self._n_perm(), max(_DRAWS, 4 * needed)))
 
     def _automatic(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """From the user's targets, sources and lags to a task for each decomposition."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 from ..core.base.errors import DataError, SettingsError
@@ -13,7 +13,8 @@ from .settings import PIDSettings
 
 Sources = tuple[tuple[str, ...], ...]
 
-_BYTES_A_RECORD = 8000
+#: A generous allowance for a task and its record, half of which is a null of 500 values.
+_BYTES_PER_RECORD = 8000
 
 
 def is_list(value: object) -> bool:
@@ -23,12 +24,12 @@ def is_list(value: object) -> bool:
 
 def per_target(data: Named, targets: Any, sources: Any) -> list[tuple[int, Any]]:
     """Each target with its sources as given, for the arguments of `analyse_network`."""
-    everyone = isinstance(targets, str) and targets == "all"
-    if sources is None or not (everyone or is_list(targets)):
+    is_all = isinstance(targets, str) and targets == "all"
+    if sources is None or not (is_all or is_list(targets)):
         if is_list(sources) and len(sources := data.in_order(sources)) == 1:
             sources = sources[0]
         return [(target, sources) for target in data.indices(targets)]
-    chosen = data.indices() if everyone else list(map(data.index, data.in_order(targets)))
+    chosen = data.indices() if is_all else list(map(data.index, data.in_order(targets)))
     if not chosen:
         raise SettingsError('The list of targets is empty. Name some, or pass "all".')
     entries = data.in_order(sources) if is_list(sources) else [sources]
@@ -58,7 +59,9 @@ def make_tasks(
     if pairs and (scans := sum(sources is None for _, sources in wanted)):
         count = scans * (data.n_processes - 1) * (data.n_processes - 2) // 2
         require_memory(
-            _BYTES_A_RECORD * count, f"{count:,} triplets", "Choose targets, or give their sources."
+            _BYTES_PER_RECORD * count,
+            f"{count:,} triplets",
+            "Choose targets, or give their sources.",
         )
     tasks = []
     for (index, given), lags in zip(wanted, all_lags, strict=True):
@@ -66,17 +69,14 @@ def make_tasks(
         if given is None:
             choices = _others(data, target, pairs, ordered=is_list(lags) and len(set(lags)) > 1)
         else:
-            choices = [named_sources(data, given)]
+            choices = [_named_sources(data, given)]
         count = len(choices[0])
         if pairs and count != 2:
+            advice = "Use MultivariatePID for up to 5, or join some in a list, as in [[0, 1], 2]."
+            if count < 2:
+                advice = "Name two, or leave sources out to scan every pair."
             raise SettingsError(
-                f"BivariatePID takes 2 sources, but the target {target!r} has {count}. "
-                + (
-                    "Name two, or leave sources out to scan every pair."
-                    if count < 2
-                    else "Use MultivariatePID for up to 5, or join some in a list, as in "
-                    "[[0, 1], 2]."
-                )
+                f"BivariatePID takes 2 sources, but the target {target!r} has {count}. {advice}"
             )
         estimator.check_sources(count)
         lags = tuple(lags) if is_list(lags) else (lags,) * count
@@ -85,7 +85,7 @@ def make_tasks(
     return list(dict.fromkeys(tasks))
 
 
-def named_sources(data: Named, given: Any) -> Sources:
+def _named_sources(data: Named, given: Any) -> Sources:
     """The names of each source's processes."""
 
     def listed(processes: Any) -> list[Any]:
@@ -100,6 +100,7 @@ def named_sources(data: Named, given: Any) -> Sources:
 
 
 def _others(data: Named, target: str, pairs: bool, ordered: bool) -> list[Sources]:
+    """The other processes as sources: all together, or each pair, in both orders if `ordered`."""
     others = tuple((name,) for name in data.names if name != target)
     if len(others) < 2:
         raise DataError(
@@ -107,12 +108,8 @@ def _others(data: Named, target: str, pairs: bool, ordered: bool) -> list[Source
             f"{data.n_processes} processes. Check dim_order, or name the sources: the target's "
             "own past may be one."
         ).advising("dim_order")
-    if not pairs:
-        return [others]
-    scan: Iterator[Sources] = (itertools.permutations if ordered else itertools.combinations)(
-        others, 2
-    )
-    return list(scan)
+    choose: Any = itertools.permutations if ordered else itertools.combinations
+    return list(choose(others, 2)) if pairs else [others]
 
 
 def _check_lags(

@@ -11,17 +11,21 @@ from ..core.inference.variables.rows import Rows, as_seen
 from ..core.run.job import Job, require_variation
 from .settings import PIDSettings
 
+#: A series that rises this often in its first samples varies enough. Most do, and are spared the
+#: pass over all their samples.
+_FIRST_SAMPLES, _ENOUGH_RISES = 64, 3
+
 
 @dataclasses.dataclass(frozen=True)
 class Variables:
-    """Prepared values (processes, rows): `widths` processes a source, and last the target."""
+    """Prepared values (processes, rows): `widths` processes per source, and last the target."""
 
     columns: Array
     widths: tuple[int, ...]
     rows_per_trial: Array
     notes: tuple[Note, ...]
     #: Each row's time within its trial, if there are several.
-    moments: Array | None = None
+    times: Array | None = None
 
     def of_trials(self, trials: Array) -> "Variables":
         """The rows of some trials."""
@@ -40,10 +44,12 @@ def variables_of(job: Job[PIDSettings]) -> Variables:
     ] + [(task.name, 0)]
     names = dict.fromkeys(name for name, _ in variables)
     data = job.sampled(*names)
-    judged = {name: _judge(data.series(name), name, name == task.name) for name in names}
+    doubts = {
+        name: _notes_on_variation(data.series(name), name, name == task.name) for name in names
+    }
     # A joint source varies if any of its processes does.
-    matter = {task.name}.union(*(s for s in task.source_names if all(map(judged.get, s))))
-    notes = [note for name in names if name in matter for note in judged[name]]
+    relevant = {task.name}.union(*(s for s in task.source_names if all(map(doubts.get, s))))
+    notes = [note for name in names if name in relevant for note in doubts[name]]
 
     def prepared(name: str) -> Array:
         try:
@@ -66,25 +72,22 @@ def variables_of(job: Job[PIDSettings]) -> Variables:
     )
 
 
-def _judge(series: Array, name: str, is_target: bool) -> list[Note]:
-    """A note on a process that hardly varies. One without any data ends the task."""
-    if np.count_nonzero(series[1:64] > series[:64][:-1]) >= 3:  # most show it at once
+def _notes_on_variation(series: Array, name: str, is_target: bool) -> list[Note]:
+    """A note on a process that hardly varies. A process without any data ends the task."""
+    first = series[:_FIRST_SAMPLES]
+    if np.count_nonzero(first[1:] > first[:-1]) >= _ENOUGH_RISES:
         return []
     try:
         require_variation(series)
     except CannotAnalyse as reason:
         role = "The target" if is_target else f"The source {name!r}"
         if np.isnan(series).all():
-            raise CannotAnalyse(f"{reason}" + ("" if is_target else f" in {name!r}")) from None
+            raise CannotAnalyse(f"{reason}" if is_target else f"{reason} in {name!r}") from None
         if np.nanmin(series) == np.nanmax(series):
             atoms = "all atoms are" if is_target else "every atom that needs it is"
             return [Note(f"{role} is constant, so {atoms} 0.", "constant-variable")]
         if is_target:
             raise
-        return [
-            Note(
-                f"{role} is nearly constant ({reason}). Do not trust its atoms.",
-                "constant-variable",
-            )
-        ]
+        text = f"{role} is nearly constant ({reason}). Do not trust its atoms."
+        return [Note(text, "constant-variable")]
     return []

@@ -50,7 +50,7 @@ def test_every_order_of_the_bins_is_equally_likely(last, orders):
     assert chisquare(list(seen.values())).pvalue > 0.001
 
 
-def test_renewal_surrogates_keep_each_parts_intervals():
+def test_renewal_surrogates_keep_each_segments_intervals():
     train = Train.of([np.array([0, 1, 3, 7.0]), np.array([5.0]), np.array([2, 12, 32.0])], 1.0)
     steps = drawn(surrogates._interval_shuffler, train, 6000) >> train.shift
     assert (np.sort(np.diff(steps[:, :4])) == [1, 2, 4]).all()

@@ -1,10 +1,13 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import idyn
-from idyn.core.inference.nulls.reordering import Reordering
 from idyn.core.inference.nulls.surrogates import Surrogates
-from idyn.pid import inference, samples
+from idyn.core.inference.nulls.target import TargetSurrogates
+from idyn.pid import samples
+from idyn.pid.inference import Inference
 from idyn.pid.variables import Variables
 from support import QUIET
 from support import obvious_pid as obvious
@@ -90,17 +93,21 @@ def test_n_perm_and_numboot_each_skip_their_part():
 
 
 def test_skipping_small_surrogates_changes_no_count():
-    rng = np.random.default_rng(0)
-    null, atoms = rng.exponential(size=(500, 4)), np.array([3.0, 5.0, 0.5, 4.0])
-    tally, asked = inference._Tally(atoms, atoms > 1, 0.05), []
-    for part in np.split(null, [7, 63]):
-        tally.add(
-            (part.sum(axis=1), lambda chosen, part=part: asked.append(len(chosen)) or part[chosen])
+    null = np.random.default_rng(0).exponential(size=(500, 4))
+    batches, decomposed = iter(np.split(null, range(7, 500, 7))), []
+
+    def next_null(surrogates, count):
+        atoms = next(batches)
+        return samples.Null(
+            atoms.sum(axis=1), lambda chosen: decomposed.extend(chosen) or atoms[chosen]
         )
-    expected = (1 + (null >= atoms).sum(axis=0)) / 501
-    expected[2] = (1 + (null[:20, 2] >= 0.5).sum()) / 21
-    assert tally.p_values() == pytest.approx(expected)
-    assert sum(asked) < 400
+
+    job = SimpleNamespace(settings=SimpleNamespace(alpha=0.05))
+    tests = Inference(job, SimpleNamespace(null=next_null, batch=7, n_atoms=4))
+    _, kept = tests._test_atoms(SimpleNamespace(count=500), 99.0, smallest=3.0, stop_early=False)
+    np.testing.assert_array_equal(kept[:20], null[:20])
+    np.testing.assert_array_equal(kept >= 3, null >= 3)
+    assert 20 < len(decomposed) < 400
 
 
 @pytest.mark.parametrize(
@@ -113,9 +120,9 @@ def test_counted_surrogates_are_those_of_the_rows(lengths, settings):
     settings = idyn.BivariatePIDSettings(n_perm=19, alpha=0.1, **settings)
     scheme, estimator = Surrogates(settings, rows.rows_per_trial, 19), idyn.get_estimator("SxPID")
     assert scheme.scheme == ("trials" if len(lengths) == 4 else "circular")
-    moved = Reordering(settings, rows.rows_per_trial, rng)
+    moved = TargetSurrogates(settings, rows.rows_per_trial, None, 19, rng)
     count = moved.count if len(lengths) == 1 else 300
-    information, atoms = samples.TableSample(estimator, rows).surrogates(moved, count)
+    information, atoms = samples.TableSample(estimator, rows).null(moved, count)
     orders = np.unique(scheme.draw(300, rng), axis=0)
     if len(lengths) == 1:  # one trial has each shift once, but for the data's own
         orders = orders[1:]

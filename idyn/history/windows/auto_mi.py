@@ -12,30 +12,30 @@ from .train import Train
 
 
 def auto_mutual_information(
-    parts: Sequence[Array | Stretch], bin_size: float, n_delays: int, precision: float = 0.0
+    segments: Sequence[Array | Stretch], bin_size: float, n_delays: int, precision: float = 0.0
 ) -> Array:
     """I(now; earlier) / H(now), with 0, 1, ... bins between the two. NaN where it is undefined."""
-    active, starts = Train.of(parts, bin_size, "auto_MI_bin_size_set", precision).active_steps()
+    active, starts = Train.of(segments, bin_size, "auto_MI_bin_size_set", precision).active_steps()
     values = np.full(n_delays, np.nan)
-    reach = min(n_delays, int(np.diff(starts).max(initial=0)))
-    _correlate(active, np.searchsorted(active, starts), starts, values[:reach])
+    n_defined = min(n_delays, int(np.diff(starts).max(initial=0)))
+    _correlate(active, np.searchsorted(active, starts), starts, values[:n_defined])
     return values
 
 
 @kernel
 def _correlate(active: Array, bounds: Array, starts: Array, out: Array) -> None:
     pairs, both = np.zeros(len(out), np.int64), np.zeros(len(out), np.int64)
-    # Active bins too near a part's start to be the present, or its end to be the past.
+    # Active bins too near a segment's start to be the present, or its end to be the past.
     early, late = np.zeros(len(out), np.int64), np.zeros(len(out), np.int64)
-    for part in range(len(starts) - 1):
-        steps = active[bounds[part] : bounds[part + 1]]
-        for gap in range(min(len(out), starts[part + 1] - starts[part])):
-            pairs[gap] += starts[part + 1] - starts[part] - gap - 1
+    for segment in range(len(starts) - 1):
+        steps = active[bounds[segment] : bounds[segment + 1]]
+        for gap in range(min(len(out), starts[segment + 1] - starts[segment])):
+            pairs[gap] += starts[segment + 1] - starts[segment] - gap - 1
         for first in range(len(steps)):
-            if steps[first] - starts[part] < len(out):
-                early[steps[first] - starts[part]] += 1
-            if starts[part + 1] - 1 - steps[first] < len(out):
-                late[starts[part + 1] - 1 - steps[first]] += 1
+            if steps[first] - starts[segment] < len(out):
+                early[steps[first] - starts[segment]] += 1
+            if starts[segment + 1] - 1 - steps[first] < len(out):
+                late[starts[segment + 1] - 1 - steps[first]] += 1
             for second in steps[first + 1 :]:
                 gap = second - steps[first] - 1
                 if gap >= len(out):

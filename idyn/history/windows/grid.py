@@ -12,7 +12,8 @@ from ..settings import HistorySettings
 
 Embedding = tuple[float, int, float]
 
-_BYTES_AN_EMBEDDING = 2000
+#: A generous allowance for an embedding's row, its table of counts and its results.
+_BYTES_PER_EMBEDDING = 2000
 
 
 def past_range(n_bins: int, first_bin: float, scaling: float) -> float:
@@ -29,9 +30,9 @@ def first_bin_size(past: float, n_bins: int, scaling: float) -> float:
 def edges_of(embeddings: Array) -> Array:
     """For rows (T, d, kappa), the past bins' d + 1 edges from 0 to T, oldest first; then T."""
     past, n_bins, scaling = embeddings.T[:, :, None]
-    places = np.arange(int(n_bins.max()))
-    reached = np.cumsum(np.where(places < n_bins, 10.0 ** (-scaling * places), 0), axis=1)
-    return np.hstack([np.zeros_like(past), past * (reached / reached[:, -1:])])
+    bins = np.arange(int(n_bins.max()))
+    ends = np.cumsum(np.where(bins < n_bins, 10.0 ** (-scaling * bins), 0), axis=1)
+    return np.hstack([np.zeros_like(past), past * (ends / ends[:, -1:])])
 
 
 def scalings(
@@ -42,7 +43,7 @@ def scalings(
     min_step_for_scaling: float,
 ) -> list[float]:
     """Equal steps from 0 to the kappa at which the first bin is `min_first_bin_size`."""
-    if n_bins == 1 or past / n_bins <= min_first_bin_size * (1 + 1e-12):
+    if n_bins == 1 or past / n_bins <= min_first_bin_size * (1 + 1e-12):  # within rounding
         return [0.0]
     largest, steps = _largest_scaling(past / min_first_bin_size, n_bins), number_of_scalings - 1
     while steps and largest / steps < min_step_for_scaling:
@@ -52,15 +53,13 @@ def scalings(
 
 def embeddings_of(settings: HistorySettings) -> Array:
     """A row (T, d, kappa) for every combination that the settings ask for."""
-    past_ranges, bin_numbers = (
-        settings.embedding_past_range_set,
-        settings.embedding_number_of_bins_set,
-    )
+    past_ranges = settings.embedding_past_range_set
+    bin_numbers = settings.embedding_number_of_bins_set
     rule = settings.embedding_scaling_exponent_set
-    each = rule["number_of_scalings"] if isinstance(rule, Mapping) else len(rule)
-    count = len(past_ranges) * len(bin_numbers) * each
+    n_scalings = rule["number_of_scalings"] if isinstance(rule, Mapping) else len(rule)
+    count = len(past_ranges) * len(bin_numbers) * n_scalings
     require_memory(
-        count * _BYTES_AN_EMBEDDING,
+        count * _BYTES_PER_EMBEDDING,
         f"{count:,} embeddings",
         "Shorten embedding_past_range_set, or lower number_of_scalings.",
         "embedding_past_range_set",
@@ -84,6 +83,6 @@ def _largest_scaling(ratio: float, n_bins: int) -> float:
         total, slope = sum(terms), sum(i * term for i, term in enumerate(terms))
         step = math.log(total / ratio) * total / slope
         growth -= step
-        if step < 1e-14:
+        if step < 1e-14:  # only rounding is left
             break
     return growth / math.log(10)

@@ -18,7 +18,8 @@ from numba.extending import intrinsic
 from ...core.base.arrays import Array
 from ...core.base.kernel import kernel
 
-_CHUNK = 2048  # windows whose changes are put in order at once; they fit the fastest cache
+#: The windows whose changes are put in order together; they fit the fastest cache.
+_CHUNK = 2048
 
 
 @intrinsic
@@ -40,37 +41,39 @@ def by_crossings(
     runs: Array,
 ) -> int:
     """Step from one change of the symbol to the next: the cost follows the spikes."""
-    flips, places = np.zeros(_CHUNK + 1, np.int64), np.zeros(_CHUNK + 8, np.int64)
-    marks = np.zeros(_CHUNK // 64 + 1, np.int64)  # a bit for each place that has flips
-    medians, nexts = np.zeros(64, np.int64), np.zeros(64, np.int64)
+    flips, changes = np.zeros(_CHUNK + 1, np.int64), np.zeros(_CHUNK + 8, np.int64)
+    marks = np.zeros(_CHUNK // 64 + 1, np.int64)  # a bit for each window that has flips
+    medians, next_spikes = np.zeros(64, np.int64), np.zeros(64, np.int64)
     n_runs = int64(0)
     for row in range(len(tables)):
         ticks, edges = trains[row % len(trains)], all_edges[row % len(all_edges)]
         table, width = tables[row], n_bins[row % len(all_edges)] + 1
-        for at in range(width):
-            medians[at] = _median(ticks, bounds, shift, edges[at], edges[at + 1], edges[width])
-        for part in range(len(bounds) - 1):
-            last = bounds[part + 1]
+        for edge in range(width):
+            medians[edge] = _median(
+                ticks, bounds, shift, edges[edge], edges[edge + 1], edges[width]
+            )
+        for segment in range(len(bounds) - 1):
+            last = bounds[segment + 1]
             now, stop = int64(0), (ticks[last - 1] - edges[width]) >> shift
-            for at in range(width):
-                nexts[at] = bounds[part]  # the first spike that has not left the bin
+            for edge in range(width):
+                next_spikes[edge] = bounds[segment]  # the first spike that has not left the bin
             while now < stop:
                 # Jump to the first window at which any bit may change.
-                held, calm = int64(0), stop
-                for at in range(width):
+                held, unchanged = int64(0), stop
+                for edge in range(width):
                     held <<= 1
-                    spike = nexts[at]
-                    if spike + medians[at] < last:
-                        change = ((ticks[spike + medians[at]] - edges[at + 1]) >> shift) + 1
+                    spike = next_spikes[edge]
+                    if spike + medians[edge] < last:
+                        change = ((ticks[spike + medians[edge]] - edges[edge + 1]) >> shift) + 1
                         if change <= now:
-                            held, change = held | 1, ((ticks[spike] - edges[at]) >> shift) + 1
-                        calm = min(calm, max(change, now))
+                            held, change = held | 1, ((ticks[spike] - edges[edge]) >> shift) + 1
+                        unchanged = min(unchanged, max(change, now))
                 # From there, mark where each bit flips within one chunk.
-                size, origin = min(stop - calm, _CHUNK), (calm - 1) << shift
-                for at in range(width):
-                    old, young = edges[at] + origin, edges[at + 1] + origin
-                    bit, ahead = 1 << (width - 1 - at), medians[at]
-                    spike, end = nexts[at], int64(0)
+                size, origin = min(stop - unchanged, _CHUNK), (unchanged - 1) << shift
+                for edge in range(width):
+                    old, young = edges[edge] + origin, edges[edge + 1] + origin
+                    bit, ahead = 1 << (width - 1 - edge), medians[edge]
+                    spike, end = next_spikes[edge], int64(0)
                     while spike + ahead < last:
                         start = max((ticks[uint64(spike + ahead)] - young) >> shift, end)
                         if start >= size:
@@ -84,31 +87,31 @@ def by_crossings(
                         if leaves > size:
                             break
                         spike += 1
-                    nexts[at] = spike
+                    next_spikes[edge] = spike
                 flips[0] ^= held  # the marks hold each bit's whole state from the chunk's start
                 marks[0] |= 1
                 marks[size >> 6] |= 1 << (size & 63)
-                n_places = uint64(0)
+                n_changes = uint64(0)
                 for word in range((size >> 6) + 1):
                     marked, marks[word] = marks[word], 0
                     while marked:
                         for _ in range(4):  # spare writes cost less than mispredicted branches
-                            places[n_places] = 64 * word + _trailing_zeros(marked)
-                            n_places += uint64(marked != 0)
+                            changes[n_changes] = 64 * word + _trailing_zeros(marked)
+                            n_changes += uint64(marked != 0)
                             marked &= marked - 1
-                symbol, done, counting = held, now - calm, len(table) > 0
-                for at in range(int64(n_places)):
-                    place = places[at]
+                symbol, done, counting = held, now - unchanged, len(table) > 0
+                for edge in range(int64(n_changes)):
+                    window = changes[edge]
                     if counting:
-                        table[uint64(symbol)] += place - done
-                    elif place > done:
+                        table[uint64(symbol)] += window - done
+                    elif window > done:
                         if n_runs == 0 or runs[n_runs - 1, 0] != symbol:
                             runs[n_runs, 0], runs[n_runs, 1] = symbol, 0
                             n_runs += 1
-                        runs[n_runs - 1, 1] += place - done
-                    symbol, done = symbol ^ flips[uint64(place)], place
-                    flips[uint64(place)] = 0
-                now = calm + size
+                        runs[n_runs - 1, 1] += window - done
+                    symbol, done = symbol ^ flips[uint64(window)], window
+                    flips[uint64(window)] = 0
+                now = unchanged + size
     return n_runs
 
 
@@ -116,19 +119,19 @@ def by_crossings(
 def _median(ticks: Array, bounds: Array, shift: int, old: int, young: int, final: int) -> int:
     """A bin's lower median count. A count exceeds it exactly where it exceeds the median."""
     n_windows = int64(0)
-    for part in range(len(bounds) - 1):
-        n_windows += max((ticks[bounds[part + 1] - 1] - final) >> shift, int64(0))
+    for segment in range(len(bounds) - 1):
+        n_windows += max((ticks[bounds[segment + 1] - 1] - final) >> shift, int64(0))
     visits = ((young - old - 1) >> shift) + 1
     mean = len(ticks) * (visits / n_windows if visits < n_windows else 1.0)  # an upper bound
     low, high = int64(0), int64(2 * mean)  # by Markov's inequality
-    level, stride = int64(0.9 * mean), int64(1)
+    level, stride = int64(0.9 * mean), int64(1)  # start a little below the mean
     old, young = old - (1 << shift), young - (1 << shift)
     while low < high:
         if not low <= level < high:
             level = (low + high) // 2
         fuller = int64(0)  # windows whose bin holds more than `level` spikes
-        for part in range(len(bounds) - 1):
-            first, last = bounds[part], bounds[part + 1]
+        for segment in range(len(bounds) - 1):
+            first, last = bounds[segment], bounds[segment + 1]
             if last - first > level:
                 stop = max((ticks[last - 1] - final) >> shift, int64(0))
                 start = max(ticks[first + level] - young, int64(0)) >> shift
@@ -162,21 +165,25 @@ def by_running_counts(
         ticks, edges = trains[row % len(trains)], all_edges[row % len(all_edges)]
         width = n_bins[row % len(all_edges)] + 1
         starts = np.zeros(len(bounds), np.int64)
-        for part in range(len(bounds) - 1):
-            room = (ticks[bounds[part + 1] - 1] - edges[width]) >> shift
-            starts[part + 1] = starts[part] + max(room, int64(0))
+        for segment in range(len(bounds) - 1):
+            room = (ticks[bounds[segment + 1] - 1] - edges[width]) >> shift
+            starts[segment + 1] = starts[segment] + max(room, int64(0))
         n_windows = starts[-1]
         symbols = np.zeros(n_windows, np.int64)
         older, younger = np.zeros(n_windows + 1, np.int32), np.zeros(n_windows + 1, np.int32)
-        for at in range(width + 1):
+        for edge in range(width + 1):
             older, younger = younger, older
             for window in range(n_windows + 1):
                 younger[window] = 0  # will be the spikes that pass this edge there
-            for part in range(len(bounds) - 1):
-                first, last, edge = starts[part], starts[part + 1], edges[at] - (1 << shift)
-                for tick in ticks[bounds[part] : bounds[part + 1]]:
-                    younger[uint64(min(max(first + ((tick - edge) >> shift), first), last))] += 1
-            if at:
+            for segment in range(len(bounds) - 1):
+                first, last, offset = (
+                    starts[segment],
+                    starts[segment + 1],
+                    edges[edge] - (1 << shift),
+                )
+                for tick in ticks[bounds[segment] : bounds[segment + 1]]:
+                    younger[uint64(min(max(first + ((tick - offset) >> shift), first), last))] += 1
+            if edge:
                 _append_bit(symbols, older, younger)
         if tables.shape[1]:
             for symbol in symbols:
@@ -210,21 +217,21 @@ def _append_bit(symbols: Array, leaving: Array, entering: Array) -> None:
 
 @kernel
 def number_symbols(runs: Array, slots: Array, distinct: Array, counts: Array) -> int:
-    """Replace each run's symbol by its place in `distinct`, and return how many are distinct.
+    """Replace each run's symbol by its index in `distinct`, and return how many are distinct.
 
     `slots` is a hash table of zeros; its length is a power of two.
     """
-    found, mask = 0, len(slots) - 1
+    n_distinct, mask = 0, len(slots) - 1
     for run in range(len(runs)):
         symbol = runs[run, 0]
-        mixed = uint64(symbol ^ symbol >> 31) * uint64(0x9E3779B97F4A7C15)
+        mixed = uint64(symbol ^ symbol >> 31) * uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing
         slot = int64(mixed >> uint64(32)) & mask
         while slots[slot] and distinct[slots[slot] - 1] != symbol:
             slot = (slot + 1) & mask
         if not slots[slot]:
-            distinct[found], counts[found] = symbol, 0
-            found += 1
-            slots[slot] = found
+            distinct[n_distinct], counts[n_distinct] = symbol, 0
+            n_distinct += 1
+            slots[slot] = n_distinct
         runs[run, 0] = slots[slot] - 1
         counts[slots[slot] - 1] += runs[run, 1]
-    return found
+    return n_distinct

@@ -12,19 +12,24 @@ from . import sweep
 from .grid import Embedding, edges_of
 from .train import Train
 
-#: Up to this d, counts go into a table with a place for every symbol.
+#: Up to this d, counts go into a table with an entry for every symbol: 64 kB, which fit the cache.
 _MOST_BINS_OF_A_FULL_TABLE = 12
-#: Spikes a step from which running counts are faster.
+#: From so many spikes per step, running counts are faster than following the crossings.
 _DENSE = 0.5
 
 
 class Runs(NamedTuple):
     """The windows in order, as runs of equal symbols."""
 
-    #: One row per run: its symbol's place in `symbols`, and its number of windows.
+    #: One row per run: its symbol's index in `symbols`, and its number of windows.
     rows: Array
     symbols: Array
     counts: Array
+
+    def tables(self, counts: Array, n_bins: float) -> SymbolTables:
+        """A table for each row of `counts`, whose columns follow `symbols`."""
+        order = np.argsort(self.symbols)
+        return SymbolTables.from_rows(self.symbols[order], counts[:, order], int(n_bins))
 
 
 def window_edges(train: Train, embeddings: Array) -> Array:
@@ -39,7 +44,8 @@ def count_symbols(train: Train, embeddings: Array) -> SymbolTables:
     """A table for each row (T, d, kappa)."""
     n_bins = embeddings[:, 1].astype(np.int64)
     if n_bins.max() > _MOST_BINS_OF_A_FULL_TABLE:
-        return SymbolTables.joined([_sparse_table(train, tuple(row)) for row in embeddings])
+        all_runs = ((runs_of(train, tuple(row)), row[1]) for row in embeddings)
+        return SymbolTables.joined([runs.tables(runs.counts[None], d) for runs, d in all_runs])
     counts = full_tables(train, train.ticks[None], window_edges(train, embeddings), n_bins)
     return SymbolTables.from_rows(np.arange(counts.shape[1]), counts, 0)._replace(n_bins=n_bins)
 
@@ -47,7 +53,7 @@ def count_symbols(train: Train, embeddings: Array) -> SymbolTables:
 def full_tables(train: Train, ticks: Array, edges: Array, n_bins: Array) -> Array:
     """A row with the count of every possible symbol, for each row of `edges` or of `ticks`.
 
-    `ticks` holds the train's own, or surrogates with as many spikes in each part.
+    `ticks` holds the train's own, or surrogates with as many spikes in each segment.
     """
     counts = np.zeros((max(len(ticks), len(edges)), 2 << n_bins.max()), np.int64)
     no_runs = np.empty((0, 2), np.int64)
@@ -60,30 +66,25 @@ def runs_of(train: Train, embedding: Embedding) -> Runs:
     n_bins = int(embedding[1])
     most = min((n_bins + 2) * len(train.ticks) + len(train.bounds), train.n_windows(embedding[0]))
     most_symbols = min(most, 2 << n_bins)
-    require_memory(
-        16 * most + 64 * most_symbols,
-        f"The symbols of {len(train.ticks):,} spikes in {n_bins} past bins",
-        "Lower the largest value of embedding_number_of_bins_set.",
-        "embedding_number_of_bins_set",
-    )
-    rows, edges = np.empty((most, 2), np.int64), window_edges(train, np.array([embedding]))
-    window, no_table = (edges, np.array([n_bins])), np.empty((1, 0), np.int64)
-    rows = rows[
-        : _method(train)(train.ticks[None], train.bounds, train.shift, *window, no_table, rows)
-    ]
+    what = f"The symbols of {len(train.ticks):,} spikes in {n_bins} past bins"
+    require_room(16 * most + 64 * most_symbols, what)
+    rows, no_table = np.empty((most, 2), np.int64), np.empty((1, 0), np.int64)
+    window = window_edges(train, np.array([embedding])), np.array([n_bins])
+    n_runs = _method(train)(train.ticks[None], train.bounds, train.shift, *window, no_table, rows)
+    rows = rows[:n_runs]
     most_symbols = min(len(rows), most_symbols)
-    slots = np.zeros(1 << (most_symbols * 3 // 2).bit_length(), np.int32)
+    slots = np.zeros(1 << (most_symbols * 3 // 2).bit_length(), np.int32)  # at most 2/3 full
     symbols, counts = np.empty((2, most_symbols), np.int64)
-    found = sweep.number_symbols(rows, slots, symbols, counts)
-    return Runs(rows, symbols[:found], counts[:found])
+    n_symbols = sweep.number_symbols(rows, slots, symbols, counts)
+    return Runs(rows, symbols[:n_symbols], counts[:n_symbols])
+
+
+def require_room(n_bytes: int, what: str) -> None:
+    """Raise if arrays that grow with the number of symbols do not fit into memory."""
+    key = "embedding_number_of_bins_set"
+    require_memory(n_bytes, what, f"Lower the largest value of {key}.", key)
 
 
 def _method(train: Train) -> Callable[..., int]:
     dense = len(train.ticks) > _DENSE * (train.ends >> train.shift).sum()
     return sweep.by_running_counts if dense else sweep.by_crossings
-
-
-def _sparse_table(train: Train, embedding: Embedding) -> SymbolTables:
-    _, symbols, counts = runs_of(train, embedding)
-    order = np.argsort(symbols)
-    return SymbolTables.from_rows(symbols[order], counts[None, order], int(embedding[1]))

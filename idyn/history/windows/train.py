@@ -10,41 +10,50 @@ from ...core.base.arrays import Array
 from ...core.base.errors import TooLargeError
 from ...core.recording.unit import Stretch
 
+#: So many steps leave 23 of an int64's bits for the ticks within a step, which resolve `_TOLERANCE`.
 _MOST_STEPS = 1e11
-_FINEST_SHIFT = 32
-#: A spike this many steps before an edge counts as on it.
+#: A step has at most 2^32 ticks, and a train at most 2^60, so that sums of ticks cannot overflow.
+_FINEST_SHIFT, _TICK_BITS = 32, 60
+#: A spike this many steps before an edge counts as on it. That is above the rounding of a time,
+#: and far below any sampling interval.
 _TOLERANCE = 1e-7
+#: The most steps that are allowed for the rounding of float64 times, and of times that were stored
+#: less exactly. Together they stay under half a step.
+_MOST_ROUNDING, _MOST_IMPRECISION = 0.01, 0.45
+#: A past range needs this share of the shortest one's windows, which doubles its standard error.
+#: With fewer windows, the largest R would pick out noise.
+_LEAST_SHARE = 0.25
 
 
 @dataclasses.dataclass(frozen=True)
 class Train:
-    """One neuron's spikes, in parts without gaps.
+    """One neuron's spikes, in segments without gaps.
 
-    A part without a known start begins at its first spike, and one without a known end stops at
-    its last. A known end is marked by a further tick, which no window reaches.
+    A segment without a known start begins at its first spike, and one without a known end stops at
+    its last. A known end is marked by a further tick, which lies beyond every window.
     """
 
-    #: The times, part after part. A step is 2^shift ticks.
+    #: The times, segment after segment. A step is 2^shift ticks.
     ticks: Array
-    #: Part p is `bounds[p]:bounds[p + 1]`.
+    #: Segment s is `bounds[s]:bounds[s + 1]`.
     bounds: Array
     shift: int
     #: The step in seconds.
     step: float
-    #: For each part, whether its start is known, and whether its end is.
-    known: Array
+    #: For each segment, whether its start is known, and whether its end is.
+    has_limits: Array
 
     @classmethod
     def of(
         cls,
-        parts: Sequence[Array | Stretch],
+        segments: Sequence[Array | Stretch],
         step: float,
         key: str = "embedding_step_size",
         precision: float = 0.0,
     ) -> "Train":
-        """From each part's sorted times in seconds. `key` is the setting behind `step`."""
-        stretches = usable(parts, step)
-        limits = [limits_of(stretch) for stretch in stretches]
+        """From each segment's sorted times in seconds. `key` is the setting behind `step`."""
+        kept = usable(segments, step)
+        limits = list(map(limits_of, kept))
         length = sum(stop - start for start, stop in limits)
         if not length / step < _MOST_STEPS:
             raise TooLargeError(
@@ -52,23 +61,23 @@ class Train:
                 f"is {_MOST_STEPS:.0e}. Raise {key}, or, if the times are not in seconds, give "
                 "time_unit or sample_rate."
             ).advising(key, "time_unit", "sample_rate")
-        known = ~np.isnan([stretch[1:3] for stretch in stretches]).reshape(-1, 2)
+        known = ~np.isnan([(segment.start, segment.stop) for segment in kept]).reshape(-1, 2)
         shift = min(
-            _FINEST_SHIFT, 60 - math.ceil(length / step + 2 * known[:, 1].sum()).bit_length()
+            _FINEST_SHIFT,
+            _TICK_BITS - math.ceil(length / step + 2 * known[:, 1].sum()).bit_length(),
         )
         ticks = [np.empty(0, np.int64)]
-        for (times, *_), (start, stop), marked in zip(stretches, limits, known[:, 1], strict=True):
+        for (times, *_), (start, stop), marked in zip(kept, limits, known[:, 1], strict=True):
             # Times sit on a sampling grid and hit edges exactly, so allow for their rounding.
             largest = max(abs(start), abs(stop))
-            slack = min(_TOLERANCE + 4 * math.ulp(largest) / step, 0.01)
-            steps = np.maximum(
-                (times - start) / step + slack + min(precision * largest / step, 0.45), 0
-            )
+            slack = min(_TOLERANCE + 4 * math.ulp(largest) / step, _MOST_ROUNDING)
+            imprecision = min(precision * largest / step, _MOST_IMPRECISION)
+            steps = np.maximum((times - start) / step + slack + imprecision, 0)
             if marked:
                 whole = math.floor((stop - start) / step + slack)
                 steps = np.append(steps[steps < whole], whole + 1)
             ticks.append((steps * 2.0**shift).astype(np.int64) + 2)
-        bounds = np.cumsum([len(part) for part in ticks], dtype=np.int64)
+        bounds = np.cumsum(list(map(len, ticks)), dtype=np.int64)
         return cls(np.concatenate(ticks), bounds, shift, step, known)
 
     def in_ticks(self, seconds: Array) -> Array:
@@ -77,26 +86,32 @@ class Train:
 
     @property
     def ends(self) -> Array:
-        """Each part's last spike."""
+        """Each segment's last tick."""
         return self.ticks[self.bounds[1:] - 1]
 
     @property
     def n_spikes(self) -> int:
         """The number of spikes."""
-        return len(self.ticks) - int(self.known[:, 1].sum())
+        return len(self.ticks) - int(self.has_limits[:, 1].sum())
 
-    def windows_by_part(self, past: float) -> Array:
-        """How many windows fit into each part, with a past of this many seconds."""
+    def windows_by_segment(self, past: float) -> Array:
+        """How many windows fit into each segment, with a past of this many seconds."""
         ticks = round(min(past / self.step * 2.0**self.shift, 2.0**61))
         return np.maximum(((self.ends - ticks) >> self.shift) - 1, 0)
 
     def n_windows(self, past: float) -> int:
         """How many windows fit in all."""
-        return int(self.windows_by_part(past).sum())
+        return int(self.windows_by_segment(past).sum())
+
+    def fits(self, past_ranges: Array) -> Array:
+        """Which past ranges leave enough windows."""
+        distinct, indices = np.unique(past_ranges, return_inverse=True)
+        windows = np.array([self.n_windows(past) for past in distinct])
+        return (windows >= max(1, _LEAST_SHARE * windows[0]))[indices]
 
     def binned(self) -> tuple[Array, Array, Array]:
-        """The steps with spikes and their counts, parts end to end; and where each part starts."""
-        marked = self.known[:, 1]
+        """The steps with spikes and their counts, segments end to end; and where each segment starts."""
+        marked = self.has_limits[:, 1]
         starts = np.concatenate([[0], np.cumsum((self.ends >> self.shift) + 1 - 2 * marked)])
         steps = (self.ticks >> self.shift) + np.repeat(starts[:-1], np.diff(self.bounds))
         steps = np.delete(steps, self.bounds[1:][marked] - 1)
@@ -104,41 +119,43 @@ class Train:
         return steps[firsts], np.diff(firsts, append=len(steps)), starts
 
     def active_steps(self) -> tuple[Array, Array]:
-        """The steps with more spikes than the median step, and where each part starts."""
+        """The steps with more spikes than the median step, and where each segment starts."""
         steps, counts, starts = self.binned()
         rank = (starts[-1] - 1) // 2 - (starts[-1] - len(steps))  # the empty steps come first
         median = np.partition(counts, rank)[rank] if rank >= 0 else 0
         return steps[counts > median], starts
 
 
-def usable(parts: Sequence[Array | Stretch], step: float = 0.0) -> list[Stretch]:
-    """The parts as stretches, less those that have neither limits nor spikes, or no whole step."""
-    stretches = (
-        p if isinstance(p, Stretch) else Stretch(p, math.nan, math.nan, at)
-        for at, p in enumerate(parts)
+def usable(segments: Sequence[Array | Stretch], step: float = 0.0) -> list[Stretch]:
+    """The segments, less those that have neither limits nor spikes, or no whole step.
+
+    An array of times is taken as a trial without known limits.
+    """
+    given = (
+        segment if isinstance(segment, Stretch) else Stretch(segment, math.nan, math.nan, trial)
+        for trial, segment in enumerate(segments)
     )
-    placed = (one for one in stretches if len(one.times) or not math.isnan(one.start + one.stop))
-    return [one for one in placed if math.isnan(one.stop) or one.stop - limits_of(one)[0] >= step]
+    bounded = (s for s in given if len(s.times) or not math.isnan(s.start + s.stop))
+    return [s for s in bounded if math.isnan(s.stop) or s.stop - limits_of(s)[0] >= step]
 
 
-def limits_of(stretch: Stretch) -> tuple[float, float]:
-    """Where a stretch starts and stops, in seconds."""
-    times, start, stop, _ = stretch
-    return float(times[0] if math.isnan(start) else start), float(
-        times[-1] if math.isnan(stop) else stop
-    )
+def limits_of(segment: Stretch) -> tuple[float, float]:
+    """Where a segment starts and stops, in seconds."""
+    start = segment.times[0] if math.isnan(segment.start) else segment.start
+    stop = segment.times[-1] if math.isnan(segment.stop) else segment.stop
+    return float(start), float(stop)
 
 
-def halves(parts: Sequence[Array | Stretch]) -> tuple[list[Stretch], list[Stretch]]:
-    """The parts before and after the middle of their total length."""
-    stretches = usable(parts)
-    starts, stops = np.array([limits_of(stretch) for stretch in stretches]).T
+def halves(segments: Sequence[Array | Stretch]) -> tuple[list[Stretch], list[Stretch]]:
+    """The segments before and after the middle of their total length."""
+    kept = usable(segments)
+    starts, stops = np.array(list(map(limits_of, kept))).T
     passed = np.cumsum(stops - starts)
-    at = int(np.searchsorted(passed, passed[-1] / 2))
-    cut, middle = stretches[at], stops[at] - (passed[at] - passed[-1] / 2)
+    index = int(np.searchsorted(passed, passed[-1] / 2))
+    cut, middle = kept[index], stops[index] - (passed[index] - passed[-1] / 2)
     early, late = np.split(cut.times, [np.searchsorted(cut.times, middle, side="right")])
     limit = math.nan if math.isnan(cut.start) and math.isnan(cut.stop) else middle
     return (
-        [*stretches[:at], cut._replace(times=early, stop=limit)],
-        [cut._replace(times=late, start=limit), *stretches[at + 1 :]],
+        [*kept[:index], cut._replace(times=early, stop=limit)],
+        [cut._replace(times=late, start=limit), *kept[index + 1 :]],
     )

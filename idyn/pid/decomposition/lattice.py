@@ -11,6 +11,7 @@ from ...core.base.arrays import Array, read_only
 #: An atom: sets of sources, numbered from 1, of which none contains another.
 Antichain = tuple[tuple[int, ...], ...]
 
+#: Five sources have 7,579 atoms, and six would have 7,828,352.
 MOST_SOURCES = 5
 #: The atoms of two sources, in the lattice's order.
 PAIR_ATOMS = ("unq_s1", "unq_s2", "syn_s1_s2", "shd_s1_s2")
@@ -26,8 +27,8 @@ class Lattice:
     atoms: tuple[Antichain, ...]
     #: Steps down from the top, the synergy of all sources.
     depths: Array
-    #: A row (atom, an atom just above it, the set that its family has more) an atom, from the top
-    #: down. The top is left out.
+    #: One row per atom but the top, from the top down: the atom, an atom just above it, and the
+    #: set that only the first's family has.
     descent: Array
     #: For each set, the atoms that differ by just this set: (upper ones, lower ones).
     covers: tuple[tuple[Array, Array], ...]
@@ -47,11 +48,11 @@ class Lattice:
             for upper, lower in zip(uppers.tolist(), lowers.tolist(), strict=True)
         ]
 
-    def places(self, order: Sequence[int]) -> list[int]:
-        """Where each atom was before the sources were put in `order` (numbered from 0)."""
-        place_of = {frozenset(map(frozenset, atom)): at for at, atom in enumerate(self.atoms)}
+    def former_indices(self, order: Sequence[int]) -> list[int]:
+        """The index that each atom had before the sources were put in `order` (numbered from 0)."""
+        index_of = {frozenset(map(frozenset, atom)): index for index, atom in enumerate(self.atoms)}
         return [
-            place_of[frozenset(frozenset(order[s - 1] + 1 for s in part) for part in atom)]
+            index_of[frozenset(frozenset(order[s - 1] + 1 for s in subset) for subset in atom)]
             for atom in self.atoms
         ]
 
@@ -75,24 +76,24 @@ def lattice(n_sources: int) -> Lattice:
     supersets = {s: sum(1 << other for other in sets if other > s == other & s) for s in sets}
     smallest: dict[int, list[int]] = {1 << sets[0]: [sets[0]]}  # a family's antichain
     for s in sets[1:]:
-        for family, parts in list(smallest.items()):
+        for family, subsets in list(smallest.items()):
             if family & supersets[s] == supersets[s]:
-                smallest[family | 1 << s] = [*(part for part in parts if part & s != s), s]
+                smallest[family | 1 << s] = [*(subset for subset in subsets if subset & s != s), s]
 
-    def by_size(part: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
-        return len(part), part
+    def by_size(subset: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
+        return len(subset), subset
 
     atom_of = {
-        family: tuple(sorted((members[s] for s in parts), key=by_size))
-        for family, parts in smallest.items()
+        family: tuple(sorted((members[s] for s in subsets), key=by_size))
+        for family, subsets in smallest.items()
     }
     families = sorted(atom_of, key=lambda f: (len(atom_of[f]), *map(by_size, atom_of[f])))
-    place = {family: at for at, family in enumerate(families)}
+    index_of = {family: index for index, family in enumerate(families)}
     steps = np.array(
         [
-            (place[family], place[family ^ 1 << s], s)
-            for family, parts in list(smallest.items())[1:]
-            for s in parts
+            (index_of[family], index_of[family ^ 1 << s], s)
+            for family, subsets in list(smallest.items())[1:]
+            for s in subsets
         ]
     )
     first_steps = np.sort(np.unique(steps[:, 0], return_index=True)[1])
@@ -104,6 +105,16 @@ def lattice(n_sources: int) -> Lattice:
     )
 
 
+def single_sources(atom: Antichain) -> list[int]:
+    """The sources each of which gives the atom alone."""
+    return [subset[0] for subset in atom if len(subset) == 1]
+
+
+def group_of(atom: Antichain) -> str:
+    """An atom is "shared" if several single sources give it, "unique" if one does, else "synergy"."""
+    return ("synergy", "unique", "shared")[min(len(single_sources(atom)), 2)]
+
+
 def label(atom: Antichain) -> str:
     """An atom in the usual notation, such as {1}{23}."""
-    return "".join("{" + "".join(map(str, part)) + "}" for part in atom)
+    return "".join("{" + "".join(map(str, subset)) + "}" for subset in atom)

@@ -2,23 +2,20 @@
 
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.errors import UnknownNameError
-from .atoms import Decomposition, triples
-from .lattice import Antichain
-
-if TYPE_CHECKING:
-    from .tables import Table
-
-Triples = dict[Antichain, tuple[float, float, float]]
+from .atoms import Decomposition, Triples, triples
 
 
 class Pointwise(Mapping[tuple[Any, ...], Triples]):
-    """Maps each realisation (s1, s2, ..., t) that occurs to its atoms, in the form of `avg`."""
+    """Maps each realisation (s1, s2, ..., t) that occurs to its atoms, in the form of `avg`.
+
+    `arrays` are a table's `labelled_counts`, and `unit_factor` converts from the estimator's unit.
+    """
 
     def __init__(
         self,
@@ -31,12 +28,6 @@ class Pointwise(Mapping[tuple[Any, ...], Triples]):
         self._widths = widths
         self._arrays = arrays
         self._unit_factor = unit_factor
-
-    @staticmethod
-    def arrays_of(table: "Table") -> dict[str, Array]:
-        """What the constructor needs of a table."""
-        keys = ("states", "counts", "source_labels", "target_labels")
-        return {key: getattr(table, key) for key in keys}
 
     @functools.cached_property
     def _cells(self) -> dict[tuple[Any, ...], tuple[int, int]]:
@@ -71,6 +62,6 @@ class Pointwise(Mapping[tuple[Any, ...], Triples]):
 
 
 def _keys(labels: Array) -> list[Any]:
-    """A variable's labels as whole numbers where they are such; a joint one's as tuples."""
+    """A variable's labels as whole numbers where they are such; a joint source's as tuples."""
     rows = [tuple(int(x) if x.is_integer() else x for x in row) for row in labels.tolist()]
     return [row[0] for row in rows] if labels.shape[1] == 1 else rows

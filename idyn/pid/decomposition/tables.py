@@ -10,8 +10,7 @@ from ...core.base.kernel import kernel
 from ...core.base.memory import require_memory
 from ...core.base.workers import cached_property
 
-FEWER_SYMBOLS = "Use fewer symbols: set discretise_method and n_discrete_bins, or binary_bins."
-
+#: Rows whose labels fit into so many bits are coded through a table that fits the fastest cache.
 _SMALL_BITS = 12
 
 
@@ -33,16 +32,16 @@ class Table:
     @cached_property
     def alphabets(self) -> list[int]:
         """The number of symbols of each source, and of the target."""
-        return [*(max(own) + 1 for own in self.states.T.tolist()), self.counts.shape[1]]
+        return [*(max(symbols) + 1 for symbols in self.states.T.tolist()), self.counts.shape[1]]
 
-    @cached_property
-    def cells(self) -> Array:
-        """Each row's place in the flattened `counts`."""
-        return self.source_codes.astype(np.intp) * self.counts.shape[1] + self.target_codes
+    def labelled_counts(self) -> dict[str, Array]:
+        """The fields that do not grow with the number of rows."""
+        keys = ("states", "counts", "source_labels", "target_labels")
+        return {key: getattr(self, key) for key in keys}
 
 
 def tabulate(columns: Array, widths: Sequence[int]) -> Table:
-    """The table of `columns` (processes, rows): `widths` processes a source, then the target's."""
+    """The table of `columns` (processes, rows): `widths` processes per source, then the target's."""
     n_columns = sum(widths)
     bits = columns.view(np.uint64)
     source_codes, sources = row_codes(bits[:n_columns])
@@ -50,7 +49,7 @@ def tabulate(columns: Array, widths: Sequence[int]) -> Table:
     require_memory(
         64 * len(sources) * len(targets),
         f"A table of {len(sources):,} source states by {len(targets):,} target symbols",
-        FEWER_SYMBOLS,
+        "Use fewer symbols: set discretise_method and n_discrete_bins, or binary_bins.",
         "discretise_method",
         "n_discrete_bins",
         "binary_bins",
@@ -124,19 +123,22 @@ def _by_value(columns: Array, codes: Array, firsts: Array) -> int:
 
 @kernel
 def _by_hash(bits: Array) -> tuple[Array, Array]:
+    """`row_codes` for any values."""
     n_columns, n_rows = bits.shape
     keys = np.zeros(n_rows, np.uint64)
     codes, firsts = np.zeros(n_rows, np.int32), np.zeros(n_rows, np.int64)
     while True:  # again only if two different rows had the same key; the old keys salt the new
         for column in range(n_columns):
             for row in range(n_rows):
-                key = keys[row] ^ _plain(bits[column, row])
-                keys[row] = (key ^ key >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
+                key = keys[row] ^ _canonical(bits[column, row])
+                keys[row] = (key ^ key >> np.uint64(32)) * np.uint64(
+                    0x9E3779B97F4A7C15
+                )  # Fibonacci hashing
         n_codes, differs = _number(keys, codes, firsts), np.uint64(0)
         for column in range(n_columns if n_columns > 1 else 0):  # one column's keys cannot clash
             for row in range(n_rows):
                 first = np.uint64(firsts[np.uint32(codes[row])])
-                differs |= _plain(bits[column, first]) ^ _plain(bits[column, row])
+                differs |= _canonical(bits[column, first]) ^ _canonical(bits[column, row])
         if not differs:
             return codes, firsts[:n_codes]
 
@@ -152,7 +154,7 @@ def _number(keys: Array, codes: Array, firsts: Array) -> int:
             while slots[slot] and keys[np.uint64(firsts[np.uint32(slots[slot] - 1)])] != keys[row]:
                 slot = (slot + np.uint64(1)) & np.uint64(len(slots) - 1)
             if not slots[slot]:
-                if 8 * n_codes > len(slots):
+                if 8 * n_codes > len(slots):  # in an emptier table, few keys collide
                     break
                 firsts[n_codes] = row
                 n_codes += 1
@@ -164,8 +166,8 @@ def _number(keys: Array, codes: Array, firsts: Array) -> int:
 
 
 @kernel
-def _plain(bits: np.uint64) -> np.uint64:
-    """Minus zero is zero."""
+def _canonical(bits: np.uint64) -> np.uint64:
+    """The bits of a float, with minus zero as zero."""
     return bits if bits << np.uint64(1) else np.uint64(0)
 
 
@@ -179,21 +181,21 @@ def _count(source_codes: Array, target_codes: Array, counts: Array) -> None:
 def _information(tables: Array) -> Array:
     n_tables, n_states, n_targets = tables.shape
     information, of_target = np.empty(n_tables), np.empty(n_targets)
-    for at in range(n_tables):
+    for table in range(n_tables):
         total = bits = 0.0
         for t in range(n_targets):
             of_target[t] = 0
         for state in range(n_states):
             for t in range(n_targets):
-                of_target[t] += tables[at, state, t]
-                total += tables[at, state, t]
+                of_target[t] += tables[table, state, t]
+                total += tables[table, state, t]
         for state in range(n_states):
             of_state = 0.0
             for t in range(n_targets):
-                of_state += tables[at, state, t]
+                of_state += tables[table, state, t]
             for t in range(n_targets):
-                count = tables[at, state, t]
+                count = tables[table, state, t]
                 if count > 0:
                     bits += count * np.log2(count * total / (of_state * of_target[t]))
-        information[at] = max(bits / total, 0.0)
+        information[table] = max(bits / total, 0.0)
     return information
