@@ -15,7 +15,12 @@ from ..core.run.job import Recording
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: The bars, with their labels, fit a terminal of ordinary size.
 _WIDTH, _MOST_BARS = 60, 24
+#: A share above this is 1 but for rounding.
+_WHOLE = 1 - 1e-9
+#: The same for one column, whose rounding errors are larger by the number of columns.
+_ROUNDING = 1e-6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,10 +36,10 @@ class Coverage:
         """The observed share of each of `width` columns, with a row for each group."""
         edges = np.linspace(*self.limits, width + 1)
         rows = np.zeros((len(self.groups), width))
-        for row, (_, seen) in zip(rows, self.groups, strict=True):
-            if len(seen):
-                passed = intervals.elapsed(seen)
-                row[:] = np.diff(np.interp(edges, seen.ravel(), passed)) / np.diff(edges)
+        for row, (_, observed) in zip(rows, self.groups, strict=True):
+            if len(observed):
+                elapsed = intervals.elapsed(observed)
+                row[:] = np.diff(np.interp(edges, observed.ravel(), elapsed)) / np.diff(edges)
         return rows
 
     def as_text(self) -> list[str]:
@@ -46,10 +51,12 @@ class Coverage:
         ]
         for (names, _), row in list(zip(self.groups, shares, strict=True))[:_MOST_BARS]:
             bar = "".join(
-                "#" if share > 1 - 1e-6 else "+" if share > 1e-6 else "." for share in row
+                "#" if share > 1 - _ROUNDING else "+" if share > _ROUNDING else "." for share in row
             )
             lines.append(f"  |{bar}| {_percent(row.mean()):>7}  {printable(self._named(names))}")
-        return lines + [f"  and {len(shares) - _MOST_BARS} more"] * (len(shares) > _MOST_BARS)
+        if len(shares) > _MOST_BARS:
+            lines.append(f"  and {len(shares) - _MOST_BARS} more")
+        return lines
 
     def draw(self, figure: "Figure") -> "Figure":
         """A row for each group: blue where observed."""
@@ -58,7 +65,7 @@ class Coverage:
         figure.set_layout_engine("constrained")
         axes, count = figure.subplots(), len(self.groups)
         shares = self.shares(1200)
-        shown = np.where(shares > 1 - 1e-6, 1, 0.6 * shares)  # so that the briefest gap shows
+        shown = np.where(shares > 1 - _ROUNDING, 1, 0.6 * shares)  # so that the briefest gap shows
         shades = LinearSegmentedColormap.from_list("", ["#f0f2f4", plotting.BLUE])
         axes.imshow(
             shown,
@@ -69,12 +76,12 @@ class Coverage:
             interpolation="nearest",
             extent=(*self.limits, count - 0.5, -0.5),
         )
-        places = range(0, count, -(-count // _MOST_BARS))
+        rows = range(0, count, -(-count // _MOST_BARS))
         labels = [
-            f"{plotting.literal(self._named(self.groups[at][0]), 28)} ({_percent(shares[at].mean())})"
-            for at in places
+            f"{plotting.literal(self._named(self.groups[row][0]), 28)} ({_percent(shares[row].mean())})"
+            for row in rows
         ]
-        axes.set_yticks(places, labels, size=9)
+        axes.set_yticks(rows, labels, size=9)
         if count <= _MOST_BARS:
             axes.hlines(np.arange(1, count) - 0.5, *self.limits, color="white", linewidth=2)
         axes.set_xlabel(plotting.literal(self.label, 80))
@@ -89,7 +96,7 @@ class Coverage:
     def _named(self, names: list[str]) -> str:
         if len(self.groups) == 1 < len(names):
             return "all"
-        return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
+        return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 def coverage_of(data: Recording) -> Coverage:
@@ -102,9 +109,9 @@ def coverage_of(data: Recording) -> Coverage:
         label = f"time ({unit}), with the {data.n_replications:,} trials end to end"
     groups: dict[bytes, tuple[list[str], Array]] = {}
     for row, name in enumerate(data.names):
-        parts = data.store.observed(row)
-        seen = np.concatenate(parts) + np.repeat(shifts, list(map(len, parts)))[:, None]
-        groups.setdefault(seen.tobytes(), ([], seen))[0].append(name)
+        segments = data.store.observed(row)
+        observed = np.concatenate(segments) + np.repeat(shifts, list(map(len, segments)))[:, None]
+        groups.setdefault(observed.tobytes(), ([], observed))[0].append(name)
     start, stop = spans[0, 0] + shifts[0], spans[-1, 1] + shifts[-1]
     return Coverage(list(groups.values()), (start, stop if stop > start else start + 1), label)
 
@@ -113,14 +120,12 @@ def worth_showing(data: Recording) -> Coverage | None:
     """The coverage, if anything was not observed."""
     if isinstance(data, Data) and data.n_replications == 1 and not np.isnan(data.data).any():
         return None
-    found = coverage_of(data)
-    incomplete = found.shares(1).min() < 1 - 1e-9
-    return (
-        found
-        if incomplete and any(len(seen) and np.ptp(seen) for _, seen in found.groups)
-        else None
-    )
+    coverage = coverage_of(data)
+    has_gaps = coverage.shares(1).min() < _WHOLE
+    has_data = any(len(observed) and np.ptp(observed) for _, observed in coverage.groups)
+    return coverage if has_gaps and has_data else None
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:.3g} %" if share < 0.9995 or share > 1 - 1e-9 else "<100 %"
+    """A share with gaps is never rounded up to 100 %."""
+    return f"{100 * share:.3g} %" if share < 0.9995 or share > _WHOLE else "<100 %"

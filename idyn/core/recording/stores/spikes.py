@@ -159,7 +159,7 @@ class SpikeStore(NamedTuple):
         for index, pair in zip(unknown, inferred, strict=True):
             limits[index], observed[index] = pair
         note = Note(
-            "The trials have no limits, so these are told from the spikes. Silence at a trial's "
+            "The trials have no limits, so these are inferred from the spikes. Silence at a trial's "
             "ends is data too: give t_start and t_stop to SpikeData, or limits when reading a file.",
             LIMITS_UNKNOWN,
             "caution" if sum(map(len, spikes)) < MANY_SPIKES * len(spikes) else "info",
