@@ -20,22 +20,16 @@ class AdjacencyMatrix:
     def __init__(self, n_nodes: int, weight_type: Any) -> None:
         self.shape = (n_nodes, n_nodes)
         kinds = {np.integer: int, np.floating: float, np.bool_: bool}
-        own = [kind for family, kind in kinds.items() if np.issubdtype(weight_type, family)]
-        if not own:
+        matching = [kind for family, kind in kinds.items() if np.issubdtype(weight_type, family)]
+        if not matching:
             raise IDTxlError(f"weight_type must be int, float or bool, not {weight_type!r}.")
         self.edge_matrix = np.zeros(self.shape, bool)
-        self.weight_matrix: Array = np.zeros(self.shape, own[0])
+        self.weight_matrix: Array = np.zeros(self.shape, matching[0])
+        # IDTxl's scripts also use these names.
+        self._edge_matrix, self._weight_matrix = self.edge_matrix, self.weight_matrix
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.weight_matrix, dtype)
-
-    @property
-    def _edge_matrix(self) -> Array:
-        return self.edge_matrix
-
-    @property
-    def _weight_matrix(self) -> Array:
-        return self.weight_matrix
 
     def n_nodes(self) -> int:
         """The number of nodes."""
@@ -56,7 +50,7 @@ class AdjacencyMatrix:
     def add_edge_list(
         self, i_list: Sequence[int], j_list: Sequence[int], weights: Sequence[Any]
     ) -> None:
-        """Add an edge from each of `i_list` to its partner in `j_list`, with its place in `weights`."""
+        """Add an edge from each of `i_list` to its partner in `j_list`, with its entry of `weights`."""
         if not len(i_list) == len(j_list) == len(weights):
             raise IDTxlError("i_list, j_list and weights must be equally long.")
         for edge in zip(i_list, j_list, weights, strict=True):
@@ -78,7 +72,7 @@ class AdjacencyMatrix:
 def matrix_of(
     n_nodes: int, weight_type: type, edges: Iterable[tuple[int, int, Any]]
 ) -> AdjacencyMatrix:
-    """From (source, target, weight)."""
+    """A matrix of edges that are given as (source, target, weight)."""
     matrix = AdjacencyMatrix(n_nodes, weight_type)
     for edge in edges:
         matrix.add_edge(*edge)
@@ -86,8 +80,9 @@ def matrix_of(
 
 
 def print_edges(matrix: AdjacencyMatrix, weights: str) -> None:
-    """One line per edge."""
+    """Print one line per edge."""
     for source, target, weight in matrix.get_edge_list():
-        print(f"\t{source} -> {target}" + f", {weights}: {weight}" * (weights != "binary"))
+        label = "" if weights == "binary" else f", {weights}: {weight}"
+        print(f"\t{source} -> {target}{label}")
     if not matrix.n_edges():
         print("No significant links found in the network.")

@@ -1,7 +1,7 @@
 """What all of IDTxl's analyses have in common: its dicts, its error types, its lenient settings."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any, ParamSpec, TypeVar
 
@@ -14,11 +14,20 @@ from ...core.base.errors import (
     suggestion,
     warn,
 )
-from ...core.settings.common import Settings
-from ...core.settings.model import Model
+from ...core.settings.common import InformationSettings, Settings
+from ...core.settings.model import AUTO, Model
 
 #: Keys that IDTxl adds to its settings, or that only choose how it computes.
-WITHOUT_EFFECT = ("analytical_surrogates", "MPI", "max_workers", "gpuid", "max_mem", "max_mem_frac")
+_WITHOUT_EFFECT = (
+    "analytical_surrogates",
+    "MPI",
+    "max_workers",
+    "gpuid",
+    "max_mem",
+    "max_mem_frac",
+)
+#: The key which says that a `perm_type` of "random" is only IDTxl's default, and means idyn's "auto".
+_AUTOMATIC_NULL = "automatic_null"
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -79,9 +88,10 @@ def known_settings(
     settings: Mapping[str, Any] | None, model: type[Model], ignored: Iterable[str] = ()
 ) -> dict[str, Any]:
     """The keys that `model` or its estimator takes. Any other, unless `ignored`, earns a warning."""
-    if not isinstance(settings, Mapping | Model | None):
-        raise IDTxlError(f"The settings must be a dict, not a {type(settings).__name__}.")
+    require_keys(settings)
     given, known = dict(settings or {}), list(model.model_fields)
+    if given.pop(_AUTOMATIC_NULL, False) and given.get("perm_type") == "random":
+        given["perm_type"] = AUTO
     if issubclass(model, Settings):
         known += model.synonyms
         if model.estimator_key:
@@ -89,21 +99,39 @@ def known_settings(
             choice = spelt.get(model.estimator_key, model.model_fields[model.estimator_key].default)
             with idtxl_errors():
                 known += model._estimator_class(choice).settings_class.model_fields
-    for key in given.keys() - {*known, *ignored}:
+    for key in given.keys() - {*known, *ignored, *_WITHOUT_EFFECT}:
         warn(f"The setting {key!r} has no effect here and is ignored. {suggestion(key, known)}")
+    if given.get("cone_solver") != "clarabel":  # then the script's solver_args are meant for ECOS
+        given.pop("solver_args", None)
     return {key: value for key, value in given.items() if key in known}
 
 
+def shown_settings(settings: Settings) -> DotDict:
+    """The settings of a run as IDTxl shows them. `known_settings` reads them back as they were."""
+    values = DotDict(settings.to_dict())
+    if values.get("perm_type") == AUTO:
+        values.update({"perm_type": "random", _AUTOMATIC_NULL: True})
+    if isinstance(settings, InformationSettings) and settings.unit == settings._estimated_in():
+        del values["unit"]  # so that another estimator, given these settings, keeps its unit too
+    return values
+
+
 def require_keys(settings: Any, *keys: str) -> None:
-    """IDTxl has no defaults for these."""
+    """Raise unless the settings are a dict with these keys, for which IDTxl has no defaults."""
     if not isinstance(settings, Mapping | Model | None):
         raise IDTxlError(f"The settings must be a dict, not a {type(settings).__name__}.")
     if lacking := [key for key in keys if key not in dict(settings or {})]:
         raise IDTxlError(f"The settings lack {listing(lacking)}. Add a value for each.")
 
 
+def require_choice(value: Any, key: str, choices: Collection[str]) -> None:
+    """Raise unless the argument `key` has one of these values."""
+    if value not in choices:
+        raise IDTxlError(f"{key} cannot be {value!r}. Choose from {listing(choices)}.")
+
+
 def a_number(value: Any, key: str) -> float:
-    """A setting that comes as an argument, and so passes no model."""
+    """Check a number that comes as an argument, which no settings model sees."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise IDTxlError(f"{key} must be a number, not {value!r}.")
     return float(value)

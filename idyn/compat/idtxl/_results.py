@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from ...core.base.errors import warn
 from ...core.results.results import Results
-from ._conventions import DotDict, IDTxlError, idtxl_errors
+from ._conventions import DotDict, IDTxlError, idtxl_errors, shown_settings
 
 Native = TypeVar("Native", bound=Results[Any])
 
@@ -21,14 +21,21 @@ class Wrapper(Generic[Native]):
         self.settings = DotDict()
         self.native: Native | None = None
 
+    @property
+    def processes_analysed(self) -> list[int]:
+        """The indices of the processes that have a result."""
+        return self.native.processes_analysed if self.native else []
+
+    targets_analysed = processes_analysed
+
     @functools.cached_property
     def _single_process(self) -> dict[int, DotDict]:
-        """The uncorrected results by index. Scripts reach for this and the three below."""
-        return {process: self._entry(process, False) for process in self._analysed()}
+        """The uncorrected results by index. IDTxl's scripts use this and the next three."""
+        return {process: self._entry(process, False) for process in self.processes_analysed}
 
     @functools.cached_property
     def _single_process_fdr(self) -> dict[int, DotDict]:
-        return {process: self._entry(process, True) for process in self._analysed()}
+        return {process: self._entry(process, True) for process in self.processes_analysed}
 
     @property
     def _single_target(self) -> dict[int, DotDict]:
@@ -39,6 +46,7 @@ class Wrapper(Generic[Native]):
         return self._single_process_fdr
 
     def _entry(self, process: int, fdr: bool) -> DotDict:
+        """One process' result under IDTxl's keys."""
         raise NotImplementedError
 
     @idtxl_errors()
@@ -46,14 +54,14 @@ class Wrapper(Generic[Native]):
         """Add the processes of other results to these, and correct anew."""
         if not all(isinstance(other, type(self)) for other in results):
             raise IDTxlError(f"Only a {type(self).__name__} combines with these results.")
-        if parts := [part.native for part in (self, *results) if part.native]:
-            self._hold(parts[0].combine_results(*parts[1:]))
+        if natives := [wrapper.native for wrapper in (self, *results) if wrapper.native]:
+            self._hold(natives[0].combine_results(*natives[1:]))
 
     def __repr__(self) -> str:
         return repr(self.native) if self.native else f"{type(self).__name__}(empty)"
 
     def _take(self, native: Native) -> Self:
-        """These results, holding those of a run."""
+        """Wrap the results of a run, with a warning for each process that has no estimate."""
         for record in native.records:
             warn_of_status(record, self._noun)
         self._hold(native)
@@ -63,22 +71,22 @@ class Wrapper(Generic[Native]):
         self.native = native
         for cached in ("_single_process", "_single_process_fdr"):
             vars(self).pop(cached, None)
-        self.settings = DotDict(self._settings_of(native))
-        if native.correction.outcome == "limited":  # IDTxl's results have no place for it
+        self.settings = self._settings_of(native)
+        if native.correction.outcome == "limited":  # IDTxl's results have no field for this
             warn(str(native.correction))
 
-    def _settings_of(self, native: Native) -> dict[str, Any]:
-        return native.settings.to_dict()
-
-    def _analysed(self) -> list[int]:
-        return self.native.processes_analysed if self.native else []
+    def _settings_of(self, native: Native) -> DotDict:
+        settings = shown_settings(native.settings)
+        for stage in getattr(native.settings, "stages", ()):
+            settings[f"n_perm_{stage}"], settings[f"alpha_{stage}"] = native.settings.test(stage)
+        return settings
 
     def _holding(self, process: int | str) -> Native:
-        """`native`, if it has a result for `process`."""
-        if not self.native or process not in (*self._analysed(), *self.native.names):
+        """Return `native`, or raise if it has no result for `process`."""
+        if not self.native or process not in (*self.processes_analysed, *self.native.names):
             raise IDTxlError(
                 f"There is no result for the {self._noun} {process!r}. These results have "
-                f"{self._analysed()}."
+                f"{self.processes_analysed}."
             )
         return self.native
 
@@ -96,6 +104,6 @@ class NetworkWrapper(Wrapper[Native]):
 
 
 def warn_of_status(record: Any, noun: str = "process") -> None:
-    """Say why a record has no estimate, since IDTxl's results have no place for the reason."""
+    """Say why a record has no estimate, since IDTxl's results have no field for the reason."""
     if record.status != "ok":
         warn(f"{noun.capitalize()} {record.process} has no estimate: {record.status}")

@@ -6,11 +6,8 @@ import numpy as np
 
 from ...comparison.tails import Difference
 from ...core.base.arrays import Array
-from ...core.base.errors import listing
-from ._adjacency import AdjacencyMatrix, matrix_of, print_edges
-from ._conventions import DotDict, IDTxlError
-
-_WEIGHTS = ("comparison", "union", "diff_abs", "pvalue")
+from ._adjacency import AdjacencyMatrix, print_edges
+from ._conventions import DotDict, IDTxlError, require_choice
 
 
 class ResultsNetworkComparison:
@@ -53,9 +50,9 @@ class ResultsNetworkComparison:
             weights: "comparison", 1 for a significant difference and else 0; "union", 1 for all;
                 "diff_abs"; or "pvalue".
         """
-        if weights not in _WEIGHTS:
-            raise IDTxlError(f"There are no weights {weights!r}. Choose from {listing(_WEIGHTS)}.")
-        edges = []
+        require_choice(weights, "weights", ("comparison", "union", "diff_abs", "pvalue"))
+        kind = int if weights in ("comparison", "union") else float
+        matrix = AdjacencyMatrix(self.data_properties.n_nodes, kind)
         for target, entry in self._single_target.items():
             p_values = self.pval[target]
             values = {
@@ -64,12 +61,8 @@ class ResultsNetworkComparison:
                 "diff_abs": self.cmi_diff_abs[target],
                 "pvalue": p_values,
             }[weights]
-            edges += [
-                (source, target, one) for source, one in zip(entry.sources, values, strict=True)
-            ]
-        return matrix_of(
-            self.data_properties.n_nodes, int if weights in _WEIGHTS[:2] else float, edges
-        )
+            matrix.add_edge_list(entry.sources, [target] * len(values), list(values))
+        return matrix
 
     def print_edge_list(self, weights: str = "comparison") -> None:
         """Print one line per link, with the `weights` of `get_adjacency_matrix`."""

@@ -5,14 +5,11 @@ from typing import Any
 import numpy as np
 
 from ...core.base.arrays import Array
-from ...core.base.errors import listing
 from ...transfer.record import MIRecord, TargetRecord
 from ...transfer.results import NetworkResults
 from ._adjacency import AdjacencyMatrix, matrix_of, print_edges
-from ._conventions import DotDict, IDTxlError, idtxl_errors
+from ._conventions import DotDict, IDTxlError, idtxl_errors, require_choice
 from ._results import NetworkWrapper
-
-_WEIGHTS = ("binary", "max_te_lag", "max_p_lag", "vars_count")
 
 
 class ResultsNetworkInference(NetworkWrapper[NetworkResults[Any]]):
@@ -22,11 +19,6 @@ class ResultsNetworkInference(NetworkWrapper[NetworkResults[Any]]):
     """
 
     _noun = "target"
-
-    @property
-    def targets_analysed(self) -> list[int]:
-        """The indices of the targets that have a result."""
-        return self._analysed()
 
     @idtxl_errors()
     def get_single_target(self, target: int, fdr: bool = True) -> DotDict:
@@ -57,24 +49,23 @@ class ResultsNetworkInference(NetworkWrapper[NetworkResults[Any]]):
 
     def get_target_delays(self, target: int, criterion: str = "max_te", fdr: bool = True) -> Array:
         """For each source of `target`, the lag with the largest value or ("max_p") smallest p-value."""
-        if criterion not in ("max_te", "max_p"):
-            raise IDTxlError(f"criterion must be 'max_te' or 'max_p', not {criterion!r}.")
-        found = self.get_single_target(target, fdr)
-        if not found.selected_vars_sources:
+        require_choice(criterion, "criterion", ("max_te", "max_p"))
+        entry = self.get_single_target(target, fdr)
+        if not entry.selected_vars_sources:
             return np.empty(0, int)
-        values = found["selected_sources_te" if "te" in found else "selected_sources_mi"]
-        keys = [-values] + [found.selected_sources_pval] * (criterion == "max_p")
-        best = dict(found.selected_vars_sources[at] for at in np.lexsort(keys)[::-1])
+        values = entry["selected_sources_te" if "te" in entry else "selected_sources_mi"]
+        keys = [-values, entry.selected_sources_pval] if criterion == "max_p" else [-values]
+        # From the worst to the best, so that each source's best lag is the last to be written.
+        best = dict(entry.selected_vars_sources[index] for index in np.lexsort(keys)[::-1])
         return np.array([best[source] for source in sorted(best)])
 
     def get_adjacency_matrix(self, weights: str, fdr: bool = True) -> AdjacencyMatrix:
         """The links, with `weights` of "binary", "max_te_lag", "max_p_lag" or "vars_count"."""
-        if weights not in _WEIGHTS:
-            raise IDTxlError(f"There are no weights {weights!r}. Choose from {listing(_WEIGHTS)}.")
+        require_choice(weights, "weights", ("binary", "max_te_lag", "max_p_lag", "vars_count"))
         edges = []
         for target in self.targets_analysed:
-            owners = [own for own, _ in self.get_single_target(target, fdr).selected_vars_sources]
-            sources, values = np.unique(np.array(owners, int), return_counts=True)
+            variables = self.get_single_target(target, fdr).selected_vars_sources
+            sources, values = np.unique([source for source, _ in variables], return_counts=True)
             if weights.endswith("_lag"):
                 values = self.get_target_delays(target, weights.removesuffix("_lag"), fdr)
             for source, value in zip(sources, values, strict=True):
@@ -88,11 +79,10 @@ class ResultsNetworkInference(NetworkWrapper[NetworkResults[Any]]):
     def _entry(self, process: int, fdr: bool) -> DotDict:
         return _as_dict(self._holding(process).get_single_target(process, fdr), fdr)
 
-    def _settings_of(self, native: NetworkResults[Any]) -> dict[str, Any]:
-        settings = native.settings.to_dict()
-        for stage in native.settings.stages:
-            settings[f"n_perm_{stage}"], settings[f"alpha_{stage}"] = native.settings.test(stage)
-        return settings | {"max_lag_target": native.settings.target_lags().stop - 1}
+    def _settings_of(self, native: NetworkResults[Any]) -> DotDict:
+        settings = super()._settings_of(native)
+        settings.max_lag_target = native.settings.target_lags().stop - 1
+        return settings
 
 
 def _as_dict(record: TargetRecord, fdr: bool) -> DotDict:

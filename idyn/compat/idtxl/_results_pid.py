@@ -12,31 +12,29 @@ from ...pid.results import PIDResults
 from ._conventions import DotDict, idtxl_errors
 from ._results import NetworkWrapper
 
+#: Up to so many values, SxPID's pointwise atoms become plain dicts, at a few hundred bytes each.
+_MOST_POINTWISE_VALUES = 1_000_000
+
 
 class _Results(NetworkWrapper[PIDResults[Any]]):
     _noun = "target"
-
-    @property
-    def targets_analysed(self) -> list[int]:
-        """The indices of the targets that have a result."""
-        return self._analysed()
 
     @idtxl_errors()
     def get_single_target(self, target: int) -> DotDict:
         """A target's atoms and sources; with `n_perm` or `numboot`, also p-values or intervals."""
         record = self._record(target)
-        found = DotDict(self._atoms(record))
+        entry = DotDict(self._atoms(record))
         for number, source in enumerate(record.source_indices):
-            found[f"source_{number + 1}"] = [(process, record.lags[number]) for process in source]
-        found["selected_vars_sources"] = record.selected_vars_sources
-        found["current_value"] = record.current_value
+            entry[f"source_{number + 1}"] = [(process, record.lags[number]) for process in source]
+        entry["selected_vars_sources"] = record.selected_vars_sources
+        entry["current_value"] = record.current_value
         if not math.isnan(record.p_value):
-            found.update(
+            entry.update(
                 p_value=record.p_value, significant=record.significant, p_values=record.p_values
             )
         if record.atom_lows:
-            found["intervals"] = record.intervals
-        return found
+            entry["intervals"] = record.intervals
+        return entry
 
     @idtxl_errors()
     def get_target_sources(self, target: int, fdr: bool = True) -> Any:
@@ -46,8 +44,8 @@ class _Results(NetworkWrapper[PIDResults[Any]]):
     def _entry(self, process: int, fdr: bool) -> DotDict:
         return self.get_single_target(process)
 
-    def _settings_of(self, native: PIDResults[Any]) -> dict[str, Any]:
-        settings = native.settings.to_dict()
+    def _settings_of(self, native: PIDResults[Any]) -> DotDict:
+        settings = super()._settings_of(native)
         lags = settings["lags_pid"]
         settings["lags_pid"] = (
             native.records[0].lags
@@ -76,16 +74,19 @@ class ResultsMultivariatePID(_Results):
 
 def pair_atoms(atoms: Mapping[str, float], solver: str, gap: float) -> dict[str, Any]:
     """What IDTxl's estimators for two sources return."""
-    found: dict[str, Any] = {key: atoms[key] for key in PAIR_ATOMS}
-    found["joint_mi_s1s2_t"] = sum(found.values())
+    entry: dict[str, Any] = {key: atoms[key] for key in PAIR_ATOMS}
+    entry["joint_mi_s1s2_t"] = sum(entry.values())
     if solver:
         # Primal and dual infeasibility, of which a certificate has none, and the gap in nats.
-        found |= {"solver": solver, "num_err": (0.0, 0.0, gap * math.log(2))}
-    return found
+        entry |= {"solver": solver, "num_err": (0.0, 0.0, gap * math.log(2))}
+    return entry
 
 
 def lattice_atoms(avg: Mapping[Any, Any], ptw: Mapping[Any, Any] | None) -> dict[str, Any]:
     """What IDTxl's SxPID returns. A huge `ptw` stays a mapping that computes what is asked for."""
     if ptw is None:
         return {"avg": dict(avg)}
-    return {"ptw": dict(ptw) if len(ptw) * len(avg) < 1e6 else ptw, "avg": dict(avg)}
+    return {
+        "ptw": dict(ptw) if len(ptw) * len(avg) < _MOST_POINTWISE_VALUES else ptw,
+        "avg": dict(avg),
+    }

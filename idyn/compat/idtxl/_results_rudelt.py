@@ -14,6 +14,7 @@ from ...history.windows import grid
 from ._conventions import DotDict, idtxl_errors
 from ._results import Wrapper
 
+#: The keys that a record has under the same name.
 _COPIED = (
     *("Process", "estimation_method", "T_D", "tau_R", "R_tot", "AIS_tot", "opt_number_of_bins_d"),
     *("opt_scaling_k", "opt_first_bin_size", "recording_length", "H_spiking", "max_R"),
@@ -25,13 +26,8 @@ class ResultsSingleProcessRudelt(Wrapper[HistoryResults]):
 
     def __init__(self, processes: Sequence[int]) -> None:
         super().__init__(n_processes=len(processes))
-        #: By name, as IDTxl counts them: a step with several spikes counts once.
+        #: By process name, as IDTxl counts them: a step with several spikes counts once.
         self._firing_rates: dict[str, float] = {}
-
-    @property
-    def processes_analysed(self) -> list[int]:
-        """The indices of the processes that have a result."""
-        return self._analysed()
 
     @idtxl_errors()
     def get_single_process(self, process: int) -> DotDict:
@@ -49,8 +45,8 @@ class ResultsSingleProcessRudelt(Wrapper[HistoryResults]):
     def _entry(self, process: int, fdr: bool) -> DotDict:
         return self.get_single_process(process)
 
-    def _settings_of(self, native: HistoryResults) -> dict[str, Any]:
-        return with_lists(native.settings)
+    def _settings_of(self, native: HistoryResults) -> DotDict:
+        return DotDict(with_lists(native.settings))
 
 
 def with_lists(settings: HistorySettings) -> dict[str, Any]:
@@ -60,16 +56,16 @@ def with_lists(settings: HistorySettings) -> dict[str, Any]:
 
 def as_dict(record: HistoryRecord, settings: HistorySettings, firing_rate: float) -> DotDict:
     """A record under IDTxl's keys."""
-    found = DotDict({key: record[key] for key in _COPIED})
+    entry = DotDict({key: record[key] for key in _COPIED})
     has_interval = not (settings.return_averaged_R or math.isnan(record.R_tot_CI[0]))
-    found.R_tot_CI = list(record.R_tot_CI) if has_interval else [None, None]
-    found.history_dependence = for_all_embeddings(record.history_dependence, record, settings)
-    found.firing_rate = firing_rate
+    entry.R_tot_CI = list(record.R_tot_CI) if has_interval else [None, None]
+    entry.history_dependence = for_all_embeddings(record.history_dependence, record, settings)
+    entry.firing_rate = firing_rate
     if settings.analyse_auto_MI:
-        found.update(auto_MI=record.auto_MI, auto_MI_delays=record.auto_MI_delays)
+        entry.update(auto_MI=record.auto_MI, auto_MI_delays=record.auto_MI_delays)
     if settings.n_perm:
-        found.update(p_value=record.p_value, significant=record.significant)
-    return found
+        entry.update(p_value=record.p_value, significant=record.significant)
+    return entry
 
 
 def for_all_embeddings(values: Array, record: HistoryRecord, settings: HistorySettings) -> Array:

@@ -9,32 +9,30 @@ from ...core.base.arrays import Array
 from ...core.base.memory import require_memory
 from ...history.windows import grid
 
+#: In steps. A spike that lies on a bin's edge, to within rounding, counts for the later bin.
+_EDGE_TOLERANCE = 1e-7
+
 
 def delimiters(n_bins: int, scaling: float, first_bin: float, step: float) -> list[float]:
-    """The young edge of each bin, oldest first, and last that of the response."""
+    """Where each past bin ends, oldest first, and last where the response ends."""
     past = grid.past_range(n_bins, first_bin, scaling)
     return [*grid.edges_of(np.array([[past, n_bins, scaling]]))[0, 1:].tolist(), past + step]
 
 
-def raw_symbols(spike_times: Any, young_edges: Sequence[float], step: float) -> list[Array]:
+def raw_symbols(spike_times: Any, bin_ends: Sequence[float], step: float) -> list[Array]:
     """Each window's spike counts. The first window starts at time 0."""
-    times = np.sort(np.asarray(spike_times, float)) + 1e-7 * step
-    count = max(0, int((times.max(initial=0) - young_edges[-1]) / step))
+    times = np.sort(np.asarray(spike_times, float)) + _EDGE_TOLERANCE * step
+    count = max(0, int((times.max(initial=0) - bin_ends[-1]) / step))
     require_memory(
-        count * (120 + 32 * len(young_edges)), f"{count:,} windows", "Raise embedding_step_size."
+        count * (120 + 32 * len(bin_ends)), f"{count:,} windows", "Raise embedding_step_size."
     )
-    edges = step * np.arange(count)[:, None] + np.array([0, *young_edges])
+    edges = step * np.arange(count)[:, None] + np.array([0, *bin_ends])
     return list(np.diff(np.searchsorted(times, edges)).astype(float))
-
-
-def medians(symbols: Any) -> list[float]:
-    """Each bin's median count."""
-    return list(np.median(symbols, axis=0))
 
 
 def as_number(digits: Any, base: int = 2) -> int:
     """The digits, highest first, as one number."""
-    return sum(int(digit) * base**place for place, digit in enumerate(reversed(list(digits))))
+    return sum(int(digit) * base**power for power, digit in enumerate(reversed(list(digits))))
 
 
 def as_bits(symbols: Any, n_bits: int) -> Array:

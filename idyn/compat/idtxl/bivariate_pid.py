@@ -1,7 +1,7 @@
 """IDTxl's `BivariatePID`."""
 
 from ...pid import analysis as native
-from ._pid import Decomposition
+from ._analysis import Decomposition
 from ._results_pid import ResultsPID
 
 

@@ -14,6 +14,7 @@ from ._conventions import IDTxlError, idtxl_errors
 
 Variable = tuple[int, int]
 
+#: IDTxl's default network: node 0 drives node 1 at lag 1.
 _TWO_NODES = read_only(np.array([[[0.5, 0.0], [0.4, 0.5]]]))
 _PERMUTATION_KEYS = ("perm_type", "max_shift", "block_size", "perm_range")
 
@@ -90,11 +91,9 @@ class Data(native.Data):
         if not all(0 <= sample <= current_value[1] for _, sample in idx_list):
             raise IDTxlError(f"The samples in {idx_list} must lie from 0 up to the current value.")
         length = self.n_realisations_samples(current_value)
-        trials = (
-            self._state.permutation(self.n_replications)
-            if shuffle
-            else np.arange(self.n_replications)
-        )
+        trials = np.arange(self.n_replications)
+        if shuffle:
+            self._state.shuffle(trials)
         columns = [self._process(p)[s : s + length, trials].T.ravel() for p, s in idx_list]
         return np.column_stack(columns), np.repeat(trials, length)
 

@@ -101,8 +101,8 @@ class Data_spiketime:
         embedding = past_range_T, number_of_bins_d, scaling_k
         listed = np.atleast_1d(process_list).tolist()
         symbols = [self._symbols(process, embedding, embedding_step_size) for process in listed]
-        found = (*self._split(symbols, number_of_bins_d), np.array([len(s) for s in symbols]))
-        return (*found, self.get_realisations(listed)) if output_spike_times else found
+        arrays = (*self._split(symbols, number_of_bins_d), np.array([len(s) for s in symbols]))
+        return (*arrays, self.get_realisations(listed)) if output_spike_times else arrays
 
     def get_bootstrap_realisations_symbols(
         self,
@@ -117,8 +117,8 @@ class Data_spiketime:
         embedding, redrawn = (past_range_T, number_of_bins_d, scaling_k), []
         for process in np.atleast_1d(process_list).tolist():
             symbols = self._symbols(process, embedding, embedding_step_size)
-            usual = default_block_length(self._train(process, embedding_step_size))
-            length = min(symbol_block_length or usual, len(symbols))
+            default_length = default_block_length(self._train(process, embedding_step_size))
+            length = min(symbol_block_length or default_length, len(symbols))
             starts = self._state.randint(len(symbols) - length + 1, size=-(-len(symbols) // length))
             redrawn.append(symbols[(starts[:, None] + np.arange(length)).ravel()[: len(symbols)]])
         return self._split(redrawn, number_of_bins_d)
@@ -156,7 +156,7 @@ class Data_spiketime:
     @staticmethod
     def get_median_number_of_spikes_per_bin(raw_symbols: Any) -> list[float]:
         """Each bin's median count."""
-        return windows.medians(raw_symbols)
+        return list(np.median(raw_symbols, axis=0))
 
     def symbol_array_to_binary(self, symbol_array: Any) -> int:
         """The bits, highest first, as a number in `exponent_base`."""
@@ -167,7 +167,7 @@ class Data_spiketime:
         return float(self.get_spike_times_single(process).max(initial=0))
 
     def get_firingrate(self, process: int, embedding_step_size: float) -> float:
-        """The steps a second that hold a spike."""
+        """The number of steps per second that hold a spike."""
         return occupied_rate(self._train(process, embedding_step_size))
 
     def get_H_spiking(self, process: int, embedding_step_size: float) -> float:
@@ -193,8 +193,8 @@ class Data_spiketime:
         if base ** (n_bins + 1) > 2**63:
             raise IDTxlError(f"{n_bins + 1} digits in the exponent_base {base} exceed 63 bits.")
         if base != 2:
-            places = base ** np.arange(n_bins + 1)[::-1]
-            symbols = [windows.as_bits(binary, n_bins + 1) @ places for binary in symbols]
+            digit_values = base ** np.arange(n_bins + 1)[::-1]
+            symbols = [windows.as_bits(binary, n_bins + 1) @ digit_values for binary in symbols]
         joint = [values.astype(np.uint64) for values in symbols]
         return _nested(joint), _nested(s // base for s in joint), _nested(s % base for s in joint)
 

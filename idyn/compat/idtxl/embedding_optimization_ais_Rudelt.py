@@ -16,12 +16,21 @@ from ...history.settings import HistorySettings
 from ...history.windows import grid
 from ...history.windows.auto_mi import auto_mutual_information
 from ...history.windows.train import Train
-from ._conventions import DotDict, IDTxlError, a_number, idtxl_errors, known_settings
+from ._conventions import (
+    DotDict,
+    IDTxlError,
+    a_number,
+    idtxl_errors,
+    known_settings,
+    require_choice,
+)
 from ._results import warn_of_status
 from ._results_rudelt import ResultsSingleProcessRudelt, as_dict, for_all_embeddings, with_lists
 from .data_spiketime import GRID_KEYS, occupied_rate, require_fit
 
+#: IDTxl runs no test, and replaces its plots without asking.
 _DEFAULTS = {"n_perm": 0, "output_overwrite": True}
+#: These switch off everything but the estimates of R.
 _ONLY_THE_SCAN = {
     "n_perm": 0,
     "number_of_bootstraps_R_max": 0,
@@ -44,7 +53,7 @@ class OptimizationRudelt:
     process: int
     history_dependence: Array
     bbc_term: Array | None
-    #: Bootstrap replicates, by the embedding's place in `embeddings`.
+    #: Bootstrap replicates, by the embedding's index in `embeddings`.
     bs_history_dependence: dict[int, Array]
 
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
@@ -128,15 +137,14 @@ class OptimizationRudelt:
         get_as_list: bool = False,
     ) -> Any:
         """For each T (or d), the other two parameters of its best embedding, and its R."""
-        if dependent_var not in ("T", "d"):
-            raise IDTxlError(f"dependent_var must be 'T' or 'd', not {dependent_var!r}.")
+        require_choice(dependent_var, "dependent_var", ("T", "d"))
         key, embeddings = "Td".index(dependent_var), self.embeddings
-        best = {at: embeddings[at] for at in self._best(key, bbc_tolerance).tolist()}
+        best = {index: embeddings[index] for index in self._best(key, bbc_tolerance).tolist()}
         if get_as_list:
             return list(best.values())
         return (
-            {found[key]: (found[1 - key], found[2]) for found in best.values()},
-            {found[key]: self.history_dependence[at] for at, found in best.items()},
+            {embedding[key]: (embedding[1 - key], embedding[2]) for embedding in best.values()},
+            {embedding[key]: self.history_dependence[index] for index, embedding in best.items()},
         )
 
     def get_temporal_depth_T_D(self, get_R_thresh: bool = False) -> Any:
@@ -189,20 +197,20 @@ class OptimizationRudelt:
         self, data: Any, target_R: str = "R_max", symbol_block_length: int | None = None
     ) -> None:
         """Fill `bs_history_dependence` up to the settings' number of replicates for `target_R`."""
-        if target_R not in ("R_max", "R_tot", "nonessential"):
-            raise IDTxlError(f"target_R must be R_max, R_tot or nonessential, not {target_R!r}.")
-        places, (_, R, deviation) = self._best(), self._curve()
+        require_choice(target_R, "target_R", ("R_max", "R_tot", "nonessential"))
+        indices = self._best()
+        _, R, deviation = self._curve()
         if len(R) and target_R != "nonessential":
-            at = np.argmax(R) if target_R == "R_max" else curve.plateau(R, deviation).start
-            places = places[at : at + 1]
+            chosen = np.argmax(R) if target_R == "R_max" else curve.plateau(R, deviation).start
+            indices = indices[chosen : chosen + 1]
         embeddings, wanted = self.embeddings, self.settings[f"number_of_bootstraps_{target_R}"]
-        for place in places.tolist():
-            held = self.bs_history_dependence.get(place, np.empty(0))
-            if len(held) < wanted:
+        for index in indices.tolist():
+            drawn = self.bs_history_dependence.get(index, np.empty(0))
+            if len(drawn) < wanted:
                 more = self.get_bootstrap_history_dependence(
-                    data, embeddings[place], wanted - len(held), symbol_block_length
+                    data, embeddings[index], wanted - len(drawn), symbol_block_length
                 )
-                self.bs_history_dependence[place] = np.concatenate([held, more])
+                self.bs_history_dependence[index] = np.concatenate([drawn, more])
 
     def analyse_auto_MI(self, spike_times: Any) -> None:
         """Set `auto_MI` for the bin sizes of the settings."""
@@ -234,9 +242,9 @@ class OptimizationRudelt:
         self.history_dependence = for_all_embeddings(record.history_dependence, record, settings)
         if record.bbc_term is not None:
             self.bbc_term = for_all_embeddings(record.bbc_term, record, settings)
-        places = {embedding: at for at, embedding in enumerate(self.embeddings)}
+        indices = {embedding: index for index, embedding in enumerate(self.embeddings)}
         self.bs_history_dependence = {
-            places[T, int(d), kappa]: record.replicates[T]
+            indices[T, int(d), kappa]: record.replicates[T]
             for T, d, kappa in record.best_embeddings.tolist()
             if T in record.replicates
         }
@@ -245,6 +253,7 @@ class OptimizationRudelt:
         return record
 
     def _best(self, key: int = 0, tolerance: float | None = None) -> Array:
+        """The index of the best embedding for each T (`key` 0), or for each d (`key` 1)."""
         if "history_dependence" not in vars(self):
             raise IDTxlError(
                 "There is no estimate yet. Call optimize_single_run or get_history_dependence."

@@ -22,11 +22,18 @@ from ...history.contract import MOST_BINS, SymbolTables
 from ...history.windows import grid
 from . import _windows_rudelt as windows
 from ._conventions import DotDict, IDTxlError, a_number, idtxl_errors, known_settings
+from ._estimator import SerialEstimator
 
 Counts = Mapping[int, int]
 Shares = Mapping[int, float]
 
+#: `get_integration_bounds` spans so many standard deviations on each side of the peak. A Gaussian
+#: has about 1e-15 of its mass beyond them.
 _PEAK_WIDTHS = 8
+#: Its lower bound stays positive, since the prior is not defined at 0.
+_SMALLEST_BETA = 1e-50
+#: Below this logarithm a float soon loses digits: the smallest normal one is exp(-708).
+_SMALLEST_LOGARITHM = -700
 
 
 class _Settings(Model):
@@ -43,7 +50,7 @@ class _Settings(Model):
     seed: int = Field(default=0, ge=0, description="Seed of this estimator's shuffles.")
 
 
-class RudeltAbstractEstimator(abc.ABC):
+class RudeltAbstractEstimator(SerialEstimator, abc.ABC):
     """The helpers on windows and symbols."""
 
     @idtxl_errors()
@@ -54,14 +61,6 @@ class RudeltAbstractEstimator(abc.ABC):
     @abc.abstractmethod
     def estimate(self, *args: Any, **kwargs: Any) -> tuple[float, ...]:
         """The mutual information and R."""
-
-    def is_parallel(self) -> bool:
-        """It takes one data set per call."""
-        return False
-
-    def is_analytic_null_estimator(self) -> bool:
-        """It has no analytic null."""
-        return False
 
     def get_past_range(
         self, number_of_bins_d: int, first_bin_size: float, scaling_k: float
@@ -85,7 +84,7 @@ class RudeltAbstractEstimator(abc.ABC):
 
     def get_median_number_of_spikes_per_bin(self, raw_symbols: Any) -> list[float]:
         """Each bin's median count."""
-        return windows.medians(raw_symbols)
+        return list(np.median(raw_symbols, axis=0))
 
     def symbol_array_to_binary(self, spikes_in_window: Any, number_of_bins_d: int) -> int:
         """The first `number_of_bins_d` bits, highest first, as a number."""
@@ -101,12 +100,12 @@ class RudeltAbstractEstimator(abc.ABC):
 
     def get_multiplicities(self, symbol_counts: Counts, alphabet_size: int) -> dict[int, int]:
         """For each count, 0 included, how many symbols have it."""
-        seen = Counter(count for count in symbol_counts.values() if count)
-        return {**seen, 0: alphabet_size - seen.total()}
+        observed = Counter(count for count in symbol_counts.values() if count)
+        return {**observed, 0: alphabet_size - observed.total()}
 
     @idtxl_errors()
-    def _estimate(self, method: str, symbols: Any, *beside: Any) -> tuple[float, float]:
-        if any(np.size(other) != np.size(symbols) for other in beside):
+    def _estimate(self, method: str, symbols: Any, *past_and_current: Any) -> tuple[float, float]:
+        if any(np.size(other) != np.size(symbols) for other in past_and_current):
             raise IDTxlError("The arrays of joint, past and current symbols must be equally long.")
         table = SymbolTables.of(symbols, None, MOST_BINS)
         n_bins = max(1, int(table.symbols[-1]).bit_length() - 1)  # the arrays do not tell d
@@ -135,7 +134,7 @@ class RudeltAbstractEstimator(abc.ABC):
 
 
 class RudeltAbstractNSBEstimator(RudeltAbstractEstimator):
-    """The parts of the NSB entropy. beta is the concentration of the Dirichlet prior."""
+    """The terms of the NSB entropy. beta is the concentration of the Dirichlet prior."""
 
     def d_xi(self, beta: float, K: int) -> float:
         """The prior's density."""
@@ -190,8 +189,8 @@ class RudeltAbstractNSBEstimator(RudeltAbstractEstimator):
         peak = self.get_beta_MAP(mk, K, N)
         if math.isnan(peak):
             return math.nan
-        reach = _PEAK_WIDTHS / math.sqrt(-self.d2_log_rho_xi(peak, mk, K, N))
-        return [max(1e-50, peak - reach), peak + reach]
+        half_width = _PEAK_WIDTHS / math.sqrt(-self.d2_log_rho_xi(peak, mk, K, N))
+        return [max(_SMALLEST_BETA, peak - half_width), peak + half_width]
 
     def H1(self, beta: float, mk: Counts, K: int, N: int) -> float:
         """The entropy expected under one beta."""
@@ -200,8 +199,8 @@ class RudeltAbstractNSBEstimator(RudeltAbstractEstimator):
     @idtxl_errors()
     def nsb_entropy(self, mk: Counts, K: int, N: int) -> float:
         """The NSB entropy."""
-        seen = {count: symbols for count, symbols in mk.items() if count}
-        return get_estimator("nsb").entropy(np.repeat(list(seen), list(seen.values())), K)
+        observed = {count: symbols for count, symbols in mk.items() if count}
+        return get_estimator("nsb").entropy(np.repeat(list(observed), list(observed.values())), K)
 
 
 class RudeltNSBEstimatorSymbolsMI(RudeltAbstractNSBEstimator):
@@ -265,9 +264,8 @@ class RudeltBBCEstimator(RudeltAbstractEstimator):
         bbc_tolerance: float | None = None,
     ) -> tuple[float, float, float]:
         """The mutual information, R and the bias term. The first two are NaN beyond a tolerance."""
-        information, R = self._estimate(
-            "nsb", symbol_array, past_symbol_array, current_symbol_array
-        )
+        symbols = symbol_array, past_symbol_array, current_symbol_array
+        information, R = self._estimate("nsb", *symbols)
         term = self.get_bbc_term(R, self._estimate("plugin", symbol_array)[1])
         if bbc_tolerance is None or term < a_number(bbc_tolerance, "bbc_tolerance"):
             return information, R, term
@@ -334,8 +332,10 @@ class RudeltShufflingEstimator(RudeltAbstractEstimator):
         self, marginal_probabilities: Any, number_of_bins_d: int, P_X_uncond: Sequence[float]
     ) -> float:
         """H(past | X), were the past bits independent given X."""
-        each = [self.get_H0_X_past_cond_X_eq_x(p, number_of_bins_d) for p in marginal_probabilities]
-        return float(np.dot(P_X_uncond, each))
+        entropies = [
+            self.get_H0_X_past_cond_X_eq_x(p, number_of_bins_d) for p in marginal_probabilities
+        ]
+        return float(np.dot(P_X_uncond, entropies))
 
     def get_marginal_frequencies_of_spikes_in_bins(
         self, symbol_counts: Counts, number_of_bins_d: int
@@ -374,7 +374,7 @@ def _entropy(shares: Any) -> float:
 
 
 def _exp(logarithm: float) -> Any:
-    if logarithm > -700:
+    if logarithm > _SMALLEST_LOGARITHM:
         return math.exp(logarithm)
     try:
         import mpmath

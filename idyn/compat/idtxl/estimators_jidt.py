@@ -9,8 +9,8 @@ from scipy.stats import chi2
 
 from ...core.base.arrays import Array, as_columns
 from ...core.recording.symbols import joint_codes
-from ...core.settings.registry import estimator_class
-from ._conventions import IDTxlError, idtxl_errors, known_settings
+from ._conventions import IDTxlError, idtxl_errors, known_settings  # noqa: F401 (released here)
+from ._estimator import Estimator
 
 Variables = tuple[Array, Array, Array]
 
@@ -30,21 +30,16 @@ class ChiSquareDistribution:
         return self
 
 
-class JidtEstimator:
-    """A native estimator, and a way to make (var1, var2, conditional) of the arguments."""
+class JidtEstimator(Estimator):
+    """A native CMI estimator. Subclasses turn their arguments into (var1, var2, conditional)."""
 
-    _native_name: ClassVar[str]
-    _own_defaults: ClassVar[Mapping[str, Any]] = {}
+    _defaults: ClassVar[Mapping[str, Any]] = {}
+    _other_keys = ("local_values", "alph")  # the alphabet comes from the data
 
-    @idtxl_errors()
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
-        native, own = (
-            estimator_class(self._native_name),
-            {"local_values": False, **self._own_defaults},
-        )
-        self._native: Any = native(known_settings(settings, native.settings_class, [*own, "alph"]))
-        self.settings = {**self._native.settings.to_dict(), **own, **(settings or {})}
-        for key in self._own_defaults:
+        super().__init__(settings)
+        self.settings.setdefault("local_values", False)
+        for key in self._defaults:  # all of them count samples
             if key == "history_source" and self.settings[key] is None:
                 self.settings[key] = self.settings["history_target"]
             value, least = self.settings[key], 0 if key in ("lag_mi", "source_target_delay") else 1
@@ -63,34 +58,19 @@ class JidtEstimator:
     def estimate_parallel(
         self, n_chunks: int = 1, re_use: Iterable[str] | None = None, **data: Any
     ) -> Array:
-        """An estimate for each of `n_chunks` equal parts of the rows. All share those in `re_use`."""
-        shared = set(re_use or ())
-        split = {
-            key: value for key, value in data.items() if value is not None and key not in shared
-        }
-        if n_chunks < 1 or any(len(value) % n_chunks for value in split.values()):
-            raise IDTxlError(f"The rows do not divide into {n_chunks} equal chunks.")
-        parts = {key: np.split(np.asarray(value), n_chunks) for key, value in split.items()}
-        chunks = ({key: part[chunk] for key, part in parts.items()} for chunk in range(n_chunks))
-        return np.array([self.estimate(**data | chunk) for chunk in chunks])
-
-    def is_parallel(self) -> bool:
-        """False: chunks are estimated one after the other."""
-        return False
-
-    def is_analytic_null_estimator(self) -> bool:
-        """Whether `get_analytic_distribution` is there."""
-        return isinstance(self, _Analytic)
+        """An estimate for each of `n_chunks` equal chunks of the rows. All share those in `re_use`."""
+        return np.array(super().estimate_parallel(n_chunks, re_use, **data))
 
     def _variables(self, var1: Any, var2: Any, conditional: Any = None) -> Variables:
         return self._native.prepared(var1, var2, conditional)
 
     def _unpredicted(self) -> int:
+        """The number of samples at the start that have no complete past."""
         return 0
 
 
 class _MI(JidtEstimator):
-    _own_defaults: ClassVar[Mapping[str, Any]] = {"lag_mi": 0}
+    _defaults: ClassVar[Mapping[str, Any]] = {"lag_mi": 0}
 
     def _variables(self, var1: Any, var2: Any) -> Variables:  # type: ignore[override]
         x, y, z = self._native.prepared(var1, var2)
@@ -100,7 +80,7 @@ class _MI(JidtEstimator):
 
 
 class _AIS(JidtEstimator):
-    _own_defaults: ClassVar[Mapping[str, Any]] = {"history": None, "tau": 1}
+    _defaults: ClassVar[Mapping[str, Any]] = {"history": None, "tau": 1}
 
     def _variables(self, process: Any) -> Variables:  # type: ignore[override]
         series = as_columns(process, "process", labels=True)
@@ -119,7 +99,7 @@ class _AIS(JidtEstimator):
 
 
 class _TE(JidtEstimator):
-    _own_defaults: ClassVar[Mapping[str, Any]] = {
+    _defaults: ClassVar[Mapping[str, Any]] = {
         "history_target": None,
         "history_source": None,
         "tau_target": 1,
@@ -130,9 +110,8 @@ class _TE(JidtEstimator):
     def _variables(self, source: Any, target: Any) -> Variables:  # type: ignore[override]
         x, y, _ = self._native.prepared(source, target)
         lags, depth = self._lags(), self._unpredicted()
-        if x.shape[1] + y.shape[1] > 2 or len(y) < depth + self._native.fewest_rows(
-            1 + sum(map(len, lags))
-        ):
+        needed = depth + self._native.fewest_rows(1 + sum(map(len, lags)))
+        if x.shape[1] + y.shape[1] > 2 or len(y) < needed:
             raise IDTxlError(
                 f"source and target must each be one series, well longer than the {depth} samples "
                 f"that the histories span, not of the shapes {x.shape} and {y.shape}."
@@ -158,12 +137,11 @@ class _Analytic(JidtEstimator):
         """The chi-square law of the estimate under independence."""
         x, y, z = self._variables(*variables, **named)
         actual = self._native.estimate_rows(x, y, z, np.arange(len(x)))
-        if self._native.continuous:
-            return ChiSquareDistribution(actual, x.shape[1] * y.shape[1], 0.5 / len(x))
-        n_x, n_y, n_z = (joint_codes(variable)[1] for variable in (x, y, z))
-        return ChiSquareDistribution(
-            actual, (n_x - 1) * (n_y - 1) * n_z, 0.5 / len(x) / math.log(2)
-        )
+        freedom, scale = x.shape[1] * y.shape[1], 0.5 / len(x)
+        if not self._native.continuous:
+            n_x, n_y, n_z = (joint_codes(variable)[1] for variable in (x, y, z))
+            freedom, scale = (n_x - 1) * (n_y - 1) * n_z, scale / math.log(2)
+        return ChiSquareDistribution(actual, freedom, scale)
 
     def estimate_surrogates_analytic(self, n_perm: int = 200, **data: Any) -> Array:
         """`n_perm` draws from that law."""
@@ -190,9 +168,9 @@ class JidtDiscrete(_Analytic):
 
     def estimate(self, *variables: Any, return_calc: bool = False, **named: Any) -> Any:
         value = super().estimate(*variables, **named)
-        return (
-            (value, self.get_analytic_distribution(*variables, **named)) if return_calc else value
-        )
+        if return_calc:
+            return value, self.get_analytic_distribution(*variables, **named)
+        return value
 
 
 class JidtKraskovCMI(JidtKraskov):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ._conventions import idtxl_errors
-from ._pid import Estimator
+from ._estimator import Estimator
 from ._results_pid import lattice_atoms
 
 
@@ -15,5 +15,5 @@ class SxPID(Estimator):
     @idtxl_errors()
     def estimate(self, s: Any, t: Any) -> dict[str, Any]:
         """(informative, misinformative, net) by antichain: "avg", and "ptw" for each realisation."""
-        found = self._native.estimate(sources=s, t=t)
-        return lattice_atoms(found["avg"], found["ptw"])
+        atoms = self._native.estimate(sources=s, t=t)
+        return lattice_atoms(atoms["avg"], atoms["ptw"])

@@ -58,10 +58,10 @@ def import_matarray(
 
     if Path(file_name).is_file() and h5py.is_hdf5(file_name):
         dim_order = dim_order[::-1]
-    found: Any = read(
+    recording: Any = read(
         file_name, variable=array_name, dim_order=dim_order, kind="signals", keep_codes=True
     )
-    return Data(found.data, "psr", normalise)
+    return Data(recording.data, "psr", normalise)
 
 
 @idtxl_errors()
@@ -72,15 +72,13 @@ def import_fieldtrip(
 
     The other arguments are those of `import_matarray`.
     """
-    found = read(file_name, variable=ft_struct_name, keep_codes=True)
-    if not isinstance(found, native.Data) or not found.dt:
+    recording = read(file_name, variable=ft_struct_name, keep_codes=True)
+    if not isinstance(recording, native.Data) or not recording.dt:
         raise IDTxlError(f"{ft_struct_name!r} is no FieldTrip structure of sampled signals.")
-    times, rate = (
-        found.clock.starts[0] + found.dt * np.arange(found.n_samples),
-        round(1 / found.dt, 6),
-    )
-    data = Data(found.data, "psr", normalise, names=found.names, dt=found.dt)
-    return data, found.names, times, rate if rate % 1 else int(rate)
+    times = recording.clock.starts[0] + recording.dt * np.arange(recording.n_samples)
+    rate = round(1 / recording.dt, 6)  # without the rounding error of the division
+    data = Data(recording.data, "psr", normalise, names=recording.names, dt=recording.dt)
+    return data, recording.names, times, rate if rate % 1 else int(rate)
 
 
 def export_networkx_graph(adjacency_matrix: AdjacencyMatrix, weights: str) -> "networkx.DiGraph":
@@ -106,19 +104,19 @@ def export_networkx_source_graph(
     """
     import networkx
 
-    found, graph = results.get_single_target(target, fdr), networkx.DiGraph()
-    kind = "te" if "te" in found else "mi"
-    graph.add_node((target, 0), **{key: found[key] for key in (f"omnibus_{kind}", "omnibus_sign")})
+    entry, graph = results.get_single_target(target, fdr), networkx.DiGraph()
+    kind = "te" if "te" in entry else "mi"
+    graph.add_node((target, 0), **{key: entry[key] for key in (f"omnibus_{kind}", "omnibus_sign")})
     if not sign_sources:
         lags = results._holding(target).settings.source_lags()
-        graph.add_nodes_from((source, lag) for source in found.sources_tested for lag in lags)
-    for at, variable in enumerate(found.selected_vars_sources):
+        graph.add_nodes_from((source, lag) for source in entry.sources_tested for lag in lags)
+    for index, variable in enumerate(entry.selected_vars_sources):
         values = {
-            kind: found[f"selected_sources_{kind}"][at],
-            "pval": found.selected_sources_pval[at],
+            kind: entry[f"selected_sources_{kind}"][index],
+            "pval": entry.selected_sources_pval[index],
         }
         graph.add_edge(variable, (target, 0), **values)
-    graph.add_edges_from((variable, (target, 0)) for variable in found.selected_vars_target)
+    graph.add_edges_from((variable, (target, 0)) for variable in entry.selected_vars_target)
     return graph
 
 
@@ -140,7 +138,7 @@ def export_brain_net_viewer(
         raise IDTxlError(
             f"Give three coordinates, and one colour, size and label, for each of {count} nodes."
         )
-    nodes = [[*place, *rest] for place, *rest in zip(mni_coord, *columns, strict=True)]
+    nodes = [[*position, *rest] for position, *rest in zip(mni_coord, *columns, strict=True)]
     for suffix, rows in (("node", nodes), ("edge", adjacency_matrix.weight_matrix * 1)):
         lines = ("\t".join("".join(str(cell).split()) for cell in row) + "\n" for row in rows)
         write_whole(f"{file_name}.{suffix}", "".join(lines).encode(), True)

@@ -20,7 +20,7 @@ def standardise(a: Any, dimension: int = 0, df: int = 1) -> Array:
 @idtxl_errors()
 def discretise(a: Any, numBins: int) -> Array:
     """Each column of `a` as the numbers of `numBins` bins of equal width."""
-    columns = [discretised(own, "equal", _bins(numBins), "") for own in as_columns(a, "a").T]
+    columns = [discretised(column, "equal", _bins(numBins), "") for column in as_columns(a, "a").T]
     return np.column_stack(columns).astype(int).reshape(np.shape(a))
 
 
@@ -28,8 +28,8 @@ def discretise(a: Any, numBins: int) -> Array:
 def discretise_max_ent(a: Any, numBins: int) -> Array:
     """Each column of `a` as the numbers of `numBins` bins of about equal count."""
     values = as_columns(a, "a")
-    lasts = np.arange(1, _bins(numBins)) * len(values) // numBins - 1
-    columns = [np.searchsorted(np.sort(own)[lasts.clip(0)], own) for own in values.T]
+    bin_ends = np.arange(1, _bins(numBins)) * len(values) // numBins - 1
+    columns = [np.searchsorted(np.sort(column)[bin_ends.clip(0)], column) for column in values.T]
     return np.column_stack(columns).reshape(np.shape(a))
 
 
@@ -72,8 +72,8 @@ def remove_column(a: Any, j: int) -> Array:
 
 def separate_arrays(idx_all: Sequence[Any], idx_single: Any, a: Any) -> tuple[Array, Array]:
     """The columns of `a`, which `idx_all` names, without that of `idx_single`; and that one."""
-    place = list(idx_all).index(idx_single)
-    return remove_column(a, place), np.asarray(a)[:, [place]]
+    index = list(idx_all).index(idx_single)
+    return remove_column(a, index), np.asarray(a)[:, [index]]
 
 
 def swap_chars(s: str, i_1: int, i_2: int) -> str:

@@ -1,7 +1,7 @@
 """IDTxl's `MultivariateMI`."""
 
 from ...transfer import analysis as native
-from ._network import NetworkInference
+from ._analysis import NetworkInference
 
 
 class MultivariateMI(NetworkInference):

@@ -16,19 +16,20 @@ from ...transfer import analysis as native
 from ...transfer.comparing import union_tasks
 from ...transfer.settings import TransferSettings
 from ._conventions import (
-    WITHOUT_EFFECT,
     DotDict,
     IDTxlError,
     idtxl_errors,
     known_settings,
     require_keys,
+    shown_settings,
 )
 from ._results_comparison import ResultsNetworkComparison
 from ._results_network import ResultsNetworkInference
 from .stats import check_n_perm
 
 Network = ResultsNetworkInference
-_OF_THE_SEARCH = ("min_lag_sources", "max_lag_sources", "max_lag_target", "add_conditionals")
+#: The settings that the comparison takes from the networks, and not from the user.
+_SEARCH_KEYS = ("min_lag_sources", "max_lag_sources", "max_lag_target", "add_conditionals")
 
 
 class _Test(Model):
@@ -105,7 +106,7 @@ class NetworkComparison:
         for link in (link_a, link_b):
             if tuple(link) not in known:
                 raise IDTxlError(
-                    f"The network has no link {list(link)}. It has {[list(one) for one in known]}."
+                    f"The network has no link {list(link)}. It has {list(map(list, known))}."
                 )
         tasks = [known[source, target] for source, target in (link_a, link_b)]
         a, b = (union.measure(task, data) for task in tasks)
@@ -126,27 +127,27 @@ class _Union:
         require_keys(settings, "cmi_estimator", "stats_type")
         self._test = _Test.of({key: settings[key] for key in _Test.model_fields if key in settings})
         check_n_perm(self._test.n_perm_comp, self._test.alpha_comp)
-        if not networks or not all(isinstance(one, Network) and one.native for one in networks):
+        natives: list[Any] = [
+            isinstance(network, Network) and network.native for network in networks
+        ]
+        if not natives or not all(natives):
             raise IDTxlError("Each network must be the results of network inference.")
-        if not all(isinstance(one, Data) for one in data):
+        if not all(isinstance(recording, Data) for recording in data):
             raise IDTxlError("Each recording must be a Data.")
-        sizes = {one.data_properties.n_nodes for one in networks} | {
-            one.n_processes for one in data
-        }
-        if len(sizes) > 1 or len({one.native.analysis for one in networks}) > 1:
+        sizes = {network.data_properties.n_nodes for network in networks}
+        sizes |= {recording.n_processes for recording in data}
+        if len(sizes) > 1 or len({results.analysis for results in natives}) > 1:
             raise IDTxlError(
                 "The networks must come from one kind of analysis, of data with the same processes."
             )
         self._networks, self._names = networks, data[0].names
-        self._analysis = getattr(native, networks[0].native.analysis)()
-        deepest = max(
-            (one.native.settings for one in networks), key=lambda own: own.max_lag_sources
-        )
-        known = known_settings(settings, TransferSettings, [*WITHOUT_EFFECT, *_Test.model_fields])
-        known |= {key: getattr(deepest, key) for key in _OF_THE_SEARCH} | {"local_values": False}
+        self._analysis = getattr(native, natives[0].analysis)()
+        deepest = max(natives, key=lambda results: results.settings.max_lag_sources).settings
+        known = known_settings(settings, TransferSettings, _Test.model_fields)
+        known |= {key: getattr(deepest, key) for key in _SEARCH_KEYS} | {"local_values": False}
         self._checked = self._analysis.check(known, data[0])
-        self.settings = DotDict(self._checked.to_dict() | self._test.to_dict())
-        self.tasks = union_tasks([one.native.records for one in networks], self._analysis.form)
+        self.settings = DotDict(shown_settings(self._checked) | self._test.to_dict())
+        self.tasks = union_tasks([results.records for results in natives], self._analysis.form)
         self._rng = np.random.default_rng(self._checked.seed)
 
     def splits(self, n_a: int, n_b: int, members: str) -> Splits:
@@ -156,7 +157,9 @@ class _Union:
                 f"stats_type 'dependent' needs as many {members} on each side, not {n_a} and {n_b}."
             )
         splits = Splits(n_a, n_b, paired)
-        alpha = self._test.alpha_comp * (1 + (self._test.tail_comp != "two" and n_a == n_b))
+        alpha = self._test.alpha_comp
+        if self._test.tail_comp != "two" and n_a == n_b:
+            alpha *= 2  # with one tail, a split and its mirror image do not tie
         for note in splits.notes(members, self._test.n_perm_comp, alpha):
             warn(note)
         return splits
@@ -171,20 +174,22 @@ class _Union:
         )
 
     def results(self, tests: Mapping[Task, Difference]) -> ResultsNetworkComparison:
-        found = ResultsNetworkComparison(**self._networks[0].data_properties)
-        found.settings, index = self.settings, self._names.index
-        for target in sorted({target for one in self._networks for target in one.targets_analysed}):
+        results = ResultsNetworkComparison(**self._networks[0].data_properties)
+        results.settings, index = self.settings, self._names.index
+        for target in sorted(
+            {target for network in self._networks for target in network.targets_analysed}
+        ):
             tasks = [task for task in self.tasks if task in tests and task.process == target]
-            entries = [one._single_target.get(target, {}) for one in self._networks]
-            own = dict.fromkeys(
+            entries = [network._single_target.get(target, {}) for network in self._networks]
+            target_variables = dict.fromkeys(
                 pair for entry in entries for pair in entry.get("selected_vars_target", ())
             )
             entry = DotDict(
                 selected_vars_sources=[
                     (index(name), lag) for task in tasks for name, lag in task.options[0]
                 ],
-                selected_vars_target=list(own),
+                selected_vars_target=list(target_variables),
                 sources=np.array([index(task.source_names[0][0]) for task in tasks], int),
             )
-            found._add(target, entry, [tests[task] for task in tasks])
-        return found
+            results._add(target, entry, [tests[task] for task in tasks])
+        return results

@@ -10,6 +10,7 @@ from ._results_storage import ResultsSingleProcessAnalysis
 
 Res = TypeVar("Res", ResultsSingleProcessAnalysis, ResultsNetworkInference)
 
+#: IDTxl's, which hold even if the results were corrected under others.
 _DEFAULTS = {"alpha_fdr": 0.05, "fdr_constant": 2}
 
 
@@ -41,13 +42,13 @@ def _corrected(
     settings: Any, defaults: Mapping[str, Any], results: Sequence[Res], what: str
 ) -> Res:
     require_keys(settings)
-    if not results or not all(getattr(part, "native", None) for part in results):
+    if not results or not all(getattr(wrapper, "native", None) for wrapper in results):
         raise IDTxlError(f"Pass the settings, or None, and then results of {what}.")
     changes = {key: dict(settings or {}).get(key, default) for key, default in defaults.items()}
-    parts = [copy.copy(part) for part in results]
-    for part in parts:
-        native: Any = copy.copy(part.native)
+    copies = [copy.copy(wrapper) for wrapper in results]
+    for wrapper in copies:
+        native: Any = copy.copy(wrapper.native)
         native.settings = native.settings.replace(fdr_correction=True, **changes)
-        part.native = native
-    parts[0].combine_results(*parts[1:])
-    return parts[0]
+        wrapper.native = native
+    copies[0].combine_results(*copies[1:])
+    return copies[0]

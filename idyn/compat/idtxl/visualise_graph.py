@@ -14,9 +14,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from networkx import DiGraph
 
-#: Source, target and lag.
+#: The links of the MuTE network, as source, target and lag.
 _MUTE = ((0, 1, 2), (0, 2, 3), (0, 3, 2), (3, 4, 1), (4, 3, 1))
+#: With more nodes, a matrix's cells are too small for numbers. A graph has room for twice as many.
 _MOST_LABELLED = 15
+#: From this point on the default colour map is light, so that black text reads better than white.
+_LIGHT_FROM = 0.6
 
 
 def plot_network(
@@ -42,19 +45,21 @@ def plot_selected_vars(
     from matplotlib import pyplot
 
     graph = export_networkx_source_graph(results, target, sign_sources, fdr)
-    processes = sorted({process for process, _ in graph}, key=lambda one: (one != target, one))
-    places = {node: (-node[1], -processes.index(node[0])) for node in graph}
+    processes = sorted(
+        {process for process, _ in graph}, key=lambda index: (index != target, index)
+    )
+    positions = {node: (-node[1], -processes.index(node[0])) for node in graph}
     figure, axes = pyplot.subplots(layout="constrained")
     colours = [BLUE if graph.degree(node) else "0.85" for node in graph]
     arc = "arc3,rad=-0.2"
     networkx.draw_networkx(
-        graph, places, ax=axes, node_color=colours, with_labels=False, connectionstyle=arc
+        graph, positions, ax=axes, node_color=colours, with_labels=False, connectionstyle=arc
     )
     for node, _, values in graph.edges(data=True):
         if display_edge_labels and values:
             text = "{:.3g}\np = {:.2g}".format(*values.values())
             axes.annotate(
-                text, places[node], (0, -14), textcoords="offset points", ha="center", va="top"
+                text, positions[node], (0, -14), textcoords="offset points", ha="center", va="top"
             )
     lags = sorted({lag for _, lag in graph})
     axes.set_xticks([-lag for lag in lags], list(map(str, lags)))
@@ -81,12 +86,13 @@ def plot_mute_graph() -> "Figure":
 
 
 def _figure(matrices: dict[str, AdjacencyMatrix]) -> "Figure":
-    """The graph of the first, and each as a matrix."""
+    """Draw the first matrix as a graph, and then each as an image."""
     import networkx
     from matplotlib import pyplot
 
-    figure = pyplot.figure(figsize=(10, 4.5 * (1 + (len(matrices) > 1))), layout="constrained")
-    first, *rest = figure.subplots(1 + (len(matrices) > 1), 2, squeeze=False).flat
+    n_rows = 2 if len(matrices) > 1 else 1
+    figure = pyplot.figure(figsize=(10, 4.5 * n_rows), layout="constrained")
+    first, *rest = figure.subplots(n_rows, 2, squeeze=False).flat
     graph = export_networkx_graph(next(iter(matrices.values())), "weight")
     small = len(graph) <= 2 * _MOST_LABELLED
     style: dict[str, Any] = {
@@ -114,5 +120,5 @@ def _draw_matrix(axes: Any, matrix: AdjacencyMatrix, title: str) -> None:
         axes.figure.colorbar(image, ax=axes)
         return
     for source, target, weight in matrix.get_edge_list():
-        colour = "black" if image.norm(weight) > 0.6 else "white"
+        colour = "black" if image.norm(weight) > _LIGHT_FROM else "white"
         axes.text(target, source, f"{weight:.2g}", ha="center", va="center", color=colour)
