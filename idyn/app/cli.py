@@ -14,7 +14,7 @@ from ..core.base.version import VERSION
 from ..core.run import catalogue
 from . import remedies
 
-#: The commands that are no analysis. Those of the analyses stand between the two groups.
+#: The general commands. In the help, those of the analyses stand between the two groups.
 _FIRST = {
     "demo": "Analyse simulated data, and write a report.",
     "report": "Run the analyses that suit a recording, and write one HTML page.",
@@ -25,7 +25,7 @@ _LAST = {
     "combine": "Join saved results, and correct their significance anew.",
     "estimators": "List the installed estimators.",
 }
-_OWN = _FIRST | _LAST
+_GENERAL = _FIRST | _LAST
 
 _HELP = """Usage: idyn [OPTIONS] COMMAND [ARGS]...
 
@@ -37,12 +37,15 @@ Options:
 
 Commands:"""
 
+#: Exit statuses by the shell's convention: 2 for wrong usage, and 128 plus the number of SIGINT.
 _MISTAKE, _INTERRUPTED = 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
-    if arguments is None:  # the process ends here, and need not sort its garbage first
+    if (
+        arguments is None
+    ):  # the process ends here, so a last garbage collection would only cost time
         atexit.register(gc.freeze)
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     for stream in (sys.stdout, sys.stderr):
@@ -67,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def summaries() -> dict[str, str]:
     """Every command, with a sentence on it."""
     analyses = {name: entries[0].about.summary for name, entries in catalogue.commands().items()}
-    for name in analyses.keys() & _OWN.keys():
+    for name in analyses.keys() & _GENERAL.keys():
         warn(f"An analysis has no command, since {name!r} is one of idyn's own.")
         del analyses[name]
     return _FIRST | analyses | _LAST
@@ -113,30 +116,31 @@ def _run(name: str, rest: Sequence[str]) -> int:
 
 
 def _command(name: str, rest: Sequence[str]) -> tuple[Callable[..., Any], str]:
-    if name == "estimators":
-        return _estimators, _OWN[name]
-    if name == "demo":
-        from .demo import demo
-
-        return demo, _OWN[name]
-    entries = None if name in _OWN else catalogue.commands([name]).get(name)
-    if not (entries or name in _OWN):
-        is_file = os.path.exists(name)
-        hint = f"For a file, use idyn report {name}" if is_file else suggestion(name, summaries())
-        raise IdynError(f"There is no command {name!r}. {hint}")
-    if entries:
+    """A command's function and its summary. The options of `compare` depend on the `rest`."""
+    if name in _GENERAL:
+        return _general_command(name, rest), _GENERAL[name]
+    if entries := catalogue.commands([name]).get(name):
         from .commands.analyse import analysis_command
 
         return analysis_command(entries), entries[0].about.summary
-    from .commands import compare, files, report
+    is_file = os.path.exists(name)
+    hint = f"For a file, use idyn report {name}" if is_file else suggestion(name, summaries())
+    raise IdynError(f"There is no command {name!r}. {hint}")
 
-    makers = {
-        "compare": lambda: compare.compare_command(rest),
+
+def _general_command(name: str, rest: Sequence[str]) -> Callable[..., Any]:
+    if name == "estimators":
+        return _estimators
+    from .commands import compare, demo, files, report
+
+    makers: dict[str, Callable[[], Callable[..., Any]]] = {
+        "demo": lambda: demo.demo,
         "report": report.report_command,
         "info": files.info_command,
+        "compare": lambda: compare.compare_command(rest),
         "combine": lambda: files.combine,
     }
-    return makers[name](), _OWN[name]
+    return makers[name]()
 
 
 def _estimators() -> None:
@@ -145,11 +149,8 @@ def _estimators() -> None:
     names = list_estimators()
     width = max(map(len, names), default=0)
     for name in sorted(names, key=lambda name: estimator_class(name).kind):
-        found = estimator_class(name)
-        alias = found.name != name and found.name in names
-        about = (
-            f"The same as {found.name}."
-            if alias
-            else (found.__doc__ or "").strip().partition("\n")[0]
-        )
-        print(f"{name:{width}}  {found.kind or 'any':9}  {about}")
+        estimator = estimator_class(name)
+        about = (estimator.__doc__ or "").strip().partition("\n")[0]
+        if estimator.name != name and estimator.name in names:
+            about = f"The same as {estimator.name}."
+        print(f"{name:{width}}  {estimator.kind or 'any':9}  {about}")

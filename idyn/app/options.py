@@ -1,11 +1,12 @@
 """Command-line options made from settings models, and their values read back."""
 
 import dataclasses
+import datetime
 import inspect
 import json
 import re
 import typing
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -28,7 +29,19 @@ from ..core.settings.registry import built_in_estimators
 #: Settings that other options stand for.
 _SET_ELSEWHERE = ("write_ckp", "filename_ckp", "estimator_settings")
 _FLAG_TYPES = (bool, bool | None, bool | Literal["auto"])
+#: The units of a sampling rate, in Hz.
 _HERTZ = {"hz": 1.0, "khz": 1e3, "k": 1e3}
+#: A number, and the unit that may follow it.
+_QUANTITY = re.compile(r"([-+]?\d*\.?\d+(?:e-?\d+)?) ?([^\W\d]*)")
+#: The help shortens a default with more items, which would fill several lines.
+_MOST_ITEMS_SHOWN = 6
+_WINDOW_OPTIONS = {
+    "window": "Follow the measure over time, in windows of this length: 0.2, or 200ms.",
+    "step": "From one window's start to the next; by default half a window.",
+    "baseline": "For trials: test each window against START:STOP, such as -0.2:0.",
+}
+#: Where a plugin has a setting named like a window's option, the latter gets this prefix.
+_WINDOW_PREFIX = "over_time_"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +52,8 @@ class Panel:
     hidden: bool = False
     #: The field that `--estimator` also sets.
     estimator_key: str = ""
+    #: Whether the help gives the fields' defaults. A report chooses some values for the data.
+    shows_defaults: bool = True
 
     def parameters(self) -> list[inspect.Parameter]:
         """The options, as typer reads them from a signature. None means "not given"."""
@@ -56,9 +71,12 @@ class Panel:
     def _parameter(self, key: str, field: FieldInfo) -> inspect.Parameter:
         name, is_flag = key.replace("_", "-"), field.annotation in _FLAG_TYPES
         names = [f"--{name}/--no-{name}" if is_flag else f"--{name}"]
-        names += ["--estimator"] * (key == self.estimator_key)
-        unsaid = field.default_factory or field.is_required() or field.default in (None, ())
-        default = "" if unsaid else f" Default: {_shown(field.default)}."
+        if key == self.estimator_key:
+            names.append("--estimator")
+        no_default = field.default_factory or field.is_required() or field.default in (None, ())
+        default = (
+            f" Default: {_shown(field.default)}." if self.shows_defaults and not no_default else ""
+        )
         option = typer.Option(
             *names,
             help=f"{field.description or ''}{default}",
@@ -66,7 +84,7 @@ class Panel:
             show_default=False,
             hidden=self.hidden,
         )
-        kind: Any = bool if is_flag else list[str] if _is_repeatable(field) else str
+        kind: Any = bool if is_flag else list[str] if _is_marked(field, "repeatable") else str
         annotation: Any = Annotated[kind | None, option]
         return inspect.Parameter(
             key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
@@ -74,22 +92,50 @@ class Panel:
 
 
 def settings_panels(models: Iterable[type[Settings]], taken: Iterable[str]) -> list[Panel]:
-    """For each model its own options and its built-in estimators', less those that are `taken`."""
-    panels, seen = [], {*taken, *_SET_ELSEWHERE}
+    """One panel per model, with its built-in estimators' keys, and without those that are `taken`."""
+    panels, used = [], {*taken, *_SET_ELSEWHERE}
     for model in models:
         estimators = built_in_estimators(model.contract.kind)
         owners = [model, *(kind.settings_class for kind in estimators)]
-        fields = {k: f for owner in owners for k, f in owner.model_fields.items() if k not in seen}
-        seen |= fields.keys()
+        fields = {k: f for owner in owners for k, f in owner.model_fields.items() if k not in used}
+        used |= fields.keys()
         ordered = dict(sorted(fields.items(), key=lambda item: item[0] in Settings.model_fields))
         panels.append(Panel(ordered, estimator_key=model.estimator_key))
     return panels
 
 
+def window_panel(taken: Collection[str]) -> Panel:
+    """The options that follow an analysis over time."""
+    fields = {
+        _WINDOW_PREFIX + key if key in taken else key: FieldInfo(default=None, description=text)
+        for key, text in _WINDOW_OPTIONS.items()
+    }
+    return Panel(fields)
+
+
+def window_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `over_time`; there are none without --window."""
+    arguments = {key.removeprefix(_WINDOW_PREFIX): value for key, value in given.items()}
+    if arguments and "window" not in arguments:
+        raise SettingsError(f"--{next(iter(arguments))} needs --window.")
+    return {key: _time(value, key) for key, value in arguments.items()}
+
+
+def _time(value: Any, key: str) -> Any:
+    if not isinstance(value, str):
+        return value
+    if key == "baseline" and ":" in value:
+        return [_time(end, key) if end else None for end in value.split(":")]
+    if not (match := _QUANTITY.fullmatch(value)):
+        raise SettingsError(f"--{key} takes a time such as 0.2 or 200ms, not {value!r}.")
+    size, unit = float(match[1]), match[2]
+    return datetime.timedelta(seconds=size * seconds_in(unit)) if unit else size
+
+
 def _without_units(given: dict[str, Any]) -> dict[str, Any]:
-    """Takes --dt 4ms, --bin-size 4ms and --sample-rate 30kHz as they are meant."""
+    """Turn --dt 4ms, --bin-size 4ms and --sample-rate 30kHz into the numbers that the models take."""
     for key in given.keys() & {"dt", "bin_size", "sample_rate"}:
-        if not (match := re.fullmatch(r"(\d*\.?\d+) ?([^\W\d]+)", str(given[key]))):
+        if not (match := _QUANTITY.fullmatch(str(given[key]))) or not match[2]:
             continue
         size, unit = float(match[1]), match[2]
         if key == "sample_rate":
@@ -100,20 +146,21 @@ def _without_units(given: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
-def _is_repeatable(field: FieldInfo) -> bool:
-    return isinstance(field.json_schema_extra, dict) and "repeatable" in field.json_schema_extra
+def _is_marked(field: FieldInfo, mark: str) -> bool:
+    return isinstance(field.json_schema_extra, dict) and mark in field.json_schema_extra
 
 
 def _is_text(field: FieldInfo) -> bool:
-    if isinstance(field.json_schema_extra, dict) and "text" in field.json_schema_extra:
-        return True
-    return set(typing.get_args(field.annotation) or [field.annotation]) <= {str, type, type(None)}
+    types = set(typing.get_args(field.annotation) or [field.annotation])
+    return _is_marked(field, "text") or types <= {str, type, type(None)}
 
 
 def _shown(default: Any) -> str:
     if not isinstance(default, tuple):
         return json.dumps(default) if isinstance(default, bool | dict) else str(default)
-    return ",".join(map(str, default if len(default) <= 6 else (*default[:2], "...", default[-1])))
+    if len(default) > _MOST_ITEMS_SHOWN:
+        default = (*default[:2], "...", default[-1])
+    return ",".join(map(str, default))
 
 
 def parsed(text: str) -> Any:
@@ -123,8 +170,8 @@ def parsed(text: str) -> Any:
             return json.loads(attempt)
         except (ValueError, RecursionError):
             continue
-    parts = [part.strip() for part in text.split(",") if part.strip()]
-    return [parsed(part) for part in parts] if "," in text and parts else text
+    items = [item.strip() for item in text.split(",") if item.strip()]
+    return [parsed(item) for item in items] if "," in text and items else text
 
 
 def assignments(pairs: Sequence[str]) -> dict[str, Any]:
@@ -135,7 +182,7 @@ def assignments(pairs: Sequence[str]) -> dict[str, Any]:
 
 
 def settings_file(path: Path) -> dict[str, Any]:
-    """The settings in a TOML, JSON or YAML file."""
+    """The settings in a TOML, JSON or YAML file, or the plan in the JSON output of a run."""
     import tomllib
 
     import yaml
@@ -152,25 +199,22 @@ def settings_file(path: Path) -> dict[str, Any]:
         raise MissingFileError(f"There is no settings file {path}. Check the path.")
     try:
         content = path.read_bytes()
-        text = content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
-        settings = readers[path.suffix.lower()](text) if text.strip() else None
+        is_utf_16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        text = content.decode("utf-16" if is_utf_16 else "utf-8-sig")
+        settings = readers[path.suffix.lower()](text) if text.strip() else {}
     except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
         raise FileError(f"{path} is no valid {path.suffix[1:].upper()}: {error}") from error
     if not isinstance(settings, dict | None):
         raise FileError(f"{path} must hold keys with values, such as max_lag and 5.")
+    if settings and "records" in settings and isinstance(settings.get("settings"), dict):
+        settings = settings["settings"]
     return {str(key): value for key, value in (settings or {}).items()}
 
 
 def chosen_processes(texts: Sequence[str], data: Named) -> list[int]:
     """Names, or else indices, by commas. START:STOP is always a range of indices."""
     names = set(data.names)
-    words = [
-        word
-        for text in texts
-        for word in ([text] if text in names else map(str.strip, text.split(",")))
-    ]
+    words = _words(texts, data)
     if not words or (words == ["all"] and "all" not in names):
         return data.indices("all")
     unnamed = [word for word in words if word.isdecimal() and word not in names]
@@ -182,9 +226,8 @@ def chosen_processes(texts: Sequence[str], data: Named) -> list[int]:
     chosen: list[int] = []
     for word in words:
         if word not in names and (limits := re.fullmatch(r"(\d*):(\d*)", word)):
-            chosen += range(data.n_processes)[
-                slice(*(int(at) if at else None for at in limits.groups()))
-            ]
+            start, stop = (int(limit) if limit else None for limit in limits.groups())
+            chosen += range(data.n_processes)[start:stop]
         else:
             chosen.append(data.index(int(word) if word.isdecimal() and unnamed else word))
     if not chosen:
@@ -198,9 +241,14 @@ def chosen_processes(texts: Sequence[str], data: Named) -> list[int]:
 
 
 def chosen_sources(texts: Sequence[str], data: Named) -> list[Any] | None:
-    """Sources by commas; + joins the processes of one."""
-    words = [word for text in texts for word in ([text] if text in data.names else text.split(","))]
-    groups = [
-        chosen_processes([word] if word in data.names else word.split("+"), data) for word in words
-    ]
+    """Sources by commas; + joins several processes into one source."""
+    groups = [chosen_processes(_words([word], data, "+"), data) for word in _words(texts, data)]
     return [group[0] if len(group) == 1 else group for group in groups] or None
+
+
+def _words(texts: Sequence[str], data: Named, separator: str = ",") -> list[str]:
+    """Split each text, unless it is a process' name as it stands."""
+    lists = (
+        [text] if text in data.names else map(str.strip, text.split(separator)) for text in texts
+    )
+    return [word for words in lists for word in words]

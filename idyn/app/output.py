@@ -14,18 +14,17 @@ import numpy as np
 
 from ..core.base.errors import FileError
 from ..core.base.files import check_writable, write_whole
-from ..core.base.terminal import say
+from ..core.base.terminal import printable, say
 from ..core.results import export, table
 from ..core.results.results import Results
 from ..core.results.stored import code_name, record_content
 from .remedies import flags
-from .report.unfinished import is_unfinished_report
+from .report.files import is_unfinished_report, picture
 
 PICTURES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
 ARCHIVES = (".h5", ".hdf5")
 PAGES = (".html", ".htm")
-EXPORTS = export.SUFFIXES
-RESULTS = (*EXPORTS, ".json", *ARCHIVES)
+RESULTS = (*export.SUFFIXES, ".json", *ARCHIVES)
 
 
 def check_outputs(paths: Sequence[Path], overwrite: bool) -> None:
@@ -59,23 +58,22 @@ def check_pages(paths: Sequence[Path], overwrite: bool) -> None:
     check_outputs(paths, overwrite)
 
 
-def part_of(path: Path, topic: str) -> Path:
-    """Where one analysis of a report goes: r.csv becomes r_storage.csv."""
-    return path.with_stem(f"{path.stem}_{topic}")
+def tagged(path: Path, tag: str) -> Path:
+    """With the tag "storage", r.csv becomes r_storage.csv."""
+    return path.with_stem(f"{path.stem}_{tag}")
 
 
 def partial(path: Path) -> Path:
     """A free name for what a stopped run had finished: r.csv becomes r_partial.csv."""
     tags = itertools.chain(["partial"], (f"partial_{number}" for number in itertools.count(2)))
-    return next(free for tag in tags if not (free := part_of(path, tag)).expanduser().exists())
+    return next(free for tag in tags if not (free := tagged(path, tag)).expanduser().exists())
 
 
 def show(results: Results[Any]) -> None:
     """The table on standard output, and its notes on standard error."""
-    print(
-        table.as_text(results._heading(), list(results), results._footer(), notes=False), flush=True
-    )
-    for remark in table.remarks(list(results), flags):
+    records = list(results)
+    print(table.as_text(results._heading(), records, results._footer(), notes=False), flush=True)
+    for remark in table.remarks(records, flags):
         print(remark, file=sys.stderr)
 
 
@@ -98,11 +96,11 @@ def exit_status(all_results: Iterable[Results[Any]]) -> int:
 
 
 def write(results: Results[Any], path: Path, overwrite: bool, title: str = "") -> None:
-    """One file, whole or not at all."""
+    """Write the format that the extension names, whole or not at all."""
     kind = path.suffix.lower()
     if kind in ARCHIVES:
         results.save(path, overwrite=overwrite)
-    elif kind in EXPORTS:
+    elif kind in export.SUFFIXES:
         results.export(path, overwrite=overwrite)
     elif kind == ".json":
         write_whole(path, _as_json(results), overwrite)
@@ -111,10 +109,13 @@ def write(results: Results[Any], path: Path, overwrite: bool, title: str = "") -
 
         report(results, path, title=title, overwrite=overwrite)
     else:
-        from .report.pictures import picture
-
         write_whole(path, picture(results.plot, kind[1:]), overwrite)
-    say(f"wrote {table.printable(str(path))}")
+    announce(path)
+
+
+def announce(path: Path) -> None:
+    """Say that a file was written."""
+    say(f"wrote {printable(str(path))}")
 
 
 def _as_json(results: Results[Any]) -> bytes:
@@ -124,13 +125,14 @@ def _as_json(results: Results[Any]) -> bytes:
         "estimator": results.estimator,
         "unit": results.unit,
         "version": results.version,
-        "settings": results.settings.to_dict(),
+        "settings": results.plan.to_dict(),
+        "history": results.history,
         "correction": str(results.correction),
         "records": [
             row | record_content(record) for row, record in zip(rows, results, strict=True)
         ],
     }
-    return json.dumps(_plain(content), allow_nan=False).encode()
+    return json.dumps(_plain(content), allow_nan=False, default=str).encode()
 
 
 def _plain(value: Any) -> Any:

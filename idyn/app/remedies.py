@@ -8,7 +8,7 @@ from typing import Any
 from ..core.base.errors import IdynError
 from ..core.base.note import Note
 
-#: The settings and reading options for which the running command has an option of their own.
+#: The settings and reading options for which the running command has an option.
 _keys: set[str] = set()
 
 

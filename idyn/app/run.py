@@ -5,7 +5,7 @@ import dataclasses
 import inspect
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,8 +25,9 @@ from .options import (
     chosen_processes,
     settings_file,
     settings_panels,
+    window_arguments,
+    window_panel,
 )
-from .windows import window_arguments, window_panel
 
 if TYPE_CHECKING:
     from ..io.read import Reading
@@ -35,11 +36,7 @@ Command = Callable[..., int | None]
 
 Files = Annotated[
     list[str],
-    Argument(
-        metavar="FILE",
-        help="The recording; several files or a wildcard are trials.",
-        show_default=False,
-    ),
+    Argument(metavar="FILE", help="The recording; several files or a wildcard are trials."),
 ]
 Outputs = Annotated[
     list[Path] | None,
@@ -47,7 +44,7 @@ Outputs = Annotated[
         "--output",
         "-o",
         metavar="FILE",
-        help="Also write a .csv, .tsv, .json, .h5, .graphml, .html, .png, .svg or .pdf file. "
+        help="Also write a .csv, .tsv, .json, .h5, .nc, .graphml, .html, .png, .svg or .pdf file. "
         "Repeatable.",
     ),
 ]
@@ -66,9 +63,9 @@ Sources = Annotated[
 ]
 
 READING = Panel(ReadOptions.model_fields)
-#: A plugin's setting of one of these names keeps its option.
+#: The reading options that give way to a plugin's setting of the same name.
 _YIELDING = {"events", "crop", "epochs"}
-#: The commands' own options. A plugin's setting of such a name is given with --set.
+#: The options of the commands themselves. A plugin's setting of such a name is given with --set.
 _TAKEN = (
     *("files", "sides", "output", "settings", "set", "help", "estimator"),
     *("pool", "target", "targets", "sources", "title", "paired", "labels", "split"),
@@ -92,7 +89,10 @@ class Run:
     ] = None
     settings_path: Annotated[
         Path | None,
-        Option("--settings", help="A TOML, JSON or YAML file of settings. Options win over it."),
+        Option(
+            "--settings",
+            help="Settings as TOML, JSON or YAML, or a run's JSON output. Options win.",
+        ),
     ] = None
     pairs: Annotated[
         list[str] | None,
@@ -106,7 +106,7 @@ class Run:
         str | None,
         Option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
     ] = None
-    #: From the options that the models give.
+    #: The values of the options that are made from models.
     given_settings: Mapping[str, Any] = dataclasses.field(default_factory=dict, kw_only=True)
     reading: Mapping[str, Any] = dataclasses.field(default_factory=dict, kw_only=True)
     windows: Mapping[str, Any] = dataclasses.field(default_factory=dict, kw_only=True)
@@ -114,7 +114,7 @@ class Run:
     variants: Sequence[str] = dataclasses.field(default=(), kw_only=True)
 
     def settings(self, topic: str = "") -> dict[str, Any]:
-        """The file's settings, then the options'. For one topic, other topics' tables are dropped."""
+        """The file's settings, overruled by the options. With a command as `topic`, only for that."""
         settings = settings_file(self.settings_path) if self.settings_path else {}
         given = assignments(self.pairs or []) | dict(self.given_settings)
         if self.checkpoint:
@@ -123,17 +123,13 @@ class Run:
         tables = {name: settings.pop(name) for name in nested if name in catalogue.commands([name])}
         if topic:
             return settings | tables.get(topic, {}) | given
-        kept = {
-            name: {k: v for k, v in own.items() if k not in given} for name, own in tables.items()
-        }
-        return settings | kept | given
+        for table in tables.values():
+            for key in given:
+                table.pop(key, None)
+        return settings | tables | given
 
-    def read(self, files: Sequence[str]) -> Recording:
-        """The recording, once it is clear that the outputs can be written."""
-        return self.described(files).data
-
-    def described(self, files: Sequence[str]) -> "Reading":
-        """`read`, with what was understood. That is said before the work starts."""
+    def read(self, files: Sequence[str]) -> "Reading":
+        """Check that the outputs can be written, read the recording, and say what was understood."""
         from ..io.read import read_described
 
         output.spare_recordings(self.outputs or [], files)
@@ -153,29 +149,9 @@ class Run:
         """The processes to analyse."""
         return chosen_processes(self.processes or [], data)
 
-    @contextlib.contextmanager
-    def client(self) -> Iterator[Any]:
-        """The Dask client, or None."""
-        if self.scheduler is None:
-            yield None
-            return
-        with connect(self.scheduler) as client:
-            yield client
-
-    def analyse(
-        self, analysis: Any, settings: Any, data: Recording, chosen: Any, **choice: Any
-    ) -> Results[Any]:
-        """The analysis of the whole recording, or with --window its course."""
-        with self.client() as client:
-            if not self.windows:
-                return analysis.analyse_network(
-                    settings, data, chosen, *choice.values(), client=client
-                )
-            from ..windows.start import over_time
-
-            return over_time(
-                analysis, settings, data, processes=chosen, client=client, **self.windows, **choice
-            )
+    def client(self) -> contextlib.AbstractContextManager[Any]:
+        """A context that gives the Dask client, or None."""
+        return contextlib.nullcontext() if self.scheduler is None else connect(self.scheduler)
 
     def deliver(self, results: Results[Any], files: Sequence[str]) -> int:
         """Show and write the results, and give the exit status."""
@@ -190,16 +166,16 @@ def with_options(
     in_windows: bool = False,
 ) -> Command:
     """A command with the options of the function, of `Run`, of the models and of the `entries`."""
-    own = list(inspect.signature(function).parameters.values())[1:]
+    _, *specific = inspect.signature(function).parameters.values()
     shared = [p for p in inspect.signature(Run).parameters.values() if p.kind != p.KEYWORD_ONLY]
     variants = {
         about.option: inspect.Parameter(
-            f"variant_{place}",
+            f"variant_{index}",
             inspect.Parameter.POSITIONAL_OR_KEYWORD,
             default=False,
             annotation=Annotated[bool, Option(f"--{about.option}", help=about.summary)],
         )
-        for place, about in enumerate(entry.about for entry in entries)
+        for index, about in enumerate(entry.about for entry in entries)
         if about.option
     }
 
@@ -216,16 +192,17 @@ def with_options(
             variants=[option for option, parameter in variants.items() if values[parameter.name]],
         )
         try:
-            return function(run, *(values[parameter.name] for parameter in own))
+            return function(run, *(values[parameter.name] for parameter in specific))
         except Unfinished as stop:
             _keep_finished(run, stop)
             raise
 
     from_models = (p for panel in (windows, *panels, reading) for p in panel.parameters())
-    return signed(command, [*own, *variants.values(), *shared, *from_models])
+    return signed(command, [*specific, *variants.values(), *shared, *from_models])
 
 
 def _keep_finished(run: Run, stop: Unfinished) -> None:
+    """Deliver what a stopped run had finished, and say how to continue."""
     if stop.results:
         output.deliver(stop.results, [output.partial(path) for path in run.outputs or []], False)
     if not stop.progress:
@@ -239,16 +216,14 @@ def _keep_finished(run: Run, stop: Unfinished) -> None:
 
 
 def signed(command: Command, parameters: Sequence[inspect.Parameter]) -> Command:
+    """Give a command the signature from which typer makes its options."""
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
 
 
-def panels_of(entries: Sequence[catalogue.Entry]) -> list[Panel]:
+def panels_of(entries: Sequence[catalogue.Entry], *also_taken: str) -> list[Panel]:
     """The options for the settings of these analyses, less those that the command has anyway."""
     models = [entry.load().results_class.settings_class for entry in entries]
-    return settings_panels(
-        models,
-        {*(READING.fields.keys() - _YIELDING), *_TAKEN, *inspect.signature(Run).parameters}
-        - {"windows"},
-    )
+    taken = {*(READING.fields.keys() - _YIELDING), *_TAKEN, *inspect.signature(Run).parameters}
+    return settings_panels(models, taken - {"windows"} | set(also_taken))

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..core.base.errors import FileError
+from ..core.base.files import natural_order
 from ..core.results.results import Results
 from ..core.run.loading import load
 from .output import ARCHIVES
 
-_OWN = str(np.bytes_("idyn results"))
+#: The attribute "format" of a results file, as it prints.
+_RESULTS_FORMAT = str(np.bytes_("idyn results"))
 
 
 def load_all(patterns: Sequence[str], advice: str = "") -> list[Results[Any]]:
-    """The saved results in files, folders and wildcards. `advice` follows if one is other data."""
+    """The saved results in files, folders and wildcards. `advice` ends the error for other data."""
     paths = [path for pattern in patterns for path in _matches(pattern)]
     for path in paths:
         if Path(path).is_file() and _is_other_data(path):
@@ -27,13 +29,11 @@ def load_all(patterns: Sequence[str], advice: str = "") -> list[Results[Any]]:
 
 
 def saved_results(files: Sequence[str]) -> list[Results[Any]]:
-    """The files as results, if that is what they are."""
-    return load_all(files) if all(_format(name) == _OWN for name in files) else []
+    """The results in the files; nothing if any file holds other data."""
+    return load_all(files) if all(_format(name) == _RESULTS_FORMAT for name in files) else []
 
 
 def _matches(pattern: str) -> list[str]:
-    from ..core.base.files import natural_order
-
     if Path(pattern).is_dir():
         pattern = str(Path(glob.escape(pattern), "*.h5"))
     if Path(pattern).exists():
@@ -43,8 +43,10 @@ def _matches(pattern: str) -> list[str]:
 
 def _is_other_data(path: str) -> bool:
     """An .h5 file that does not open may be damaged results, which `load` explains."""
-    found = _format(path)
-    return Path(path).suffix.lower() not in ARCHIVES if found is None else found != _OWN
+    stated = _format(path)
+    return (
+        Path(path).suffix.lower() not in ARCHIVES if stated is None else stated != _RESULTS_FORMAT
+    )
 
 
 def _format(path: str) -> str | None:

@@ -30,9 +30,9 @@ def cli(folder, capsys):
     """Runs a command line, checks its exit status, and gives its two streams."""
 
     def run(line, *more, status=0):
-        found = main([*line.split(), *more])
+        returned = main([*line.split(), *more])
         streams = capsys.readouterr()
-        assert found == status, streams.err
+        assert returned == status, streams.err
         return streams
 
     return run

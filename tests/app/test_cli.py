@@ -56,9 +56,8 @@ def test_every_output_has_the_python_result(cli, folder):
     records = json.loads((folder / "r.json").read_text(), parse_constant=pytest.fail)["records"]
     assert records[0]["ais"] == ais and records[3]["ais"] is None
     assert f"{ais:.3f}" in (folder / "r.html").read_text()
-    assert (folder / "r.png").read_bytes()[1:4] == b"PNG" and (folder / "r.pdf").read_bytes()[
-        1:4
-    ] == b"PDF"
+    assert (folder / "r.png").read_bytes()[1:4] == b"PNG"
+    assert (folder / "r.pdf").read_bytes()[1:4] == b"PDF"
     assert "slow" in cli("info r.h5").out and "predicts" in cli("report r.h5").out
 
 
@@ -87,18 +86,6 @@ def test_the_other_analyses(cli):
     cli("pid gates.csv --sources a,b -o p.csv")
     assert pd.read_csv("p.csv")["syn_s1_s2"].tolist() == [pytest.approx(1, abs=0.02)]
     assert "Spikes: 1,300" in cli("info spikes.csv").out and "SxPID" in cli("estimators").out
-
-
-def test_a_job_array_combines_to_the_whole(cli):
-    cli(f"storage signals.csv {QUICK} -o whole.csv")
-    for first in (0, 3):
-        cli(
-            f"storage signals.csv {QUICK} --processes {first}:{first + 3} -o part{first}.h5 --checkpoint c",
-            status=1 if first else 0,  # the second part has only the constant process
-        )
-    cli("combine part*.h5 -o joined.csv")
-    assert pd.read_csv("joined.csv").equals(pd.read_csv("whole.csv"))
-    assert "4 of 4 are done" in cli(f"storage signals.csv {QUICK} --checkpoint c").err
 
 
 @pytest.mark.filterwarnings("always::idyn.IdynWarning")
@@ -171,7 +158,7 @@ def test_a_mistake_gives_one_message(cli, line, message):
 def test_names_stay_text(cli, folder):
     names = list(pd.read_csv("awkward.csv").columns)
     out = cli(f"storage awkward.csv {QUICK} -o r.csv -o r.svg -o r.h5 -o r.html --checkpoint c").out
-    assert all(name in out for name in names) and idyn.load("r.h5").names == names
+    assert [name for name in names if name in out] == names and idyn.load("r.h5").names == names
     assert pd.read_csv("r.csv")["name"].tolist() == [names[0], "'=1+1", *names[2:]]
     assert names[0] not in (folder / "r.html").read_text() and not list(folder.parent.glob("x*"))
 

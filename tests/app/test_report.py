@@ -15,20 +15,20 @@ from support import QUIET, chromium, shared
 PROBE = """<script>
 const all = (selector) => Array.from(document.querySelectorAll(selector));
 const names = () => all("#nodes tbody tr:not([hidden]) th").map((cell) => cell.textContent);
-const found = {errors, names: names(), wider: document.documentElement.scrollWidth > innerWidth};
+const state = {errors, names: names(), wider: document.documentElement.scrollWidth > innerWidth};
 const storage = all("#nodes th button").find((b) => b.textContent == "Storage");
-storage.click(); found.ascending = names();
-storage.click(); found.descending = names();
+storage.click(); state.ascending = names();
+storage.click(); state.descending = names();
 const link = document.querySelector("#nodes tbody tr:nth-child(2) a");
 const node = document.querySelector(link.getAttribute("href"));
 node.open = false; link.click();
-found.opened = [node.open, node.dataset.name, node.querySelector("svg").getBoundingClientRect().width > 200];
+state.opened = [node.open, node.dataset.name, node.querySelector("svg").getBoundingClientRect().width > 200];
 const filter = document.getElementById("filter");
-filter.value = found.names[1]; filter.dispatchEvent(new Event("input")); found.filtered = names();
+filter.value = state.names[1]; filter.dispatchEvent(new Event("input")); state.filtered = names();
 onload = () => {
-  found.images = Array.from(document.images, (image) => image.naturalWidth > 0);
-  found.requests = performance.getEntriesByType("resource").length;
-  document.body.textContent = JSON.stringify(found);
+  state.images = Array.from(document.images, (image) => image.naturalWidth > 0);
+  state.requests = performance.getEntriesByType("resource").length;
+  document.body.textContent = JSON.stringify(state);
 };
 </script></body>"""
 WATCH = "<head><script>errors = []; onerror = alert = (message) => errors.push(message);</script>"
@@ -65,20 +65,20 @@ def test_the_page_works_in_a_browser_and_names_stay_text(folder):
     report = idyn.report(
         "awkward.csv", settings={**QUIET, "max_lag": 2}, title="</title><b>", target=names[0]
     )
-    found = in_browser(report.html, folder)
+    state = in_browser(report.html, folder)
     by_storage = [record.name for record in sorted(report.results["storage"], key=lambda r: r.ais)]
-    assert found["names"] == names and found["ascending"] == by_storage == found["descending"][::-1]
-    assert found["opened"] == [True, by_storage[-2], True] and found["filtered"] == [names[1]]
-    assert (found["errors"], found["requests"], found["images"]) == ([], 0, [True] * 4)
-    assert not found["wider"] and "</title><b>" not in report.html
+    assert state["names"] == names and state["ascending"] == by_storage == state["descending"][::-1]
+    assert state["opened"] == [True, by_storage[-2], True] and state["filtered"] == [names[1]]
+    assert (state["errors"], state["requests"], state["images"]) == ([], 0, [True] * 4)
+    assert not state["wider"] and "</title><b>" not in report.html
 
 
 def test_400_nodes_stay_usable(folder):
     data = idyn.simulate.var([np.diag(np.linspace(0.5, 0.95, 400))], 300)
     settings = {**QUIET, "cmi_estimator": "GaussianCMI", "max_lag": 2, "n_perm": 99, "numboot": 20}
     report = idyn.report(data, settings=settings)
-    found = in_browser(report.html, folder)
-    assert len(found["ascending"]) == 400 and not found["errors"] and not found["wider"]
+    state = in_browser(report.html, folder)
+    assert len(state["ascending"]) == 400 and not state["errors"] and not state["wider"]
     assert len(report.html) < 6e6
 
 
@@ -92,11 +92,11 @@ def test_400_nodes_stay_usable(folder):
 )
 def test_the_analyses_suit_the_data(folder, file, estimators):
     report = idyn.report(file, "page.html", settings={**QUIET, "seed": 12})
-    found = {topic: results.estimator for topic, results in report.results.items()}
-    assert found == {"timescale": "stationarymean", "transfer": estimators["storage"], **estimators}
+    ran = {topic: results.estimator for topic, results in report.results.items()}
+    assert ran == {"timescale": "stationarymean", "transfer": estimators["storage"], **estimators}
     page = report.path.read_text("utf-8")
     assert f"idyn {idyn.__version__}, with the random seed 12" in page and "Wilting J" in page
-    assert ("Rudelt L" in page) == ("history" in found) and not re.search(
+    assert ("Rudelt L" in page) == ("history" in ran) and not re.search(
         r"\bnan\b", page.split("<img")[0]
     )
     with pytest.raises(FileExistsError):
@@ -141,7 +141,7 @@ def test_numbers_read_well():
     ]
 
 
-def test_a_checkpoint_goes_on_under_what_its_version_suggested(folder, monkeypatch):
+def test_a_checkpoint_continues_under_what_its_version_suggested(folder, monkeypatch):
     from idyn.core.run import checkpoint
     from idyn.plugin import Suggestion
 

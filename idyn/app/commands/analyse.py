@@ -11,15 +11,7 @@ from ...core.run.analysis import Analysis
 from ...core.run.job import Recording
 from ...core.settings.common import Settings
 from ..options import chosen_processes, chosen_sources
-from ..run import (
-    Command,
-    Files,
-    Run,
-    Sources,
-    Targets,
-    panels_of,
-    with_options,
-)
+from ..run import Command, Files, Run, Sources, Targets, panels_of, with_options
 
 
 def analysis_command(entries: Sequence[catalogue.Entry]) -> Command:
@@ -31,24 +23,38 @@ def analysis_command(entries: Sequence[catalogue.Entry]) -> Command:
         files: Files,
         pool: Annotated[bool, Option("--pool", help="Analyse the sum of the processes.")] = False,
     ) -> int:
-        analysis, settings = (
-            catalogue.chosen_entry(entries, 0, run.variants).load()(),
-            run.settings(topic),
-        )
-        _check_early(analysis.results_class.settings_class, settings)
-        data = run.read(files)
+        analysis = catalogue.chosen_entry(entries, 0, run.variants).load()()
+        settings = run.settings(topic)
+        if not run.windows:  # the plan of a time course has further keys
+            _check_early(analysis.results_class.settings_class, settings)
+        data = run.read(files).data
         chosen = run.chosen(data)
         if pool:
             data, chosen = data.select(chosen).pooled(), [0]
-        return run.deliver(run.analyse(analysis, settings, data, chosen), files)
+        return run.deliver(_analyse(run, analysis, settings, data, chosen), files)
 
     def of_targets(run: Run, files: Files, targets: Targets = None, sources: Sources = None) -> int:
-        settings, data = run.settings(topic), run.read(files)
+        settings = run.settings(topic)
+        data = run.read(files).data
         analysis, chosen, among = target_choice(entries, run, data, targets, sources)
-        return run.deliver(run.analyse(analysis, settings, data, chosen, sources=among), files)
+        return run.deliver(_analyse(run, analysis, settings, data, chosen, sources=among), files)
 
     function: Command = of_targets if takes_targets(entries) else of_processes
     return with_options(function, panels_of(entries), entries, in_windows=True)
+
+
+def _analyse(
+    run: Run, analysis: Any, settings: Any, data: Recording, chosen: Any, **choice: Any
+) -> Any:
+    """Analyse the whole recording, or with --window follow the measure over time."""
+    with run.client() as client:
+        if not run.windows:
+            return analysis.analyse_network(settings, data, chosen, *choice.values(), client=client)
+        from ...windows.start import over_time
+
+        return over_time(
+            analysis, settings, data, processes=chosen, client=client, **run.windows, **choice
+        )
 
 
 def takes_targets(entries: Sequence[catalogue.Entry]) -> bool:
@@ -64,10 +70,10 @@ def target_choice(
     sources: list[str] | None,
 ) -> tuple[Analysis[Any, Any], list[int], Any]:
     """The analysis, the targets and the sources."""
-    chosen = chosen_processes([*(targets or []), *(run.processes or [])], data)
     if entries[0].about.links:
         analysis = catalogue.chosen_entry(entries, 0, run.variants).load()()
         return analysis, *_link_choice(run, data, targets, sources)
+    chosen = chosen_processes([*(targets or []), *(run.processes or [])], data)
     among = chosen_sources(sources or [], data)
     if among and not (targets or run.processes):
         groups = (source if isinstance(source, list) else [source] for source in among)

@@ -1,6 +1,5 @@
 """`idyn compare`."""
 
-import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,18 +12,14 @@ from ...core.run import catalogue
 from ...core.run.job import Recording
 from ...core.settings.common import Settings
 from .. import output
-from ..options import Panel, settings_panels
+from ..options import settings_panels
 from ..pieces import in_pieces
-from ..run import (
-    Command,
-    Run,
-    Sources,
-    Targets,
-    panels_of,
-    with_options,
-)
+from ..run import Command, Run, Sources, Targets, panels_of, with_options
 from ..saved import load_all
 from .analyse import takes_targets, target_choice
+
+#: Far more trials than a permutation test needs. It turns a typo into an error before any work.
+_MOST_TRIALS = 10_000
 
 
 def compare_command(words: Sequence[str]) -> Command:
@@ -40,7 +35,7 @@ def compare_command(words: Sequence[str]) -> Command:
             Argument(
                 metavar="[ANALYSIS] A B",
                 help="An analysis' command and two recordings, or one with both conditions. Or two "
-                "quoted wildcards or folders, with a saved .h5 result a subject.",
+                "quoted wildcards or folders, with one saved .h5 result per subject.",
             ),
         ],
         paired: Annotated[
@@ -71,7 +66,7 @@ def compare_command(words: Sequence[str]) -> Command:
             Option(
                 "--split",
                 min=2,
-                max=10_000,
+                max=_MOST_TRIALS,
                 metavar="N",
                 help="Cut each recording into N trials, each far longer than its memory.",
             ),
@@ -98,21 +93,15 @@ def compare_command(words: Sequence[str]) -> Command:
             advice = "For two recordings name the analysis first, as in idyn compare storage A B."
             group_a, group_b = (load_all([side], advice) for side in sides)
             options["processes"] = ",".join(run.processes).split(",") if run.processes else "all"
-            return run.deliver(
-                compare(group_a, group_b, settings, **options),
-                [" against ".join(options["labels"])],
-            )
-        if len(sides) == 2:
-            both, options["labels"] = _by_events(
-                run.read(sides[1:]), by, labels, run.reading.get("epochs")
-            )
-        else:
-            both = [run.read([side]) for side in sides[1:]]
-        data_a, data_b = _conditions(run, both, split, settings.get("n_perm") != 0)
-        analysis, chosen = (
-            catalogue.chosen_entry(entries, 0, run.variants).load()(),
-            run.chosen(data_a),
-        )
+            results = compare(group_a, group_b, settings, **options)
+            return run.deliver(results, [" against ".join(options["labels"])])
+        recordings = [run.read([side]).data for side in sides[1:]]
+        if len(recordings) == 1:
+            epochs = run.reading.get("epochs")
+            recordings, options["labels"] = _by_events(recordings[0], by, labels, epochs)
+        data_a, data_b = _conditions(run, recordings, split, settings.get("n_perm") != 0)
+        analysis = catalogue.chosen_entry(entries, 0, run.variants).load()()
+        chosen = run.chosen(data_a)
         if takes_targets(entries):
             analysis, chosen, options["sources"] = target_choice(
                 entries, run, data_a, targets, sources
@@ -125,9 +114,8 @@ def compare_command(words: Sequence[str]) -> Command:
             results = compare(analysis, settings, data_a, data_b, chosen, client=client, **options)
         return run.deliver(results, [" against ".join(Path(side).name for side in sides[1:])])
 
-    return with_options(
-        compare_sides, _panels(entries) if topic else settings_panels([Settings], ()), entries
-    )
+    panels = panels_of(entries, "by") if topic else settings_panels([Settings], ())
+    return with_options(compare_sides, panels, entries)
 
 
 def _by_events(
@@ -146,46 +134,32 @@ def _by_events(
         )
     values = events[column].map(label_of)
     known = list(dict.fromkeys(values))
-    cut_at = epochs.rsplit(":", 2)[0].split(",") if epochs else []
-    wanted = (
-        labels.split(",")
-        if labels
-        else cut_at
-        if sorted(cut_at) == sorted(known)
-        else sorted(known)
-    )
+    epoch_labels = epochs.rsplit(":", 2)[0].split(",") if epochs else []
+    wanted = epoch_labels if sorted(epoch_labels) == sorted(known) else sorted(known)
+    if labels:
+        wanted = labels.split(",")
     if len(wanted) != 2 or len(set(wanted) & set(known)) != 2:
         raise SettingsError(
             f"The trials' {column} is one of {listing(known, 40)}. Name two of them with --labels, or "
             "another column with --by."
         )
-    return [data.select_trials(events[values == one]) for one in wanted], wanted
+    return [data.select_trials(events[values == label]) for label in wanted], wanted
 
 
 def _conditions(
-    run: Run, both: list[Recording], split: int | None, tested: bool
+    run: Run, recordings: list[Recording], split: int | None, tested: bool
 ) -> list[Recording]:
     """The recordings of both sides, with trials to permute."""
-    both = [in_pieces(data, split) for data in both] if split else both
-    if tested and all(data.n_replications == 1 for data in both):
+    recordings = [in_pieces(data, split) for data in recordings] if split else recordings
+    if tested and all(data.n_replications == 1 for data in recordings):
         raise SettingsError(
             "Each condition has only one trial, so there are no trials to permute. Cut each into "
-            "pieces far longer than its memory, as with --split 10, or give each side as a quoted "
+            "trials far longer than its memory, as with --split 10, or give each side as a quoted "
             "wildcard with one file per trial."
         )
-    lone = sorted(set(both[0].names) ^ set(both[1].names))
-    if lone and not run.processes:
+    unmatched = sorted(set(recordings[0].names) ^ set(recordings[1].names))
+    if unmatched and not run.processes:
         raise SettingsError(
-            f"Only one condition has {listing(lone)}. Choose common processes with --columns."
+            f"Only one condition has {listing(unmatched)}. Choose common processes with --columns."
         )
-    return both
-
-
-def _panels(entries: Sequence[catalogue.Entry]) -> list[Panel]:
-    """A plugin's setting named `by` is given with --set here."""
-    return [
-        dataclasses.replace(
-            panel, fields={key: own for key, own in panel.fields.items() if key != "by"}
-        )
-        for panel in panels_of(entries)
-    ]
+    return recordings

@@ -1,4 +1,4 @@
-"""The commands that look at a file, or join saved results."""
+"""The commands that describe a file, or join saved results."""
 
 import inspect
 from pathlib import Path
@@ -12,14 +12,8 @@ from ...core.base.terminal import printable, say
 from .. import output
 from ..coverage import coverage_of, worth_showing
 from ..remedies import with_flags
-from ..run import (
-    READING,
-    Command,
-    Files,
-    Outputs,
-    Overwrite,
-    signed,
-)
+from ..report.files import picture
+from ..run import READING, Command, Files, Outputs, Overwrite, signed
 from ..saved import load_all, saved_results
 
 
@@ -57,14 +51,13 @@ def info_command() -> Command:
         for note in reading.data.notes:
             say(printable(with_flags(note)))
         if path:
-            from ..report.pictures import picture
-
             shown = gaps or coverage_of(reading.data)
-            write_whole(path, picture(shown.draw, path.suffix[1:].lower(), shown.size), overwrite)
-            say(f"wrote {printable(str(path))}")
+            image = picture(shown.draw, path.suffix[1:].lower(), shown.size)
+            write_whole(path, image, overwrite)
+            output.announce(path)
 
-    *own, _ = inspect.signature(info).parameters.values()
-    return signed(info, [*own, *READING.parameters()])
+    *specific, _ = inspect.signature(info).parameters.values()
+    return signed(info, [*specific, *READING.parameters()])
 
 
 def combine(
@@ -75,4 +68,10 @@ def combine(
     """`idyn combine`."""
     output.check_outputs(outputs or [], overwrite)
     first, *others = load_all(files)
-    return output.deliver(first.combine_results(*others), outputs or [], overwrite)
+    combined = first.combine_results(*others)
+    if combined.correction.outcome == "limited" and combined.settings.adaptive_tests:
+        say(
+            "The correction needs more surrogates, which take the data. Run the jobs' command once "
+            "more on all processes: with their --checkpoint, it repeats only the undecided tests."
+        )
+    return output.deliver(combined, outputs or [], overwrite)

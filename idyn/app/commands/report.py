@@ -11,18 +11,11 @@ from ...core.base.errors import SettingsError, Unfinished
 from ...core.base.files import file_name_part
 from ...core.base.terminal import printable, say
 from ...core.run import catalogue
-from ...core.settings.common import Settings
+from ...core.settings.common import InformationSettings
 from .. import output
 from ..options import Panel, chosen_processes, chosen_sources
 from ..remedies import with_flags
-from ..run import (
-    Command,
-    Files,
-    Run,
-    Sources,
-    panels_of,
-    with_options,
-)
+from ..run import Command, Files, Run, Sources, panels_of, with_options
 from ..saved import saved_results
 
 
@@ -48,9 +41,9 @@ def report_command() -> Command:
         pages = [path for path in run.outputs or [] if path not in tables]
         pages = pages or [Path(f"{file_name_part(name.partition('.')[0])}_report.html")]
         output.check_pages(pages, run.overwrite)
-        parts = [output.part_of(path, topic) for path in tables for topic in known]
-        output.check_outputs(parts, run.overwrite)
-        output.spare_recordings([*pages, *parts], files)
+        table_files = [output.tagged(path, topic) for path in tables for topic in known]
+        output.check_outputs(table_files, run.overwrite)
+        output.spare_recordings([*pages, *table_files], files)
         run = dataclasses.replace(run, outputs=[])
         try:
             if saved := saved_results(files):
@@ -60,23 +53,18 @@ def report_command() -> Command:
         except Unfinished as stop:
             if stop.report:
                 _deliver(stop.report, pages, tables, run.overwrite, whole=False)
-                stop.results, stop.progress = (
-                    None,
-                    f"{stop.progress} The report has all that had finished.",
-                )
+                stop.results = None
+                stop.progress += " The report has all that had finished."
             raise
         _deliver(finished, pages, tables, run.overwrite, whole=True)
         return output.exit_status(finished.results.values())
 
     reported = [entries[0] for entries in known.values() if entries[0].about.suits]
-    shown = set(Settings.model_fields).union(
-        *(e.load().results_class.settings_class.main_keys for e in reported)
-    )
+    models = [entry.load().results_class.settings_class for entry in reported]
     fields = {key: field for panel in panels_of(reported) for key, field in panel.fields.items()}
-    panels = [
-        Panel({key: field for key, field in fields.items() if (key in shown) != hidden}, hidden)
-        for hidden in (False, True)
-    ]
+    main = {key: fields.pop(key) for model in models for key in model.main_keys if key in fields}
+    common = {key: fields.pop(key) for key in InformationSettings.model_fields if key in fields}
+    panels = [Panel(main, shows_defaults=False), Panel(common), Panel(fields, hidden=True)]
     return with_options(write_report, panels)
 
 
@@ -85,11 +73,11 @@ def _deliver(
 ) -> None:
     try:
         for path in dict.fromkeys(pages):
-            say(f"wrote {printable(str(finished.save(path, overwrite=overwrite)))}")
+            output.announce(finished.save(path, overwrite=overwrite))
         for path in dict.fromkeys(tables):
             for topic, results in finished.results.items():
-                part = output.part_of(path, topic)
-                output.write(results, part if whole else output.partial(part), overwrite)
+                file = output.tagged(path, topic)
+                output.write(results, file if whole else output.partial(file), overwrite)
     finally:
         for remark in finished.remarks:
             say(printable(with_flags(remark)))
@@ -101,18 +89,19 @@ def _report_on(
 ) -> Any:
     from ..report.build import report
 
-    settings, reading = run.settings(), run.described(files)
+    settings = run.settings()
+    reading = run.read(files)
     data = reading.data
     targets = chosen_processes([target], data) if target else [None]
     if len(targets) > 1:
         raise SettingsError("A report takes one --target. For several, use idyn pid.")
-    choice: dict[str, Any] = {"target": targets[0], "sources": chosen_sources(sources or [], data)}
     with run.client() as client:
         return report(
             reading,
             settings=settings,
             processes=run.chosen(data),
+            target=targets[0],
+            sources=chosen_sources(sources or [], data),
             title=title,
             client=client,
-            **choice,
         )

@@ -1,5 +1,6 @@
 """`idyn.report`: from a recording to its page."""
 
+import contextlib
 import dataclasses
 import html
 import os
@@ -16,11 +17,18 @@ from ...core.results.results import Results
 from ...core.run.job import Recording
 from ...core.run.loading import section_of, topic_of
 from ...io.read import Reading, read_described
+from ...windows.layout import span_of
+from ...windows.start import over_time
 from ..coverage import Coverage, worth_showing
-from .courses import course_of
+from .files import is_unfinished_report
 from .page import render
 from .plan import Step, plan
-from .unfinished import is_unfinished_report
+
+#: A report follows at most so many drifting processes, whose curves one plot can tell apart.
+_MOST_COURSES = 12
+#: A window is this share of the recording: short enough to show a drift, long enough for an estimate.
+#: It lies just under an eighth, so that rounding seldom costs a window.
+_WINDOW_SHARE = 0.99 / 8
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -30,7 +38,7 @@ class Report:
     html: str
     #: The results behind it, under each analysis' command, such as "storage".
     results: Mapping[str, Results[Any]]
-    #: The findings in plain words, a paragraph an analysis.
+    #: The findings in plain words, one paragraph per analysis.
     summary: tuple[str, ...]
     #: Where it was written, if it was.
     path: Path | None = None
@@ -106,7 +114,7 @@ def report(
         check_writable(output, overwrite or is_unfinished_report(output))
     given = list(data) if isinstance(data, list | tuple) else [data]
     draft = _Draft(title or _title(given), output, overwrite)
-    if given and all(isinstance(part, Results) for part in given):
+    if given and all(isinstance(item, Results) for item in given):
         if settings or read_options or target is not None or processes != "all":
             raise SettingsError("Finished results take only output, title and overwrite.")
         if len({results.analysis for results in given}) < len(given):
@@ -146,14 +154,14 @@ class _Draft:
     facts: list[str] = dataclasses.field(default_factory=list)
     remarks: list[Note] = dataclasses.field(default_factory=list)
     coverage: Coverage | None = None
-    #: By their place on the page.
+    #: By their position on the page.
     sections: dict[int, Section] = dataclasses.field(default_factory=dict)
 
     def analyse(self, data: Recording, steps: Sequence[Step], client: Any) -> None:
         """Add a section for each step. An analysis that fails costs no other its results."""
         errors = []
         # Analyses of a target go first, so that a wrong source fails at once.
-        for place, step in sorted(
+        for position, step in sorted(
             enumerate(steps), key=lambda item: not item[1].about.most_sources
         ):
             analyse: Any = step.analysis.analyse_network
@@ -162,7 +170,7 @@ class _Draft:
                 results = analyse(step.settings, data, *step.choice, client=client)
             except Unfinished as stop:
                 if stop.results:
-                    self.sections[place] = step.analysis.section_class(stop.results, step.why)
+                    self.sections[position] = step.analysis.section_class(stop.results, step.why)
                 stop.progress = f"{title}: {stop.progress or stop}"
                 self.remarks.append(Note(stop.progress, "analysis-left-out"))
                 raise
@@ -170,26 +178,29 @@ class _Draft:
                 if not (self.sections or isinstance(error, DataError)):
                     raise
                 errors.append(error)
-                known = isinstance(error, IdynError)
-                text = f"{title} was left out. {error if known else f'It failed with {error!r}.'}"
-                options = error.options if isinstance(error, IdynError) else None
+                reason, options = f"It failed with {error!r}.", None
+                if isinstance(error, IdynError):
+                    reason, options = str(error), error.options
+                text = f"{title} was left out. {reason}"
                 self.remarks.append(Note(text, "analysis-left-out", options=options))
             else:
-                self.sections[place] = step.analysis.section_class(results, step.why)
+                self.sections[position] = step.analysis.section_class(results, step.why)
         if not self.sections:
             raise errors[0]
-        drifting = {place: section.drifting() for place, section in self.sections.items()}
-        place = max(drifting, key=lambda at: len(drifting[at]))
-        if drifting[place] and (course := course_of(data, steps[place], drifting[place], client)):
+        drifting = {position: section.drifting() for position, section in self.sections.items()}
+        position = max(drifting, key=lambda index: len(drifting[index]))
+        if drifting[position] and (
+            course := _time_course(data, steps[position], drifting[position], client)
+        ):
             self.sections[len(steps)] = course
 
     def finished(self, whole: bool = True) -> Report:
         """The report, written to its file if it has one."""
-        sections = [self.sections[place] for place in sorted(self.sections)]
+        sections = [self.sections[position] for position in sorted(self.sections)]
         done = Report(
             render(self.title, self.facts, self.remarks, sections, whole, self.coverage),
             {topic_of(section.results): section.results for section in sections},
-            tuple(map(_paragraph, sections)),
+            tuple(f"{s.results.title}: {' '.join(s.summary())}" for s in sections),
             remarks=tuple(self.remarks),
         )
         if self.output is None:
@@ -197,8 +208,18 @@ class _Draft:
         return dataclasses.replace(done, path=done.save(self.output, overwrite=self.overwrite))
 
 
-def _paragraph(section: Section) -> str:
-    return f"{section.results.title}: {' '.join(section.summary())}"
+def _time_course(data: Recording, step: Step, names: Sequence[str], client: Any) -> Section | None:
+    """Follow the processes that drift over time. None if the recording is too short for windows."""
+    start, stop = span_of(data)
+    window = float(f"{(stop - start) * _WINDOW_SHARE:.2g}")
+    settings = step.settings | {"write_ckp": False}
+    shown = names[:_MOST_COURSES]
+    some = f"{len(shown)} of the {len(names)}" if len(shown) < len(names) else "the"
+    with contextlib.suppress(IdynError):
+        results = over_time(step.analysis, settings, data, window, None, shown, client=client)
+        if any(record.status == "ok" for record in results):
+            return section_of(results, f"It follows {some} nodes that drift.")
+    return None
 
 
 def _title(given: Sequence[Any]) -> str:

@@ -11,27 +11,27 @@ from ...core.describe.chart import Chart, Series
 
 #: The plotting area within a chart of 340 by 210.
 LEFT, RIGHT, TOP, BOTTOM = 52, 330, 12, 170
+#: About one point per two pixels. More would add to the page's size, and not show.
 _MOST_POINTS = 160
 
 
 class Layout:
-    """Ticks as (place, text) and marks as (style, SVG path), in the chart's own pixels."""
+    """Ticks as (position, text) and marks as (style, SVG path), in the chart's own pixels."""
 
     def __init__(self, chart: Chart) -> None:
         self.caption, self.x_label = chart.caption, chart.x_label
-        series, log_x, from_0 = chart.series, chart.log_x, chart.from_0
-        self._log_x = log_x
-        points = [_finite(one, log_x) for one in series]
-        xs = np.concatenate([one[0] for one in points])
-        ys = np.concatenate([*(one[1:].ravel() for one in points), [0.0] * from_0])
-        has_bars = any(one.style == "bars" for one in series)
+        self._log_x = chart.log_x
+        points = [_finite(series, chart.log_x) for series in chart.series]
+        xs = np.concatenate([rows[0] for rows in points])
+        ys = np.concatenate([*(rows[1:].ravel() for rows in points), [0.0] if chart.from_0 else []])
+        has_bars = any(series.style == "bars" for series in chart.series)
         self._x_range = _padded(xs, 0.6 if has_bars else 0.0)
         self._y_range = _padded(ys, 0.04 * float(np.ptp(ys)) if len(ys) else 0.0)
         self.x_ticks = self._x_ticks(has_bars)
-        self.y_ticks = [(round(self._y(at)), _number(at)) for at in _ticks(self._y_range, 4)]
+        self.y_ticks = [(round(self._y(tick)), _number(tick)) for tick in _ticks(self._y_range, 4)]
         self.marks = [
-            (one.style, self._path(one.style, *values))
-            for one, values in zip(series, points, strict=True)
+            (series.style, self._path(series.style, *values))
+            for series, values in zip(chart.series, points, strict=True)
             if values.size
         ]
 
@@ -45,9 +45,11 @@ class Layout:
 
     def _x_ticks(self, whole: bool) -> list[tuple[int, str]]:
         if not self._log_x:
-            return [(round(self._x(at)), _number(at)) for at in _ticks(self._x_range, 5, whole)]
+            return [
+                (round(self._x(tick)), _number(tick)) for tick in _ticks(self._x_range, 5, whole)
+            ]
         powers = range(math.ceil(self._x_range[0]), math.floor(self._x_range[1]) + 1)
-        return [(round(self._x(at)), _number(10.0**at)) for at in powers or self._x_range]
+        return [(round(self._x(tick)), _number(10.0**tick)) for tick in powers or self._x_range]
 
     def _path(self, style: str, x: Array, y: Array, upper: Array) -> str:
         x, y, upper = self._x(x), self._y(y), self._y(upper)
@@ -76,15 +78,15 @@ def _finite(series: Series, log_x: bool) -> Array:
 
 
 def _padded(values: Array, margin: float) -> tuple[float, float]:
-    low, high = (
-        (float(values.min()) - margin, float(values.max()) + margin) if len(values) else (0, 1)
-    )
+    if not len(values):
+        return 0, 1
+    low, high = float(values.min()) - margin, float(values.max()) + margin
     return (low, high) if high > low else (low, low + (abs(low) or 1.0))
 
 
 def _ticks(limits: tuple[float, float], count: int, whole: bool = False) -> list[float]:
-    places = MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole).tick_values(*limits)
-    return [float(at) for at in places if limits[0] <= at <= limits[1]]
+    ticks = MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole).tick_values(*limits)
+    return [float(tick) for tick in ticks if limits[0] <= tick <= limits[1]]
 
 
 def _number(value: float) -> str:

@@ -11,7 +11,7 @@ import jinja2
 
 from ...core.base.note import UNSPECIFIED, Note
 from ...core.base.terminal import printable
-from ...core.describe.methods import shown
+from ...core.describe.methods import preparation, shown
 from ...core.describe.section import Section
 from ...core.inference.corrections import at_floor
 from ...core.results.record import Record
@@ -19,8 +19,7 @@ from ...core.results.results import Results
 from ...core.results.table import record_notes, remedy_text
 from ..coverage import Coverage
 from . import charts
-from .pictures import picture
-from .unfinished import MARK
+from .files import UNFINISHED_MARK, picture
 
 #: What a record's number is worth, best first: the label, and its meaning.
 _TRUST = {
@@ -29,7 +28,10 @@ _TRUST = {
     "unusable": "do not quote it",
     "no estimate": "the data allow none",
 }
-_PHONE_SIZE, _MOST_ON_A_PHONE = (5.6, 4.6), 12
+#: In inches. Scaled to a phone's width, a plot of this size keeps its labels legible.
+_PHONE_SIZE = (5.6, 4.6)
+#: More records' names do not fit side by side at that size.
+_MOST_ON_A_PHONE = 12
 
 
 def render(
@@ -59,17 +61,16 @@ def render(
     }
     by_node = [section for section in sections if section.by_node]
     nodes: dict[str, list[Any]] = {}
-    for place, section in enumerate(by_node):
+    for column, section in enumerate(by_node):
         for record in section.records:
-            nodes.setdefault(record.name, [None] * len(by_node))[place] = record
+            nodes.setdefault(record.name, [None] * len(by_node))[column] = record
     paragraphs, references = _methods(sections)
     return environment.get_template("report.html").render(
         title=printable(title),
         facts=facts,
         remarks=remarks,
-        coverage=coverage
-        and base64.b64encode(picture(coverage.draw, "png", coverage.size)).decode(),
-        mark="" if whole else MARK,
+        coverage=coverage and _embedded(coverage.draw, coverage.size),
+        mark="" if whole else UNFINISHED_MARK,
         sections=sections,
         by_node=by_node,
         nodes={name: list(zip(by_node, records, strict=True)) for name, records in nodes.items()},
@@ -83,14 +84,15 @@ def render(
 
 
 def _plot(section: Section, sections: Sequence[Section]) -> tuple[str, str]:
-    """For a wide screen, and for a phone's if few enough records share it."""
-    draw = functools.partial(section.draw, beside=[one for one in sections if one is not section])
-
-    def at(size: tuple[float, float]) -> str:
-        return base64.b64encode(picture(draw, "png", size)).decode()
-
+    """The plot for a wide screen, and for a phone if few enough records share it."""
+    others = [other for other in sections if other is not section]
+    draw = functools.partial(section.draw, beside=others)
     fits = section.by_node and len(section.records) <= _MOST_ON_A_PHONE
-    return at(section.plot_size), at(_PHONE_SIZE) if fits else ""
+    return _embedded(draw, section.plot_size), _embedded(draw, _PHONE_SIZE) if fits else ""
+
+
+def _embedded(draw: Any, size: tuple[float, float]) -> str:
+    return base64.b64encode(picture(draw, "png", size)).decode()
 
 
 def _methods(sections: Sequence[Section]) -> tuple[list[str], list[str]]:
@@ -98,14 +100,19 @@ def _methods(sections: Sequence[Section]) -> tuple[list[str], list[str]]:
     versions = " and ".join(dict.fromkeys(section.results.version for section in sections))
     seeds = " and ".join(dict.fromkeys(str(section.results.seed) for section in sections))
     texts, cited = zip(*(section.methods() for section in sections), strict=True)
-    first = f"Analyses were run with idyn {versions}, with the random seed {seeds}."
-    return [first, *texts], sorted({reference for own in cited for reference in own})
+    # What all sections say of the recording is said once, at the start.
+    histories = {preparation(section.results) for section in sections}
+    history = histories.pop() if len(histories) == 1 else ""
+    first = f"Analyses were run with idyn {versions}, with the random seed {seeds}. {history}"
+    paragraphs = [first, *(text.removeprefix(history) for text in texts)]
+    return [paragraph.strip() for paragraph in paragraphs], sorted(set().union(*cited))
 
 
 def _settings(results: Results[Any]) -> dict[str, str]:
+    """The plan, without the keys that change no result."""
     hidden = results.settings._inert() - {"fdr_correction", "alpha_fdr", "fdr_constant"}
-    values = results.settings.to_dict().items()
-    return {key: shown(value) for key, value in values if value is not None and key not in hidden}
+    plan = results.plan.items()
+    return {key: shown(value) for key, value in plan if value is not None and key not in hidden}
 
 
 def _trust(record: Record) -> str:
@@ -120,19 +127,18 @@ def _tally(section: Section) -> dict[str, int]:
 def _p_text(record: Record) -> str:
     """The corrected p-value, where there is one."""
     if math.isnan(record.p_value):
-        return "not tested" * (record.status == "ok")
+        return "not tested" if record.status == "ok" else ""
     name, value = ("p", record.p_value) if math.isnan(record.p_fdr) else ("q", record.p_fdr)
-    return f"{name} {'≤' if at_floor(record) else '='} {value:.2g}" + ", n.s." * (
-        not record.significant
-    )
+    text = f"{name} {'≤' if at_floor(record) else '='} {value:.2g}"
+    return text if record.significant else f"{text}, n.s."
 
 
 def _notes(record: Record) -> list[tuple[str, str]]:
-    """The status and the notes, each with its level. Those on all processes are said elsewhere."""
+    """The status and the notes, each with its level. Notes on the recording stand at the top."""
     notes = [] if record.status == "ok" else [("unusable", f"No estimate: {record.status}")]
     for note in record_notes(record):
         text = "See the remark on the recording." if note.on_recording else note
-        code = f"({note.code})" * (note.code != UNSPECIFIED)
+        code = "" if note.code == UNSPECIFIED else f"({note.code})"
         notes.append((note.level, " ".join(filter(None, (text, remedy_text(note), code)))))
     return [(level, printable(text)) for level, text in notes]
 

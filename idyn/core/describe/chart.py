@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 @dataclasses.dataclass(frozen=True)
 class Series:
-    """Values over x. A band reaches from `y` to `upper`."""
+    """Values over x. A band spans from `y` to `upper`."""
 
     style: Literal["line", "fit", "dots", "bars", "band"]
     x: Any

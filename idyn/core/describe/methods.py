@@ -9,9 +9,13 @@ from ..results.differences import differences
 from ..results.results import Results
 from ..results.stored import code_name
 from ..settings.common import Settings
+from ..settings.model import AUTO, is_auto
 from .wording import joined, quantity
 
+#: The citation for each method of the correction.
 _CITED = {METHODS[1]: "Benjamini and Hochberg 1995", METHODS[2]: "Benjamini and Yekutieli 2001"}
+#: In characters: a few lines of the page, so that a list of thousands of lags cannot swamp it.
+_LONGEST_VALUE = 600
 REFERENCES = {
     "Benjamini and Hochberg 1995": (
         "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate. Journal of the"
@@ -51,23 +55,32 @@ def testing(results: Results[Any], alpha: float) -> str:
     correction = results.correction
     if correction.outcome == "not corrected":
         return f"{text}, without correction for multiple tests."
-    further = (
-        f" For this, {correction.n_refined} got up to {correction.most_surrogates:,} surrogates."
+    text += (
+        f", with the false discovery rate over {correction.n_tests} tests held at "
+        f"{correction.alpha:g} ({_CITED[correction.method]})."
     )
-    return (
-        f"{text}, with the false discovery rate over {correction.n_tests} tests held at "
-        f"{correction.alpha:g} ({_CITED[correction.method]}).{further * bool(correction.n_refined)}"
-    )
+    if correction.n_refined:
+        most = correction.most_surrogates
+        text += f" For this, {correction.n_refined} got up to {most:,} surrogates."
+    return text
 
 
 def departures(settings: Settings) -> str:
-    """Every setting that is not at its default, so that none goes unmentioned."""
-    differing = differences({}, settings, ("seed",))
-    pairs = [f"{key} = {shown(value)}" for key, (_, value) in differing.items()]
+    """The settings that one must give to repeat the run. What follows from them is left out."""
+    stated = {key: value for key, (_, value) in differences({}, settings, ("seed",)).items()}
+    values, defaults = settings.to_dict(), settings._field_defaults()
+    for key in settings._automatic():
+        if key != settings.estimator_key and is_auto(defaults[key]):
+            others = settings.model_copy(update=defaults | stated | {key: AUTO})
+            if others._automatic()[key] == values[key]:
+                stated.pop(key, None)
+            else:
+                stated[key] = values[key]
+    pairs = [f"{key} = {shown(value)}" for key, value in stated.items()]
     return f"Settings other than the defaults: {'; '.join(pairs)}." if pairs else ""
 
 
 def shown(value: Any) -> str:
     """A setting's value as text."""
     text = printable(str(code_name(value) if callable(value) else value))
-    return text if len(text) <= 600 else f"{text[:600]}..."
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}..."

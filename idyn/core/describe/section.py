@@ -46,10 +46,9 @@ class Section:
     def __init__(self, results: Results[Any], why: str = "") -> None:
         self.results, self.why = results, why
         self.records = list(results)
-        standing = [
-            r for r in self.records if r.status == "ok" and (r.significant or math.isnan(r.p_value))
-        ]
-        #: The records that are significant or untested: those to quote, and those not to.
+        estimated = [record for record in self.records if record.status == "ok"]
+        standing = [r for r in estimated if r.significant or math.isnan(r.p_value)]
+        #: The records that are significant or untested: `found` may be quoted, `unusable` may not.
         self.found = [record for record in standing if record.trust != "unusable"]
         self.unusable = [record for record in standing if record.trust == "unusable"]
 
@@ -116,12 +115,13 @@ class Section:
                 f"Nothing is significant after the correction for multiple tests, although "
                 f"{counted(alone, 'test')} reached p ≤ {self.alpha:g}."
             )
-        rest = f" The data allow no estimate for {counted(lacking.total())}."
-        return "Nothing is significant." + rest * (bool(lacking) and self.by_node)
+        if lacking and self.by_node:
+            return f"Nothing is significant. The data allow no estimate for {counted(lacking.total())}."
+        return "Nothing is significant."
 
     def method(self) -> str:
         """How the measure was estimated, from the settings that ran."""
-        estimator = f" with {self.estimator()}" * bool(self.results.estimator)
+        estimator = f" with {self.estimator()}" if self.results.estimator else ""
         return f"{self.results.title} was computed{estimator}."
 
     def drifting(self) -> list[str]:
@@ -137,7 +137,7 @@ class Section:
         """The level at which a record is significant."""
         return self.results.settings.alpha
 
-    # Pieces of sentences, for subclasses.
+    # Phrases, for subclasses.
 
     def where(self, start: str, noun: str = "node") -> str:
         """Say how many records are in `found`.
@@ -150,7 +150,7 @@ class Section:
             The sentence, without its full stop.
         """
         untested = any(math.isnan(record.p_value) for record in self.found)
-        end = " (not tested for significance)" * untested
+        end = " (not tested for significance)" if untested else ""
         if len(self.records) == 1:
             return start.removesuffix(",") + end
         return f"{start} in {share(len(self.found), len(self.records), noun)}{end}"
@@ -173,15 +173,12 @@ class Section:
         if close == len(others):
             return ["No node stands out, since the intervals overlap."]
         doubt = f", although its interval overlaps that of {counted(close, 'other node')}"
-        return [f"{start} {quoted(best.name)}{doubt * bool(close)}."]
+        return [f"{start} {quoted(best.name)}{doubt if close else ''}."]
 
     def estimator(self) -> str:
         """The estimator as a noun phrase."""
-        settings = self.results.settings.to_dict()
-        return (
-            self._estimator().in_words.format(**settings)
-            or f"the {self.results.estimator} estimator"
-        )
+        words = self._estimator().in_words.format(**self.results.settings.to_dict())
+        return words or f"the {self.results.estimator} estimator"
 
     def intervals_from(self, source: str) -> str:
         """Describe the intervals, for settings with `ci_level` and `numboot`.
@@ -212,20 +209,21 @@ class Section:
             )
         if doubted := [record for record in self.found if record.trust == "caution"]:
             sentences.append(f"Notes call for caution in {self._with_codes(doubted)}.")
-        empty = (
+        negative = [
             r for r in self.records if r.status == "ok" and r.p_value >= 0 and not r.significant
-        )
-        if doubted := [record for record in empty if record.trust != "sound"]:
+        ]
+        if doubted := [record for record in negative if record.trust != "sound"]:
             sentences.append(
                 f"Something may have been missed in {self._with_codes(doubted)}: read the notes."
             )
         return sentences
 
     def _with_codes(self, records: Sequence[Any]) -> str:
+        """The number of the records, with the three most frequent codes of their warnings."""
         codes = Counter(n.code for r in records for n in merged(r.notes) if n.level != "info")
         named = joined([code for code, _ in codes.most_common(3) if code != UNSPECIFIED])
         count = counted(len(records), "node" if self.by_node else "combination")
-        return count + f" ({named})" * bool(named)
+        return f"{count} ({named})" if named else count
 
     def methods(self) -> tuple[str, list[str]]:
         """A paragraph for a paper, and the references that it cites."""

@@ -7,14 +7,19 @@ import numpy as np
 
 from ..base.terminal import printable
 
+#: Outside this range, a number without an exponent has too many zeros to count by eye.
+_PLAIN_FROM, _PLAIN_BELOW = 1e-5, 1e7
+_UNIT_SPACE = "\N{NO-BREAK SPACE}"
+
 
 def number(value: float) -> str:
     """Three significant digits, without an exponent where that reads well."""
     if not math.isfinite(value):
         return "n/a" if math.isnan(value) else "∞" if value > 0 else "-∞"
-    if value == 0 or not 1e-5 <= abs(value) < 1e7:
+    if value == 0 or not _PLAIN_FROM <= abs(value) < _PLAIN_BELOW:
         return f"{value + 0.0:.3g}"
-    return f"{float(f'{value:.3g}'):,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
+    decimals = max(0, 2 - math.floor(math.log10(abs(value))))
+    return f"{float(f'{value:.3g}'):,.{decimals}f}"
 
 
 def quantity(value: float, unit: str) -> str:
@@ -23,11 +28,7 @@ def quantity(value: float, unit: str) -> str:
         value, unit = 1000 * value, "ms"
     if unit == "fraction":
         value, unit = 100 * value, "%"
-    return (
-        f"{number(value)}\N{NO-BREAK SPACE}{unit}"
-        if math.isfinite(value) and unit
-        else number(value)
-    )
+    return number(value) + (_UNIT_SPACE + unit if math.isfinite(value) and unit else "")
 
 
 def interval(limits: Sequence[float], unit: str) -> str:
@@ -35,16 +36,16 @@ def interval(limits: Sequence[float], unit: str) -> str:
     if any(math.isnan(limit) for limit in limits):
         return ""
     low, high = (quantity(limit, unit) for limit in limits)
-    return (
-        f"{low.removesuffix(high[high.find(chr(0xA0)) :]) if chr(0xA0) in high else low} to {high}"
-    )
+    _, space, high_unit = high.partition(_UNIT_SPACE)
+    return f"{low.removesuffix(space + high_unit)} to {high}"
 
 
 def spread(values: Sequence[float], unit: str) -> str:
     """The median with the range, or the only value."""
     if len(values) == 1:
         return quantity(values[0], unit)
-    return f"{interval((min(values), max(values)), unit)} (median {quantity(float(np.median(values)), unit)})"
+    median = quantity(float(np.median(values)), unit)
+    return f"{interval((min(values), max(values)), unit)} (median {median})"
 
 
 def share(count: int, total: int, noun: str = "node") -> str:
@@ -58,7 +59,7 @@ def share(count: int, total: int, noun: str = "node") -> str:
 
 def counted(count: int, noun: str = "node") -> str:
     """A count with its noun: a bare number could be a node's name."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def quoted(name: str) -> str:

@@ -3,6 +3,7 @@
 import pytest
 
 import idyn
+from idyn.core.describe.methods import departures
 from idyn.core.run.loading import section_of
 from support.cases import case, signals
 
@@ -53,6 +54,30 @@ def test_the_paragraph_follows_the_settings(name, changes, said, unsaid):
     assert [words for words in said if words not in text] == [], text
     assert [words for words in unsaid if words in text] == [], text
     assert all(f"{key} = " in text for key in changes) and "verbose" not in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "listed"),
+    [
+        ({}, ""),
+        ({"unit": "nats", "n_perm": "auto"}, ""),
+        ({"unit": "bits"}, "; unit = bits"),
+        ({"n_perm": 99}, "; n_perm = 99"),
+        ({"n_perm": 99, "adaptive_tests": True}, "; n_perm = 99; adaptive_tests = True"),
+        ({"n_perm": 500}, "; adaptive_tests = False"),
+        ({"n_perm_mi": 99}, "; n_perm_mi = 99"),
+        ({"alpha": 0.001}, "; alpha = 0.001"),
+        ({"perm_type": "circular"}, "; perm_type = circular"),
+        (
+            {"perm_type": "block", "permute_in_time": False},
+            "; perm_type = block; permute_in_time = False",
+        ),
+    ],
+)
+def test_the_departures_are_what_repeats_the_run(changes, listed):
+    settings = idyn.StorageSettings(cmi_estimator="GaussianCMI", **changes).resolved()
+    stated = departures(settings).removeprefix("Settings other than the defaults: ").rstrip(".")
+    assert set(stated.split("; ")) == set(f"cmi_estimator = GaussianCMI{listed}".split("; "))
 
 
 def test_a_comparison_states_the_compared_settings():

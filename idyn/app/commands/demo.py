@@ -7,16 +7,17 @@ from typing import Annotated
 import numpy as np
 from typer import Option
 
-from ..core.base.terminal import printable, say
-from ..core.recording.sampled import Data
-from . import output
+from ...core.base.terminal import printable, say
+from ...core.recording.sampled import Data
+from .. import output
 
+#: Enough to find every known answer, and few enough for a run of seconds.
 _N_SAMPLES = 1500
 
 
 def recording() -> Data:
     """Five processes whose answers are known, and which their names give away."""
-    from ..simulate import coupled_logistic_maps, var
+    from ...simulate import coupled_logistic_maps, var
 
     linear = var(np.diag([0.9, 0.6, 0.0]), _N_SAMPLES, seed=1)
     return Data(
@@ -38,7 +39,7 @@ def demo(
     overwrite: Annotated[bool, Option("--overwrite", help="Allow replacing that file.")] = False,
 ) -> None:
     """Analyse the simulated recording."""
-    from .report.build import report
+    from ..report.build import report
 
     names = itertools.chain(["idyn_demo.html"], (f"idyn_demo_{n}.html" for n in itertools.count(2)))
     path = path or next(Path(name) for name in names if overwrite or not Path(name).exists())
