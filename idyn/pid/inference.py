@@ -1,7 +1,7 @@
 """Intervals and p-values of the atoms. docs/pid.md says which null each test has."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..core.base.note import Note
 from ..core.base.workers import check_stop
 from ..core.inference import bootstrap
 from ..core.inference.nulls.target import TargetSurrogates
-from ..core.inference.sequential import ROUNDING, Verdict, is_significant, p_value, permutation_test
+from ..core.inference.sequential import ROUNDING, Verdict, is_significant, permutation_test, reaches
 from ..core.run.job import Job
 from .samples import VALUES_PER_BATCH, Null, Sample
 from .settings import PIDSettings
@@ -76,10 +76,12 @@ class Inference:
             passed = [is_significant(p, settings.alpha) for p in vanishing.tolist()]
             smallest = atoms[passed].min(initial=np.inf) - _ZERO
             verdict, null = self._test_atoms(surrogates, information, smallest, stop_early=True)
-            lengths = np.where(passed, len(null), self._n_always_decomposed)
-            columns = (column[:n] for column, n in zip(null.T + 0.1 * _ZERO, lengths, strict=True))
+            null += 0.1 * _ZERO  # a tie within the solver's accuracy counts against the atom
+            p_values = np.where(
+                passed, _p_values(atoms, null), _p_values(atoms, null[: self._n_always_decomposed])
+            )
             # No atom can be above 0 unless their sum is.
-            p_values = np.maximum(np.maximum(_p_values(atoms, columns), vanishing), verdict.p_value)
+            p_values = np.maximum(np.maximum(p_values, vanishing), verdict.p_value)
         self.notes += surrogates.notes(settings.n_perm)
         self.notes += surrogates.fallback_notes(self._sample.target, verdict.significant, {})
         tests = {"atom_p_values": tuple(p_values.tolist()), "surrogates": surrogates.scheme}
@@ -182,8 +184,9 @@ class Inference:
         return (np.vstack(draws) - atoms) * math.sqrt(taken / whole)
 
 
-def _p_values(observed: Array, nulls: Iterable[Array]) -> Array:
-    return np.array(list(map(p_value, observed.tolist(), nulls)))
+def _p_values(observed: Array, null: Array) -> Array:
+    """`sequential.p_value` for each atom at once; `null` has one row per surrogate."""
+    return (1 + reaches(null, observed).sum(axis=0)) / (1 + len(null))
 
 
 def _vanishing(atoms: Array, errors: Array) -> Array:
@@ -193,7 +196,7 @@ def _vanishing(atoms: Array, errors: Array) -> Array:
     mean error grows with that number, and makes up for the others.
     """
     shifted = errors + np.maximum(errors.mean(axis=0), 0)
-    return np.where(atoms > _ZERO, _p_values(atoms - _ZERO, shifted.T), 1.0)
+    return np.where(atoms > _ZERO, _p_values(atoms - _ZERO, shifted), 1.0)
 
 
 def _two_sided(atoms: Array, null: Array) -> Array:
@@ -202,4 +205,4 @@ def _two_sided(atoms: Array, null: Array) -> Array:
     # An atom that is the same throughout, but for rounding, gets a tiny score, which counts as 0.
     scores = np.abs(pooled - pooled.mean(axis=0)) / np.maximum(pooled.std(axis=0), 1e-3 * _ZERO)
     scores[scores < 1e-3] = 0
-    return _p_values(scores[0], len(atoms) * [scores[1:].max(axis=1)])
+    return _p_values(scores[0], scores[1:].max(axis=1, keepdims=True))

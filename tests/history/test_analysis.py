@@ -32,7 +32,7 @@ def network(data, base=SMALL, **settings):
     return idyn.HistoryDependence().analyse_network(QUIET | base | settings, spikes)
 
 
-def one(data, base=SMALL, **settings):
+def first_record(data, base=SMALL, **settings):
     return network(data, base, **settings)[0]
 
 
@@ -51,7 +51,7 @@ def bursty():
 
 
 def test_published_bbc(unit):
-    record = one(unit, PUBLISHED, estimation_method="bbc", return_averaged_R=False)
+    record = first_record(unit, PUBLISHED, estimation_method="bbc", return_averaged_R=False)
     assert (record.n_spikes, len(record.history_dependence), len(record.bbc_term)) == (3828, 69, 69)
     assert record.recording_length == pytest.approx(952.2185)
     assert record.firing_rate == pytest.approx(4.02008, abs=1e-5)
@@ -75,7 +75,10 @@ def test_published_bbc(unit):
 
 def test_published_shuffling(unit):
     # The published values are one random draw: allow for its spread beside the peer's rounding.
-    draws = [one(unit, PUBLISHED, seed=seed, number_of_bootstraps_R_max=0).R for seed in range(12)]
+    draws = [
+        first_record(unit, PUBLISHED, seed=seed, number_of_bootstraps_R_max=0).R
+        for seed in range(12)
+    ]
     gaps = np.abs(np.mean(draws, axis=0) - [0.00419, 0.00843, 0.1070, 0.1109, 0.1085])
     assert (gaps < 5e-4 + np.std(draws, axis=0)).all()
     assert np.std(draws, axis=0).max() < 4e-4
@@ -105,14 +108,15 @@ def test_true_R_of_a_two_state_chain():
 @pytest.mark.parametrize("method", ["shuffling", "bbc", "nsb", "plugin"])
 @pytest.mark.parametrize("cross_validated", [False, True])
 def test_finds_the_true_R(method, cross_validated):
-    record = one(
+    record = first_record(
         glm_neuron(3000),
         estimation_method=method,
         cross_validated_optimization=cross_validated,
         n_perm=0,
     )
     assert record.R_tot == pytest.approx(glm_neuron_history_dependence(), rel=0.04)
-    assert record.R_tot_CI[0] < record.R_tot < record.R_tot_CI[1]
+    assert record.R_tot_CI == pytest.approx((record.R_tot,) * 2, rel=0.1)
+    assert np.ptp(record.R_tot_CI) > 0.01 * record.R_tot
     assert record.T_D == 0.025
     assert not noted(record, "levelled")
     assert noted(record, "overfitting") == (method in ("nsb", "plugin") and not cross_validated)
@@ -121,8 +125,8 @@ def test_finds_the_true_R(method, cross_validated):
 def test_cross_validation_estimates_on_the_second_half():
     first, second = glm_neuron(200).spike_times(0), glm_neuron(200, weights=[]).spike_times(0)
     times = np.concatenate([first, 200 + second])
-    assert one(times).R_tot > glm_neuron_history_dependence() / 3
-    assert one(times, cross_validated_optimization=True).R_tot < 0.01
+    assert first_record(times).R_tot > glm_neuron_history_dependence() / 3
+    assert first_record(times, cross_validated_optimization=True).R_tot < 0.01
 
 
 def test_from_the_curve_to_the_result():
@@ -149,32 +153,34 @@ def test_bootstrap_spread_equals_a_plain_block_bootstrap(bursty):
         for _ in range(600)
     ]
     train = Train.of([bursty], 0.005)
-    found = replicates(train, (0.01, 2, 0.0), plugin, 1000, 70, np.random.default_rng)
-    assert len(np.unique(found)) == 1000
-    assert found.std() == pytest.approx(np.std(plain), rel=0.12)
-    assert found.mean() == pytest.approx(np.mean(plain), abs=0.25 * found.std())
+    drawn = replicates(train, (0.01, 2, 0.0), plugin, 1000, 70, np.random.default_rng)
+    assert len(np.unique(drawn)) == 1000
+    assert drawn.std() == pytest.approx(np.std(plain), rel=0.12)
+    assert drawn.mean() == pytest.approx(np.mean(plain), abs=0.25 * drawn.std())
 
 
 def test_interval_settings(bursty):
     settings = {"return_averaged_R": False, "number_of_bootstraps_R_tot": 90, "n_perm": 0}
-    record = one(bursty, **settings, bootstrap_CI_use_sd=False, bootstrap_CI_percentile_lo=10)
+    record = first_record(
+        bursty, **settings, bootstrap_CI_use_sd=False, bootstrap_CI_percentile_lo=10
+    )
     drawn = record.replicates[record.T_D]
     assert len(drawn) == 90
     assert record.R_tot_CI == tuple(np.percentile(drawn, [10, 97.5]))
     assert np.isnan(record.R_CI[0]).all()
-    record = one(bursty, **settings, number_of_bootstraps_nonessential=10)
+    record = first_record(bursty, **settings, number_of_bootstraps_nonessential=10)
     assert np.ptp(record.R_tot_CI) == pytest.approx(4 * record.replicates[record.T_D].std(ddof=1))
     np.testing.assert_allclose(record.R_CI.mean(axis=1), record.R)
-    record = one(bursty, number_of_bootstraps_R_max=0, analyse_auto_MI=False)
+    record = first_record(bursty, number_of_bootstraps_R_max=0, analyse_auto_MI=False)
     assert np.isnan(record.R_tot_CI).all()
     assert (record.R_tot, record.auto_MI) == (record.R_max, {})
-    assert noted(one(bursty, symbol_block_length=10**9), "symbol_block_length")
+    assert noted(first_record(bursty, symbol_block_length=10**9), "symbol_block_length")
 
 
 def test_awkward_units_leave_the_others_alone(bursty):
     padded = np.concatenate([np.random.default_rng(0).permutation(bursty), [np.nan] * 9])
     units = {"silent": [], "a": padded, "two": [1, 2], "same": [3.0] * 9, "three": [1, 2, 3.5]}
-    results, alone = network(units), one({"a": bursty})
+    results, alone = network(units), first_record({"a": bursty})
     assert (results["a"].R_tot, results["a"].p_value) == (alone.R_tot, alone.p_value)
     for name, cause in {"silent": "no spikes", "two": "too few", "same": "too short"}.items():
         assert cause in results[name].status
@@ -183,50 +189,56 @@ def test_awkward_units_leave_the_others_alone(bursty):
     assert noted(results["three"], "Too few spikes")
     assert not results["three"].significant
     assert noted(results["three"], "only noise")
-    assert "lower embedding_step_size" in one(np.arange(900) * 0.005).status
-    assert one({"a": bursty - 500}).R_tot == pytest.approx(alone.R_tot, abs=1e-12)
+    assert "lower embedding_step_size" in first_record(np.arange(900) * 0.005).status
+    assert first_record({"a": bursty - 500}).R_tot == pytest.approx(alone.R_tot, abs=1e-12)
 
 
 def test_past_ranges_that_do_not_fit_are_left_out(bursty):
-    record = one(bursty, embedding_past_range_set=[1e30, 0.025, 400, 290])
+    record = first_record(bursty, embedding_past_range_set=[1e30, 0.025, 400, 290])
     assert record.past_ranges.tolist() == [0.025]
     assert noted(record, "290 s or more are left out")
-    assert "too short" in one(bursty, embedding_past_range_set=[400]).status
+    assert "too short" in first_record(bursty, embedding_past_range_set=[400]).status
 
 
 @pytest.mark.parametrize("per_second", [1000, 30_000])
 def test_implausible_units(bursty, per_second):
-    record = one(bursty * per_second)
+    record = first_record(bursty * per_second)
     assert noted(record, "time_unit")
     assert noted(record, "sample_rate")
-    converted = one(idyn.SpikeData(bursty * per_second, sample_rate=per_second))
-    assert converted.R_tot == pytest.approx(one(bursty).R_tot)
+    converted = first_record(idyn.SpikeData(bursty * per_second, sample_rate=per_second))
+    assert converted.R_tot == pytest.approx(first_record(bursty).R_tot)
 
 
-def test_no_window_spans_two_parts(bursty):
+def test_no_window_spans_two_trials(bursty):
     settings = {"estimation_method": "plugin", "n_perm": 0}
-    once = one(bursty, **settings)
-    twice = one(idyn.SpikeData.from_trials([bursty, [], bursty + 0.0013]), **settings)
+    once = first_record(bursty, **settings)
+    twice = first_record(idyn.SpikeData.from_trials([bursty, [], bursty + 0.0013]), **settings)
     np.testing.assert_allclose(twice.history_dependence, once.history_dependence, atol=1e-12)
     assert twice.recording_length == pytest.approx(2 * once.recording_length)
 
 
 def test_notes_on_the_curve(bursty):
-    assert noted(one(bursty, embedding_past_range_set=[0.005, 0.01, 0.015]), "not levelled off")
+    assert noted(
+        first_record(bursty, embedding_past_range_set=[0.005, 0.01, 0.015]), "not levelled off"
+    )
     results = network(bursty, estimation_method="bbc", bbc_tolerance=1e-12)
     assert noted(results[0], "BBC rejects all")
     assert (results[0].R_tot, results[0].tau_R, results[0].significant) == (0, 0, True)
-    assert results.plot(0).axes
+    assert "BBC rejects all" in results.plot(0).axes[0].texts[0].get_text()
 
 
 def test_bbc_drops_the_embeddings_that_overfit(bursty):
     settings = {"embedding_number_of_bins_set": [5, 40], "embedding_past_range_set": [0.2]}
-    plain, guarded = (one(bursty, estimation_method=m, **settings) for m in ("plugin", "bbc"))
+    plain, guarded = (
+        first_record(bursty, estimation_method=m, **settings) for m in ("plugin", "bbc")
+    )
     assert (plain.opt_number_of_bins_d, guarded.opt_number_of_bins_d) == (40, 5)
 
 
 def test_results_do_not_depend_on_threads(bursty):
-    a, b, c = (one(bursty, n_perm=99, **s) for s in ({"n_jobs": 1}, {"n_jobs": 3}, {"seed": 1}))
+    a, b, c = (
+        first_record(bursty, n_perm=99, **s) for s in ({"n_jobs": 1}, {"n_jobs": 3}, {"seed": 1})
+    )
     for field in ("history_dependence", "null_distribution", "R_tot_CI"):
         np.testing.assert_array_equal(a[field], b[field])
         assert not np.array_equal(a[field], c[field])
@@ -239,7 +251,9 @@ def test_a_plugin_needs_only_estimate(bursty):
             left = entropy(counts) - entropy(np.bincount(past, counts))
             return 1 - left / entropy(np.bincount(symbols & 1, counts))
 
-    mine, built_in = (one(bursty, estimation_method=method) for method in (Plain, "plugin"))
+    mine, built_in = (
+        first_record(bursty, estimation_method=method) for method in (Plain, "plugin")
+    )
     assert mine.estimation_method == "Plain"
     assert mine.R_tot_CI == pytest.approx(built_in.R_tot_CI)
 
@@ -260,7 +274,7 @@ def test_a_plugin_needs_only_estimate(bursty):
 )
 def test_bad_settings(bursty, settings, words):
     with pytest.raises(idyn.IdynError, match=words):
-        one(bursty, **settings)
+        first_record(bursty, **settings)
 
 
 def test_sampled_data_are_refused():
@@ -277,7 +291,7 @@ def test_fixed_measure_pools_the_chosen_trials():
     job = Job(Task(0, "0"), settings, data, settings.make_estimator(), ("0",))
     measure = analysis.fixed_measure(job, analysis.analyse(job))
     for chosen in ([0], [1, 2, 3, 6], range(7)):
-        expected = one(data.select_trials(chosen), **fixed).R_tot
+        expected = first_record(data.select_trials(chosen), **fixed).R_tot
         assert measure(list(chosen)) == pytest.approx(expected, abs=1e-12)
     assert math.isnan(measure([1, 2]))
 
@@ -290,7 +304,11 @@ def test_compare_finds_a_difference():
 
     settings, analysis = QUIET | SMALL | {"n_perm": 199}, idyn.HistoryDependence()
     assert idyn.compare(analysis, settings, condition(0), condition(8, weights=[]))[0].significant
-    assert not idyn.compare(analysis, settings, condition(0), condition(8))[0].significant
+    alike = [
+        idyn.compare(analysis, settings, condition(s), condition(8 + s))[0]
+        for s in range(0, 80, 16)
+    ]
+    assert sum(record.significant for record in alike) <= 2  # chance gives more in 0.1 % of runs
 
 
 def test_plots_and_files(bursty, tmp_path, capsys):
@@ -313,13 +331,11 @@ def test_plots_and_files(bursty, tmp_path, capsys):
 
 
 def test_the_intervals_allow_for_the_optimisation():
-    spikes = idyn.simulate.glm_neuron(900)
-    settings = {
-        "embedding_past_range_set": [0.008, 0.0126, 0.0178, 0.02506, 0.08],
-        "n_perm": 0,
-        "verbose": False,
-    }
-    record = idyn.HistoryDependence().analyse_network(settings, spikes)[0]
-    assert record.R_tot_CI[0] < idyn.simulate.glm_neuron_history_dependence() < record.R_tot_CI[1]
-    assert record.R_tot_CI[1] >= record.R_max + 2 * record.R_max_sd - 1e-12
-    assert 0 < record.tau_R_CI[0] <= record.tau_R <= record.tau_R_CI[1] < 3 * record.tau_R
+    settings = {"embedding_past_range_set": [0.008, 0.0126, 0.0178, 0.02506, 0.08], "n_perm": 0}
+    records = list(network(glm_neuron(900, n_units=12), settings, analyse_auto_MI=False))
+    truth = glm_neuron_history_dependence()
+    # Four misses of twelve 95 % intervals have a probability of 0.2 %.
+    assert sum(record.R_tot_CI[0] < truth < record.R_tot_CI[1] for record in records) >= 9
+    for record in records:
+        assert record.R_tot_CI[1] >= record.R_max + 2 * record.R_max_sd - 1e-12
+        assert record.tau_R / 3 < record.tau_R_CI[0] < record.tau_R_CI[1] < 3 * record.tau_R

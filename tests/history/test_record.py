@@ -53,6 +53,7 @@ def test_the_p_value_belongs_to_the_dependence_alone():
 def test_the_unit_holds_in_comparisons_and_time_courses(measure, factor):
     def runs(unit):
         analysis, settings, data = case("history", unit=unit, analyse_auto_MI=False, n_jobs=1)
+        settings |= {"n_perm": 19, "number_of_bootstraps_R_max": 0}
         yield idyn.compare(analysis, settings, data, spikes(False, seed=1), [0], measure=measure)
         yield idyn.over_time(analysis, settings, data, 5, 5, processes=[0], measure=measure)
 

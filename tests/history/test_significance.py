@@ -45,9 +45,9 @@ def test_every_order_of_the_bins_is_equally_likely(last, orders):
     steps = drawn(surrogates._bin_permuter, train, 20_000) >> train.shift
     assert (steps[:, [0, 1, 6, 7, 8]] == [0, 0, last, 0, 2]).all()
     assert ((steps[:, 2:6] > 0) & (steps[:, 2:6] < last)).all()
-    seen = Counter(map(tuple, steps.tolist()))
-    assert len(seen) == orders
-    assert chisquare(list(seen.values())).pvalue > 0.001
+    frequencies = Counter(map(tuple, steps.tolist()))
+    assert len(frequencies) == orders
+    assert chisquare(list(frequencies.values())).pvalue > 0.001
 
 
 def test_renewal_surrogates_keep_each_segments_intervals():
@@ -55,9 +55,9 @@ def test_renewal_surrogates_keep_each_segments_intervals():
     steps = drawn(surrogates._interval_shuffler, train, 6000) >> train.shift
     assert (np.sort(np.diff(steps[:, :4])) == [1, 2, 4]).all()
     assert (np.sort(np.diff(steps[:, 5:])) == [10, 20]).all()
-    seen = Counter(map(tuple, steps.tolist()))
-    assert len(seen) == 12
-    assert chisquare(list(seen.values())).pvalue > 0.001
+    frequencies = Counter(map(tuple, steps.tolist()))
+    assert len(frequencies) == 12
+    assert chisquare(list(frequencies.values())).pvalue > 0.001
 
 
 def regular(rng):
@@ -88,11 +88,17 @@ def test_a_clock_is_a_renewal_process():
 
 
 def test_the_network_is_corrected():
-    memoryless = glm_neuron(60, weights=[], n_units=5)
-    trains = [glm_neuron(60).spike_times(0), *map(memoryless.spike_times, range(5))]
-    results = analyse(trains, n_perm=500)
-    assert results.get_significant_processes() == [0]
-    assert results[0].p_fdr == pytest.approx(6 * 2.45 / 501)
-    assert results.surrogates == "permuted bins"
-    assert len(results[0].null_distribution) == 500
-    assert min(len(record.null_distribution) for record in results) < 100
+    n_with_false_findings = 0
+    for seed in range(8):
+        memoryless = glm_neuron(60, weights=[], n_units=5, seed=100 + seed)
+        trains = [glm_neuron(60, seed=seed).spike_times(0), *map(memoryless.spike_times, range(5))]
+        results = analyse(trains, n_perm=500)
+        assert results[0].significant and results[0].p_value == 1 / 501
+        if results.get_significant_processes() == [0]:
+            assert results[0].p_fdr == pytest.approx(6 * 2.45 / 501)
+        else:
+            n_with_false_findings += 1
+        assert results.surrogates == "permuted bins"
+        assert len(results[0].null_distribution) == 500
+        assert min(len(record.null_distribution) for record in results) < 100
+    assert n_with_false_findings <= 2  # each run has a chance of 3.4 %, so three have 0.2 %

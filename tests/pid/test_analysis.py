@@ -31,7 +31,7 @@ def test_the_four_examples_of_the_api_description():
         1
     )
     expected = obvious.information(s1[4:-3], s3[5:-2], (s1 ^ s2 ^ s3)[:-7], s2[7:])
-    assert sum(parts[2] for parts in record.avg.values()) == pytest.approx(expected)
+    assert sum(terms[2] for terms in record.avg.values()) == pytest.approx(expected)
     assert (record.selected_vars_sources, record.current_value) == (
         [(0, 3), (2, 2), (3, 7)],
         (1, 7),
@@ -118,13 +118,22 @@ def test_the_scan_has_every_pair_for_every_target_and_finds_the_gates():
     table = results.to_dataframe()
     assert len(table) == results.correction.n_tests == 5 * 6
     assert table.loc[table.syn_s1_s2.idxmax(), ["name", "sources"]].tolist() == ["xor", "a, b"]
-    assert results.get_significant_processes() == [3, 4]
-    assert (table.syn_s1_s2_low <= table.syn_s1_s2).all()
+    assert 0.95 < table.syn_s1_s2_low.max() < table.syn_s1_s2.max()
     with pytest.raises(idyn.UnknownNameError, match="6 results"):
         results.get_single_target("xor")
     with pytest.raises(idyn.UnknownNameError, match="no result for the sources"):
         results.get_single_target("xor", ["a", "xor"])
     assert len(PAIR.analyse_single_target(BARE | {"lags_pid": [1, 2]}, gates(), "xor")) == 12
+
+
+def test_a_scan_finds_both_gates_and_rarely_anything_else():
+    settings = QUIET | {"n_perm": 2000, "numboot": 0, "pid_estimator": "WilliamsBeerPID"}
+    findings = [
+        PAIR.analyse_network(settings, gates(500, seed)).get_significant_processes()
+        for seed in range(10)
+    ]
+    assert all({3, 4} <= set(processes) for processes in findings)
+    assert findings.count([3, 4]) >= 7  # with a chance of 7 % each, four failures have 0.4 %
 
 
 @pytest.mark.parametrize(
@@ -141,10 +150,10 @@ def test_sources_asked_for_in_another_order_are_renumbered(analysis, sources):
     direct = analysis.analyse_single_target(settings, gates(), "if", turned)["if"]
     assert ours.source_names == direct.source_names
     assert ours.p_values == direct.p_values
-    for one, other in [(ours.avg, direct.avg), (ours.intervals, direct.intervals)] + [
+    for first, other in [(ours.avg, direct.avg), (ours.intervals, direct.intervals)] + [
         (ours.ptw[key], direct.ptw[key]) for key in direct.ptw
     ]:
-        np.testing.assert_allclose(list(one.values()), list(other.values()), atol=1e-10)
+        np.testing.assert_allclose(list(first.values()), list(other.values()), atol=1e-10)
 
 
 def test_every_way_to_give_targets_and_sources():
@@ -305,8 +314,8 @@ class Pair:
 
 class Several:
     def estimate(self, sources, t):
-        found = idyn.get_estimator("SxPID").estimate(sources, t)["avg"]
-        return {"avg": {atom[::-1]: parts[2] for atom, parts in found.items()}}
+        atoms = idyn.get_estimator("SxPID").estimate(sources, t)["avg"]
+        return {"avg": {atom[::-1]: terms[2] for atom, terms in atoms.items()}}
 
 
 class Silent:

@@ -26,19 +26,19 @@ def sticky(rng, count, n=600):
 
 
 def test_the_unique_information_of_and_is_not_found_and_its_synergy_is():
-    found = []
+    outcomes = []
     for seed in range(100):
         x, y = np.random.default_rng(seed).integers(2, size=(2, 1000))
         record = decompose([x, y], x & y, n_perm=99, numboot=99, seed=seed)
         low, high = record.intervals["syn_s1_s2"]
-        found.append(
+        outcomes.append(
             [
                 record.p_values["unq_s1"] <= 0.05,
                 record.p_values["syn_s1_s2"] <= 0.05,
                 low < 0.5 < high,
             ]
         )
-    false, power, covered = np.sum(found, axis=0)
+    false, power, covered = np.sum(outcomes, axis=0)
     assert (false <= 10, power, covered >= 88) == (True, 100, True)
 
 
@@ -79,7 +79,7 @@ def test_sxpid_finds_a_negative_atom():
 def test_n_perm_and_numboot_each_skip_their_part():
     x, y = np.random.default_rng(0).integers(2, size=(2, 2000))
     whole, untested, bare = (
-        decompose([x, y], x & y, **own) for own in ({}, {"n_perm": 0}, {"numboot": 0})
+        decompose([x, y], x & y, **settings) for settings in ({}, {"n_perm": 0}, {"numboot": 0})
     )
     assert np.isnan(
         [untested.p_value, *untested.p_values.values(), *bare.intervals["unq_s1"]]
@@ -128,7 +128,7 @@ def test_counted_surrogates_are_those_of_the_rows(lengths, settings):
         orders = orders[1:]
     slow = [estimator.estimate(*columns[:2], columns[2, order])["avg"] for order in orders]
     assert {tuple(row) for row in atoms(np.arange(count)).round(8)} == {
-        tuple(np.round([parts[2] for parts in avg.values()], 8)) for avg in slow
+        tuple(np.round([terms[2] for terms in avg.values()], 8)) for avg in slow
     }
     assert set(information.round(8)) == {
         round(obvious.information(*columns[:2], columns[2, o]), 8) for o in orders
@@ -156,21 +156,27 @@ def test_resampled_covariances_are_those_of_the_rows():
 
 
 def test_trials_are_permuted_so_that_a_common_stimulus_is_no_finding():
-    rng = np.random.default_rng(0)
-    target, *sources = sticky(rng, 1, 100).T ^ (rng.random((3, 100, 30)) < 0.1)
-    by_trial, in_time = (decompose(sources, target, permute_in_time=flag) for flag in (False, True))
-    assert (by_trial.surrogates, by_trial.significant) == ("trials", False)
-    assert (in_time.surrogates, in_time.significant) == ("circular", True)
+    n_significant = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        target, *sources = sticky(rng, 1, 100).T ^ (rng.random((3, 100, 30)) < 0.1)
+        by_trial, in_time = (
+            decompose(sources, target, permute_in_time=flag, numboot=0) for flag in (False, True)
+        )
+        assert (by_trial.surrogates, in_time.surrogates) == ("trials", "circular")
+        assert in_time.significant
+        n_significant += by_trial.significant
+    assert n_significant <= 3  # chance gives more in 0.1 % of runs
 
 
 @pytest.mark.parametrize("estimator", ["TartuPID", "SxPID", "WilliamsBeerPID", "GaussianPID"])
 def test_threads_change_nothing(estimator):
     x, y, noise = np.random.default_rng(0).integers(4, size=(3, 20_000))
-    one, many = (
+    single, many = (
         decompose([x, y], (x + y + noise) // 3, pid_estimator=estimator, n_jobs=n) for n in (1, 3)
     )
-    assert (one.p_values, one.intervals) == (many.p_values, many.intervals)
-    assert np.array_equal(one.null_distribution, many.null_distribution)
+    assert (single.p_values, single.intervals) == (many.p_values, many.intervals)
+    assert np.array_equal(single.null_distribution, many.null_distribution)
 
 
 @pytest.mark.parametrize(

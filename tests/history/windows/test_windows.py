@@ -14,13 +14,13 @@ from idyn.history.windows.symbols import count_symbols, runs_of, window_edges
 from idyn.history.windows.train import Train, halves
 
 
-def naive_symbols(parts, past, n_bins, scaling, step):
+def naive_symbols(segments, past, n_bins, scaling, step):
     """Every window's symbol, from a full table of counts."""
     widths = [10 ** (scaling * i) for i in range(n_bins)][::-1]
     edges = np.cumsum([0, *(past * np.array(widths) / sum(widths)), step])
     rows = []
-    for part in parts:
-        times = np.sort(part) - min(part) + 1e-7 * step
+    for segment in segments:
+        times = np.sort(segment) - min(segment) + 1e-7 * step
         for window in range(int((times[-1] - past - step) // step)):
             rows.append(np.diff(np.searchsorted(times, window * step + edges)))
     if not rows:
@@ -41,9 +41,9 @@ def both_kernels(train, embedding):
         yield np.repeat(*runs.T).tolist()
 
 
-def check(parts, embedding, step=0.005):
-    expected = naive_symbols(parts, *embedding, step)
-    train = Train.of([np.sort(part) for part in parts], step)
+def check(segments, embedding, step=0.005):
+    expected = naive_symbols(segments, *embedding, step)
+    train = Train.of([np.sort(segment) for segment in segments], step)
     assert train.n_windows(embedding[0]) == len(expected)
     for symbols in both_kernels(train, embedding):
         assert symbols == expected
@@ -58,19 +58,19 @@ def check(parts, embedding, step=0.005):
 @pytest.mark.parametrize("rate", [2, 30, 150, 900])
 @given(
     seed=st.integers(0, 10**6),
-    n_parts=st.integers(1, 3),
+    n_segments=st.integers(1, 3),
     past=st.sampled_from([0.001, 0.005, 0.02, 0.0354, 0.1, 0.6]),
     n_bins=st.sampled_from([1, 2, 4, 5, 13, 20]),
     scaling=st.sampled_from([0.0, 0.0, 0.07, 0.3]),
 )
-def test_symbols_equal_a_naive_window(rate, on_grid, seed, n_parts, past, n_bins, scaling):
+def test_symbols_equal_a_naive_window(rate, on_grid, seed, n_segments, past, n_bins, scaling):
     rng = np.random.default_rng(seed)
-    parts = []
-    for length in rng.uniform(0.05, 1.5, n_parts):
+    segments = []
+    for length in rng.uniform(0.05, 1.5, n_segments):
         times = rng.uniform(0, length, 1 + rng.poisson(rate * length))
         times = np.concatenate([times, times[:3]])
-        parts.append((times.round(3) if on_grid else times) + rng.integers(-50, 5000))
-    check(parts, (past, n_bins, scaling))
+        segments.append((times.round(3) if on_grid else times) + rng.integers(-50, 5000))
+    check(segments, (past, n_bins, scaling))
 
 
 @pytest.mark.parametrize(
@@ -133,16 +133,16 @@ def test_listed_scalings_are_taken_as_they_are():
 
 def test_halves_split_the_total_length():
     early, late = halves([np.arange(3.0), np.array([]), np.arange(9.0)])
-    assert [part.times.tolist() for part in early] == [[0, 1, 2], [0, 1, 2, 3]]
-    assert [part.times.tolist() for part in late] == [[4, 5, 6, 7, 8]]
+    assert [segment.times.tolist() for segment in early] == [[0, 1, 2], [0, 1, 2, 3]]
+    assert [segment.times.tolist() for segment in late] == [[4, 5, 6, 7, 8]]
 
 
 @pytest.mark.parametrize("rate", [5, 200])
 def test_auto_mutual_information_equals_a_count_of_pairs(rate):
     rng = np.random.default_rng(5)
-    parts = [np.sort(rng.uniform(0, length, int(rate * length))) for length in (6, 0.4, 3)]
-    counts = [np.bincount(((part - part[0]) // 0.05).astype(int)) for part in parts]
-    bits = [1 * (part > np.median(np.concatenate(counts))) for part in counts]
+    segments = [np.sort(rng.uniform(0, length, int(rate * length))) for length in (6, 0.4, 3)]
+    counts = [np.bincount(((segment - segment[0]) // 0.05).astype(int)) for segment in segments]
+    bits = [1 * (segment > np.median(np.concatenate(counts))) for segment in counts]
 
     def entropy(values):
         shares = np.unique(values, return_counts=True)[1] / len(values)
@@ -150,8 +150,10 @@ def test_auto_mutual_information_equals_a_count_of_pairs(rate):
 
     expected = []
     for lag in range(1, 21):
-        now, past = (np.concatenate([b[at] for b in bits]) for at in (np.s_[lag:], np.s_[:-lag]))
+        now, past = (
+            np.concatenate([b[shifted] for b in bits]) for shifted in (np.s_[lag:], np.s_[:-lag])
+        )
         expected.append(1 + (entropy(past) - entropy(2 * past + now)) / entropy(now))
-    values = auto_mutual_information(parts, 0.05, 200)
+    values = auto_mutual_information(segments, 0.05, 200)
     np.testing.assert_allclose(values[:20], expected, atol=1e-12)
     assert np.isnan(values[125:]).all()
