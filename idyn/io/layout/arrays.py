@@ -1,7 +1,6 @@
 """What a bare array holds, or a list of them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,11 +11,13 @@ from ...core.recording.internal import renamed
 from ...core.recording.sampled import Data
 from ..found import Found, adjusted, distinct
 from ..options import ReadOptions
+from ..table.notes import Notes
 from ..table.roles import names_spike_times
-from ..table.table import from_arrays
-from .spike_tables import like_spike_times, read_spike_table, repeats_like_counts, spike_trains
-from .tables import CLEARLY_LONGER, read_table
-from .timeline import is_ramp
+from ..table.table import CLEARLY_LONGER, from_arrays
+from .spike_detection import like_spike_times, repeats_like_counts
+from .spike_tables import read_spike_table, spike_trains
+from .tables import read_table
+from .timeline import LONG_RISE, is_ramp
 
 
 def read_array(
@@ -38,7 +39,7 @@ def read_array(
             f"An array of the shape {array.shape} is no recording. It needs one to three axes: "
             "processes, samples and trials."
         )
-    order, notes = options.dim_order, []
+    order, notes = options.dim_order, Notes()
     if array.ndim < 3:
         if not options.kind and names_spike_times(name) and not repeats_like_counts(array.ravel()):
             options = options.replace(kind="spikes")
@@ -48,25 +49,17 @@ def read_array(
         raise SettingsError(f"Spike times need one or two axes, not the shape {array.shape}.")
     if order is None and array.size > max(array.shape):
         order = _evident_order(array.shape, len(labels))
-        notes.append(
-            Note(
-                f"The axes of the shape {array.shape} are taken as dim_order={order!r} (p: process, "
-                "s: sample, r: trial). If that is wrong, give dim_order.",
-                "layout-assumed",
-                "info",
-            ).advising("dim_order")
+        notes.on_layout(
+            f"The axes of the shape {array.shape} are taken as dim_order={order!r} (p: process, "
+            "s: sample, r: trial). If that is wrong, give dim_order.",
+            "dim_order",
         )
     data = Data(array, order)
     if len(labels) == data.n_processes:
         data = renamed(data, distinct(labels))
-    if data.n_processes > 1 and is_ramp(data.series(0), 20) and not is_ramp(data.series(1)):
-        notes.append(
-            Note(
-                "The first process rises evenly. If it is the time, leave it out with columns.",
-                "not-a-signal",
-                processes=data.names[:1],
-            ).advising("columns")
-        )
+    if data.n_processes > 1 and is_ramp(data.series(0), LONG_RISE) and not is_ramp(data.series(1)):
+        text = "The first process rises evenly. If it is the time, leave it out with columns."
+        notes.append(Note(text, "not-a-signal", processes=data.names[:1]).advising("columns"))
     return adjusted(data, options).noting(*notes)
 
 
@@ -77,37 +70,44 @@ def read_cells(
     cells = cells.reshape([length for length in cells.shape if length != 1] or [1])
     items = [as_numbers(cell, "A cell") for cell in cells.ravel()]
     vectors = all(item.size in (0, max(item.shape, default=1)) for item in items)
-    kind = options.kind
-    if kind is None and vectors and not options.dt:
-        trains = [item.ravel() for item in items if item.size > 3]
-        sorted_ones = sum(like_spike_times(train) for train in trains)
-        if names_spike_times(name) or 2 * sorted_ones >= len(trains) or _all_rise(trains):
-            kind = "spikes"
-        elif not options.dim_order and len(items) > 1:
+    items = [item.ravel() if vectors else item for item in items]
+    are_spikes = options.kind == "spikes"
+    if options.kind is None and vectors and not options.dt:
+        are_spikes = names_spike_times(name) or _are_spike_trains(items)
+        if not (are_spikes or options.dim_order) and len(items) > 1:
             raise SettingsError(
                 f"It has {len(items)} vectors that are not sorted like spike times. Give "
                 "kind='spikes' if they are, dim_order='rs' if each is a trial, or 'ps' if each is "
                 "a process."
             ).advising(kind="spikes", dim_order="rs")
-    if kind == "spikes":
-        return _spike_cells(cells.shape, items, vectors, labels, options)
-    items = [item for item in items if item.size]
-    if not items:
+    if are_spikes and (not vectors or cells.ndim > 2):
+        raise DataError("Spike times need a vector in each cell, by unit and at most by trial too.")
+    if are_spikes:
+        return _spike_cells(cells.shape, items, labels, options)
+    if not (items := [item for item in items if item.size]):
         raise DataError("All its cells are empty. Choose another variable.")
     if not vectors:
         return _trial_cells(items, labels, options)
     if options.dim_order in ("ps", "sp"):
-        names = distinct(labels) if len(labels) == len(items) else None
-        table = from_arrays([item.ravel() for item in items], names)
+        table = from_arrays(items, _names(labels, len(items)))
         return read_table(table, options.replace(dim_order="sp", kind="signals"))
-    return adjusted(Data.from_trials([item.ravel() for item in items]), options)
+    return adjusted(Data.from_trials(items), options)
 
 
-def _all_rise(trains: Sequence[Array]) -> bool:
-    return len({len(t) for t in trains}) > 1 and all((np.diff(t) > 0).all() for t in trains)
+def _names(labels: Sequence[str], count: int) -> list[str] | None:
+    return distinct(labels) if len(labels) == count else None
+
+
+def _are_spike_trains(vectors: Sequence[Array]) -> bool:
+    """Whether half of the vectors are like spike times, or all rise and their lengths differ."""
+    trains = [vector for vector in vectors if len(vector) > 3]  # shorter ones tell nothing
+    if 2 * sum(map(like_spike_times, trains)) >= len(trains):
+        return True
+    return len(set(map(len, trains))) > 1 and all((np.diff(train) > 0).all() for train in trains)
 
 
 def _evident_order(shape: tuple[int, ...], n_labels: int) -> str:
+    """The dim_order that the shape and the number of names leave no doubt about."""
     if len(shape) == 3 and shape[1] > max(shape[0], shape[2]):
         return "rsp" if n_labels == shape[2] != shape[0] else "psr"
     if len(shape) == 2 and shape.count(n_labels) == 1:
@@ -131,39 +131,30 @@ def _as_spikes(array: Array, labels: Sequence[str], options: ReadOptions) -> Fou
     vectors = list(matrix if across else matrix.T)
     if options.kind is None and len(vectors) > 2 and not like_spike_times(vectors[0]):
         return None
-    table = from_arrays(vectors)
-    if len(labels) == len(vectors):
-        table = from_arrays(vectors, distinct(labels))
+    table = from_arrays(vectors, _names(labels, len(vectors)))
     order = "sr" if "r" in (options.dim_order or "") else None
     return read_spike_table(table, options.replace(dim_order=order))
 
 
 def _spike_cells(
-    shape: tuple[int, ...],
-    items: list[Array],
-    vectors: bool,
-    labels: Sequence[str],
-    options: ReadOptions,
+    shape: tuple[int, ...], trains: list[Array], labels: Sequence[str], options: ReadOptions
 ) -> Found:
-    if not vectors or len(shape) > 2:
-        raise DataError("Spike times need a vector in each cell, by unit and at most by trial too.")
+    """The spike times in cells of this shape, which has units and perhaps trials."""
     order = (options.dim_order or "").replace("s", "")
     if len(shape) == 2 and order not in ("pr", "rp"):
         raise SettingsError(
             f"The spike times come in {shape[0]} x {shape[1]} cells. Give dim_order='pr' if each "
             "row is a unit and each column a trial, or 'rp' if it is the other way round."
         ).advising("dim_order")
-    places = np.arange(len(items)).reshape(shape[0], -1)
-    places = places if order.startswith("r") else places.T
-    parts: list[list[Any]] = [[items[at].ravel() for at in part] for part in places]
-    count = places.shape[1]
-    names = distinct(labels) if len(labels) == count else [str(unit) for unit in range(count)]
-    return spike_trains(parts, names, None, options)
+    grid = np.arange(len(trains)).reshape(shape[0], -1)
+    trials = [[trains[index] for index in row] for row in (grid if order[:1] == "r" else grid.T)]
+    names = _names(labels, len(trials[0])) or [str(unit) for unit in range(len(trials[0]))]
+    return spike_trains(trials, names, None, options)
 
 
 def _trial_cells(items: list[Array], labels: Sequence[str], options: ReadOptions) -> Found:
-    """One matrix per trial. The axis whose length varies is time."""
-    order, notes = (options.dim_order or "").replace("r", "") or None, []
+    """The recording in one matrix per trial. The axis whose length varies is time."""
+    order, notes = (options.dim_order or "").replace("r", "") or None, Notes()
     if any(item.ndim != 2 for item in items):
         raise DataError("Each cell must hold one trial, as a matrix of processes and samples.")
     if order is None:
@@ -172,12 +163,9 @@ def _trial_cells(items: list[Array], labels: Sequence[str], options: ReadOptions
             order = "sp" if len(rows) > 1 else "ps"
         else:
             order = _evident_order(items[0].shape, len(labels))
-        notes.append(
-            Note(
-                f"Each cell is taken as a trial with dim_order={order!r}. If not, give dim_order.",
-                "layout-assumed",
-                "info",
-            ).advising("dim_order")
+        notes.on_layout(
+            f"Each cell is taken as a trial with dim_order={order!r}. If not, give dim_order.",
+            "dim_order",
         )
     fitting = order in ("ps", "sp") and len(labels) == items[0].shape[order.index("p")]
     data = Data.from_trials(items, order, names=distinct(labels) if fitting else None)

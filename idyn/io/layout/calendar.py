@@ -8,29 +8,34 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.errors import DataError
-from ...core.base.note import Note
 from ..options import ReadOptions
 from ..selecting import itemised
-from ..table.dates import month_number
+from ..table.dates import full_years, month_number, numbers_in
 from ..table.roles import Role, words_of
-from ..table.table import Column, Table
+from ..table.table import NO_VALUES, Column, Table
 from .arrangement import may_label
 
+#: A year, or a season such as 2016/17.
 _YEAR = re.compile(r"\D{0,8}([12]\d{3}|\d\d(?=[-/]))(?:\.0|[-/_ ]+(?:\d\d)?(\d\d))?\D{0,3}")
-_CYCLES = {"month": 12, "week": 52, "quarter": 4}
-_PREFIXES = {
-    "month": "m|month|mon|monat",
-    "week": "k?w|wk|week|woche|se?|ew",
-    "quarter": "q|quarter",
+#: For each period: how many a year has, what stands before its number, and how many must follow
+#: each other. Seasons leave out part of the year, but a few names such as M1, M2 could be anything.
+_PERIODS = {
+    "month": (12, "m|month|mon|monat", 6),
+    "week": (52, "k?w|wk|week|woche|se?|ew", 10),
+    "quarter": (4, "q|quarter", 4),
 }
-_FEWEST = {"month": 6, "week": 10, "quarter": 4}
+_INITIALS = "jfmamjjasond"
+#: Larger tables are no calendars, and are spared the search.
+_MAX_COLUMNS, _MAX_ROWS = 200, 100_000
+#: The weeks of a year, and a few rows of statistics.
+_MAX_PERIOD_ROWS = 60
 
 
 class _Periods(NamedTuple):
     """Neighbouring names that count through a year."""
 
     unit: str
-    places: range
+    positions: range
     numbers: Array
 
 
@@ -38,22 +43,22 @@ def unfolded(table: Table, options: ReadOptions) -> tuple[Table, dict[str, str]]
     """A table with one row per month or week, and the columns that were set aside."""
     names = [column.name for column in table.columns]
     wanted = itemised(options.columns, names)
-    if options.dim_order or options.time_column or options.kind == "spikes" or len(names) > 200:
-        return None
-    if any(item in names or re.fullmatch(r"[\d:]+", str(item)) for item in wanted):
+    names_column = any(item in names or re.fullmatch(r"[\d:]+", str(item)) for item in wanted)
+    layout_given = options.dim_order or options.time_column or options.kind == "spikes"
+    if names_column or layout_given or len(names) > _MAX_COLUMNS:
         return None
     return _of_year_rows(table) or _of_year_columns(table)
 
 
 def _of_year_rows(table: Table) -> tuple[Table, dict[str, str]] | None:
-    columns = table.columns
-    if bare := not any(column.named for column in columns) and len(columns) in (13, 14):
-        periods: _Periods | None = _Periods("month", range(1, 13), np.arange(1, 13))
-    else:
-        periods = _periods([column.name if column.named else "" for column in columns])
-    if not periods or len(table) > 100_000:
+    """Unfold a table with one row per year."""
+    bare = not table.has_header and len(table.columns) in (13, 14)  # year, months, perhaps a mean
+    periods = _periods(
+        ["", *_INITIALS] if bare else [c.name if c.named else "" for c in table.columns]
+    )
+    if not periods or len(table) > _MAX_ROWS:
         return None
-    rest = [column for at, column in enumerate(columns) if at not in periods.places]
+    rest = [column for index, column in enumerate(table.columns) if index not in periods.positions]
     for year in sorted(rest[:1] if bare else rest, key=lambda c: c.role is not Role.YEAR)[:4]:
         years = _years([year.text(row) for row in range(len(table))])
         if bare and table.widths is not None:  # NOAA's first and last year, and its fill value
@@ -62,130 +67,116 @@ def _of_year_rows(table: Table) -> tuple[Table, dict[str, str]] | None:
             break
     else:
         return None
-    others = [column for column in rest if column is not year]
-    repeated = len(set(years[dated])) < len(years[dated])
-    labels = [column for column in others if may_label(column)] * repeated
-    if (repeated and not labels) or (bare and (np.diff(years[dated]) != 1).any()):
+    rest.remove(year)
+    years = years[dated]
+    repeated = len(set(years)) < len(years)
+    labels = [column for column in rest if repeated and may_label(column)]
+    if (repeated and not labels) or (bare and (np.diff(years) != 1).any()):
         return None
+    table = _only_rows(table, dated, "year")
     if table.widths is not None:
-        short = np.flatnonzero(
-            dated & (table.widths <= periods.places[-1] - 1) & (years < np.nanmax(years))
-        )
-        if len(short):
+        short = (table.widths < periods.positions[-1]) & (years < years.max())
+        if short.any():
             raise DataError(
-                f"{table.place(short[0]).capitalize()} lacks some of its {periods.unit}s. Fill in "
+                f"{table.first(short).capitalize()} lacks some of its {periods.unit}s. Fill in "
                 "its cells, with NA for gaps."
             )
-    _leave_out(table, ~dated, "year")
-    table = table.take(dated)
-    cells = np.array([table.numbers(table.columns[at]) for at in periods.places]).T
+    cells = np.array([table.numbers(table.columns[index]) for index in periods.positions]).T
     rows = np.repeat(np.arange(len(table)), len(periods.numbers))
     keys = [label.take(dated).take(rows) for label in labels]
-    aside = {year.name: "year"} | {
-        column.name: "names the processes"
-        if any(column is c for c in labels)
-        else f"no {periods.unit}"
-        for column in others
-    }
-    return _series(table, table.lines[rows], keys, years[dated], periods, cells), aside
+    aside = {year.name: "year"}
+    aside |= {c.name: "names the processes" if c in labels else f"no {periods.unit}" for c in rest}
+    return _series(table, table.lines[rows], keys, years, periods, cells), aside
 
 
 def _of_year_columns(table: Table) -> tuple[Table, dict[str, str]] | None:
+    """Unfold a table with one column per year."""
     first, *rest = table.columns
-    if len(table) > 60 or not (first.is_text or first.role in (Role.MONTH, Role.WEEK)):
+    if len(table) > _MAX_PERIOD_ROWS or not (
+        first.is_text or first.role in (Role.MONTH, Role.WEEK)
+    ):
         return None
     years = _years([column.name if column.named else "" for column in rest])
     dated = ~np.isnan(years)
-    prefix = {Role.MONTH: "m", Role.WEEK: "w"}.get(first.role or Role.TIME, "") * (
-        not first.is_text
-    )
+    prefix = "" if first.is_text else "m" if first.role is Role.MONTH else "w"
     periods = _periods([prefix + first.text(row) for row in range(len(table))])
     if not periods or dated.sum() < 2 or (abs(np.diff(years[dated])) != 1).any():
         return None
-    kept = np.isin(range(len(table)), periods.places)
-    _leave_out(table, ~kept, periods.unit)
-    table = table.take(kept)
-    cells = np.array([table.numbers(table.columns[at + 1]) for at in np.flatnonzero(dated)])
-    aside = {first.name: periods.unit} | {rest[at].name: "no year" for at in np.flatnonzero(~dated)}
+    table = _only_rows(table, np.isin(range(len(table)), periods.positions), periods.unit)
+    cells = np.array([table.numbers(table.columns[1 + index]) for index in np.flatnonzero(dated)])
+    aside = {first.name: periods.unit} | {rest[i].name: "no year" for i in np.flatnonzero(~dated)}
     return _series(table, np.tile(table.lines, len(cells)), [], years[dated], periods, cells), aside
 
 
 def _series(
     table: Table, lines: Array, keys: list[Column], years: Array, periods: _Periods, cells: Array
 ) -> Table:
-    """`cells` has one row per year."""
-    turned = np.append(0, np.cumsum(np.diff(periods.numbers) < 0))
-    year, number = (years[:, None] + turned).ravel(), np.tile(periods.numbers, len(years))
-    values, times = cells.ravel(), year * 54 + number
+    """The table of year, period and value for `cells`, which has one row per year or season."""
+    next_year = np.append(0, np.cumsum(np.diff(periods.numbers) < 0))
+    year, number = (years[:, None] + next_year).ravel(), np.tile(periods.numbers, len(years))
+    values, times = cells.ravel(), year * 54 + number  # only their order matters
     filled = ~np.isnan(values)
     if filled.sum() < 2:
-        raise DataError("It holds no values, only empty cells. Export it again.")
+        raise DataError(NO_VALUES)
     kept = (times >= times[filled].min()) & (times <= times[filled].max())
     kept &= (number < 53) | np.isin(times, times[filled])  # most years have no week 53
     columns = [Column("year", year), Column(periods.unit, number * 1.0), Column("value", values)]
-    text = (
+    table.notes.on_layout(
         f"The table is taken as one series over years and {periods.unit}s. To make a process of each "
-        "column, give dim_order='sp'."
+        "column, give dim_order='sp'.",
+        dim_order="sp",
     )
-    table.notes.append(Note(text, "layout-assumed", "info").advising(dim_order="sp"))
     order = np.flatnonzero(kept)[np.argsort(times[kept], kind="stable")]
     return Table(
         [*keys, *columns], lines, line_word=table.line_word, notes=table.notes, others=table.others
     ).take(order)
 
 
-def _leave_out(table: Table, rows: Array, what: str) -> None:
-    if rows.any():
-        places = ", ".join(table.place(row) for row in np.flatnonzero(rows)[:6].tolist())
-        text = f"Rows that are no {what}'s values are left out: {places}."
-        table.notes.append(Note(text, "left-out-on-reading", "info"))
-        table.others[f"of no {what}"] += int(rows.sum())
+def _only_rows(table: Table, kept: Array, unit: str) -> Table:
+    locations = ", ".join(map(table.location, np.flatnonzero(~kept)[:6]))
+    text = f"Rows that are no {unit}'s values are left out: {locations}."
+    return table.without(~kept, f"of no {unit}", text)
 
 
 def _years(texts: Sequence[str]) -> Array:
     """Each year, or the one in which a season such as 2016/17 starts; else NaN."""
     years = np.full(len(texts), np.nan)
-    for at, text in enumerate(texts):
+    for index, text in enumerate(texts):
         if not (match := _YEAR.fullmatch(text)) or (year := int(match[1])) >= 2200:
             continue
         if match[2] is None or int(match[2]) == (year + 1) % 100:
-            years[at] = year if year > 99 else year + (2000 if year < 69 else 1900)
-    return years
+            years[index] = year
+    return full_years(years)
 
 
 def _periods(names: Sequence[str]) -> _Periods | None:
     """The longest run of names that are months, weeks or quarters in their order."""
     words = [words_of(name) for name in names]
     initials = "".join(word[0] if re.fullmatch(r"[a-z]( \d)?", word) else " " for word in words)
-    if (at := initials.find("jfmamjjasond")) >= 0:
-        return _Periods("month", range(at, at + 12), np.arange(1, 13))
-    by_name = [month_number(word) if word.isalpha() else np.nan for word in words]
-    readings = [("month", by_name, _FEWEST["month"])]
-    for unit, prefix in _PREFIXES.items():
-        readings.append((unit, _numbered(words, f"(?:{prefix}) ?"), _FEWEST[unit]))
-    readings += [(unit, _numbered(words, "x?"), _CYCLES[unit]) for unit in ("week", "month")]
+    if (start := initials.find(_INITIALS)) >= 0:
+        return _Periods("month", range(start, start + 12), np.arange(1, 13))
+    by_name = np.array([month_number(word) if word.isalpha() else np.nan for word in words])
+    readings = [("month", by_name, _PERIODS["month"][2])]
+    for unit, (_, prefix, fewest) in _PERIODS.items():
+        readings.append((unit, numbers_in(words, f"(?:{prefix}) ?([0-9]{{1,3}})"), fewest))
+    bare = numbers_in(words, "x?([0-9]{1,3})")  # R puts an X before a number
+    readings += [("week", bare, 52), ("month", bare, 12)]
     for unit, numbers, fewest in readings:
-        cycle = _CYCLES[unit]
-        if any(number > cycle + (unit == "week") for number in numbers):
+        cycle = _PERIODS[unit][0]
+        if (numbers > (53 if unit == "week" else cycle)).any():
             continue
-        runs = (_run(numbers, start, cycle) for start in range(len(numbers)))
-        run = max(runs, key=len, default=range(0))
-        own = np.array(numbers)[run]
-        # S1 to S20 are more often subjects than weeks.
-        if len(run) >= fewest and (
-            numbers is by_name or own.max() >= cycle or (unit == "week" and words[run[0]][0] != "s")
-        ):
-            return _Periods(unit, run, own)
+        run = max((_run(numbers, start, cycle) for start in range(len(numbers))), key=len)
+        if len(run) < fewest:
+            continue
+        plainly_weeks = unit == "week" and words[run[0]][0] != "s"  # S1 to S20 may be subjects
+        if numbers is by_name or numbers[run].max() >= cycle or plainly_weeks:
+            return _Periods(unit, run, numbers[run])
     return None
 
 
-def _numbered(words: Sequence[str], prefix: str) -> list[float]:
-    matches = (re.fullmatch(rf"{prefix}([0-9]{{1,3}})", word) for word in words)
-    return [float(match[1]) if match else np.nan for match in matches]
-
-
-def _run(numbers: Sequence[float], start: int, cycle: int) -> range:
-    stop = start + (numbers[start] >= 1)
+def _run(numbers: Array, start: int, cycle: int) -> range:
+    """The positions from `start` on whose numbers count up, for at most one year."""
+    stop = start + int(numbers[start] >= 1)
     while start < stop < len(numbers) and numbers[stop] != numbers[start]:
         last = numbers[stop - 1]
         if numbers[stop] != last + 1 and not (last >= cycle and numbers[stop] == 1):

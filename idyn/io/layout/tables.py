@@ -2,27 +2,32 @@
 
 import dataclasses
 import re
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ...core.base.arrays import is_a
 from ...core.base.errors import DataError, FileError, SettingsError
-from ...core.base.note import Note
 from ...core.recording.given.foreign import dated
 from ..found import Found, distinct
 from ..options import ReadOptions
 from ..table.cells import Sort, sort_of
+from ..table.dates import numbers_in
 from ..table.roles import CALENDAR, names_total, words_of
-from ..table.table import Column, Table, from_arrays, parsed
-from .blocks import in_blocks
+from ..table.table import CLEARLY_LONGER, NO_VALUES, Column, Table, from_arrays, parsed
+from .arrangement import with_block_dividers
 from .calendar import unfolded
 from .signal_tables import read_signal_table
-from .spike_tables import like_spike_times, read_spike_table
-from .timeline import holds_stamps
+from .spike_detection import like_spike_times
+from .spike_tables import read_spike_table
 
-#: An axis that is this many times as long as the other can only be time.
-CLEARLY_LONGER = 10
+#: A last value can equal the sum of a few others by chance, but hardly that of more than five.
+_MIN_SUMMANDS = 6
+#: With fewer columns, numbers in a header are more often channels than weeks or years.
+_MIN_NUMBERED_SAMPLES = 8
+#: A table without a header and with fewer columns than this has its time running down.
+_MIN_BARE_SAMPLES = 10
 
 
 def read_table(table: Table, options: ReadOptions) -> Found:
@@ -39,26 +44,26 @@ def read_table(table: Table, options: ReadOptions) -> Found:
         )
     if options.na_values:
         table = dataclasses.replace(table, columns=[_emptied(c, options) for c in table.columns])
-    table = in_blocks(_without_totals(_trimmed(table)), options)
-    n_rows, n_columns, word = len(table), len(table.columns), table.line_word
+    table = with_block_dividers(_without_totals(_trimmed(table)), options)
+    n_rows, n_columns = len(table), len(table.columns)
+    came_transposed = table.line_word == "column"  # as very long lines of text do
+    transposed_order = options.dim_order and options.dim_order[::-1]
     aside: dict[str, str] = {}
-    if word == "column":  # it was turned as it was parsed
-        options = options.replace(dim_order=options.dim_order and options.dim_order[::-1])
-        table.notes += _on_rows_as_processes(sum(not c.named for c in table.columns), options)
+    if came_transposed:
+        options = options.replace(dim_order=transposed_order)
+        _note_rows_as_processes(table, sum(not c.named for c in table.columns), options)
     elif calendar := unfolded(table, options):
-        (table, aside), n_rows = calendar, len(set(calendar[0].lines))
+        table, aside = calendar
+        n_rows = len(set(table.lines))
     elif _runs_across(table, options):
-        order = options.dim_order and options.dim_order[::-1]
         aside = {c.name: "totals" for c in table.columns if names_total(c.name)}
-        table, options = _transposed(table), options.replace(dim_order=order)
-    found = read_spike_table(table, options) or read_signal_table(table, options)
-    found.aside = aside or found.aside
-    counts = [f"{count:,} {what}" for what, count in table.others.items() if count > 0]
-    rows, columns = ("Columns", "rows") if word == "column" else ("Rows", "columns")
-    found.account = ", ".join(
-        [f"{rows}: {n_rows:,} with values in {n_columns:,} {columns}", *counts]
-    )
-    return found
+        table, options = _transposed(table), options.replace(dim_order=transposed_order)
+    result = read_spike_table(table, options) or read_signal_table(table, options)
+    result.aside = aside or result.aside
+    rows, columns = ("Columns", "rows") if came_transposed else ("Rows", "columns")
+    others = "".join(f", {count:,} {kind}" for kind, count in table.others.items() if count > 0)
+    result.account = f"{rows}: {n_rows:,} with values in {n_columns:,} {columns}{others}"
+    return result
 
 
 def from_frame(frame: Any) -> Table:
@@ -79,7 +84,7 @@ def from_frame(frame: Any) -> Table:
 
 
 def _emptied(column: Column, options: ReadOptions) -> Column:
-    """With gaps for the words of `na_values`. Its numbers wait until times and labels are known."""
+    """The column with gaps for the words in `na_values`. Numbers in it apply later, to values only."""
     if column.texts is None:
         return column
     coded = np.isin(column.texts, np.array(options.na_words, object))
@@ -90,119 +95,112 @@ def _emptied(column: Column, options: ReadOptions) -> Column:
 
 
 def _trimmed(table: Table) -> Table:
-    """Without the empty rows and columns around it."""
-    columns = [column for column in table.columns if column.named or column.filled.any()]
-    if table.widths is not None:
-        kept = np.cumsum([column.named or column.filled.any() for column in table.columns])
-        table = dataclasses.replace(table, widths=np.append(0, kept)[table.widths])
-    table = dataclasses.replace(table, columns=columns)
+    """The table without its empty unnamed columns, and the empty rows above and below it."""
+    kept = [column.named or column.filled.any() for column in table.columns]
+    widths = None if table.widths is None else np.cumsum([0, *kept])[table.widths]
+    table = dataclasses.replace(table, columns=list(compress(table.columns, kept)), widths=widths)
     empty = table.empty_rows()
     if empty.all():
-        raise DataError("It holds no values, only empty cells. Export it again.")
+        raise DataError(NO_VALUES)
     table.others["blank"] += int(empty.argmin() + empty[::-1].argmin())
     return table.take(slice(empty.argmin(), len(table) - empty[::-1].argmin()))
 
 
 def _without_totals(table: Table) -> Table:
-    total = np.zeros(len(table), bool)
-    labels = [column for column in table.columns[:3] + table.columns[-3:] if len(column.words)]
-    for column in labels:
+    """The table without the rows at its top or bottom that sum up the others."""
+    is_total = np.zeros(len(table), bool)
+    for column in table.columns[:3] + table.columns[-3:]:  # labels stand at either side
         outer = {*column.words[:2], *column.words[-3:]}
         rows = [row for row in outer if names_total(column.text(row))]
         if rows and np.count_nonzero(column.texts == column.text(rows[0])) == 1:
-            total[rows] = True
-    total[-1] |= len(table) > 8 and _ends_in_sums(table)
-    if not total.any() or total.all():
+            is_total[rows] = True
+    is_total[-1] |= len(table) > 8 and _ends_in_sums(table)
+    if not is_total.any() or is_total.all():
         return table
-    places = " and ".join(table.place(row) for row in np.flatnonzero(total).tolist())
-    table.notes.append(Note(f"The totals in {places} are left out.", "left-out-on-reading", "info"))
-    table.others["totals"] += int(total.sum())
-    return _trimmed(table.take(~total))
+    locations = " and ".join(map(table.location, np.flatnonzero(is_total).tolist()))
+    return _trimmed(table.without(is_total, "totals", f"The totals in {locations} are left out."))
 
 
 def _ends_in_sums(table: Table) -> bool:
-    sums = 0
+    """Whether each number in the last row is the sum of its column."""
+    beyond_chance = False
     for column in table.columns:
-        last = column.numbers[-1]
+        rest, last = column.numbers[:-1], column.numbers[-1]
         if np.isfinite(last):
-            rest = column.numbers[:-1]
             if not np.isclose(rest.sum(where=np.isfinite(rest)), last, rtol=1e-6, atol=0):
                 return False
-            sums += bool(np.count_nonzero(np.nan_to_num(rest)) > 5 and last != 0)
-    return sums > 0
+            beyond_chance |= bool(last and np.count_nonzero(np.nan_to_num(rest)) >= _MIN_SUMMANDS)
+    return beyond_chance
+
+
+def _value_columns(table: Table) -> list[Column]:
+    return [c for c in table.columns if not c.is_text and not names_total(c.name)]
+
+
+def _named_by_dates(columns: list[Column]) -> list[Column]:
+    return [column for column in columns if column.named and sort_of(column.name) is Sort.STAMP]
 
 
 def _runs_across(table: Table, options: ReadOptions) -> bool:
     """Whether time runs along the rows."""
     if options.dim_order:
         return options.dim_order in ("ps", "rs")
-    numeric = [c for c in table.columns if not c.is_text and not names_total(c.name)]
-    stamped = sum(column.named and sort_of(column.name) is Sort.STAMP for column in numeric[-50:])
-    if stamped > 2 and 2 * stamped > len(numeric[-50:]):
+    columns = _value_columns(table)
+    last = columns[-50:]  # the first ones may describe each row
+    if len(_named_by_dates(last)) > max(2, len(last) / 2):
         return True
-    if _counts_across(table, numeric):
-        table.notes.append(
-            Note(
-                "Each row is taken as a process, and the numbered columns as its samples. If that is "
-                "wrong, give dim_order='sp'.",
-                "layout-assumed",
-                "info",
-            ).advising(dim_order="sp")
+    if _counts_across(table, columns):
+        table.notes.on_layout(
+            "Each row is taken as a process, and the numbered columns as its samples. If that is "
+            "wrong, give dim_order='sp'.",
+            dim_order="sp",
         )
         return True
-    if any(column.named for column in numeric) or len(numeric) < 10 or len(numeric) <= len(table):
+    if any(c.named for c in columns) or len(columns) < max(_MIN_BARE_SAMPLES, len(table) + 1):
         return False
-    rows = np.array([column.numbers for column in numeric]).T
-    trains = all(like_spike_times(row) for row in rows)
+    rows = np.array([column.numbers for column in columns]).T
+    rows_are_trains = all(map(like_spike_times, rows))
     padded = np.isnan(rows[:, -1]).any()
-    if not (trains and padded) and all(like_spike_times(column.numbers) for column in numeric):
-        trains = len(table) < 4  # so few numbers are sorted by chance
-        if not trains:
+    if not (rows_are_trains and padded) and all(map(like_spike_times, rows.T)):
+        if len(table) > 3:  # shorter columns are sorted by chance
             return False
-    if not trains and len(numeric) < CLEARLY_LONGER * len(table):
+    elif not rows_are_trains and len(columns) < CLEARLY_LONGER * len(table):
         raise SettingsError(
-            f"It has {len(table)} rows of {len(numeric)} numbers and no header. Give dim_order: "
+            f"It has {len(table)} rows of {len(columns)} numbers and no header. Give dim_order: "
             "'sp' if each column is a process, 'ps' if each row is, 'sr' or 'rs' for trials."
         ).advising("dim_order")
-    table.notes += _on_rows_as_processes(len(table), options)
+    _note_rows_as_processes(table, len(table), options)
     return True
 
 
-def _on_rows_as_processes(count: int, options: ReadOptions) -> list[Note]:
-    text = f"Each of the {count} rows is taken as a process. If not, give dim_order."
-    note = Note(text, "layout-assumed", "info").advising("dim_order")
-    return [note] if count > 1 and not options.dim_order else []
+def _note_rows_as_processes(table: Table, count: int, options: ReadOptions) -> None:
+    if count > 1 and not options.dim_order:
+        table.notes.on_layout(
+            f"Each of the {count} rows is taken as a process. If not, give dim_order.", "dim_order"
+        )
 
 
-def _counts_across(table: Table, numeric: list[Column]) -> bool:
-    """Whether rows with names of their own stand under the numbers of weeks or years."""
+def _counts_across(table: Table, columns: list[Column]) -> bool:
+    """Whether rows with distinct names stand under the numbers of weeks or years."""
     first = table.columns[0]
-    if not first.is_text or first.role in CALENDAR or holds_stamps(first) or len(numeric) < 8:
+    if not first.is_text or first.role in CALENDAR or first.holds_stamps:
         return False
-    numbers = [re.fullmatch(r"(?:k?w|week|x)? ?([0-9]{1,6})", words_of(c.name)) for c in numeric]
-    counted = [int(match[1]) for match in numbers if match]
+    names = [words_of(column.name) if column.named else "" for column in columns]
+    numbers = numbers_in(names, r"(?:k?w|week|x)? ?([0-9]{1,6})")
+    counted = len(numbers) >= _MIN_NUMBERED_SAMPLES and bool((np.diff(numbers) == 1).all())
     labels = first.groups[1]
-    serial = len({re.sub(r"\d", "", label) for label in labels}) == 1 and len(table) > len(numeric)
-    return (
-        all(column.named for column in numeric)
-        and len(counted) == len(numeric)
-        and bool((np.diff(counted) == 1).all())
-        and len(labels) == len(table)
-        and not serial
-    )
+    # Many rows called t1, t2, ... are the samples.
+    serial = len({re.sub(r"\d", "", label) for label in labels}) == 1 and len(table) > len(columns)
+    return counted and len(labels) == len(table) and not serial
 
 
 def _transposed(table: Table) -> Table:
-    columns = table.columns
-    stamped = [c for c in columns if c.named and sort_of(c.name) is Sort.STAMP]
-    labels = [c for c in columns if c.is_text]
-    samples = (
-        stamped
-        if len(stamped) > 2
-        else [c for c in columns if not c.is_text and not names_total(c.name)]
-    )
-    if len(stamped) <= 2 and any(c.named for c in samples) and not samples[0].named:
-        labels, samples = [*labels, samples[0]], samples[1:]
+    """The table with a column for each row, named by the text in that row."""
+    dated = _named_by_dates(table.columns)
+    samples = dated if len(dated) > 2 else _value_columns(table)
+    labels = [column for column in table.columns if column.is_text]
+    if any(column.named for column in samples) and not samples[0].named:
+        labels.append(samples.pop(0))
     if not samples:
         raise DataError("It has no column of numbers. Check dim_order.").advising("dim_order")
     rows = np.array([table.numbers(column) for column in samples]).T
@@ -210,10 +208,9 @@ def _transposed(table: Table) -> Table:
     for label in labels:
         if len(set(names)) < len(names) or not all(names):
             names = [f"{name} {label.text(row)}".strip() for row, name in enumerate(names)]
-    unique = distinct(name or str(row) for row, name in enumerate(names))
-    across = [Column(name, row, named=bool(labels)) for name, row in zip(unique, rows, strict=True)]
-    if samples is stamped:
-        name = distinct([*unique, "date"])[-1]
-        across.insert(0, parsed(name, [column.name for column in samples]))
+    names = distinct(name or str(row) for row, name in enumerate(names))
+    columns = [Column(name, row, named=bool(labels)) for name, row in zip(names, rows, strict=True)]
+    if samples is dated:
+        columns.insert(0, parsed(distinct([*names, "date"])[-1], [c.name for c in dated]))
     lines = np.arange(1, len(samples) + 1)
-    return Table(across, lines, line_word="column", notes=table.notes, others=table.others)
+    return Table(columns, lines, line_word="column", notes=table.notes, others=table.others)

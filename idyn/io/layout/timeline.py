@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,26 +15,30 @@ from ...core.recording.time.clock import date_grid, regular_grid
 from ..found import Step
 from ..options import ReadOptions
 from ..selecting import chosen
-from ..table.cells import Sort, sort_of
-from ..table.dates import (
-    DAY,
-    ISO_DATE,
-    clock_seconds,
-    date_readings,
-    day_seconds,
-    iso_seconds,
-    month_number,
-    periods,
-    week_ordinals,
-)
-from ..table.roles import CALENDAR, Role, time_unit_of, words_of
+from ..table import dates
+from ..table.dates import DAY
+from ..table.notes import Notes
+from ..table.roles import CALENDAR, Role, words_of
 from ..table.table import Column, Table, is_whole
 
-DATES = "dates"  # the unit of seconds since 1970
+#: The unit of times that are seconds since 1970.
+DATES = "dates"
+#: So many values do not rise by chance, and are a clock or a running sum whatever their name.
+LONG_RISE = 20
 
-_LONG_RAMP = 20
+#: How far rounding may move a clock's times from a straight line, in steps.
+_RAMP_TOLERANCE = 0.2
+#: A clock turns back only when a trial starts, so at most once for every five steps ahead.
+_MAX_REVERSALS = 0.2
+#: Excel's serial number of 1 January 1970.
+_EXCEL_1970 = 25569
+#: Serial numbers that pass as dates: 1954 to 2091, and from 1927 in a column named as a date.
+_FIRST_SERIAL, _FIRST_NAMED_SERIAL, _LAST_SERIAL = 20_000, 10_000, 70_000
+#: Numbers that pass as seconds since 1970: the years 1995 to 2096.
+_UNIX_TIMES = (8e8, 4e9)
+_WEEKS_PER_YEAR = 52.18
 _CLOCK_WORD = re.compile(r"\b(times?|zeit|bin|frames?|samples?|index|secs?|seconds|ms|t)\b")
-_EXCEL_DAYS_BEFORE_1970 = 25569
+#: For columns that count time: the unit, and the number after which they start again.
 _COUNTED = {
     Role.WEEK: ("weeks", 52),
     Role.MONTH: ("months", 12),
@@ -50,12 +54,13 @@ _COUNTED = {
 class Timeline:
     """Each row's time."""
 
+    #: The source of the times, as the subject of a message.
     what: str
     times: Array
     unit: str | None
     #: After this much the times start again, as weeks do without their year; 0 if never.
     cycle: float = 0
-    note: Note | None = None
+    notes: Notes = dataclasses.field(default_factory=Notes)
 
     @property
     def is_plain_clock(self) -> bool:
@@ -63,183 +68,166 @@ class Timeline:
         return not self.cycle and self.unit not in (DATES, "weeks", "months")
 
     def grid(self, rows: Array, table: Table) -> tuple[Step, Array]:
-        """The step, and the place in time of each of `rows`, whose times differ."""
+        """The time step, and the sample index of each of `rows`, whose times differ."""
 
-        def place(at: int) -> str:
-            return table.place(rows[at])
+        def location(index: int) -> str:
+            return table.location(rows[index])
 
         if self.unit == DATES:
-            size, unit, places = date_grid(self.times[rows], self.what, place)
-            return Step(size, unit), places
-        size, places = regular_grid(self.times[rows], self.what, place)
-        return (Step() if self.unit == "samples" else Step(size, self.unit)), places
+            size, unit, samples = date_grid(self.times[rows], self.what, location)
+            return Step(size, unit), samples
+        size, samples = regular_grid(self.times[rows], self.what, location)
+        return (Step() if self.unit == "samples" else Step(size, self.unit)), samples
 
-    def unwound(self) -> "Timeline":
-        """Cyclic times counted through, in the order of the rows."""
+    def unwrapped(self) -> "Timeline":
+        """The timeline with a cycle added each time that the times start again."""
         steps = np.diff(self.times)
         sign = -1 if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0) else 1
-        turns = sign * steps < -self.cycle / 2
+        wraps = sign * steps < -self.cycle / 2
         long_year = (np.maximum(self.times[:-1], self.times[1:]) == 53) & (self.unit == "weeks")
-        added = np.cumsum(np.where(turns, sign * (self.cycle + long_year), 0))
+        added = np.cumsum(np.where(wraps, sign * (self.cycle + long_year), 0))
         return dataclasses.replace(self, times=self.times + np.append(0, added), cycle=0)
 
 
 def is_ramp(values: Array, shortest: int = 3) -> bool:
     """Whether `values` rise by one step throughout, as a clock or a counter does."""
-    if len(values) < shortest or not values[0] < values[1] < values[2] or np.isnan(values).any():
+    if len(values) < shortest or not values[0] < values[1] < values[2]:
         return False
     step = (values[-1] - values[0]) / (len(values) - 1)
     straight = values[0] + step * np.arange(len(values))
-    return bool(step > 0 and np.abs(values - straight).max() < 0.2 * step)
+    return bool(np.abs(values - straight).max() < _RAMP_TOLERANCE * step)
+
+
+def given_time_column(columns: Sequence[Column], options: ReadOptions) -> Column | None:
+    """The column that the option `time_column` names."""
+    if options.time_column is None or options.time_column == "none":
+        return None
+    return columns[chosen([column.name for column in columns], [options.time_column])[0]]
 
 
 def clock_columns(table: Table, options: ReadOptions) -> dict[str, Role]:
     """The columns that tell the time or count the rows, by name."""
-    found = {}
-    for column in table.columns:
-        role = column.role
-        if holds_stamps(column):
-            found[column.name] = role if role in CALENDAR and role else Role.DATE
-        elif role in CALENDAR or role is Role.INDEX:
-            if role and _can_be(role, column, table):
-                found[column.name] = role
-        elif role is Role.TRIAL or words_of(column.name) in ("id", "n"):
-            if is_ramp(column.numbers):  # one row per trial
-                found[column.name] = Role.INDEX
-        elif not column.named and _is_unnamed_clock(column, table):
-            counts = any(other.named for other in table.columns) and is_whole(column.numbers)
-            found[column.name] = Role.INDEX if counts else Role.TIME
-        elif _CLOCK_WORD.search(words_of(column.name)) and is_ramp(column.numbers, _LONG_RAMP):
-            found[column.name] = Role.TIME
-    found |= _unnamed_weeks(table)
-    if options.time_column not in (None, "none"):
-        (at,) = chosen([column.name for column in table.columns], [options.time_column or ""])[:1]
-        name = table.columns[at].name
-        found[name] = found[name] if found.get(name) in CALENDAR else Role.TIME
-    return found
+    roles = {c.name: role for c in table.columns if (role := _clock_role(c, table))}
+    roles |= _unnamed_weeks(table)
+    given = given_time_column(table.columns, options)
+    if given and roles.get(given.name) not in CALENDAR:
+        roles[given.name] = Role.TIME
+    return roles
 
 
 def timelines(table: Table, roles: dict[str, Role], options: ReadOptions) -> Iterator[Timeline]:
-    """The ways to tell each row's time, the most telling first."""
+    """The ways to tell each row's time, the most informative first."""
     if options.time_column == "none":
         return
-    columns = [column for column in table.columns if column.name in roles]
-    if options.time_column is not None:
-        (at,) = chosen([column.name for column in table.columns], [options.time_column])[:1]
-        columns = [table.columns[at]]
-    plain: dict[Role, Column] = {}
-    written: list[Timeline] = []
-    for column in columns:
-        line = _written(column, roles[column.name], table)
-        if line:
-            written.append(line)
-        elif not column.is_text or _counts(column) is not None:
-            plain.setdefault(roles[column.name], column)
-        elif options.time_column or holds_stamps(column):
-            table.notes.append(
-                Note(
-                    f"The times in column {column.name!r}, such as {column.text(0)!r}, are not "
-                    "understood. Write them as 2024-01-31 13:05:00.",
-                    "rows-taken-in-order",
-                )
+    given = given_time_column(table.columns, options)
+    counters: dict[Role, Column] = {}
+    stamped: list[Timeline] = []
+    for column in [given] if given else [c for c in table.columns if c.name in roles]:
+        if timeline := _from_stamps(column, roles[column.name], table):
+            stamped.append(timeline)
+        elif not column.is_text or _numbers_in_words(column) is not None:
+            counters.setdefault(roles[column.name], column)
+        elif given or column.holds_stamps:
+            text = (
+                f"The times in column {column.name!r}, such as {column.text(0)!r}, are not "
+                "understood. Write them as 2024-01-31 13:05:00."
             )
-    yield from _dated(written, plain, table)
+            table.notes.append(Note(text, "rows-taken-in-order"))
+    yield from _from_calendar(stamped, counters, table)
     for role in (Role.TIME, Role.DATE, *_COUNTED, Role.INDEX):
-        if role in plain and (role is not Role.INDEX or plain[role].named):
-            yield _counted(plain[role], role, table)
+        if role in counters and (role is not Role.INDEX or counters[role].named):
+            yield _from_numbers(counters[role], role, table)
 
 
-def holds_stamps(column: Column) -> bool:
-    """Whether a column holds dates, weeks or times of day as text."""
-    if not column.is_text:
-        return False
-    rows = column.words[:: max(1, len(column.words) // 20)]
-    return 2 * sum(sort_of(column.text(row)) is Sort.STAMP for row in rows) > len(rows)
+def _clock_role(column: Column, table: Table) -> Role | None:
+    """How a column tells the time, by its name and its content."""
+    role, words = column.role, words_of(column.name)
+    if column.holds_stamps:
+        return role if role in CALENDAR else Role.DATE
+    if role in CALENDAR or role is Role.INDEX:
+        return role if column.is_text or _runs_like_clock(column) else None
+    if role is Role.TRIAL or words in ("id", "n"):
+        return Role.INDEX if is_ramp(column.numbers) else None  # it only numbers the rows
+    if not column.named and _is_unnamed_clock(column, table):
+        return Role.INDEX if table.has_header and column.is_whole else Role.TIME
+    return Role.TIME if _CLOCK_WORD.search(words) and is_ramp(column.numbers, LONG_RISE) else None
 
 
-def _can_be(role: Role, column: Column, table: Table) -> bool:
+def _runs_like_clock(column: Column) -> bool:
     """Names such as T, step or day also stand above measurements, which wander up and down."""
-    if column.is_text:
-        return True
-    values = column.numbers[:100_000][column.filled[:100_000]]
+    values = column.numbers[:100_000][column.filled[:100_000]]  # the start is enough to tell
     steps = np.diff(values)
-    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    if min(rises, falls) <= 0.2 * max(rises, falls) and (rises or falls or len(column.name) > 2):
-        return role is not Role.INDEX or is_whole(values)
-    if role is Role.INDEX or words_of(column.name) in ("t", "ts", "ms", "second", "period"):
-        return is_ramp(np.unique(values)) and len(np.unique(values)) == len(values)
-    return role in (Role.TIME, Role.DATE) or is_whole(values)
+    fewer, more = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
+    if fewer <= _MAX_REVERSALS * more and (more or len(column.name) > 2):
+        return column.role is not Role.INDEX or is_whole(values)
+    if column.role is Role.INDEX or words_of(column.name) in ("t", "ts", "ms", "second", "period"):
+        return is_ramp(np.sort(values)) and len(np.unique(values)) == len(values)
+    return column.role in (Role.TIME, Role.DATE) or is_whole(values)
 
 
 def _unnamed_weeks(table: Table) -> dict[str, Role]:
     """A year beside the weeks that it counts through, in a table without a header."""
     for pair in itertools.pairwise(table.columns):
         for year, week in (pair, pair[::-1]):
-            if not (year.named or week.named) and 1800 < year.numbers[0] < 2200:
-                turns = np.diff(year.numbers) == 1
-                counting = np.where(turns, week.numbers[1:], np.diff(week.numbers)) == 1
-                if counting.all() and turns.any() and week.numbers.max() in (52, 53):
+            if not (year.named or week.named) and dates.are_years(year.numbers[:1]):
+                new_year = np.diff(year.numbers) == 1
+                counting = np.where(new_year, week.numbers[1:], np.diff(week.numbers)) == 1
+                if counting.all() and new_year.any() and week.numbers.max() in (52, 53):
                     return {year.name: Role.YEAR, week.name: Role.WEEK}
     return {}
 
 
 def _is_unnamed_clock(column: Column, table: Table) -> bool:
-    if any(other.named for other in table.columns):  # the index of pandas or R
-        steps = np.diff(column.numbers)
-        first = column is table.columns[0]
-        return is_ramp(column.numbers) or (first and bool(len(steps)) and (steps > 0).mean() > 0.9)
-    return is_ramp(column.numbers, _LONG_RAMP) and not all(
-        is_ramp(other.numbers) for other in table.columns
-    )
+    if table.has_header:  # the index of pandas or R, which starts again where frames were joined
+        is_first = column is table.columns[0] and len(table) > 1
+        return is_ramp(column.numbers) or (is_first and (np.diff(column.numbers) > 0).mean() > 0.9)
+    return is_ramp(column.numbers, LONG_RISE) and not all(is_ramp(c.numbers) for c in table.columns)
 
 
-def _written(column: Column, role: Role, table: Table) -> Timeline | None:
+def _from_stamps(column: Column, role: Role, table: Table) -> Timeline | None:
     """The times of a column of dates, of weeks with their year, or of times of day."""
     what = f"Column {column.name!r}"
-    if not column.is_text:
-        low, high = np.fmin.reduce(column.numbers), np.fmax.reduce(column.numbers)
-        compact = role in (Role.WEEK, Role.MONTH, Role.DATE) and low > 180000 and high < 220000
-        pointed = role in (Role.WEEK, Role.MONTH) and low > 1800 and high < 2200
-        if not (compact or pointed or (role is Role.DATE and low > 18e6 and high < 22e6)):
-            return None
+    # Numbers can be stamps too, if they begin with a year: 2024.05, 202405 or 20240131.
+    scales = {Role.WEEK: (1, 100), Role.MONTH: (1, 100), Role.DATE: (100, 10_000)}.get(role, ())
+    if not (column.is_text or any(dates.are_years(column.numbers / scale) for scale in scales)):
+        return None
     if (seconds := _distinct_iso_dates(column)) is not None:
         return Timeline(what, seconds, DATES)
     codes, texts = table.groups(column)
-    if period := periods(texts):
-        years, numbers, letter = period[0][codes], period[1][codes], period[2]
-        if letter == "w" or (not letter and (role is Role.WEEK or numbers.max() > 12)):
+    if period := dates.periods(texts):
+        years, numbers, unit = period[0][codes], period[1][codes], period[2]
+        if unit == "w" or (not unit and (role is Role.WEEK or numbers.max() > 12)):
             return _weeks(what, years, numbers)
-        return Timeline(what, 12.0 * years + numbers * (3 if letter == "q" else 1), "months")
-    if (seconds := clock_seconds(texts)) is not None:
+        return Timeline(what, 12.0 * years + numbers * (3 if unit == "q" else 1), "months")
+    if (seconds := dates.clock_seconds(texts)) is not None:
         return Timeline(what, seconds[codes], "s", cycle=DAY)
-    readings = date_readings(texts)
-    if not readings or all(np.isnan(times).mean() > 0.5 for times in readings.values()):
+    readings = dates.date_readings(texts)
+    if all(np.isnan(times).mean() > 0.5 for times in readings.values()):
         return None
-    ranked = sorted(readings, key=lambda order: _disorder(readings[order]))
-    times = readings[ranked[0]][codes]
+    disorder = {order: _disorder(seconds) for order, seconds in readings.items()}
+    best, *others = sorted(readings, key=disorder.__getitem__)
+    times = readings[best][codes]
     if np.isnan(times).any():
         row = int(np.isnan(times).argmax())
         raise DataError(
-            f"{what} holds {column.text(row)!r} in {table.place(row)}, which is not a date like "
+            f"{what} holds {column.text(row)!r} in {table.location(row)}, which is not a date like "
             "the others. Correct or remove the row."
         )
-    note = None
-    if len(ranked) > 1 and "." not in texts[0][:3]:
-        rival = readings[ranked[1]]
-        if _disorder(rival) == _disorder(readings[ranked[0]]) and (rival[codes] != times).any():
-            note = Note(
-                f"Dates such as {texts[-1]} are read {ranked[0]}. If not, write 2024-01-31.",
-                "notation-assumed",
-                "info",
-            )
-    return Timeline(what, times, DATES, note=note)
+    timeline = Timeline(what, times, DATES)
+    tied = others and disorder[others[0]] == disorder[best]
+    # With points between the numbers, the day always comes first.
+    if tied and (readings[others[0]][codes] != times).any() and "." not in texts[0][:3]:
+        timeline.notes.on_notation(
+            f"Dates such as {texts[-1]} are read {best}. If not, write 2024-01-31."
+        )
+    return timeline
 
 
 def _distinct_iso_dates(column: Column) -> Array | None:
-    """The short way for a logger's time stamps, which grouping would not make fewer."""
+    """A shortcut for a logger's time stamps. They all differ, so grouping them would save nothing."""
     if column.texts is None or len(set(column.texts[:1000])) < 1000:
         return None
-    seconds = iso_seconds(column.texts) if re.match(ISO_DATE, column.text(0)) else None
+    seconds = dates.iso_seconds(column.texts) if re.match(dates.ISO_DATE, column.text(0)) else None
     return None if seconds is None or np.isnan(seconds).any() else seconds
 
 
@@ -251,108 +239,99 @@ def _disorder(seconds: Array) -> tuple[int, float]:
 
 
 def _weeks(what: str, years: Array, weeks: Array) -> Timeline:
-    # Around New Year, exports pair the week of one calendar with the year of another.
-    counted = Timeline(what, weeks.astype(float), "weeks", 52).unwound()
-    in_step = np.abs(years - years[0] - (counted.times - 26) / 52.18).max() < 1.1
+    # Around New Year, exports pair the week of one calendar with the year of another. So weeks
+    # that follow each other are trusted, as long as they stay within about a year of `years`.
+    counted = Timeline(what, weeks.astype(float), "weeks", 52).unwrapped()
+    in_step = np.abs(years - years[0] - (counted.times - 26) / _WEEKS_PER_YEAR).max() < 1.1
     if in_step and (np.diff(counted.times) == 1).all():
         return counted
-    return Timeline(what, week_ordinals(years, weeks), "weeks")
+    return Timeline(what, dates.week_ordinals(years, weeks), "weeks")
 
 
-def _counts(column: Column) -> Array | None:
+def _numbers_in_words(column: Column) -> Array | None:
     """The numbers in a column of texts such as KW 07, Q3, 2019/20 or March."""
-    import pandas as pd
-
     codes, texts = column.groups
-    digits = pd.Series(texts, dtype=object).str.extract(r"^\D{0,8}([0-9]{1,4})(?:/\d+|\D{0,8})$")[0]
-    values = digits.to_numpy(float)
+    values = dates.numbers_in(texts, r"\D{0,8}([0-9]{1,4})(?:/\d+|\D{0,8})")
     if np.isnan(values).any() and column.role is Role.MONTH:
-        values = np.array([month_number(text) for text in texts], float)
+        values = np.array([dates.month_number(text) for text in texts], float)
     return None if np.isnan(values).any() else np.append(values, np.nan)[codes]
 
 
-def _values(column: Column, table: Table) -> Array:
-    values = _counts(column) if column.is_text else None
+def _counter_values(column: Column, table: Table) -> Array:
+    """The numbers of a column that must tell the time in every row."""
+    values = _numbers_in_words(column) if column.is_text else None
     values = table.numbers(column) if values is None else values
     empty = np.isnan(values)
     if column.role is Role.YEAR and empty.any() and not empty[0]:  # written once, or merged cells
         return values[np.maximum.accumulate(np.where(empty, 0, np.arange(len(values))))]
     if empty.any():
         raise DataError(
-            f"Column {column.name!r} has no time in {table.place(int(empty.argmax()))}. Fill it "
-            "in, remove the row, or give time_column='none'."
+            f"Column {column.name!r} has no time in {table.first(empty)}. Fill it in, remove the "
+            "row, or give time_column='none'."
         ).advising(time_column="none")
     return values
 
 
-def _dated(written: list[Timeline], plain: dict[Role, Column], table: Table) -> Iterator[Timeline]:
-    """The times that are written out, or put together from several columns."""
+def _from_calendar(
+    stamped: list[Timeline], counters: dict[Role, Column], table: Table
+) -> Iterator[Timeline]:
+    """The times that are written as stamps, or put together from several columns."""
 
-    def values(*roles: Role) -> list[Array]:
-        return [_values(plain[role], table) for role in roles]
+    def values(role: Role) -> Array:
+        return _counter_values(counters[role], table)
 
     def what(*roles: Role) -> str:
-        return f"The time in {' and '.join(repr(plain[role].name) for role in roles)}"
+        return f"The time in {' and '.join(repr(counters[role].name) for role in roles)}"
 
-    dates = [line for line in written if line.unit == DATES]
+    days = [timeline for timeline in stamped if timeline.unit == DATES]
     calendar = (Role.YEAR, Role.MONTH, Role.DAY)
-    if all(role in plain for role in calendar):
-        seconds = day_seconds(*values(*calendar))
-        dates += [Timeline(what(*calendar), seconds, DATES)] * (not np.isnan(seconds).any())
-    of_day = [line.times for line in written if line.cycle == DAY][:1] or [
-        size * values(role)[0]
-        for role, size in ((Role.HOUR, 3600), (Role.MINUTE, 60), (Role.SECOND, 1))
-        if role in plain and dates
+    if all(role in counters for role in calendar):
+        seconds = dates.day_seconds(*map(values, calendar))
+        if not np.isnan(seconds).any():
+            days.append(Timeline(what(*calendar), seconds, DATES))
+    time_of_day = [timeline.times for timeline in stamped if timeline.cycle == DAY][:1] or [
+        seconds_in(_COUNTED[role][0]) * values(role)
+        for role in (Role.HOUR, Role.MINUTE, Role.SECOND)
+        if role in counters and days
     ]
-    for line in dates:
-        if of_day and not (line.times % DAY).any():
-            yield dataclasses.replace(line, times=line.times + sum(of_day))
-        yield line
-    yield from (line for line in written if line.unit != DATES)
-    if Role.YEAR not in plain:
+    for timeline in days:
+        if time_of_day and not (timeline.times % DAY).any():
+            yield dataclasses.replace(timeline, times=timeline.times + sum(time_of_day))
+        yield timeline
+    yield from (timeline for timeline in stamped if timeline.unit != DATES)
+    if Role.YEAR not in counters or np.ptp(years := values(Role.YEAR)) > 5000:  # no real years
         return
-    (years,) = values(Role.YEAR)
-    if np.ptp(years) > 5000:
-        return
-    if Role.WEEK in plain:
-        (weeks,) = values(Role.WEEK)
-        if weeks.min() >= 0 and weeks.max() <= 53:
-            if plain[Role.YEAR].is_text:  # a season, which need not start in week 1
-                years = years + (weeks < weeks[np.argmax(years != years[0])])
-            yield _weeks(what(Role.YEAR, Role.WEEK), years, weeks)
+    if Role.WEEK in counters and (weeks := values(Role.WEEK)).min() >= 0 and weeks.max() <= 53:
+        if counters[Role.YEAR].is_text:  # a season, which need not start in week 1
+            years = years + (weeks < weeks[np.argmax(years != years[0])])
+        yield _weeks(what(Role.YEAR, Role.WEEK), years, weeks)
     for role, months in ((Role.MONTH, 1), (Role.QUARTER, 3)):
-        if role in plain and months * values(role)[0].max() <= 12:
-            yield Timeline(what(Role.YEAR, role), 12 * years + months * values(role)[0], "months")
-    if Role.DAY in plain and Role.MONTH not in plain and values(Role.DAY)[0].max() <= 366:
-        new_years = day_seconds(years, np.ones(len(years)), np.ones(len(years)))
-        yield Timeline(
-            what(Role.YEAR, Role.DAY), new_years + DAY * (values(Role.DAY)[0] - 1), DATES
-        )
+        if role in counters and months * values(role).max() <= 12:
+            yield Timeline(what(Role.YEAR, role), 12 * years + months * values(role), "months")
+    if Role.DAY in counters and Role.MONTH not in counters and values(Role.DAY).max() <= 366:
+        new_years = dates.day_seconds(years, np.ones(len(years)), np.ones(len(years)))
+        yield Timeline(what(Role.YEAR, Role.DAY), new_years + DAY * (values(Role.DAY) - 1), DATES)
 
 
-def _counted(column: Column, role: Role, table: Table) -> Timeline:
+def _from_numbers(column: Column, role: Role, table: Table) -> Timeline:
     """The times of a column of plain numbers."""
-    what, times = f"Column {column.name!r}", _values(column, table)
+    what, times = f"Column {column.name!r}", _counter_values(column, table)
     if role is Role.INDEX:
         return Timeline(what, times, "samples")
-    if role in _COUNTED and not (times.min() > 20000 and times.max() < 70000):
+    low, high = times.min(), times.max()
+    first_serial = _FIRST_NAMED_SERIAL if role is Role.DATE else _FIRST_SERIAL
+    if role is not Role.TIME and low > first_serial and high < _LAST_SERIAL:
+        return Timeline(what, np.round((times - _EXCEL_1970) * DAY, 3), DATES)
+    if role in _COUNTED:
         unit, cycle = _COUNTED[role]
-        return Timeline(what, times, unit, cycle if times.max() <= cycle + 1 else 0)
-    own = time_unit_of(column.name) or time_unit_of(column.unit)
-    if role is not Role.TIME and times.min() > 10000 and times.max() < 70000:
-        return Timeline(what, np.round((times - _EXCEL_DAYS_BEFORE_1970) * DAY, 3), DATES)
+        return Timeline(what, times, unit, cycle if high <= cycle + 1 else 0)
+    timeline = Timeline(what, times, column.time_unit)
     for unit in ("s", "ms"):
-        if (
-            not own
-            and times.min() > 8e8 / seconds_in(unit)
-            and times.max() < 4e9 / seconds_in(unit)
-        ):
-            own = unit  # counted from 1970
-    note = None
-    if not any(other.named for other in table.columns):
-        note = Note(
+        if low > _UNIX_TIMES[0] / seconds_in(unit) and high < _UNIX_TIMES[1] / seconds_in(unit):
+            timeline.unit = timeline.unit or unit
+    if not table.has_header:
+        timeline.notes.on_layout(
             f"Column {column.name} rises evenly and is taken as the time. To keep it, give columns.",
-            "layout-assumed",
-            "info",
-        ).advising("columns")
-    return Timeline(what, times, own, note=note)
+            "columns",
+        )
+    return timeline

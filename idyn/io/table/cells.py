@@ -4,30 +4,35 @@ import enum
 import functools
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ...core.base.errors import SettingsError
-from ...core.base.note import Note
+from .notes import Notes
 
-GAP_WORDS = frozenset(
+#: What programs and statistical offices write for no value. Asterisks are Fortran's overflow.
+_GAP_WORDS = frozenset(
     {"", "-", "--", "---", ".", "..", "...", ":", "?", "na", "n/a", "n.a.", "nan", "-nan", "<na>"}
     | {"null", "none", "nat", "missing", "k.a.", "nd", "n.d.", "\N{EM DASH}"}
     | {"*" * count for count in range(3, 9)}
 )
 #: #N/A, #DIV/0!, #WERT!, #NAME? and their like.
 SPREADSHEET_ERROR = r"#(?:N/[ABD]|NV|[A-Z/0]{3,12}[!?])"
+#: The units that loggers write after each value.
 UNIT_SUFFIX = r" ?(m?s|[mu\u03bc]?V|Hz|°C|bpm)"
+#: How the name of each month begins in the Western European languages.
 MONTH_NAMES = (
     "jan|ene|gen", "feb|fev", "mar|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu",
     "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
 )  # fmt: skip
 
 _ERROR = re.compile(SPREADSHEET_ERROR)
-_ONES = str.maketrans("23456789", "1" * 8)
-_PLAIN = re.compile(r" *-?[0-9]+([.,][0-9]+)?")
+_DIGITS_TO_ONES = str.maketrans("23456789", "1" * 8)
+_PLAIN_NUMBER = re.compile(r" *-?[0-9]+([.,][0-9]+)?")
 _TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u2019": "'"})
+#: For each decimal mark: a number, whose thousands may be grouped by the other mark.
 _NUMBERS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?P<group>[{other} '])\d{{3}}(?:(?P=group)\d{{3}})*)"
@@ -37,6 +42,7 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 _MONTH = rf"(?:{'|'.join(MONTH_NAMES)})[a-z]{{0,7}}\.?"
+#: A time stamp: a date or time of day, a duration, a week or quarter, or a date with a month's name.
 _STAMP = re.compile(
     r"(?:[a-z]{2,9}\.?,? )?(?:"
     r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}(?:[t ,_]+\d.*)?|\d{1,3}:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[ap]m)?"
@@ -44,6 +50,8 @@ _STAMP = re.compile(
     r"|[12]\d{3}(?:[-/]|[-/_ ]{0,3}(?:k?w|wk|se?|q|m|week) ?)\d{1,2}|(?:k?w|q)? ?\d{1,2}[-/ ][12]\d{3}"
     rf"|\d{{1,4}}\.?[-/ ]?{_MONTH}(?:[-/ ,]*\d.*)?|{_MONTH}[-/ ]\d{{1,4}}(?:[-/ ,]+\d.*)?)"
 )
+#: Even a date with its weekday, time and zone is shorter. Longer text is spared the pattern.
+_MAX_STAMP_LENGTH = 50
 
 
 class Sort(enum.Enum):
@@ -56,10 +64,10 @@ class Sort(enum.Enum):
 
 
 class Marks(NamedTuple):
-    """How a table writes its numbers."""
+    """The decimal mark of a table, with a note if it is a guess."""
 
     decimal: str
-    note: Note | None = None
+    notes: Notes
 
 
 def tidy(cell: str) -> str:
@@ -70,19 +78,19 @@ def tidy(cell: str) -> str:
 
 
 def unquoted(cell: str) -> str:
-    """Without the single quotes that PhysioNet and Python put around text."""
+    """The cell without the single quotes that PhysioNet and Python put around text."""
     return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == "'" else cell
 
 
 def folded(text: str) -> str:
-    """Lower case, without accents."""
+    """The text in lower case and without accents."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def is_gap(cell: str) -> bool:
     """Whether a tidy cell stands for no value."""
-    return cell.lower() in GAP_WORDS or is_error(cell)
+    return cell.lower() in _GAP_WORDS or is_error(cell)
 
 
 def is_error(cell: str) -> bool:
@@ -107,7 +115,7 @@ def number(cell: str, decimal: str) -> float | None:
 
 def sort_of(cell: str) -> Sort:
     """What a cell holds, whichever the decimal mark."""
-    if _PLAIN.fullmatch(cell):
+    if _PLAIN_NUMBER.fullmatch(cell):
         return Sort.NUMBER
     cell = tidy(cell)
     if is_gap(cell):
@@ -116,57 +124,46 @@ def sort_of(cell: str) -> Sort:
         return Sort.NUMBER
     if re.fullmatch(rf"-?\d+[.,]\d+{UNIT_SUFFIX}", cell):  # 10 Hz is more often a name
         return Sort.NUMBER
-    return Sort.STAMP if len(cell) < 50 and _STAMP.fullmatch(folded(cell)) else Sort.WORD
+    is_stamp = len(cell) < _MAX_STAMP_LENGTH and _STAMP.fullmatch(folded(cell))
+    return Sort.STAMP if is_stamp else Sort.WORD
 
 
 def marks_of(columns: Sequence[Iterable[str]], delimiter: str) -> Marks:
     """The decimal mark that the cells prove. 1.234 and 1,234 alone prove nothing."""
-    votes = {".": 0, ",": 0}
-    doubtful: dict[str, str] = {}
+    votes: Counter[str] = Counter()
+    ambiguous: dict[str, str] = {}  # for each mark, a cell that can be read both ways
     among_whole = False
-    for column in columns:
-        cells = list(column)
-        shapes = "\0".join(cells).translate(_ONES).split("\0")  # there are few to judge
+    for cells in map(list, columns):
+        # With all digits but 0 turned to 1, a column has only a few different shapes to judge.
+        shapes = "\0".join(cells).translate(_DIGITS_TO_ONES).split("\0")
         examples = {
             tidy(shape): cell for shape, cell in dict(zip(shapes, cells, strict=False)).items()
         }
-        own = None
-        for shape, cell in examples.items():
-            if "." not in shape and "," not in shape:
-                continue
-            fits, cell = _fitting_marks(shape), cell.strip()
-            if len(fits) == 1:
-                votes[fits] += 1
-            elif fits:
-                own = min(own or cell, cell)
-        if own:
-            doubtful["." if "." in own else ","] = own
+        marks = {shape: _fitting_marks(shape) for shape in examples if {".", ","} & set(shape)}
+        votes.update(marks.values())
+        if unclear := [examples[shape].strip() for shape in marks if marks[shape] == ".,"]:
+            ambiguous["." if "." in min(unclear) else ","] = min(unclear)
             among_whole |= any(re.fullmatch(r"-?\d{1,3}", shape) for shape in examples)
-    if any(votes.values()) or not doubtful:
-        return Marks("," if votes[","] > votes["."] else ".")
-    mark, cell = min(doubtful.items())
-    if len(doubtful) == 1:
-        advice = f"If that is wrong, give decimal={',' if mark == '.' else '.'!r}."
+    notes = Notes()
+    if votes["."] or votes[","] or not ambiguous:
+        return Marks("," if votes[","] > votes["."] else ".", notes)
+    mark, cell = min(ambiguous.items())
+    if len(ambiguous) == 1:
         if mark == "." and (delimiter == "," or (delimiter != ";" and not among_whole)):
-            return Marks(".")
+            return Marks(".", notes)
         if delimiter == ";" and not among_whole:
-            return Marks(
-                mark,
-                Note(
-                    f"{cell} is read as a decimal fraction, not as thousands. {advice}",
-                    "notation-assumed",
-                    "info",
-                ).advising(decimal="," if mark == "." else "."),
+            other = "," if mark == "." else "."
+            notes.on_notation(
+                f"{cell} is read as a decimal fraction, not as thousands. If that is wrong, give "
+                f"decimal={other!r}.",
+                decimal=other,
             )
+            return Marks(mark, notes)
         if delimiter == "," and among_whole:
-            return Marks(
-                ".",
-                Note(
-                    f"{cell} is read as thousands. If that is wrong, give decimal=','.",
-                    "notation-assumed",
-                    "info",
-                ).advising(decimal=","),
+            notes.on_notation(
+                f"{cell} is read as thousands. If that is wrong, give decimal=','.", decimal=","
             )
+            return Marks(".", notes)
     raise SettingsError(
         f"{cell} could be a decimal fraction or a number in the thousands. Give the decimal "
         "mark: decimal='.' or decimal=','."

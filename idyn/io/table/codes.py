@@ -6,25 +6,23 @@ import numpy as np
 
 from ...core.base.arrays import Array
 
-_NINES = (
-    99,
-    99.9,
-    99.99,
-    999,
-    999.9,
-    999.99,
-    9999,
-    9999.9,
-    9999.99,
-    99999,
-    99999.9,
-    999999,
-    9999999,
-)
-_HUGE = (1e20, 1e30, 1e31, 9.96921e36, 1e37, 1e38, 3.4028235e38)  # of netCDF, HDF and GIS files
-_CODES = np.array([-9.99, -9.999, *(sign * code for code in (*_NINES, *_HUGE) for sign in (-1, 1))])
-_EXACT = np.union1d(_CODES, _CODES.astype(np.float32))
-_BY_CHANCE = 1e-4
+#: The fill values of climate records and surveys.
+_NINES = (99, 999, 9999, 99999, 999999, 9999999)
+_DECIMAL_NINES = (99.9, 999.9, 9999.9, 99999.9, 99.99, 999.99, 9999.99)
+#: The fill values of netCDF, HDF and GIS files.
+_HUGE = (1e20, 1e30, 1e31, 9.96921e36, 1e37, 1e38, 3.4028235e38)
+_CODES = np.append([-9.99, -9.999], np.outer([-1, 1], _NINES + _DECIMAL_NINES + _HUGE))
+_STORED_CODES = np.union1d(_CODES, _CODES.astype(np.float32))
+#: The relative tolerance for a value that was stored in single precision, whose epsilon is 1.2e-7.
+_ROUNDING = 2e-7
+#: The p-value of a heap. It is small because every process is tested for every code in its range.
+_HEAP_ALPHA = 1e-4
+#: With fewer other values, their digits and density say nothing.
+_MIN_VALUES = 10
+#: Fewer different values are labels, of which any may be frequent.
+_MIN_LEVELS = 8
+#: How many ranges of the other values a positive code lies from them. Counts have long upper tails.
+_POSITIVE_DISTANCE = 5
 
 
 class Code(NamedTuple):
@@ -35,21 +33,21 @@ class Code(NamedTuple):
 
 
 def codes_in(values: Array) -> list[tuple[int, Code]]:
-    """Each row's codes. One that is certain in some row is so in all, unless it could be a count."""
+    """Each row's codes. A code that is certain in any row is so in all, unless it could be a count."""
     lows, highs = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    found: dict[tuple[int, float], bool] = {}
+    codes: dict[tuple[int, float], bool] = {}
     for row, series in enumerate(values):
-        within = _EXACT[(lows[row] <= _EXACT) & (highs[row] >= _EXACT)]
-        if not len(within) and max(-lows[row], highs[row]) < _HUGE[0] / 2:
+        in_range = _STORED_CODES[(lows[row] <= _STORED_CODES) & (highs[row] >= _STORED_CODES)]
+        if not len(in_range) and max(-lows[row], highs[row]) < _HUGE[0] / 2:
             continue
-        while (code := _at_an_end(series)) and (row, code.value) not in found:
-            found[row, code.value] = code.certain
+        while (code := _outlying_code(series)) and (row, code.value) not in codes:
+            codes[row, code.value] = code.certain
             series = np.where(series == code.value, np.nan, series)
-        found |= {(row, float(value)): False for value in within if _is_heaped(series, value)}
-    for value in {value for (_, value), certain in found.items() if certain}:
+        codes |= {(row, float(value)): False for value in in_range if _is_heaped(series, value)}
+    for value in {value for (_, value), certain in codes.items() if certain}:
         if value < 0 or value % 1:
-            found |= {(int(row), value): True for row in np.flatnonzero((values == value).any(1))}
-    return [(row, Code(value, certain)) for (row, value), certain in found.items()]
+            codes |= {(int(row), value): True for row in np.flatnonzero((values == value).any(1))}
+    return [(row, Code(value, certain)) for (row, value), certain in codes.items()]
 
 
 def _is_heaped(series: Array, value: float) -> bool:
@@ -59,37 +57,40 @@ def _is_heaped(series: Array, value: float) -> bool:
     if value == 99 or not (count := int(np.count_nonzero(series == value))):
         return False
     others = series[(series != value) & ~np.isnan(series)]
-    if len(others) < 10:
+    if len(others) < _MIN_VALUES:
         return False
-    near = np.argpartition(np.abs(others - value), min(len(others) - 1, 100 + 20 * count))
-    near = others[near[: 100 + 20 * count]]
-    digits = next((d for d in range(6) if np.allclose(near, near.round(d), 2e-7, 0)), 6)
-    if not np.isclose(value, round(value, digits), 2e-7, 0):
+    n_nearest = _MIN_VALUES + 2 * count  # these give the density, and ten times as many the digits
+    order = np.argpartition(np.abs(others - value), min(len(others) - 1, 10 * n_nearest))
+    near = others[order[: 10 * n_nearest]]
+    digits = next((d for d in range(6) if np.allclose(near, near.round(d), _ROUNDING, 0)), 6)
+    if not np.isclose(value, round(value, digits), _ROUNDING, 0):
         return True
-    if len(np.unique(near)) < 8:  # labels
+    if len(np.unique(near)) < _MIN_LEVELS:
         return False
-    reach = np.sort(np.abs(near - value))[min(len(near) - 1, 10 + 2 * count)]
-    counts = np.unique(near[np.abs(near - value) <= reach], return_counts=True)[1]
-    expected = counts.sum() / (1 + reach * 10**digits)
-    return bool(count > max(1, counts.max()) and gammainc(count, expected) < _BY_CHANCE)
+    radius = np.sort(np.abs(near - value))[min(len(near) - 1, n_nearest)]
+    counts = np.unique(near[np.abs(near - value) <= radius], return_counts=True)[1]
+    expected = counts.sum() / (1 + radius * 10**digits)
+    p_value = gammainc(count, expected)  # the upper tail of the Poisson distribution
+    return bool(count > max(1, counts.max()) and p_value < _HEAP_ALPHA)
 
 
-def _at_an_end(series: Array) -> Code | None:
+def _outlying_code(series: Array) -> Code | None:
     """The lowest or highest value, if it is a usual code and stands apart from the others."""
     for extreme in (np.fmin.reduce(series), np.fmax.reduce(series)):
-        if not (np.abs(extreme / _CODES - 1) < 2e-7).any():  # single precision rounds it
+        if not (np.abs(extreme / _CODES - 1) < _ROUNDING).any():
             continue
         others = series[(series != extreme) & ~np.isnan(series)]
         if len(others) < 3:
             continue
         spread, distance = np.ptp(others), np.abs(others - extreme).min()
-        if (inner := _at_an_end(others)) and inner.certain:
-            spread = np.ptp(others[others != inner.value])
-        impossible = extreme < 0 <= others.min()
-        labels = len(np.unique(others[:1000])) <= 2 and np.mean(series == extreme) > 0.2
-        # A count can reach 99 or 999 in earnest.
-        if (impossible or distance > (1 if extreme < 0 else 5) * spread) and not labels:
-            return Code(float(extreme), bool(extreme != 99))
+        if (second := _outlying_code(others)) and second.certain:
+            spread = np.ptp(others[others != second.value])
+        only_negative = extreme < 0 <= others.min()
+        far = distance > (1 if extreme < 0 else _POSITIVE_DISTANCE) * spread
+        # A frequent value beside only one or two others is a label like them.
+        is_label = len(np.unique(others[:1000])) <= 2 and np.mean(series == extreme) > 0.2
+        if (only_negative or far) and not is_label:
+            return Code(float(extreme), bool(extreme != 99))  # 99 can be a real count
         if abs(extreme) > 100 and distance > abs(extreme) / 2:
             return Code(float(extreme), False)
     return None

@@ -9,7 +9,7 @@ from .cells import folded
 
 
 class Role(enum.Enum):
-    """The value is the reason that the summary gives for setting the column aside."""
+    """What a column is for. The summary gives the value as the reason for setting it aside."""
 
     TIME = "time"
     DATE = "date"
@@ -26,29 +26,31 @@ class Role(enum.Enum):
     UNIT = "unit"
 
 
+#: The roles that tell the time.
 CALENDAR = frozenset(Role) - {Role.INDEX, Role.TRIAL, Role.UNIT}
 
 _SAMPLES = "samples?|frames?|ticks?"
 _ANY_UNIT = "|".join([*SPELLINGS, _SAMPLES])
-_OF = (
+_QUALIFIER = (
     r"(?:(?:iso|epi|mmwr|cdc|calendar|report(?:ing|ed)?|notification|onset|melde|kalender|season"
     r"|saison) ?)?"
 )
 _NUMBER = r"(?: ?(?:ids?|no|nr|num|number|index|idx|ind|label|name))?"
 _YEAR = "year|yr|jahr|annee|ano|anno|jaar|rok|vuosi"
 _WEEK = "week|wk|woche|kw|semaine|semana|settimana|vecka|uke|uge|viikko|tydzien"
+#: Patterns for `words_of(name)`. The first that matches gives the role.
 _NAMES = {
     Role.TIME: r"(?:(?:spike|spk|event|elapsed|rel|relative|unix|sample) ?)?"
     r"(?:times?|time ?stamps?|time ?points?|zeit|uhrzeit|temps|tiempo|tempo|tijd|tid|t|ts|spt)"
     rf"(?: (?:in )?(?:{_ANY_UNIT}|utc))?|(?:elapsed|seconds|secs?|ms|msec|milliseconds)",
-    Role.DATE: rf"{_OF}(?:dates?|datum|fecha|dato|date ?time|date ?rep|period)(?: utc)?"
+    Role.DATE: rf"{_QUALIFIER}(?:dates?|datum|fecha|dato|date ?time|date ?rep|period)(?: utc)?"
     r"|week ?(?:end(?:ing)?|start(?:ing)?|beginning|commencing)(?: date)?|(?:start|end) date"
     r"|date (?:of )?(?:report(?:ed)?|onset)",
-    Role.WEEK: rf"{_OF}(?:(?:{_YEAR}) ?(?:und |and )?)?(?:{_WEEK}){_NUMBER}(?: of \w+)?",
-    Role.YEAR: rf"{_OF}(?:{_YEAR}|season|saison)",
+    Role.WEEK: rf"{_QUALIFIER}(?:(?:{_YEAR}) ?(?:und |and )?)?(?:{_WEEK}){_NUMBER}(?: of \w+)?",
+    Role.YEAR: rf"{_QUALIFIER}(?:{_YEAR}|season|saison)",
     Role.QUARTER: "quarter|quartal|trimestre",
-    Role.MONTH: rf"{_OF}(?:(?:{_YEAR}) ?)?(?:month|monat|mois|mes|mese|maand){_NUMBER}",
-    Role.DAY: rf"{_OF}(?:day|tag|jour|dia|giorno|dag){_NUMBER}|doy|day of (?:year|month)",
+    Role.MONTH: rf"{_QUALIFIER}(?:(?:{_YEAR}) ?)?(?:month|monat|mois|mes|mese|maand){_NUMBER}",
+    Role.DAY: rf"{_QUALIFIER}(?:day|tag|jour|dia|giorno|dag){_NUMBER}|doy|day of (?:year|month)",
     Role.HOUR: "hour|stunde|heure|hora",
     Role.MINUTE: "minute",
     Role.SECOND: "second",
@@ -59,7 +61,6 @@ _NAMES = {
     Role.UNIT: r"(?:spike ?)?(?:units?|clusters?|clu|neurons?|cells?|channels?|chan|ch|electrodes?"
     rf"|senders?|templates?){_NUMBER}|ids?|gid|nid|node ?ids?",
 }
-_PATTERNS = {role: re.compile(pattern) for role, pattern in _NAMES.items()}
 
 
 @functools.lru_cache(maxsize=4096)
@@ -69,10 +70,11 @@ def words_of(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", folded(spaced)))
 
 
+@functools.lru_cache(maxsize=4096)
 def role_of(name: str) -> Role | None:
     """The role that a column's name suggests. Its content has the last word."""
     words = words_of(name)
-    return next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(words)), None)
+    return next((role for role, pattern in _NAMES.items() if re.fullmatch(pattern, words)), None)
 
 
 def time_unit_of(name: str) -> str | None:

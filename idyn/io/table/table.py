@@ -13,12 +13,21 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.errors import DataError
-from ...core.base.note import Note
 from .cells import UNIT_SUFFIX, Sort, is_error, is_gap, number, sort_of, tidy
-from .roles import Role, role_of
+from .notes import Notes
+from .roles import Role, role_of, time_unit_of
+
+#: An axis that is this many times as long as the other can only be time.
+CLEARLY_LONGER = 10
+#: Words are symbols if each occurs this often on average. Names and remarks repeat less.
+MIN_SYMBOL_REPEATS = 4
+NO_VALUES = "It holds no values, only empty cells. Export it again."
+
+#: A longer column of text is judged from a sample, since parsing each cell would take seconds.
+_MANY_CELLS = 20_000
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(eq=False)
 class Column:
     """The cells under one name."""
 
@@ -31,12 +40,18 @@ class Column:
     named: bool = True
     #: What a row of units below the header says.
     unit: str = ""
+    #: The number of spreadsheet errors, such as #N/A.
     n_errors: int = 0
 
     @functools.cached_property
     def role(self) -> Role | None:
         """What the name suggests."""
         return role_of(self.name) if self.named else None
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of time in its name, or else in the row of units."""
+        return time_unit_of(self.name) or time_unit_of(self.unit)
 
     @functools.cached_property
     def words(self) -> Array:
@@ -55,8 +70,19 @@ class Column:
         """Whether words outnumber numbers."""
         return len(self.words) > 0 and 2 * len(self.words) > int(self.filled.sum())
 
+    @functools.cached_property
+    def is_whole(self) -> bool:
+        """Whether all its numbers are whole."""
+        return is_whole(self.numbers)
+
+    @functools.cached_property
+    def holds_stamps(self) -> bool:
+        """Whether it holds dates, weeks or times of day as text, by a sample of its words."""
+        rows = self.words[:: max(1, len(self.words) // 20)] if self.is_text else ()
+        return 2 * sum(sort_of(self.text(row)) is Sort.STAMP for row in rows) > len(rows)
+
     def text(self, row: int) -> str:
-        """One cell, for a message."""
+        """A cell as text, cut to a length that suits a message."""
         return spelt(self.numbers[row]) if self.texts is None else str(self.texts[row])[:60]
 
     @functools.cached_property
@@ -64,17 +90,11 @@ class Column:
         """Each row's group (-1 for a gap), and the labels: numbers rising, words as they come."""
         import pandas as pd
 
-        low, high = self.numbers.min(), self.numbers.max()
-        if self.texts is None and high - low < 2**15 and is_whole(self.numbers):
-            offsets = (self.numbers - low).astype(np.intp)
-            present = np.bincount(offsets) > 0
-            codes = offsets if present.all() else (np.cumsum(present) - 1)[offsets]
-            return codes, [spelt(low + offset) for offset in np.flatnonzero(present)]
         if self.texts is None:
-            codes, values = pd.factorize(self.numbers, sort=True)
+            codes, values = ranked(self.numbers)
             return codes, [spelt(value) for value in values]
         codes, labels = pd.factorize(np.where(self.filled, self.texts, np.array(None)))
-        if not len(self.words) and len(labels):
+        if not len(self.words) and len(labels):  # numbers that were kept as text
             values = np.zeros(len(labels))
             values[codes[codes >= 0]] = self.numbers[codes >= 0]
             order = np.argsort(values, kind="stable")
@@ -96,17 +116,18 @@ class Table:
     columns: list[Column]
     #: Each row's line in the file, for messages.
     lines: Array
-    #: The lines of dashes that divide the rows into parts.
+    #: The lines of dashes that divide the rows into trials.
     dividers: Sequence[int] = ()
     #: The number of cells in each row, where some rows are short.
     widths: Array | None = None
     #: The comments and titles above the table.
     preamble: str = ""
+    #: What messages call a row: "line", "row", or "column" if the table was transposed.
     line_word: str = "line"
-    notes: list[Note] = dataclasses.field(default_factory=list)
+    notes: Notes = dataclasses.field(default_factory=Notes)
     #: How many of the file's rows are not among these, by what they are.
     others: Counter[str] = dataclasses.field(default_factory=Counter)
-    #: The lines at which the header comes again, and whether it says that something new begins.
+    #: The lines at which the header is repeated, and whether it announces a new block there.
     repeats: Sequence[int] = ()
     titled_blocks: bool = False
     #: The seconds between rows, where the lines above the table say so.
@@ -115,9 +136,25 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def place(self, row: int) -> str:
-        """A row as the user would look for it."""
+    @property
+    def has_header(self) -> bool:
+        """Whether any column has a name."""
+        return any(column.named for column in self.columns)
+
+    def location(self, row: int) -> str:
+        """A row as the user would look for it, such as "line 12"."""
         return f"{self.line_word} {self.lines[row]}"
+
+    def first(self, mask: Array) -> str:
+        """The location of the first row for which `mask` is true."""
+        return self.location(int(mask.argmax()))
+
+    def without(self, mask: Array, kind: str, note: str) -> "Table":
+        """The table without some rows, which are noted and counted as rows of this `kind`."""
+        if mask.any():
+            self.notes.on_omission(note)
+            self.others[kind] += int(mask.sum())
+        return self.take(~mask)
 
     def take(self, rows: Array | slice) -> "Table":
         """Some of the rows."""
@@ -140,18 +177,18 @@ class Table:
         return empty
 
     def numbers(self, column: Column) -> Array:
-        """A column that must hold only finite numbers and gaps."""
+        """The numbers of a column that must hold only finite numbers and gaps."""
         if len(column.words):
             row = column.words[0]
             more = f" (and {len(column.words) - 1} more)" if len(column.words) > 1 else ""
             raise DataError(
-                f"Column {column.name!r} holds {column.text(row)!r} in {self.place(row)}{more}, "
+                f"Column {column.name!r} holds {column.text(row)!r} in {self.location(row)}{more}, "
                 "which is not a number. Correct the cell, or choose other columns; if it stands "
                 f"for no value, give na_values={column.text(row)!r}."
             ).advising(na_values=column.text(row))
         if (infinite := np.isinf(column.numbers)).any():
             raise DataError(
-                f"Column {column.name!r} is infinite in {self.place(int(infinite.argmax()))}. "
+                f"Column {column.name!r} is infinite in {self.first(infinite)}. "
                 "Empty the cell to mark a gap."
             )
         return column.numbers
@@ -161,8 +198,7 @@ class Table:
         codes, labels = column.groups
         if (codes < 0).any():
             raise DataError(
-                f"Column {column.name!r} is empty in {self.place(int(codes.argmin()))}. Fill it "
-                "in every row."
+                f"Column {column.name!r} is empty in {self.first(codes < 0)}. Fill it in every row."
             )
         return codes, labels
 
@@ -185,42 +221,55 @@ def parsed(name: str, cells: Any, decimal: str = ".", strict: bool = False) -> C
     texts = [tidy(spelt(cell)) for cell in uniques]
     failed = [code for code, text in enumerate(texts) if is_error(text)]
     texts = ["" if is_gap(text) else text for text in texts]
-
     unit = _common_unit(texts)
+    labels = np.array([*texts, ""], object)  # the last entry is for the code -1
 
     def values(mark: str) -> Array:
-        each = [
+        numbers = [
             float(cell)
             if isinstance(cell, Real)
             else number(text.removesuffix(unit).rstrip(), mark)
             for cell, text in zip(uniques, texts, strict=True)
         ]
-        return np.array([*each, None], float)  # the last one is for the code -1
+        return np.array([*numbers, None], float)
 
-    numbers, labels = values(decimal), np.array([*texts, ""], object)
-    if not strict and (np.isnan(numbers) & (labels != "")).any():
+    numbers = values(decimal)
+    if not strict and np.isnan(numbers[labels != ""]).any():
         other = values("," if decimal == "." else ".")
-        if not (np.isnan(other) & (labels != "")).any():
-            numbers = other
+        numbers = numbers if np.isnan(other[labels != ""]).any() else other
     n_errors = int(np.isin(codes, failed).sum())
     return Column(name, numbers[codes], labels[codes], unit=unit, n_errors=n_errors)
 
 
 def _are_many_stamps(cells: Array) -> bool:
-    """A long column of dates, in which it is not worth looking for numbers."""
+    """Whether this is a long column of dates, which is not worth searching for numbers."""
     import pandas as pd
 
-    some = cells[:: len(cells) // 50 + 1]
+    sample = cells[:: len(cells) // 50 + 1]
     return (
-        len(cells) > 20_000
-        and all(isinstance(c, str) and c == tidy(c) and sort_of(c) is Sort.STAMP for c in some)
+        len(cells) > _MANY_CELLS
+        and all(isinstance(c, str) and c == tidy(c) and sort_of(c) is Sort.STAMP for c in sample)
         and pd.api.types.infer_dtype(cells, skipna=True) == "string"
     )
 
 
 def is_whole(values: Array) -> bool:
     """Whether all values but gaps are whole numbers."""
-    return not any((part > np.floor(part)).any() for part in (values[:100], values))
+    head = values[:100]  # usually enough to tell that they are not
+    return not ((head > np.floor(head)).any() or (values > np.floor(values)).any())
+
+
+def ranked(values: Array) -> tuple[Array, Array]:
+    """Each value's rank among the distinct values (-1 for NaN), and those values in rising order."""
+    import pandas as pd
+
+    low = values.min()
+    if values.max() - low < 4 * len(values) and is_whole(values):  # counting beats hashing here
+        offsets = (values - low).astype(np.intp, copy=False)
+        present = np.bincount(offsets) > 0
+        ranks = offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+        return ranks, low + np.flatnonzero(present)
+    return pd.factorize(values, sort=True)
 
 
 def _common_unit(texts: Sequence[str]) -> str:
@@ -233,12 +282,12 @@ def from_arrays(arrays: Sequence[Any], names: Sequence[str] | None = None) -> Ta
     """A table of vectors; short ones are padded with gaps."""
     length = max(len(array) for array in arrays)
     columns = []
-    for place, array in enumerate(arrays):
-        column = parsed(names[place] if names else str(place), np.array(array))  # its own copy
-        if lack := length - len(array):
-            column.numbers = np.append(column.numbers, np.full(lack, np.nan))
+    for index, array in enumerate(arrays):
+        column = parsed(names[index] if names else str(index), np.array(array))  # a copy
+        if padding := length - len(array):
+            column.numbers = np.append(column.numbers, np.full(padding, np.nan))
             if column.texts is not None:
-                column.texts = np.append(column.texts, np.full(lack, "", object))
+                column.texts = np.append(column.texts, np.full(padding, "", object))
         column.named = bool(names)
         columns.append(column)
     return Table(columns, np.arange(length), line_word="row")

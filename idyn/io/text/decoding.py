@@ -6,57 +6,58 @@ import re
 import numpy as np
 
 from ...core.base.errors import FileError
-from ...core.base.note import Note
+from ..table.notes import Notes
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+#: UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _OPENING_QUOTE = re.compile(rb'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
-_MOST_LINES_A_CELL = 20
+#: Binary formats show control characters within their first few kilobytes.
+_HEAD_BYTES = 4096
+#: A quote that stays open for more lines is a stray one, not a cell with line breaks.
+_MAX_CELL_LINES = 20
+#: From this size on, CR LF is left to pandas, because replacing it would copy the file.
 _LARGE = 2**20
 
 
-def decoded(raw: bytes, encoding: str | None) -> tuple[bytes, list[Note]]:
+def decoded(raw: bytes, encoding: str | None) -> tuple[bytes, Notes]:
     """The text as UTF-8, one row per line, and notes on guesses. Large files keep their CR LF."""
-    notes = []
+    notes = Notes()
     encoding = encoding or _marked_encoding(raw)
-    if encoding:
-        try:
+    try:
+        if encoding:
             raw = raw.decode(encoding).encode()
-        except UnicodeError as error:
+        elif not raw.isascii():
+            raw.decode()  # only to check that it is UTF-8
+    except UnicodeError as error:
+        if encoding:
             raise FileError(
                 f"It is cut off, or its text is not {encoding} ({error}). Export it again, or "
                 "give the right encoding."
             ) from None
-    elif not raw.isascii() and not _is_utf8(raw):
         encoding = _code_page(raw)
         raw = raw.decode(encoding, "replace").encode()
-        notes.append(
-            Note(
-                f"The text is not UTF-8 and was read as {encoding}. If names look wrong, give encoding.",
-                "notation-assumed",
-                "info",
-            ).advising("encoding")
+        notes.on_notation(
+            f"The text is not UTF-8 and was read as {encoding}. If names look wrong, give encoding.",
+            "encoding",
         )
     nul = raw.find(b"\0")
-    if (line := raw.count(b"\n", 0, max(nul, 0))) and not _CONTROL.search(
-        raw[:4096].replace(b"\0", b"")
-    ):
+    line = raw.count(b"\n", 0, max(nul, 0))
+    if line and not _CONTROL.search(raw[:_HEAD_BYTES].replace(b"\0", b"")):
         raise FileError(
             f"Line {line + 1} holds a NUL byte: it is damaged there, or binary. Remove the byte, or "
             "export it again."
         )
-    if nul >= 0 or _CONTROL.search(raw, 0, 4096):
+    if nul >= 0 or _CONTROL.search(raw, 0, _HEAD_BYTES):
         raise FileError(
             "It holds binary data, in no format that idyn reads, or it is damaged. Export the "
             "recording as CSV, NPY, HDF5, MAT, NWB or EDF."
         )
-    raw = raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    raw = raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # the end mark of DOS
     if len(raw) < _LARGE or any(
         re.search(rb"\r[^\n]", end) for end in (raw[:_LARGE], raw[-_LARGE:])
     ):
@@ -72,9 +73,10 @@ def with_plain_line_ends(text: bytes) -> bytes:
 
 
 def _marked_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
+        if raw.startswith(marks):
             return encoding
+    # In UTF-16 without a mark, nearly every second byte is zero, and almost none of the others.
     head = raw[:2000]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
@@ -82,25 +84,16 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _is_utf8(raw: bytes) -> bool:
-    try:
-        raw.decode()
-    except UnicodeError:
-        return False
-    return True
-
-
 def _code_page(raw: bytes) -> str:
     """The Western code page of Windows, the Mac or DOS that spells the most ordinary letters."""
     rare = re.sub(rb"[\x00-\x7f]+", b"", raw[:100_000])
     usual = set("äöüÄÖÜßéèêàâçíóúñáãõåøæÉ°µ²\N{NO-BREAK SPACE}\N{EN DASH}")
-    return max(
-        ("cp1252", "mac-roman", "cp850"),
-        key=lambda page: (
-            sum(letter in usual for letter in rare.decode(page, "replace"))
-            + len(rare) / 2 * (page == "cp1252")
-        ),
-    )
+    scores = {
+        page: sum(letter in usual for letter in rare.decode(page, "replace"))
+        for page in ("cp1252", "mac-roman", "cp850")
+    }
+    scores["cp1252"] += len(rare) // 2  # by far the most common, so it needs a clear defeat
+    return max(scores, key=scores.__getitem__)
 
 
 def _with_cells_on_one_line(text: bytes) -> bytes:
@@ -111,14 +104,12 @@ def _with_cells_on_one_line(text: bytes) -> bytes:
         return text
     lines = with_plain_line_ends(text).split(b"\n")
     for start, line in enumerate(lines):
-        if line.count(b'"') % 2 == 0 or line.lstrip()[:1] in b"#%":
+        is_comment = line.lstrip()[:1] in b"#%"
+        if line.count(b'"') % 2 == 0 or is_comment or not _OPENING_QUOTE.search(line):
             continue
-        if not _OPENING_QUOTE.search(line):
-            continue
-        for end in range(start + 1, min(start + _MOST_LINES_A_CELL, len(lines))):
+        for end in range(start + 1, min(start + _MAX_CELL_LINES, len(lines))):
             if lines[end].count(b'"') % 2:
-                lines[start : end + 1] = [b" ".join(lines[start : end + 1])] + [b"#"] * (
-                    end - start
-                )
+                lines[start] = b" ".join(lines[start : end + 1])
+                lines[start + 1 : end + 1] = [b"#"] * (end - start)
                 break
     return b"\n".join(lines)

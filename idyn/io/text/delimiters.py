@@ -9,8 +9,11 @@ from ..table.cells import Sort, sort_of
 SPACES = " "
 ONE_COLUMN = "\x1f"  # it occurs in no text file
 
+#: So many lines, and so much of each, tell the delimiters apart. More would only cost time.
 _LINES_JUDGED = 60
 _CHARACTERS_JUDGED = 600
+#: Tabs and semicolons are rare inside cells. To beat them, a delimiter must leave almost no words.
+_NEARLY_ALL = 0.99
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -28,20 +31,24 @@ def split(line: str, delimiter: str) -> list[str]:
 def find_delimiter(lines: Sequence[str]) -> str:
     """The delimiter under which most cells of a table's first lines are numbers or dates."""
     numeric = [line for line in lines if re.search("[0-9]", line)] or list(lines)
+    # The first third may be titles and settings.
     judged = [line[:_CHARACTERS_JUDGED] for line in numeric[len(numeric) // 3 :]]
     judged = judged[:: max(1, len(judged) // _LINES_JUDGED)]
     scores = {}
     for delimiter in ("\t", ";", "|", ",", SPACES):
         rows = [split(line, delimiter) for line in judged]
-        if 3 * sum(len(row) > 1 for row in rows) >= len(rows):
+        if 3 * sum(len(row) > 1 for row in rows) >= len(rows):  # it splits a third of the lines
             sorts = [sort_of(cell) for row in rows for cell in row]
             scores[delimiter] = 1 - sorts.count(Sort.WORD) / len(sorts)
     if not scores:  # columns of spike times can end long before the longest
-        early = [d for d in "\t;" if sum(d in line for line in numeric[:3]) > 1]
-        return early[0] if early else _comma_or_nothing(lines)
+        for delimiter in "\t;":
+            if sum(delimiter in line for line in numeric[:3]) > 1:
+                return delimiter
+        named = len(lines) > 1 and 1 < len(split(lines[0], ",")) == len(split(lines[1], ","))
+        return "," if named and not _commas_are_decimal(lines) else ONE_COLUMN
     first = next(iter(scores))
     best = max(scores, key=lambda delimiter: scores[delimiter])
-    if first in "\t;" and scores[first] > 0 and scores[best] < 0.99:
+    if first in "\t;" and scores[first] > 0 and scores[best] < _NEARLY_ALL:
         best = first
     if best == "\t" and _aligned_by_tabs(judged):
         return SPACES
@@ -50,11 +57,6 @@ def find_delimiter(lines: Sequence[str]) -> str:
     if best == SPACES and all(sort_of(line) is Sort.STAMP for line in judged):
         return best if all(len(line.split()) > 2 for line in judged) else ONE_COLUMN
     return best
-
-
-def _comma_or_nothing(lines: Sequence[str]) -> str:
-    named = len(lines) > 1 and 1 < len(split(lines[0], ",")) == len(split(lines[1], ","))
-    return "," if named and not _commas_are_decimal(lines) else ONE_COLUMN
 
 
 def _aligned_by_tabs(lines: Sequence[str]) -> bool:
@@ -68,21 +70,18 @@ def _aligned_by_tabs(lines: Sequence[str]) -> bool:
 
 def _commas_are_decimal(lines: Sequence[str]) -> bool:
     """Whether lines such as 12,5 are one column: it has one name, or 12,05 or 12 among them."""
-    start = next((at for at, line in enumerate(lines) if re.match(r" *-?\d+(,|$)", line)), 0)
-    values = []
-    for line in lines[start:]:
-        if re.fullmatch(r"-?\d+(,\d+([eE][+-]?\d+)?)?", line.strip()):
-            values.append(line.strip())
-        elif sort_of(line) is not Sort.GAP:
-            return False
+    start = next((row for row, line in enumerate(lines) if re.match(r" *-?\d+(,|$)", line)), 0)
+    values = [line.strip() for line in lines[start:] if sort_of(line) is not Sort.GAP]
+    if not all(re.fullmatch(r"-?\d+(,\d+([eE][+-]?\d+)?)?", value) for value in values):
+        return False
     if start:
-        return len(split(lines[start - 1], ",")) == 1 and not _both_vary_in_length(values)
+        return len(split(lines[start - 1], ",")) == 1 and not _are_pairs_of_counts(values)
     whole = sum("," not in line for line in values[:-1])
     return whole > 1 or any(re.search(r",0\d|^-0,", line) for line in values)
 
 
-def _both_vary_in_length(values: Sequence[str]) -> bool:
-    """Two columns of counts under a title: a fraction of varying length never ends in 0."""
+def _are_pairs_of_counts(values: Sequence[str]) -> bool:
+    """Whether the commas divide two counts: fractions of varying length would never end in 0."""
     fractions = [line.partition(",")[2] for line in values if "," in line]
     return (
         len({len(digits) for digits in fractions}) > 1

@@ -1,19 +1,21 @@
 """Exports in several blocks or pages, each under the header again."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...core.base.errors import FileError
 from ..table.cells import Sort, number, sort_of
 from .delimiters import split
-from .header import Header
+from .header import Header, count_matches
 
-_NUMBERED = re.compile(
+_NUMBERED_TITLE = re.compile(
     r"(\W*(?:block|trial|sweep|epoch|segment|run|episode)\W{0,3}(?:no\W+)?)\d+\b.{0,40}", re.I
 )
-_CHANNELS = "ChannelTitle="  # of LabChart
-_MOST_LINES = 30
+#: How LabChart begins its line of names.
+LABCHART_NAMES = "ChannelTitle="
+#: How far a repeated header may extend on either side of its names: a page's worth of settings.
+_MAX_HEADER_LINES = 30
 
 
 class Sections(NamedTuple):
@@ -22,48 +24,54 @@ class Sections(NamedTuple):
     text: bytes
     #: The first line of each such header.
     starts: Sequence[int] = ()
+    #: The number of lines in all of them.
     n_lines: int = 0
-    #: Whether the headers say that something new begins, and not just a page.
+    #: Whether the headers announce a new block, and not just a new page.
     titled: bool = False
 
 
 def sections(
     text: bytes, start: int, above: Sequence[str], header: Header, delimiter: str
 ) -> Sections:
-    """The values begin at the offset `start`, below the lines `above`."""
+    """Find the repeats of the header. The values begin at the offset `start`, below `above`."""
     names = _names_line(above, header, delimiter)
-    title = next(filter(None, map(_NUMBERED.fullmatch, reversed(above))), None)
+    title = next(filter(None, map(_NUMBERED_TITLE.fullmatch, reversed(above))), None)
     marks = [re.escape(title[1]) + r"\d+\b.{0,40}"] if title else []
     if names and _may_recur(text, start, names):
-        marks.append(f"{_CHANNELS}.*" if names.startswith(_CHANNELS) else re.escape(names))
-    if not marks:
-        return Sections(text)
+        marks.append(
+            f"{LABCHART_NAMES}.*" if names.startswith(LABCHART_NAMES) else re.escape(names)
+        )
     pattern = re.compile(f"\\n(?:{'|'.join(marks)})[ \\t\\r]*(?=\\n|\\Z)".encode())
-    if not pattern.search(text, start):
+    if not (marks and pattern.search(text, start)):
         return Sections(text)
     lines = text.split(b"\n")
     first = row = text.count(b"\n", 0, start)
     done, starts, blanked = start, [], set[int]()
     titled = bool(title) or any(line.partition(delimiter)[0].endswith("=") for line in above)
 
-    def is_heading(at: int) -> bool:
-        return first < at < len(lines) and not _holds_values(lines[at].decode(), header, delimiter)
+    def header_end(row: int, direction: int) -> int:
+        for _ in range(_MAX_HEADER_LINES):
+            inside = first < row + direction < len(lines)
+            if not inside or _holds_values(lines[row + direction].decode(), header, delimiter):
+                break
+            row += direction
+        return row
 
     for match in pattern.finditer(text, start):
         row, done = row + text.count(b"\n", done, match.start() + 1), match.start() + 1
         line = lines[row].decode().rstrip()
-        if line.startswith(_CHANNELS) and line != names:
+        if line.startswith(LABCHART_NAMES) and line != names:
             raise FileError(
                 f"The block at line {row + 1} has other channels than the first. Export the blocks "
                 "one by one."
             )
         if row not in blanked:
-            low, high = (_last(row, way, is_heading) for way in (-1, 1))
+            low, high = header_end(row, -1), header_end(row, 1)
             starts.append(low + 1)
             blanked.update(range(low, high + 1))
-    count = sum(bool(lines[at].strip()) for at in blanked)
-    for at in blanked:
-        lines[at] = b"#" * bool(lines[at].strip())
+    count = sum(bool(lines[row].strip()) for row in blanked)
+    for row in blanked:
+        lines[row] = b"#" * bool(lines[row].strip())
     return Sections(b"\n".join(lines), starts, count, titled)
 
 
@@ -77,34 +85,23 @@ def stated_interval(above: Sequence[str]) -> float | None:
 
 
 def _names_line(above: Sequence[str], header: Header, delimiter: str) -> str:
-    """The line that names the most columns, unless it holds numbers alone."""
+    """The last of the lines that name the most columns."""
     names = set(header.names) - {""}
     counts = [len(names.intersection(map(str.strip, split(line, delimiter)))) for line in above]
-    if not any(counts):
-        return ""
-    return above[max(range(len(above)), key=lambda at: (counts[at], at))].rstrip()
+    best = max(reversed(range(len(above))), key=counts.__getitem__, default=0)
+    return above[best].rstrip() if any(counts) else ""
 
 
 def _may_recur(text: bytes, start: int, line: str) -> bool:
-    """Single letters are found far faster than a line."""
+    """Whether all letters of the line occur again. Letters are found far faster than a line."""
     letters = set(re.findall(rb"[A-Za-z]", line.partition("=")[0].encode()))
     return bool(letters) and all(text.find(letter, start) >= 0 for letter in sorted(letters)[::-1])
 
 
 def _holds_values(line: str, header: Header, delimiter: str) -> bool:
     cells = split(line.rstrip("\r"), delimiter)
-    if not line.strip() or _NUMBERED.fullmatch(line) or cells[0].strip().endswith(("=", ":")):
+    if not line.strip() or _NUMBERED_TITLE.fullmatch(line) or cells[0].strip().endswith(("=", ":")):
         return False
-    pairs = zip(map(sort_of, cells), header.sorts, strict=False)
-    own = [sort is usual for sort, usual in pairs if usual in (Sort.NUMBER, Sort.STAMP)]
     labelled = header.sorts[0] is Sort.WORD and len(cells) == len(header.sorts)
     named = {cell.strip() for cell in cells} <= {*header.names, *header.units, ""}
-    return not named and (any(own) or labelled)
-
-
-def _last(row: int, way: int, is_heading: Callable[[int], bool]) -> int:
-    for _ in range(_MOST_LINES):
-        if not is_heading(row + way):
-            break
-        row += way
-    return row
+    return not named and (labelled or count_matches(map(sort_of, cells), header.sorts) > 0)

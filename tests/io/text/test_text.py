@@ -249,20 +249,20 @@ def test_a_word_deep_in_a_large_file(read_text):
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n"])
-def test_blocks_of_a_large_file(end, read_text, monkeypatch):
+def test_chunks_of_a_large_file(end, read_text, monkeypatch):
     monkeypatch.setattr("idyn.io.text.decoding._LARGE", 16)
     text = inserted("# 1,2", 4, inserted("", 9, inserted("----", 20))) + "# end"
     for size in (1, 50, 300):
-        monkeypatch.setattr("idyn.io.text.blocks._BLOCK_BYTES", size)
+        monkeypatch.setattr("idyn.io.text.chunks._CHUNK_BYTES", size)
         data = read_text(text.replace("\n", end))
         assert (data.names, data.trial_lengths) == (NAMES, (19, 11))
         assert_array_equal(data.series(2), VALUES[:, 2])
 
 
 @pytest.mark.parametrize("odd_end", ["\n", "\r"])
-def test_blocks_that_differ_in_their_types_and_line_ends(odd_end, read_text, monkeypatch):
+def test_chunks_that_differ_in_their_types_and_line_ends(odd_end, read_text, monkeypatch):
     monkeypatch.setattr("idyn.io.text.decoding._LARGE", 16)
-    monkeypatch.setattr("idyn.io.text.blocks._BLOCK_BYTES", 100)
+    monkeypatch.setattr("idyn.io.text.chunks._CHUNK_BYTES", 100)
     values = np.random.default_rng(0).integers(400, size=(2, 3000)) / 4
     values[0, :1500] //= 1
     values[1, 2000] = np.nan
@@ -273,7 +273,7 @@ def test_blocks_that_differ_in_their_types_and_line_ends(odd_end, read_text, mon
 
 @pytest.mark.parametrize("line", [30_000, 30_001])
 def test_a_long_line_outside_the_sample(line, read_text, monkeypatch):
-    monkeypatch.setattr("idyn.io.text.blocks._BLOCK_BYTES", 4 * 29_998 - 1)
+    monkeypatch.setattr("idyn.io.text.chunks._CHUNK_BYTES", 4 * 29_998 - 1)
     lines = ["a,b", *["1,2", "3,1"] * 200_000]
     lines[line - 1] = "1,2,3"
     with pytest.raises(idyn.FileError, match=f"Line {line} has 3 cells"):
