@@ -28,7 +28,8 @@ INTRODUCTION = """# Settings
 
 Every analysis takes a dict of these keys, or its typed model such as `idyn.StorageSettings`. `{}`
 gives the defaults, and an unknown key is an error. An estimator's keys stand beside the analysis'
-own. On the command line, `max_lag` is `--max-lag`.
+own. `"auto"` leaves a value to idyn, and the [plan](data-and-results.md#settings-and-the-plan) says
+what it chose. On the command line, `max_lag` is `--max-lag`.
 
 `python docs/make_pages.py` writes this page from the models.
 """
@@ -51,30 +52,30 @@ def table(title, fields):
 
 def settings_page():
     common = idyn.Settings.model_fields
-    parts = [INTRODUCTION, table("## All analyses", common)]
+    sections = [INTRODUCTION, table("## All analyses", common)]
     for analysis in ANALYSES:
         model = analysis.results_class.settings_class
-        own = {key: field for key, field in model.model_fields.items() if key not in common}
-        parts.append(table(f"## {analysis.__name__}", own))
+        fields = {key: field for key, field in model.model_fields.items() if key not in common}
+        sections.append(table(f"## {analysis.__name__}", fields))
         if hasattr(model, "default_bin_size"):
-            parts.append(
+            sections.append(
                 f"Without `bin_size`, spike times go into bins of {model.default_bin_size} s.\n"
             )
         if model.synonyms:
             pairs = ", ".join(f"`{other}` for `{key}`" for other, key in model.synonyms.items())
-            parts.append(f"Also accepted: {pairs}.\n")
+            sections.append(f"Also accepted: {pairs}.\n")
         sharing = {}
         for estimator in built_in_estimators(model.contract.kind):
             sharing.setdefault(estimator.settings_class, []).append(estimator.name)
         for settings, names in sharing.items():
             if settings.model_fields:
-                parts.append(table(f"### {', '.join(names)}", settings.model_fields))
+                sections.append(table(f"### {', '.join(names)}", settings.model_fields))
     default = idyn.MultivariatePIDSettings().pid_estimator
-    parts.append(
+    sections.append(
         f"## MultivariatePID\n\nAs `BivariatePID`, with `{default}` as the default estimator.\n"
     )
-    parts.append(table("## Options of idyn.read", ReadOptions.model_fields))
-    return "\n".join(parts)
+    sections.append(table("## Options of idyn.read", ReadOptions.model_fields))
+    return "\n".join(sections)
 
 
 def run_tutorial(name):

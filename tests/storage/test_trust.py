@@ -113,9 +113,13 @@ def test_noise_on_the_map_gives_no_such_note():
 
 
 def test_neighbours_are_not_blinded_by_a_scale():
-    x, noise = np.random.default_rng(0).normal(size=(2, 2000))
-    estimate = idyn.get_estimator("KraskovCMI").estimate(1e-6 * x, 1e3 * (x + noise))
-    assert estimate == pytest.approx(math.log(2) / 2, abs=0.05)
+    ksg, samples = (
+        idyn.get_estimator("KraskovCMI"),
+        np.random.default_rng(0).normal(size=(16, 2, 2000)),
+    )
+    estimates = [ksg.estimate(1e-6 * x, 1e3 * (x + noise)) for x, noise in samples]
+    # One estimate has a standard deviation of 0.021, so this is four standard errors.
+    assert np.mean(estimates) == pytest.approx(math.log(2) / 2, abs=0.021)
 
 
 @pytest.mark.parametrize("shift", [0, 0.5])

@@ -45,8 +45,12 @@ def test_a_linear_link_has_its_closed_form(settings):
 
 
 def test_the_defaults_recover_mute_with_its_quadratic_links():
-    results = infer(idyn.simulate.mute(500, 2), {})
-    assert links(results) == {(0, 1, 2), (0, 2, 3), (0, 3, 2), (3, 4, 1), (4, 3, 1)}
+    strong, weak = {(0, 1, 2), (0, 2, 3), (0, 3, 2), (3, 4, 1)}, (4, 3, 1)
+    networks = [links(infer(idyn.simulate.mute(500, 2, seed=seed), {})) for seed in range(10)]
+    assert all(strong <= network for network in networks)
+    # At this length, the weak link is found in about 60 % of runs, and a false one in about 10 %.
+    assert sum(weak in network for network in networks) >= 2
+    assert sum(len(network - strong - {weak}) for network in networks) <= 4
 
 
 def test_a_gaussian_estimator_says_that_it_misses_the_quadratic_links():
@@ -90,7 +94,7 @@ def test_an_exact_copy_is_a_link_whose_size_means_nothing(settings):
 
 @continuous
 @pytest.mark.parametrize("difference", [0, 1e-3])
-def test_of_twins_one_is_the_source_and_a_note_says_so(settings, difference):
+def test_of_duplicates_one_is_the_source_and_a_note_says_so(settings, difference):
     values = coupled({(0, 2, 1): 0.8}, (3, size(settings)))
     values[1] = values[0] + difference * values[1]
     results = infer(values, settings)
@@ -99,7 +103,7 @@ def test_of_twins_one_is_the_source_and_a_note_says_so(settings, difference):
 
 
 @continuous
-def test_a_conditional_explains_its_twin_and_is_never_a_source(settings):
+def test_a_conditional_explains_its_duplicate_and_is_never_a_source(settings):
     values = coupled({(0, 2, 1): 0.8}, (3, size(settings)))
     values[1] = values[0]
     (record,) = infer(values, settings | {"add_conditionals": [(1, 1)]}, targets=[2])
@@ -109,24 +113,26 @@ def test_a_conditional_explains_its_twin_and_is_never_a_source(settings):
 
 @continuous
 def test_a_shared_ramp_is_noted_and_the_remedy_removes_its_links(settings):
-    values = on_a_ramp(np.random.default_rng(0), size(settings))
-    results = infer(values, settings)
-    remedies = [note(record, "shared-drift").remedy for record in results]
-    assert links(results) or settings is KSG
-    mended = infer(values, settings | remedies[0])
-    assert not links(mended) and {record.trust for record in mended} == {"sound"}
+    rng, before, after = np.random.default_rng(0), [], []
+    for _ in range(4):
+        results = infer(values := on_a_ramp(rng, size(settings)), settings)
+        remedies = [note(record, "shared-drift").remedy for record in results]
+        mended = infer(values, settings | remedies[0])
+        assert {record.trust for record in mended} == {"sound"}
+        before, after = [*before, *links(results)], [*after, *links(mended)]
+    assert len(before) >= 3 and len(after) <= 1
 
 
 @continuous
 def test_mixed_sensors_are_noted_and_faes_removes_their_links(settings):
-    values = mixed(np.random.default_rng(0), 3000)
-    results = infer(values, settings)
-    assert links(results) or settings is KSG
-    for record in results:
-        found = note(record, "instantaneous-mixing")
-        assert found.remedy == {"add_conditionals": "faes"}
-        assert record.trust == "caution" or not record.links
-    assert not links(infer(values, settings | {"add_conditionals": "faes"}))
+    rng, doubted, after = np.random.default_rng(0), [], []
+    for _ in range(4):
+        results = infer(values := mixed(rng, 3000), settings)
+        remedies = [note(record, "instantaneous-mixing").remedy for record in results]
+        assert remedies == [{"add_conditionals": "faes"}] * 2
+        doubted += [record.trust for record in results if record.links]
+        after += links(infer(values, settings | remedies[0]))
+    assert set(doubted) == {"caution"} and len(after) <= 1
 
 
 def test_faes_keeps_a_true_link_between_mixed_sensors():

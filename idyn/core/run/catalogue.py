@@ -36,11 +36,11 @@ def commands(wanted: Sequence[str] = ()) -> dict[str, list[Entry]]:
     If a built-in command is among the `wanted` words, no plugin is loaded.
     """
     points = sorted(entry_points(group=GROUP), key=lambda point: (point.name, point.value))
-    own = [point for point in points if point.module.startswith("idyn.")]
-    found: dict[str, list[Entry]] = {}
-    for group in (own, [point for point in points if point not in own]):
+    built_in = [point for point in points if point.module.startswith("idyn.")]
+    by_command: dict[str, list[Entry]] = {}
+    for group in (built_in, [point for point in points if point not in built_in]):
         for entry in sorted(_described(group), key=lambda e: (bool(e.about.option), e.about.rank)):
-            rivals = found.setdefault(entry.about.command, [])
+            rivals = by_command.setdefault(entry.about.command, [])
             if not rivals or (entry.about.option and _package(entry) == _package(rivals[0])):
                 rivals.append(entry)
             else:
@@ -48,22 +48,22 @@ def commands(wanted: Sequence[str] = ()) -> dict[str, list[Entry]]:
                     f"The analysis {entry.name} ({entry.point.value}) has no command: "
                     f"{rivals[0].name} has the name {entry.about.command!r}."
                 )
-        if found.keys() & set(wanted):
+        if by_command.keys() & set(wanted):
             break
-    return dict(sorted(found.items(), key=lambda item: item[1][0].about.rank))
+    return dict(sorted(by_command.items(), key=lambda item: item[1][0].about.rank))
 
 
 def chosen_entry(
     entries: Sequence[Entry], n_sources: int = 0, options: Sequence[str] = ()
 ) -> Entry:
-    """Of one command's analyses, the one whose option is given, or the first that has room."""
+    """Of one command's analyses, the one whose option is given, or the first that takes so many sources."""
     named = [entry for entry in entries if entry.about.option in options]
     if len(named) > 1:
         raise SettingsError(
             f"--{' and --'.join(options)} each choose an analysis. Give one; --help lists them."
         )
-    roomy = [entry for entry in entries if entry.about.most_sources >= n_sources]
-    return (named or roomy or entries[::-1])[0]
+    large_enough = [entry for entry in entries if entry.about.most_sources >= n_sources]
+    return (named or large_enough or entries[::-1])[0]
 
 
 def _package(entry: Entry) -> str:
@@ -86,8 +86,10 @@ def _about(point: EntryPoint) -> About:
         early = getattr(importlib.import_module(package), "ABOUT", None)
         if isinstance(early, dict) and point.attr in early:
             return early[point.attr]
-    found = point.load()
-    if isinstance(about := vars(found).get("about"), About):
+    analysis = point.load()
+    if isinstance(about := vars(analysis).get("about"), About):
         return about
     command = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", point.name).lower()
-    return About(command, (found.__doc__ or found.results_class.title).strip().partition("\n")[0])
+    return About(
+        command, (analysis.__doc__ or analysis.results_class.title).strip().partition("\n")[0]
+    )

@@ -22,9 +22,9 @@ from ..base.version import VERSION
 from .job import Job, Outcome, Runner
 from .remote import PROCESS_TOKEN, Parcel, Sender, Warned, pickled, work
 
-# Tasks wait on the scheduler up to these limits, which also tells an adaptive cluster to grow.
-_WAITING_TASKS = 1000
-_WAITING_BYTES = 128 * 2**20
+#: Tasks wait on the scheduler up to these limits, which also tells an adaptive cluster to grow.
+_WAITING_TASKS, _WAITING_BYTES = 1000, 128 * 2**20
+#: Asking for the workers costs the scheduler a message, so it is done this seldom.
 _RECOUNT_SECONDS = 5.0
 
 
@@ -127,9 +127,8 @@ class _Run:
         self._open.clear()
         self._recording = None
         if self._client.status == "running":
-            with contextlib.suppress(
-                Exception
-            ):  # it may close meanwhile, and then all is cancelled
+            # The client may close meanwhile, and then all is cancelled.
+            with contextlib.suppress(Exception):
                 if futures:
                     self._client.cancel(futures)
                 if self._topic:
@@ -170,11 +169,11 @@ class _Run:
         data = None
         if self._recording is None:
             data = job.data.select(self._analysis.inputs(job.settings, job.data, job.task))
-        own = pickled((job.task, data, job.state))
-        key, size = f"{self._name}-{self._n_sent}", len(own) + len(self._common)
+        for_task = pickled((job.task, data, job.state))
+        key, size = f"{self._name}-{self._n_sent}", len(for_task) + len(self._common)
         origin = tuple(Sender(VERSION, PROCESS_TOKEN, self._topic, self._n_sent))
         whole = () if self._recording is None else (self._recording,)
-        future = self._send(key, size, work, origin, self._common, own, *whole)
+        future = self._send(key, size, work, origin, self._common, for_task, *whole)
         self._open[key] = job, future, size
         self._n_sent, self._n_bytes = self._n_sent + 1, self._n_bytes + size
         self._client.loop.add_callback(self._fetch, future)
@@ -225,12 +224,12 @@ class _Run:
         return not planned or getattr(self._client.cluster, "_adaptive", "unknown") is None
 
     def _repeat_warnings(self) -> None:
-        for one in [one for one, repeated in self._warned.items() if not repeated]:
-            self._warned[one] = True
-            if one.category is IdynWarning:
-                warn(one.text)
+        for warning in [warning for warning, repeated in self._warned.items() if not repeated]:
+            self._warned[warning] = True
+            if warning.category is IdynWarning:
+                warn(warning.text)
             else:
-                warnings.warn_explicit(*one)
+                warnings.warn_explicit(*warning)
 
     def _require_scheduler(self) -> None:
         if self._client.status != "running":
@@ -243,8 +242,8 @@ class _Run:
         self._n_bytes -= size
         if isinstance(answer, bytes):
             outcome, warned = pickle.loads(answer)
-            for one in warned:
-                self._warned.setdefault(one, False)
+            for warning in warned:
+                self._warned.setdefault(warning, False)
             return job, outcome
         if isinstance(answer, _distributed().KilledWorker):
             return job, None

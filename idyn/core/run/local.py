@@ -18,6 +18,7 @@ _BUSY = 0.8
 _FEWEST_TASKS, _FEWEST_SECONDS = 6, 0.15
 #: A fork is given up after so many seconds, and so many times the first tasks' length.
 _PATIENCE = 60, 20
+#: A message to a fork costs about a millisecond, so tasks go in bundles of this length.
 _BUNDLE_SECONDS = 0.1
 _OWN_CODE = ("idyn", "idyn_estimators", "builtins")
 
@@ -40,12 +41,14 @@ def run_locally(
         yield
         return
     with contextlib.ExitStack() as forks, Pool(n_jobs) as pool:
-        may_fork = pool.size > 1 and len(tasks) > _FEWEST_TASKS and can_fork(pool) and _own(code())
-        watch, left = _Watch(pool.size, len(tasks)), []
+        may_fork = (
+            pool.size > 1 and len(tasks) > _FEWEST_TASKS and can_fork(pool) and _is_built_in(code())
+        )
+        watch, remaining = _Watch(pool.size, len(tasks)), []
 
         def on_thread(task: Task) -> bool:
             if watch.queueing:
-                left.append(task)
+                remaining.append(task)
                 return False
             with watch.timing() if may_fork else contextlib.nullcontext():
                 outcome = attempt(task)
@@ -53,8 +56,8 @@ def run_locally(
             return True
 
         yield from (None for ran in pool.run(on_thread, tasks) if ran)
-        if left:
-            yield from _with_forks(attempt, left, keep, pool, watch.task_seconds, forks)
+        if remaining:
+            yield from _with_forks(attempt, remaining, keep, pool, watch.task_seconds, forks)
 
 
 class _Watch:
@@ -71,12 +74,12 @@ class _Watch:
         yield
         self._cpu += time.thread_time() - cpu
         self._wall += time.perf_counter() - wall
-        left, self._done = self._unstarted - self._done, self._done + 1
+        remaining, self._done = self._unstarted - self._done, self._done + 1
         self.task_seconds = self._cpu / self._done
         self.queueing |= (
             self._cpu < _BUSY * self._wall
-            and left >= _FEWEST_TASKS
-            and left * self.task_seconds > _FEWEST_SECONDS
+            and remaining >= _FEWEST_TASKS
+            and remaining * self.task_seconds > _FEWEST_SECONDS
         )
 
 
@@ -90,9 +93,9 @@ def _with_forks(
 ) -> Iterator[None]:
     bundles = _bundles(tasks, task_seconds, pool.size)
 
-    def in_fork(place: int) -> list[Outcome | None]:
+    def in_fork(index: int) -> list[Outcome | None]:
         # An error is raised anew in the parent, where it has its traceback.
-        return [None if outcome.error else outcome for outcome in map(attempt, bundles[place])]
+        return [None if outcome.error else outcome for outcome in map(attempt, bundles[index])]
 
     forks: list[Fork] = []
     start, work = time.perf_counter(), len(tasks) * task_seconds
@@ -107,16 +110,16 @@ def _with_forks(
     for fork in forks:
         idle.put(fork)
 
-    def anywhere(place: int) -> int:
+    def anywhere(index: int) -> int:
         outcomes = None
         with contextlib.suppress(queue.Empty):
             fork = idle.get_nowait()
-            outcomes = fork.ask(place, _PATIENCE[0] + _PATIENCE[1] * task_seconds)
+            outcomes = fork.ask(index, _PATIENCE[0] + _PATIENCE[1] * task_seconds)
             idle.put(fork)
-        for task, outcome in itertools.zip_longest(bundles[place], outcomes or ()):
+        for task, outcome in itertools.zip_longest(bundles[index], outcomes or ()):
             check_stop()
             keep(outcome or attempt(task))
-        return len(bundles[place])
+        return len(bundles[index])
 
     for count in pool.run(anywhere, range(len(bundles))):
         yield from [None] * count
@@ -125,19 +128,19 @@ def _with_forks(
 def _bundles(tasks: Sequence[Task], task_seconds: float, n_threads: int) -> list[Sequence[Task]]:
     """Several short tasks share a message, and fewer towards the end."""
     bundles, start = [], 0
-    while left := len(tasks) - start:
-        size = max(1, min(int(_BUNDLE_SECONDS / task_seconds), left // (2 * n_threads)))
+    while remaining := len(tasks) - start:
+        size = max(1, min(int(_BUNDLE_SECONDS / task_seconds), remaining // (2 * n_threads)))
         bundles.append(tasks[start : start + size])
         start += size
     return bundles
 
 
-def _own(value: Any) -> bool:
+def _is_built_in(value: Any) -> bool:
     """Whether it is, and holds, only plain values and idyn's own objects."""
     if isinstance(value, Mapping):
-        return all(map(_own, value.values()))
+        return all(map(_is_built_in, value.values()))
     if isinstance(value, list | tuple):
-        return all(map(_own, value))
+        return all(map(_is_built_in, value))
     if callable(value) and not isinstance(value, type):
         return False
     kind = value if isinstance(value, type) else type(value)

@@ -68,7 +68,9 @@ def pickled(value: Any) -> bytes:
         ) from error
 
 
-def work(origin: tuple[Any, ...], common: bytes, own: bytes, whole: Parcel | None = None) -> bytes:
+def work(
+    origin: tuple[Any, ...], common: bytes, for_task: bytes, whole: Parcel | None = None
+) -> bytes:
     """A task's outcome and warnings. It runs on one thread, since Dask fills the other cores."""
     if origin[0] != VERSION:
         raise ClusterError(
@@ -79,7 +81,7 @@ def work(origin: tuple[Any, ...], common: bytes, own: bytes, whole: Parcel | Non
     listening = _LISTENER.heard if sender.process != PROCESS_TOKEN else _unheard
     with listening() as heard:
         analysis, settings, estimator, names = _opened(common)
-        task, data, state = pickle.loads(own)
+        task, data, state = pickle.loads(for_task)
         data, shared = (whole.data(), whole.shared) if whole else (data, Shared())
         job = Job(task, settings, data, estimator, names, state, shared=shared)
         if sender.topic:
@@ -91,7 +93,10 @@ def work(origin: tuple[Any, ...], common: bytes, own: bytes, whole: Parcel | Non
             (outcome,) = pool.run(analysis.attempt, [job])
     if not _travels(outcome.error):  # then it goes as its words
         outcome = outcome._replace(error=RuntimeError(repr(outcome.error)))
-    warned = [one if _travels(one) else one._replace(category=UserWarning) for one in heard]
+    warned = [
+        warning if _travels(warning) else warning._replace(category=UserWarning)
+        for warning in heard
+    ]
     return pickled((outcome, warned))
 
 
@@ -128,9 +133,9 @@ class _Listener:
                 self._restore.enter_context(warnings.catch_warnings())
                 warnings.simplefilter("always")  # the client's filters decide
                 self._show_otherwise, warnings.showwarning = warnings.showwarning, self._show
-            own = self._by_thread[threading.get_ident()] = {}
+            warned = self._by_thread[threading.get_ident()] = {}
         try:
-            yield own
+            yield warned
         finally:
             with self._lock:
                 del self._by_thread[threading.get_ident()]
@@ -140,10 +145,10 @@ class _Listener:
     def _show(
         self, message: Any, category: Any, filename: str, lineno: int, *rest: Any, **named: Any
     ) -> None:
-        if (own := self._by_thread.get(threading.get_ident())) is None:
+        if (warned := self._by_thread.get(threading.get_ident())) is None:
             self._show_otherwise(message, category, filename, lineno, *rest, **named)
         else:
-            own[Warned(str(message), category, filename, lineno)] = None
+            warned[Warned(str(message), category, filename, lineno)] = None
 
 
 _LISTENER = _Listener()
