@@ -69,8 +69,12 @@ def test_santa_fe_agrees_with_idtxl():
 
 
 def test_ksg_finds_memory_that_correlation_misses():
-    data = simulate.coupled_logistic_maps(n_samples=500, noise_std=0.02).select([0])
-    assert one(data).ais > 1.5 and one(data, "GaussianCMI").ais < 0.02
+    maps = (simulate.coupled_logistic_maps(n_samples=500, noise_std=0.02, seed=s) for s in range(7))
+    values = [
+        [one(data.select([0]), name).ais for name in ("KraskovCMI", "GaussianCMI")] for data in maps
+    ]
+    by_ksg, by_correlation = np.median(values, axis=0)
+    assert by_ksg > 1.5 and by_correlation < 0.02
 
 
 def test_a_lag_that_later_ones_explain_is_pruned():

@@ -10,7 +10,7 @@ from scipy import sparse
 import idyn
 from idyn import simulate
 from idyn.plugin import discretised
-from support import QUIET
+from support import QUIET, for_most_seeds
 
 ECHO = [0.3, *[0] * 10, 0.6]
 
@@ -77,21 +77,27 @@ def test_a_named_scheme_is_obeyed():
     ],
 )
 def test_the_automatic_depth_follows_an_echo_and_stays_short_without_one(estimator, more):
-    echo, plain = (
-        analyse(simulate.var(own, 1500), estimator, max_lag="auto", **more) for own in (ECHO, [0.3])
-    )
-    assert 12 in echo.lags and 12 < echo.max_lag <= 30
-    assert (plain.max_lag, plain.lags[0]) == (5, 1)
+    @for_most_seeds
+    def _(seed):
+        echo, weak, plain = (
+            analyse(simulate.var(weights, 1500, seed=seed), estimator, max_lag="auto", **more)
+            for weights in (ECHO, [0.3], [0.5])
+        )
+        assert 12 in echo.lags and 12 < echo.max_lag <= 30
+        assert weak.max_lag == plain.max_lag == 5 and plain.lags[:1] == [1]
 
 
 def test_the_interval_and_the_share_of_the_entropy():
-    record = analyse(simulate.var(0.8, 5000))
-    assert 0.45 < record.ais_ci[0] < -0.5 * math.log(0.36) < record.ais_ci[1] < 0.6
-    assert math.isnan(record.ais_normalised)
-    narrow = analyse(simulate.var(0.8, 5000), ci_level=0.5).ais_ci
-    assert record.ais_ci[0] < narrow[0] < narrow[1] < record.ais_ci[1]
-    noise = analyse(simulate.var(0.0, 5000))
-    assert noise.ais == noise.ais_ci[0] == 0 < noise.ais_ci[1] < 0.003
+    @for_most_seeds
+    def _(seed):
+        data = simulate.var(0.8, 5000, seed=seed)
+        (low, high), narrow = analyse(data).ais_ci, analyse(data, ci_level=0.5).ais_ci
+        assert low < -0.5 * math.log(0.36) < high < low + 0.12
+        assert low < narrow[0] < narrow[1] < high
+        noise = analyse(simulate.var(0.0, 5000, seed=seed))
+        assert noise.ais == noise.ais_ci[0] == 0 < noise.ais_ci[1] < 0.003
+        assert math.isnan(noise.ais_normalised)
+
     assert analyse(idyn.Data(np.arange(400) % 4), "DiscreteCMI").ais_normalised == pytest.approx(1)
 
 

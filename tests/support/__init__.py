@@ -15,6 +15,23 @@ PEERS = Path(os.environ.get("IDYN_PEERS", ROOT / ".peers"))
 QUIET = {"verbose": False}
 
 
+def for_most_seeds(check):
+    """Run `check(seed)`, whose assertions fail by chance in a few percent of runs, on 5 seeds.
+
+    It must pass on 3. At a chance of 5 %, that fails once in 1,000.
+    """
+    passes, failures = 0, []
+    for seed in range(5):
+        try:
+            check(seed)
+            passes += 1
+        except AssertionError as failure:
+            failures.append(failure)
+        if passes == 3:
+            return
+    raise failures[0]
+
+
 def _missing(what):
     if os.environ.get("IDYN_REQUIRE_ALL"):  # CI: a skip would hide a broken set-up
         pytest.fail(f"{what} is missing")

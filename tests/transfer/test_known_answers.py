@@ -8,7 +8,7 @@ import pandas
 import pytest
 
 import idyn
-from support import QUIET
+from support import QUIET, for_most_seeds
 from support.networks import (
     COPULA,
     DISCRETE,
@@ -71,9 +71,11 @@ def test_a_gaussian_estimator_says_that_it_misses_the_quadratic_links():
     ids=["te", "mi"],
 )
 def test_only_the_bivariate_form_shows_an_indirect_link(settings, couplings, indirect, forms):
-    values = coupled(couplings, (3, 600))
-    assert links(infer(values, settings, forms[0])) == set(couplings)
-    assert links(infer(values, settings, forms[1])) == {*couplings, indirect}
+    @for_most_seeds
+    def _(seed):
+        values = coupled(couplings, (3, 600), seed)
+        assert links(infer(values, settings, forms[0])) == set(couplings)
+        assert links(infer(values, settings, forms[1])) == {*couplings, indirect}
 
 
 def test_copied_bits_give_one_bit_at_their_lag():

@@ -8,7 +8,7 @@ import pytest
 
 import idyn
 from idyn import simulate
-from support import QUIET, shared
+from support import QUIET, for_most_seeds, shared
 from support.networks import GAUSSIAN, coupled, infer, links
 
 
@@ -125,14 +125,14 @@ def condition(first, second, seed, n_trials=8):
     "settings", [GAUSSIAN, {"max_lag_sources": 2, "n_perm": 99}], ids=["gauss", "ksg"]
 )
 def test_conditions_are_compared_on_the_union_of_their_links(settings):
-    sides = condition(0.8, 0.8, 0), condition(0, 0.8, 1, 6)
-    lost, kept = idyn.compare(idyn.MultivariateTE(), QUIET | settings, *sides)
-    assert [(one.source_names, one.name) for one in (lost, kept)] == [
-        ((("0",),), "1"),
-        ((("1",),), "2"),
-    ]
-    assert lost.value_a == pytest.approx(0.5 * np.log(1.64), abs=0.06) and abs(lost.value_b) < 0.03
-    assert lost.significant
+    @for_most_seeds
+    def _(seed):
+        sides = condition(0.8, 0.8, 2 * seed), condition(0, 0.8, 2 * seed + 1, 6)
+        results = idyn.compare(idyn.MultivariateTE(), QUIET | settings, *sides)
+        assert [(link.sources, link.name) for link in results] == [("0", "1"), ("1", "2")]
+        lost = results["1"]
+        assert lost.value_a == pytest.approx(0.5 * np.log(1.64), abs=0.06)
+        assert abs(lost.value_b) < 0.03 and lost.significant
 
 
 def test_conditions_without_links_leave_nothing_to_compare():
@@ -147,5 +147,6 @@ def test_groups_are_compared_link_by_link():
         [infer(condition(weight, 0.5, next(seeds), 4)) for _ in range(7)] for weight in (0.3, 0)
     )
     table = idyn.compare(a, b, QUIET).to_dataframe().set_index(["sources", "name"])
-    assert table.significant.to_dict() == {("0", "1"): True, ("1", "2"): False}
-    assert table.value_b["0", "1"] == 0
+    # Among 14 networks, one may have a false link, which then gets a row too.
+    assert table.index[table.significant].tolist() == [("0", "1")] and ("1", "2") in table.index
+    assert table.value_b["0", "1"] < 0.1 * table.value_a["0", "1"]

@@ -31,8 +31,13 @@ def export(results: Any, path: PathLike, overwrite: bool, table: Any) -> None:
     write_whole(path, content, overwrite)
 
 
-def as_dataset(table: Any, coordinates: Sequence[Mapping[str, Any]]) -> Any:
-    """An xarray Dataset with a variable per column. Each row of `table` has its `coordinates`."""
+def as_dataset(
+    table: Any, coordinates: Sequence[Mapping[str, Any]], channels: Mapping[str, Mapping[str, Any]]
+) -> Any:
+    """An xarray Dataset with a variable per column. Each row of `table` has its `coordinates`.
+
+    `channels` has further coordinates, by process.
+    """
     import pandas
     import xarray
 
@@ -51,7 +56,11 @@ def as_dataset(table: Any, coordinates: Sequence[Mapping[str, Any]]) -> Any:
         else:
             values = column.reindex(cells).fillna("").to_numpy(str)
         variables[name] = list(axes), values.reshape([len(axis) for axis in axes.values()])
-    return xarray.Dataset(variables, {name: list(axis) for name, axis in axes.items()})
+    arrays = xarray.Dataset(variables, {name: list(axis) for name, axis in axes.items()})
+    if not any(channels.values()):
+        return arrays
+    labels = [{"process": name} for name in channels]
+    return arrays.assign_coords(as_dataset(pandas.DataFrame(list(channels.values())), labels, {}))
 
 
 def as_csv(table: Any, delimiter: str) -> bytes:

@@ -109,6 +109,12 @@ def write_doubts(figure: "Figure", record: Record) -> None:
         figure.supxlabel(line, color=DOUBTS[record.trust][0], size=10)
 
 
+def write_status(figure: "Figure", record: Record) -> None:
+    """In place of a plot, why the process has no estimate."""
+    text = literal(f"{record.name} has no estimate: {record.status}", 600)
+    figure.text(0.5, 0.5, textwrap.fill(text, 80), ha="center", va="center")
+
+
 def _kind(record: Record) -> str:
     if not math.isfinite(record.value):
         return "no estimate"

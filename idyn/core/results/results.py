@@ -1,7 +1,6 @@
 """The results of one analysis of a recording."""
 
 import math
-import textwrap
 from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
@@ -239,14 +238,10 @@ class Results(Generic[R]):
             True
         """
         rows = self.to_dataframe(fdr).drop(columns="name", errors="ignore")
-        arrays = export.as_dataset(rows, [record._coordinates() for record in self.records])
-        by_process = {record.name: record for record in self.records}.values()
-        channels = [self._channel_columns(record) for record in by_process]
-        labels = [{"process": record.name} for record in by_process]
-        if any(channels):
-            import pandas
-
-            arrays = arrays.assign_coords(export.as_dataset(pandas.DataFrame(channels), labels))
+        channels = {record.name: self._channel_columns(record) for record in self.records}
+        arrays = export.as_dataset(
+            rows, [record._coordinates() for record in self.records], channels
+        )
         return arrays.assign_attrs(analysis=self.analysis, estimator=self.estimator, unit=self.unit)
 
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -342,13 +337,13 @@ class Results(Generic[R]):
 
     def _row(self, record: Record) -> dict[str, Any]:
         """A record's row of the table."""
-        return _record_columns(record) | self._channel_columns(record)
+        return table.row_of(record) | self._channel_columns(record)
 
     def _channel_columns(self, record: Record) -> dict[str, Any]:
         """Its process' row of `channels`. A name that the table has already gets a prefix."""
         if not (row := self._channels.get(record.name)):
             return {}
-        taken = {*_record_columns(record), "source", "target", "time"}
+        taken = {*table.row_of(record), "source", "target", "time"}
         return {f"channel_{key}" if key in taken else key: value for key, value in row.items()}
 
     def _to_compare(self, subjects: Sequence[Any], measure: str) -> Sequence[Sequence[Record]]:
@@ -409,8 +404,7 @@ class Results(Generic[R]):
             self._draw_process(figure, record)
             plotting.write_doubts(figure, record)
         else:
-            text = plotting.literal(f"{record.name} has no estimate: {record.status}", 600)
-            figure.text(0.5, 0.5, textwrap.fill(text, 80), ha="center", va="center")
+            plotting.write_status(figure, record)
         return figure
 
     def _draw_network(self, figure: "Figure") -> None:
@@ -419,24 +413,3 @@ class Results(Generic[R]):
 
     def _draw_process(self, figure: "Figure", record: R) -> None:
         plotting.draw_values(figure.subplots(), [record], plotting.literal(record.main_field))
-
-
-def _record_columns(record: Record) -> dict[str, Any]:
-    notes, (low, high) = table.record_notes(record), record.ci
-    return {
-        "process": record.process,
-        "name": record.name,
-        **record.columns(),
-        "unit": record.unit,
-        "p_value": record.p_value,
-        "p_fdr": record.p_fdr,
-        "significant": record.significant,
-        "status": record.status,
-        "notes": " ".join(notes),
-        "trust": record.trust,
-        "note_codes": " ".join(dict.fromkeys(note.code for note in notes)),
-        "n_used": record.n_used,
-        "value": record.value,
-        "low": low,
-        "high": high,
-    }

@@ -1,4 +1,4 @@
-"""Results as a table of text, for the terminal and for Jupyter."""
+"""Results as a table: its rows, and its text for the terminal and for Jupyter."""
 
 import html
 import math
@@ -41,6 +41,28 @@ def p_value_cell(record: Record) -> str:
 def record_notes(record: Record) -> list[Note]:
     """A record's notes, less the recording's harmless ones, which are said once for all."""
     return [n for n in merged(record.notes) if not (n.on_recording and n.level == "info")]
+
+
+def row_of(record: Record) -> dict[str, Any]:
+    """A record's row of `Results.to_dataframe`."""
+    notes, (low, high) = record_notes(record), record.ci
+    return {
+        "process": record.process,
+        "name": record.name,
+        **record.columns(),
+        "unit": record.unit,
+        "p_value": record.p_value,
+        "p_fdr": record.p_fdr,
+        "significant": record.significant,
+        "status": record.status,
+        "notes": " ".join(notes),
+        "trust": record.trust,
+        "note_codes": " ".join(dict.fromkeys(note.code for note in notes)),
+        "n_used": record.n_used,
+        "value": record.value,
+        "low": low,
+        "high": high,
+    }
 
 
 def remedy_text(note: Note) -> str:
