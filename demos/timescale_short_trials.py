@@ -19,16 +19,16 @@ def estimate(data, method):
 
 
 ratios = np.empty((2, len(lengths), RUNS))
-for place, length in enumerate(lengths):
+for index, length in enumerate(lengths):
     for seed in range(RUNS):
         data = simulate.branching_process(
             np.exp(-1 / TAU), TAU * length, 50, activity=1000, seed=seed
         )
-        ratios[:, place, seed] = estimate(data, "ts"), estimate(data, "sm")
+        ratios[:, index, seed] = estimate(data, "ts"), estimate(data, "sm")
 
 figure, axes = plt.subplots(figsize=(6.5, 4), layout="constrained")
-for name, own in zip(("trialseparated", "stationarymean"), ratios, strict=True):
-    low, median, high = np.percentile(own, [25, 50, 75], axis=1)
+for name, by_length in zip(("trialseparated", "stationarymean"), ratios, strict=True):
+    low, median, high = np.percentile(by_length, [25, 50, 75], axis=1)
     print(name, dict(zip(lengths.tolist(), median.round(2).tolist(), strict=True)))
     axes.semilogx(lengths, median, "o-", label=f"{name}: median and quartiles")
     axes.fill_between(lengths, low, high, alpha=0.2)

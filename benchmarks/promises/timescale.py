@@ -48,8 +48,8 @@ def network(seed):
     noise = np.random.default_rng(seed).normal(size=(4, 500))
     false = analyse(idyn.Data(noise, "ps"), seed, numboot=0).get_significant_processes()
     noise[0] = branching(5, 100, 1, seed, probability=0.2).series(0)
-    found = analyse(idyn.Data(noise, "ps"), seed, numboot=0).get_significant_processes()
-    return {"false": bool(false), "found": 0 in found}
+    detected = analyse(idyn.Data(noise, "ps"), seed, numboot=0).get_significant_processes()
+    return {"false": bool(false), "found": 0 in detected}
 
 
 def coverage(trials, taus, seed, **settings):
@@ -65,8 +65,8 @@ def coverage(trials, taus, seed, **settings):
 
 def bias(tau, probabilities, seed):
     full = branching(tau, 1000, 1, seed)
-    seen = {p: simulate.subsample(full, p, seed=seed + 1) for p in probabilities}
-    return {p: analyse(data, seed, **BARE)[0].tau / tau - 1 for p, data in seen.items()}
+    sampled = {p: simulate.subsample(full, p, seed=seed + 1) for p in probabilities}
+    return {p: analyse(data, seed, **BARE)[0].tau / tau - 1 for p, data in sampled.items()}
 
 
 def short_trials(seed):

@@ -48,9 +48,9 @@ def with_gaps(seed):
 
 def outcome(make, taus, tolerance, seed):
     record = analyse(make(seed), seed, n_perm=0)[0]
-    found = [part["tau"] for part in record.components if part["kind"] == "decay"]
+    decays = [c["tau"] for c in record.components if c["kind"] == "decay"]
     right = abs(record.tau / taus[0] - 1) < tolerance and record.verdict == "valid"
-    right = right and all(any(abs(one / tau - 1) < tolerance for one in found) for tau in taus)
+    right = right and all(any(abs(decay / tau - 1) < tolerance for decay in decays) for tau in taus)
     return {
         "right": right,
         "missed": not right and record.trust == "sound",
@@ -75,10 +75,10 @@ def noisy_stretch(seed):
 
 
 def fit_free(seed):
-    found = analyse(simulate.decays([20, 0], 50_000, seed=seed), seed, n_perm=0)[0].fit_free
+    fields = analyse(simulate.decays([20, 0], 50_000, seed=seed), seed, n_perm=0)[0].fit_free
     truths = {"one_over_e": 20, "half": 20 * np.log(2), "integral": 20}
     return {
-        key: found[f"{key}_ci"][0] <= value <= found[f"{key}_ci"][1]
+        key: fields[f"{key}_ci"][0] <= value <= fields[f"{key}_ci"][1]
         for key, value in truths.items()
     }
 

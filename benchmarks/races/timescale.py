@@ -44,8 +44,8 @@ def ours(**settings):
 def race(name, inputs, fitfunc, last, numboot, must, aim):
     settings = {"fitfunc": fitfunc, "numboot": numboot}
     peers = {"mrestimator": PEER.format(last=last, **settings)}
-    own = ours(method="ts", steps=(1, last), n_perm=0, **settings)
-    return Race(f"{name}; tests off", inputs, own, peers, must, aim)
+    prepare = ours(method="ts", steps=(1, last), n_perm=0, **settings)
+    return Race(f"{name}; tests off", inputs, prepare, peers, must, aim)
 
 
 def linear_track(inputs, n_jobs):

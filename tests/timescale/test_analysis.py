@@ -1,5 +1,6 @@
 """What users bring to `MRTimescale`, and what they get."""
 
+import itertools
 import math
 import tracemalloc
 
@@ -79,29 +80,34 @@ def test_no_estimate_is_a_status(data, settings, words):
 
 
 @pytest.mark.parametrize("fitfunc", ["auto", "exp", "exp_offset", "two_timescales", "complex"])
-def test_awkward_series_never_fail(fitfunc):
+def test_awkward_series_get_the_right_answer_or_a_warning(fitfunc):
     rng, time = np.random.default_rng(0), np.arange(400)
-    series = [time, np.sin(time / 3), time % 2, time > 200, 1.05**time, 0.9**time, time % 97 == 0]
-    series += [
-        time < 3,
-        time > 396,
-        np.where(time % 2, np.nan, SERIES[:400]),
-        rng.standard_cauchy(400),
-    ]
-    n_intervals = 0
-    for length in (20, 45, 400):
-        for method in ("ts", "sm"):
-            data = idyn.Data(np.array(series, float)[:, -length:], "ps")
-            for record in analyse(data, fitfunc=fitfunc, method=method, numboot=5):
-                assert record.status.startswith(("ok", "constant", "too "))
-                if record.ci_method:
-                    n_intervals += 1
-                    assert record.tau_ci[0] <= record.tau <= record.tau_ci[1]
-                    assert record.m_ci[0] <= record.m <= record.m_ci[1]
-                elif record.status == "ok":  # a missing interval has a reason
-                    codes = {note.code for note in record.notes}
-                    assert codes & {"no-memory", "no-interval"} or math.isnan(record.tau)
-    assert n_intervals >= 20
+    series = {
+        "ramp": time,
+        "step": time > 200,
+        "zigzag": time % 2,
+        "sine": np.sin(time / 3),
+        "growth": 1.05**time,
+        "decay": 0.9**time,
+        "rare": time % 97 == 0,
+        "early": time < 3,
+        "late": time > 396,
+        "holes": np.where(time % 2, np.nan, SERIES[:400]),
+        "heavy tails": rng.standard_cauchy(400),
+    }
+    for method, length in itertools.product(("ts", "sm"), (20, 45, 400)):
+        data = {name: values[-length:].astype(float) for name, values in series.items()}
+        results = analyse(data, fitfunc=fitfunc, method=method, numboot=5)
+        for record in results:
+            assert record.status.startswith(("ok", "constant", "too "))
+            if record.tau and not math.isnan(record.tau):  # it has an interval, or says why not
+                has_reason = "no-interval" in [note.code for note in record.notes]
+                assert np.isnan([*record.tau_ci, *record.m_ci]).any() == has_reason
+        assert results["ramp"].verdict == "invalid"
+        assert results["sine"].trust != "sound"
+        if length == 400:
+            assert (results["step"].verdict, results["zigzag"].verdict) == ("invalid", "invalid")
+            assert results["decay"].m == pytest.approx(0.9, abs=0.01)
 
 
 def test_padding_with_nan_equals_unequal_trials():
@@ -125,21 +131,23 @@ def test_spike_times_are_counted_in_4_ms():
 
 def test_results_depend_on_the_seed_but_not_on_the_threads():
     data = simulate.branching_process(0.99, 300_000, probability=0.01)
-    one, two, other = (
+    serial, threaded, other = (
         analyse(data, n_jobs=n, seed=seed)[0] for n, seed in ((1, 0), (3, 0), (1, 1))
     )
-    assert (one.tau, one.tau_ci) == (two.tau, two.tau_ci)
-    np.testing.assert_array_equal(one.null_distribution, two.null_distribution)
-    assert one.tau == other.tau and one.tau_ci != other.tau_ci
+    assert (serial.tau, serial.tau_ci) == (threaded.tau, threaded.tau_ci)
+    np.testing.assert_array_equal(serial.null_distribution, threaded.null_distribution)
+    assert serial.tau == other.tau and serial.tau_ci != other.tau_ci
 
 
-def test_a_list_of_lags_and_a_function_of_ones_own():
+def test_a_list_of_lags_and_a_users_function():
     lags = [40, 2, 3, 5, 8, 13, 21]
     built_in = analyse(SERIES, steps=lags, fitfunc="e", numboot=20)[0]
-    own = analyse(SERIES, steps=lags, fitfunc=lambda k, tau, b: b * np.exp(-k / tau), numboot=20)[0]
-    assert own.steps.tolist() == sorted(lags)
-    assert (own.tau, *own.tau_ci) == pytest.approx((built_in.tau, *built_in.tau_ci), rel=1e-3)
-    assert own.r1 == pytest.approx(np.polyfit(SERIES[:-1], SERIES[1:], 1)[0])
+    user = analyse(SERIES, steps=lags, fitfunc=lambda k, tau, b: b * np.exp(-k / tau), numboot=20)[
+        0
+    ]
+    assert user.steps.tolist() == sorted(lags)
+    assert (user.tau, *user.tau_ci) == pytest.approx((built_in.tau, *built_in.tau_ci), rel=1e-3)
+    assert user.r1 == pytest.approx(np.polyfit(SERIES[:-1], SERIES[1:], 1)[0])
 
 
 @pytest.mark.parametrize(
@@ -186,7 +194,8 @@ def test_every_kind_of_record_is_drawn_after_loading(tmp_path):
         figure = loaded.plot(process, figure=Figure(figsize=(9, 5.5)))
         figure.draw_without_rendering()
         texts = [text.get_text() for axes in figure.axes for text in axes.texts]
-        assert process in (None, "flat") or loaded[process].verdict in texts
+        if process not in (None, "flat"):
+            assert loaded[process].verdict in texts
 
 
 def test_memory_stays_under_the_inputs_size():

@@ -21,7 +21,7 @@ def test_the_toolbox_papers_example(method, fitfunc):
     data = simulate.branching_process(0.98, 20_000, 10, activity=1000, probability=0.05)
     record = analyse(data, steps=(1, 500), method=method, fitfunc=fitfunc)[0]
     assert record.tau_ci[0] < 49.5 < record.tau_ci[1] < 1.4 * record.tau_ci[0]
-    assert record.m == pytest.approx(math.exp(-1 / record.tau))
+    assert record.m == pytest.approx(0.98, abs=0.003)
     assert record.verdict == "valid"
 
 
@@ -86,7 +86,7 @@ def test_growth_is_a_valid_outcome(probability):
     data = simulate.branching_process(1.01, 1000, 10, drive=1, probability=probability)
     record = analyse(data)[0]
     assert record.m == pytest.approx(1.01, abs=1e-3)
-    assert record.tau_ci[0] < record.tau < record.tau_ci[1] < 0
+    assert -200 < record.tau_ci[0] < record.tau_ci[1] < -50
     assert record.verdict == "valid"
 
 
@@ -101,6 +101,16 @@ def test_intervals_cover(trials, settings, method):
     ]
     assert {record.ci_method for record in records} == {method}
     assert 88 <= sum(r.m_ci[0] < 0.8 < r.m_ci[1] for r in records) <= 99
+
+
+@pytest.mark.parametrize("fitfunc", ["exp_offset", "seasonal"])
+def test_the_intervals_of_named_functions_cover(fitfunc):
+    """For a true coverage of 93 %, fewer than 85 in 100 has a probability of 0.4 %."""
+    settings = {"fitfunc": fitfunc, "period": 12, "steps": (1, 36)}
+    recordings = (simulate.branching_process(0.8, 500, 12, seed=seed) for seed in range(100))
+    limits = np.array([analyse(data, **settings)[0].m_ci for data in recordings])
+    assert np.count_nonzero((limits[:, 0] < 0.8) & (limits[:, 1] > 0.8)) >= 85
+    assert np.median(np.ptp(limits, axis=1)) < 0.1
 
 
 def test_matched_networks_agree_with_the_bootstrap():

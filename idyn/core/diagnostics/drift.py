@@ -31,22 +31,36 @@ _COURSE_SEGMENTS = 48
 _FEWEST_TRIALS = 3
 
 
-def drift_share(segments: Moments, memory: float, *, is_lower_bound: bool = False) -> float:
+def drift_share(
+    segments: Moments, memory: float, *, pooled: bool = False, is_lower_bound: bool = False
+) -> float:
     """The share of the variance that is drift; 0 unless it is clear.
 
-    Drift is what the means of the `segments` differ by within each row, beyond what the process'
-    `memory` explains. It is judged by a chi-squared test, or by a wide margin if only a lower
-    bound of the memory is known.
+    Drift is what the means of the segments differ by within each row, beyond what the memory
+    explains. A chi-squared test says whether it is clear.
+
+    Args:
+        segments: The moments (rows, segments), usually with a row for each trial.
+        memory: That of the process without its drift.
+        pooled: Whether to seek only what the rows share, and a steady slope in particular. That
+            finds weaker drifts.
+        is_lower_bound: Whether the memory may be much larger. A wide margin then replaces the test.
     """
-    rows = segments.by_row()
-    freedom = np.count_nonzero(segments.counts) - np.count_nonzero(rows.counts)
+    rows, counts = segments.by_row(), segments.counts
+    sums = np.nan_to_num(counts * (segments.means - rows.means[:, None]))
+    if pooled:
+        sums, counts = sums.sum(axis=0, keepdims=True), counts.sum(axis=0, keepdims=True)
+    freedom = np.count_nonzero(counts) - np.count_nonzero(counts.sum(axis=1))
     if not freedom or not (variance := rows.mean_variance()):
         return 0.0
-    between = np.nansum(segments.counts * (segments.means - rows.means[:, None]) ** 2) / variance
+    between = np.sum(sums**2 / np.maximum(counts, 1)) / variance
     limit = _MEMORY_MARGIN * freedom if is_lower_bound else special.chdtri(freedom, _ALPHA)
-    if between < limit * memory:
-        return 0.0
-    return float((between - freedom * memory) / rows.counts.sum())
+    is_clear = between > limit * memory
+    if pooled:
+        times = np.arange(counts.size) - np.average(np.arange(counts.size), weights=counts[0])
+        along_line = (times @ sums[0]) ** 2 / (times**2 @ counts[0]) / variance
+        is_clear |= along_line > special.chdtri(1, _ALPHA) * memory
+    return float((between - freedom * memory) / counts.sum()) if is_clear else 0.0
 
 
 def drift_spacing(series: Array, lengths: Sequence[int]) -> int:

@@ -25,9 +25,11 @@ _TAU_RATIO, _POSITIVE_ALPHA, _TREND_ALPHA = 3, 0.1, 0.05
 _CLEAR_OFFSET = 3.0
 #: A window's score below this is no accident, even among many windows.
 _NEGATIVE_SCORE = -5.0
-#: What a drift and a shared time course may add to r_k, as a share of the memory's amplitude. A
-#: chosen model has terms that absorb a drift. In a named one it goes into tau.
-_CHOSEN_TOLERANCES, _NAMED_TOLERANCES = (0.35, 0.1), (0.05, 0.05)
+#: What a drift may add to r_k, as a share of the memory's amplitude. A chosen model has terms that
+#: absorb a drift, but in a named one it goes into tau.
+_CHOSEN_DRIFT, _NAMED_DRIFT = 0.35, 0.05
+#: The same for a time course that the trials share, which no term tells from memory.
+_SHARED_COURSE = 0.1
 #: With fewer tau in a recording, or e-folds of growth in a trial, a ramp fits as well.
 _FEWEST_TAUS, _FEWEST_GROWTHS = 10, 3
 #: The share of the squared slopes that a fit may leave: its residuals are then half their size.
@@ -71,14 +73,20 @@ class Checks:
         memory = max(1 + 2 * curve @ (1 - 8 * lags / whole.longest), 1.0)
         # Between trials, what is too slow to resolve is a difference in their means.
         offset = fit.model.offset if len(whole.lengths) == 1 else 0.0
-        slow = offset + sum(terms[index].size for index in fit.slow_indices)
-        drifts = self._drifts(amplitude, memory, slow, _CHOSEN_TOLERANCES)
-        drifts = drifts or fit.main_index in fit.slow_indices
+        drifts = fit.main_index in fit.slow_indices
+        if fit.slopes.pieces.are_blocks:  # resampling many trials allows for their drifts
+            fitted = offset + sum(terms[index].size for index in fit.slow_indices)
+            drifts |= bool(
+                max(fitted, drift_share(whole.eighths, memory)) > _CHOSEN_DRIFT * amplitude
+            )
+        trials = fit.process.preprocessed
+        shared = shared_course_share(trials.series, trials.lengths, trials.trials)
+        self.shares_course = shared > _SHARED_COURSE * amplitude
         residuals = np.sum((fit.targets - fit.model.in_bins(fit.bins)) ** 2)
         noise = np.sum(fit.noise.deviations**2) + np.sum(1 / (fit.noise.pairs * fit.bins.widths))
         beyond_noise = fit.model.error > 2 * len(fit.bins) + 15 and residuals > 4 * noise
         self.passed |= {
-            "offset": not (drifts and offset > _CHOSEN_TOLERANCES[0] * amplitude),
+            "offset": not (drifts and offset > _CHOSEN_DRIFT * amplitude),
             "drift": not (drifts or self.shares_course),
             "shape": not (
                 (beyond_noise and self._is_large(residuals)) or _is_echo(fit.slopes.values)
@@ -91,7 +99,7 @@ class Checks:
         plain, shifted, whole = self.plain, self.shifted, fit.process.observed.whole
         rate, side_memory = plain.terms[0].rate, 2 * float(np.cumsum(fit.side_terms).max(initial=0))
         if not fit.has_memory:
-            drifts = self._drifts(0.0, 1.0, 0.0, _NAMED_TOLERANCES)
+            drifts = drift_share(whole.eighths, 1.0, pooled=True) > 0
         elif rate < 0:
             drifts = -rate * whole.longest < _FEWEST_GROWTHS
         elif rate * min(whole.count / _FEWEST_TAUS, whole.longest) < 1:
@@ -101,33 +109,20 @@ class Checks:
             memory = _memory(faster, max(1.0, whole.longest / 8)) + side_memory
             memory *= 1 + 20 / (faster.terms[0].rate * whole.count)  # few taus bias it low
             amplitude = min(faster.terms[0].at_lag_zero(faster.first)[0], 1.0)
-            drifts = self._drifts(amplitude, memory, 0.0, _NAMED_TOLERANCES)
+            drifts = drift_share(whole.eighths, memory, pooled=True) > _NAMED_DRIFT * amplitude
         lags, residuals = fit.lags, fit.model.error
         is_one_lag = lags[0] > 1 and fit.rate * (lags[1] - lags[0]) > UNRESOLVED_RATE
         beyond_noise = residuals > (3 * len(lags) + 10) * slope_error(fit) ** 2
         self.passed |= {
             "offset": not (2 * shifted.error < plain.error and self._has_offset(side_memory)),
             "linear": self.passed["linear"] or bool(line_error >= 2 * shifted.error),
-            "drift": not (drifts or self.shares_course),
+            "drift": not drifts,
             "shape": not (is_one_lag or (beyond_noise and self._is_large(residuals))),
         }
         if fit.has_memory:
             decisive = ["offset", "tau", "linear", "drift", "shape"]
             return decisive if plain.terms[0].size > 0 else [*decisive, "positive"]
         return ["drift", "positive", "trend"] if fit.scores.min() < _NEGATIVE_SCORE else ["drift"]
-
-    def _drifts(
-        self, amplitude: float, memory: float, fitted: float, tolerances: tuple[float, float]
-    ) -> bool:
-        """Whether the drift that is measured, or `fitted`, matters. It also sets `shares_course`."""
-        process = self.fit.process
-        trials = process.preprocessed
-        shared = shared_course_share(trials.series, trials.lengths, trials.trials)
-        self.shares_course = shared > tolerances[1] * amplitude
-        if not self.fit.slopes.pieces.are_blocks:  # resampling many trials allows for their drifts
-            return False
-        drift = max(fitted, drift_share(process.observed.whole.eighths, memory))
-        return bool(drift > tolerances[0] * amplitude)
 
     def _has_offset(self, side_memory: float) -> bool:
         """Whether the offset of exp_offset exceeds its sampling error, by Bartlett's formula."""

@@ -42,6 +42,14 @@ def test_memory_is_no_drift_if_it_is_allowed_for():
     assert sum(course_share(x, 20) > 0 for x in recordings) <= 2
 
 
+def test_pooling_finds_a_weak_slope_more_often():
+    segments = [eighths(steady(seed) + np.linspace(0, 0.6, N)) for seed in range(200)]
+    plain, pooled = (
+        sum(drift_share(each, MEMORY, pooled=way) > 0 for each in segments) for way in (False, True)
+    )
+    assert pooled > plain + 30  # the noncentrality is 12, which gives about 56 % and 28 %
+
+
 def test_the_shares_are_those_of_the_variance():
     step, course = np.repeat([-1, 1], N // 2), np.tile(np.repeat([-1, 1], N // 40), 20)
     drifts = [drift_share(eighths(steady(seed) + step), MEMORY) for seed in range(10)]

@@ -1,4 +1,4 @@
-"""The slopes r_k against a slow twin and against mrestimator."""
+"""The slopes r_k against their definition and against mrestimator."""
 
 import numpy as np
 import pytest
@@ -23,14 +23,14 @@ def slow_slope(pairs, weights=None):
 
 
 def slow_slopes(trials, steps, method):
-    found = []
+    computed = []
     for k in steps:
         pairs = [list(zip(trial[:-k], trial[k:], strict=True)) for trial in trials]
         if method == "sm":
-            pairs = [[pair for own in pairs for pair in own]]
-        slopes = [slope for own in pairs if not np.isnan(slope := slow_slope(own))]
-        found.append(np.mean(slopes) if slopes else np.nan)
-    return found
+            pairs = [[pair for each_trial in pairs for pair in each_trial]]
+        slopes = [slope for each_trial in pairs if not np.isnan(slope := slow_slope(each_trial))]
+        computed.append(np.mean(slopes) if slopes else np.nan)
+    return computed
 
 
 @pytest.mark.parametrize("method", ["ts", "sm"])
@@ -44,8 +44,8 @@ def test_any_trials_gaps_and_sparsity_match_the_definition(method, lengths, rate
     rng = np.random.default_rng(seed)
     trials = [np.where(rng.random(n) < gaps, np.nan, rng.poisson(rate, n)) for n in [*lengths, 60]]
     steps = [1, 2, 3, 7, 20, 58]
-    found = idyn.get_estimator(method).estimate(trials, steps)
-    np.testing.assert_allclose(found, slow_slopes(trials, steps, method), atol=1e-9)
+    computed = idyn.get_estimator(method).estimate(trials, steps)
+    np.testing.assert_allclose(computed, slow_slopes(trials, steps, method), atol=1e-9)
 
 
 @pytest.mark.parametrize("method", ["ts", "sm"])
@@ -55,15 +55,15 @@ def test_long_series_in_many_blocks(method, probability, gap):
     series[1234:1300] = np.nan if gap else series[1234:1300]
     steps = np.array([1, 5, 99, 400])
     expected = [slow_slope(np.column_stack([series[:-k], series[k:]])) for k in steps]
-    found = idyn.get_estimator(method).estimate(series, steps)
-    np.testing.assert_allclose(found, expected, atol=1e-11)
+    computed = idyn.get_estimator(method).estimate(series, steps)
+    np.testing.assert_allclose(computed, expected, atol=1e-11)
 
 
 def test_more_trials_than_units():
     trials = np.random.default_rng(0).normal(size=(700, 9))
     for method in ("ts", "sm"):
-        found = idyn.get_estimator(method).estimate(trials, [1, 4])
-        np.testing.assert_allclose(found, slow_slopes(trials, [1, 4], method), atol=1e-12)
+        computed = idyn.get_estimator(method).estimate(trials, [1, 4])
+        np.testing.assert_allclose(computed, slow_slopes(trials, [1, 4], method), atol=1e-12)
 
 
 def test_a_replicate_counts_each_pair_as_often_as_its_block():
@@ -73,15 +73,15 @@ def test_a_replicate_counts_each_pair_as_often_as_its_block():
     weights = rng.integers(0, 3, pieces.n_units)
     each = np.repeat(weights, np.diff(pieces.edges))
     expected = [slow_slope(np.column_stack([series[:-k], series[k:]]), each[:-k]) for k in steps]
-    found = idyn.get_estimator("sm").resampler(series, pieces, steps).coefficients(weights[None])
-    np.testing.assert_allclose(found[0], expected, atol=1e-12)
+    computed = idyn.get_estimator("sm").resampler(series, pieces, steps).coefficients(weights[None])
+    np.testing.assert_allclose(computed[0], expected, atol=1e-12)
 
 
 def test_a_known_mean_is_subtracted_from_both_sides():
     trials = np.random.default_rng(0).normal(5, 1, (3, 50))
     x, y = trials[:, :-2] - 4.8, trials[:, 2:] - 4.8
-    found = idyn.get_estimator("sm", {"knownmean": 4.8}).estimate(trials, [2])
-    assert found == pytest.approx(np.sum(x * y) / np.sum(x * x))
+    computed = idyn.get_estimator("sm", {"knownmean": 4.8}).estimate(trials, [2])
+    assert computed == pytest.approx(np.sum(x * y) / np.sum(x * x))
 
 
 def test_coefficients_equal_mrestimators(tmp_path):
@@ -116,12 +116,12 @@ def test_a_plugin_needs_only_estimate(n_trials, fitfunc):
 
     data = simulate.branching_process(0.7, 3000 // n_trials, n_trials)
     settings = {"steps": (1, 12), "numboot": 8, "n_perm": 0, "fitfunc": fitfunc, **QUIET}
-    own, built_in = (
+    plugin, built_in = (
         idyn.MRTimescale().analyse_network(settings | {"method": method}, data)[0]
         for method in (Plain, "ts")
     )
-    assert own.tau == pytest.approx(built_in.tau, rel=1e-6)
-    assert own.tau_ci == pytest.approx(built_in.tau_ci, rel=0.2)
+    assert plugin.tau == pytest.approx(built_in.tau, rel=1e-6)
+    assert plugin.tau_ci == pytest.approx(built_in.tau_ci, rel=0.2)
 
 
 @pytest.mark.parametrize(

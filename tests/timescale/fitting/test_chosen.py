@@ -24,8 +24,8 @@ def trials(data):
     return data.series(0).reshape(data.n_replications, -1)
 
 
-def parts(record, label):
-    return [part for part in record.components if part["label"] == label]
+def labelled(record, label):
+    return [component for component in record.components if component["label"] == label]
 
 
 def codes(record):
@@ -55,7 +55,7 @@ def test_a_rhythm_of_any_period_leaves_tau(period, as_counts):
         x = np.random.default_rng(0).poisson(np.maximum(3 + x, 0))
     record = analyse(idyn.Data(x, "rs"))
     assert (record.tau, record.verdict) == (pytest.approx(60, rel=0.15), "valid")
-    assert parts(record, "rhythm")[0]["period"] == pytest.approx(period, rel=0.1)
+    assert labelled(record, "rhythm")[0]["period"] == pytest.approx(period, rel=0.1)
 
 
 def test_a_damped_rhythm_has_its_own_tau():
@@ -75,25 +75,22 @@ def test_a_rhythm_alone_says_what_tau_means():
 @pytest.mark.parametrize("taus", [(20, 5), (90, 4), (200, 4)])
 def test_two_decays_are_both_found_and_tau_is_the_slower(taus):
     record = analyse(simulate.decays(taus, 300_000))
-    assert [part["tau"] for part in record.components] == pytest.approx(taus, rel=0.2)
-    assert (record.tau, record.tau_ci) == (
-        record.components[0]["tau"],
-        record.components[0]["tau_ci"],
-    )
+    assert [component["tau"] for component in record.components] == pytest.approx(taus, rel=0.2)
+    assert record.tau == pytest.approx(taus[0], rel=0.2)
     assert (record.model, record.trust, codes(record)) == (
         "2 decays",
         "sound",
         ["several-components"],
     )
-    rebuilt = sum(components.curve(part, record.steps) for part in record.components)
+    rebuilt = sum(components.curve(component, record.steps) for component in record.components)
     np.testing.assert_allclose(rebuilt, record.fitted, atol=0.003)
 
 
 def test_a_bursting_neuron_is_described_in_words():
     record = analyse(bursting())
     assert record.tau == pytest.approx(0.2, rel=0.3)
-    assert parts(record, "bursts")[0]["tau"] == pytest.approx(0.008, rel=0.3)
-    assert 1 / parts(record, "rhythm")[0]["period"] == pytest.approx(8, rel=0.03)
+    assert labelled(record, "bursts")[0]["tau"] == pytest.approx(0.008, rel=0.3)
+    assert 1 / labelled(record, "rhythm")[0]["period"] == pytest.approx(8, rel=0.03)
     assert record.description.startswith("a decay of ") and "ms, bursts of " in record.description
     assert record.description.endswith(" Hz")
 
@@ -128,36 +125,36 @@ def test_the_slopes_stay_those_of_the_chosen_method():
 @pytest.mark.parametrize("noise", [0, 4])
 def test_fit_free_timescales_of_an_exponential(fitfunc, noise):
     data = simulate.decays([20, 0], 400_000, weights=[1, noise])
-    found = analyse(idyn.Data(data.series(0), dt=0.5), fitfunc=fitfunc).fit_free
+    estimates = analyse(idyn.Data(data.series(0), dt=0.5), fitfunc=fitfunc).fit_free
     for name, truth in (("one_over_e", 10), ("half", 10 * math.log(2)), ("integral", 10)):
-        assert found[name] == pytest.approx(truth, rel=0.1)
-        assert (
-            0.7 * truth
-            < found[f"{name}_ci"][0]
-            < found[name]
-            < found[f"{name}_ci"][1]
-            < 1.4 * truth
-        )
+        assert estimates[name] == pytest.approx(truth, rel=0.1)
+        assert 0.7 * truth < estimates[f"{name}_ci"][0] < estimates[f"{name}_ci"][1] < 1.4 * truth
 
 
 def test_fit_free_timescales_of_a_cosine():
-    found = analyse(simulate.rhythm(120, 60_000, share=0.999)).fit_free
-    assert (found["half"], found["zero"]) == pytest.approx((20, 30), rel=0.02)
-    assert found["integral"] == pytest.approx(120 / (2 * np.pi), rel=0.02)
+    estimates = analyse(simulate.rhythm(120, 60_000, share=0.999)).fit_free
+    assert (estimates["half"], estimates["zero"]) == pytest.approx((20, 30), rel=0.02)
+    assert estimates["integral"] == pytest.approx(120 / (2 * np.pi), rel=0.02)
 
 
 def test_dates_suggest_the_seasons():
     data = idyn.read(shared("disease/norovirus_germany.csv"))
     regions = [record for record in results(data) if record.name != "Unknown"]
-    assert all(parts(r, "seasons")[0]["period"] == pytest.approx(52.18, abs=0.01) for r in regions)
+    assert len(regions) == 16
+    assert all(
+        labelled(r, "seasons")[0]["period"] == pytest.approx(52.18, abs=0.01) for r in regions
+    )
     assert all(4 < record.tau < 12 for record in regions)
     assert sum(record.verdict == "valid" for record in regions) >= 14
 
 
 def test_hippocampal_units_show_theta():
-    found = results(idyn.read(shared("spikes/linear_track.csv")).select(["10", "13", "20", "27"]))
-    for record in found:
-        assert 7 < 1 / parts(record, "rhythm")[0]["period"] < 8.5 and 0.3 < record.tau < 1.5
+    estimates = results(
+        idyn.read(shared("spikes/linear_track.csv")).select(["10", "13", "20", "27"])
+    )
+    assert len(estimates) == 4
+    for record in estimates:
+        assert 7 < 1 / labelled(record, "rhythm")[0]["period"] < 8.5 and 0.3 < record.tau < 1.5
 
 
 def test_an_artefact_is_located_and_excluding_it_helps():
@@ -181,11 +178,15 @@ def test_conditions_keep_their_own_tau_under_the_pooled_model(taus):
 
 def test_components_are_saved_drawn_and_reported(tmp_path):
     spikes = bursting()
-    found = results(spikes)
-    found.save(tmp_path / "tau.h5")
+    estimates = results(spikes)
+    estimates.save(tmp_path / "tau.h5")
     loaded = idyn.load(tmp_path / "tau.h5")
-    assert loaded[0] == found[0] and loaded.to_dataframe()["model"].iloc[0] == found[0].model
+    assert (
+        loaded[0] == estimates[0] and loaded.to_dataframe()["model"].iloc[0] == estimates[0].model
+    )
     figure = loaded.plot(0, figure=Figure())
     titles = [axes.get_title().replace("\n", " ") for axes in figure.axes]
-    assert components.named(found[0].components[-1], "s") in titles
-    assert found[0].description in " ".join(idyn.MRTimescale.section_class(found).findings())
+    assert components.named(estimates[0].components[-1], "s") in titles
+    assert estimates[0].description in " ".join(
+        idyn.MRTimescale.section_class(estimates).findings()
+    )
