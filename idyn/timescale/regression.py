@@ -29,8 +29,6 @@ from .samples.process import Process
 #: In a comparison, tau is at most this many times the last lag, so that one fit that runs away does
 #: not outweigh all others.
 _LONGEST_TAU = 10
-#: A comparison fits each permutation of the trials, so it bins ranges of more lags.
-_MOST_SINGLE_LAGS = 1024
 
 
 def record_of(process: Process) -> TimescaleRecord:
@@ -99,7 +97,7 @@ def measure_on_trials(
     else:
         function, steps = fit_function(process.settings), np.asarray(record.steps)
         source = Source(process.estimator, process.activity.series)
-        bins = Bins.single(steps) if len(steps) < _MOST_SINGLE_LAGS else function.coarse_bins(steps)
+        bins = function.fine_bins(steps)
         needed = max(3, len(function.names))
 
         def rate_of(slopes: Array, share: float, /) -> float:

@@ -77,9 +77,9 @@ class NamedFit(Fit):
         for last in (self.bins.last // 2, 2 * self.bins.last):
             lags = self.context[self.context <= last]
             if last <= self.slopes.steps[-1] and len(lags) > len(self.function.names):
-                fits = self.function.refit(
-                    Bins.single(lags), self.slopes.at(lags)[None], self.model
-                )
+                bins = self.function.fine_bins(lags)
+                slopes = bins.means(self.slopes.steps, self.slopes.values)
+                fits = self.function.refit(bins, slopes[None], self.model)
                 rates[last] = fits.model(0).terms[0].rate
         return rates
 

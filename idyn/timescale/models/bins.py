@@ -33,9 +33,10 @@ class Bins:
         ends = [*(np.flatnonzero(np.diff(lags) > 1) + 1).tolist(), len(lags)]
         firsts, index = [], 0
         for end in ends:
+            ahead = int(lags[index]) - index  # the same for all consecutive lags
             while index < end:
                 firsts.append(index)
-                index = min(end, index + max(1, int(lags.item(index) * _RELATIVE_WIDTH)))
+                index = min(end, index + (int((index + ahead) * _RELATIVE_WIDTH) or 1))
         starts, widths = lags[firsts].astype(np.int64), np.diff(firsts, append=len(lags))
         if len(starts) > _MOST_BINS:
             kept = np.unique(np.geomspace(1, len(starts), _MOST_BINS).round().astype(int) - 1)

@@ -11,10 +11,14 @@ import numpy as np
 from ...core.base.arrays import Array
 from ..settings import PARAMETERS
 from .bins import Bins
-from .model import Bound, Effort, Fits, Model, Problem, Term
+from .model import Bound, Effort, Fits, Model, Problem, Term, shapes_of
 
 #: The share of the squared error that a step must promise: near rounding, or enough for a replicate.
 _EXACT, _ROUGH = Effort(300, share=1e-13), Effort(60, share=1e-6)
+#: So many steps show which minimum a start leads to.
+_PROBE = _ROUGH._replace(iterations=12)
+#: Beyond so many lags, a fit takes longer than preparing it does.
+_MOST_SINGLE_LAGS = 1024
 _OFFSET = Term("offset", any_sign=True)
 
 
@@ -30,6 +34,10 @@ class FitFunction(abc.ABC):
     def coarse_bins(self, lags: Array) -> Bins:
         """As few bins as give nearly the same fit as the lags themselves."""
         return Bins.single(lags)
+
+    def fine_bins(self, lags: Array) -> Bins:
+        """The lags themselves, unless they are too many for repeated fits."""
+        return Bins.single(lags) if len(lags) < _MOST_SINGLE_LAGS else self.coarse_bins(lags)
 
     @abc.abstractmethod
     def fit(self, bins: Bins, slopes: Array) -> Model:
@@ -60,28 +68,17 @@ class BuiltIn(FitFunction):
         return Bins.widening(lags) if is_smooth else Bins.single(lags)
 
     def fit(self, bins: Bins, slopes: Array) -> Model:
-        problem, slopes = self._problem(bins, slopes), slopes[None]
-
-        def promising(starts: list[list[Term]], iterations: int, count: int) -> list[Model]:
-            fits = problem.fits(starts, slopes, _ROUGH._replace(iterations=iterations))
-            return [fits.model(row) for row in np.argsort(fits.errors, kind="stable")[:count]]
-
+        problem, targets = self._problem(bins, slopes), slopes[None]
+        # The `n_kept` best of many starts, after a few steps each, are searched to the end.
         if self.name == "complex":
-            models = promising(_complex_starts(bins, slopes[0]), 12, count=3)
+            fits, n_kept = problem.fits(_complex_starts(bins, slopes), targets, _PROBE), 3
         elif self.name == "two_timescales":
-            pairs = itertools.combinations(problem.decays(ratio=2), 2)
-            models = promising([[fast, slow] for slow, fast in pairs], 1, count=6)
+            pairs = np.array(list(itertools.combinations(problem.rates(ratio=2), 2)))
+            fits, n_kept = problem.improved([Term("decay")] * 2, pairs, targets, Effort(1)), 6
         else:
-            rest = [_OFFSET] if self.name == "exp_offset" else []
-            if self.period:
-                rest = [Term("rhythm", 2 * math.pi / self.period, seasonal=True, any_sign=True)]
-            decays = problem.decays(ratio=1.5)
-            growths = [Term("decay", -t.speed) for t in decays[::2] if t.speed < problem.steepest]
-            sides = (
-                promising([[term, *rest] for term in side], 0, 1) for side in (decays, growths)
-            )
-            models = min(sides, key=lambda side: side[0].error)
-        return _larger_first(problem.fits([m.terms for m in models], slopes, _EXACT)).best()
+            fits, n_kept = self._one_rate(problem), 1
+        shapes = fits.shapes[np.argsort(fits.errors, kind="stable")[:n_kept]]
+        return _larger_first(problem.improved(fits.terms, shapes, targets, _EXACT)).best()
 
     def refit(self, bins: Bins, slopes: Array, start: Model) -> Fits:
         return _larger_first(self._problem(bins, slopes[0]).fits([start.terms], slopes, _ROUGH))
@@ -99,6 +96,19 @@ class BuiltIn(FitFunction):
             shape = [wave.exponent, 1 / (dt * wave.period)]
             return np.hstack([*pair(main), offset.size, *pair(wave), *shape, *pair(gaussian)])
         return np.hstack(pair(main) + [term.size for term in others])
+
+    def _one_rate(self, problem: "_PlainProblem") -> Fits:
+        """The errors on a grid of decays or of growths, whichever holds the best."""
+        rest = [_OFFSET] if self.name == "exp_offset" else []
+        if self.period:
+            rest = [Term("rhythm", 2 * math.pi / self.period, seasonal=True, any_sign=True)]
+        decays, sides = problem.rates(ratio=1.5), []
+        for rates in (decays, -decays[decays < problem.steepest][::2]):
+            terms = [Term("decay", rates[0]), *rest]
+            shapes = shapes_of(terms).repeat(len(rates), axis=0)
+            shapes[:, 0] = rates
+            sides.append(problem.improved(terms, shapes, problem.slopes[None], Effort(0)))
+        return min(sides, key=lambda fits: fits.errors.min())
 
     def _problem(self, bins: Bins, slopes: Array) -> "_PlainProblem":
         is_signed = self.name in ("exp", "seasonal")
@@ -126,11 +136,10 @@ class _PlainProblem(Problem):
         """A single rate starts near its minimum. Several may have far to go, and need caution."""
         return (1e-6, 0.3, 100.0) if n_shapes == 1 else (1e-2, 1e-3, 100.0)
 
-    def decays(self, ratio: float) -> list[Term]:
+    def rates(self, ratio: float) -> Array:
         """A grid to start from, which begins with a tau of 20 times the range."""
         low = 0.05 / self.bins.last
-        count = int(math.log(self.fastest / low, ratio)) + 1
-        return [Term("decay", low * ratio**step) for step in range(count)]
+        return low * ratio ** np.arange(int(math.log(self.fastest / low, ratio)) + 1)
 
     def bounds(self, term: Term) -> list[Bound]:
         first, last = self.bins.first, self.bins.last
@@ -159,7 +168,7 @@ def timescale(rate: Any) -> Any:
 
 def _larger_first(fits: Fits) -> Fits:
     """Of two decays, the one with the larger amplitude at lag 0 gives tau."""
-    if [term.kind for term in fits.terms] == ["decay", "decay"]:
+    if len(fits.terms) == 2 and fits.terms[1].kind == "decay":
         swapped = np.argmax(fits.amplitudes * np.exp(fits.shapes * fits.first), axis=1) == 1
         for table in (fits.shapes, fits.amplitudes):
             table[swapped] = table[swapped, ::-1]

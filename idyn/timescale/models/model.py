@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ...core.base.arrays import Array
-from ...core.base.workers import parallel_map
+from ...core.base.workers import cached_property, parallel_map
 from . import solver
 from .bins import Bins
 
@@ -67,7 +67,7 @@ class Term(NamedTuple):
     @property
     def shapes(self) -> tuple[Any, ...]:
         """Its parameters besides the amplitudes."""
-        return (self.speed, self.damping, self.exponent)[: _N_SHAPES[self.kind]]
+        return self[1 : 1 + _N_SHAPES[self.kind]]
 
     @property
     def size(self) -> Any:
@@ -129,9 +129,11 @@ class Model:
 
     def in_bins(self, bins: Bins) -> Array:
         """The mean in each bin. The bins begin at the first lag."""
+        if not self.terms:
+            return np.zeros(len(bins))
         amplitudes = [amplitude for term in self.terms for amplitude in term.amplitudes]
         return np.einsum(
-            "c,cb->b", amplitudes, columns_in(bins, self.terms, _shapes(self.terms))[0]
+            "c,cb->b", amplitudes, columns_in(bins, self.terms, shapes_of(self.terms))[0]
         )
 
 
@@ -147,16 +149,19 @@ class Fits(NamedTuple):
     def model(self, rows: int | slice) -> Model:
         """One of the fits; or several, as terms whose numbers are columns."""
         shapes, amplitudes = (
-            iter(table[rows].T[:, :, None] if isinstance(rows, slice) else table[rows].tolist())
+            list(table[rows].T[:, :, None]) if isinstance(rows, slice) else table[rows].tolist()
             for table in (self.shapes, self.amplitudes)
         )
-        terms = (
-            term._replace(
-                amplitudes=tuple(next(amplitudes) for _ in range(term.harmonics + term.has_sine)),
-                **{name: next(shapes) for name in Term._fields[1 : 1 + _N_SHAPES[term.kind]]},
+        terms = []
+        for term in self.terms:
+            n_shapes, n_amplitudes = _N_SHAPES[term.kind], term.harmonics + term.has_sine
+            fitted = (
+                *shapes[:n_shapes],
+                *term[1 + n_shapes : -1],
+                tuple(amplitudes[:n_amplitudes]),
             )
-            for term in self.terms
-        )
+            terms.append(Term(term.kind, *fitted))
+            del shapes[:n_shapes], amplitudes[:n_amplitudes]
         return Model(tuple(terms), self.first, self.errors[rows])
 
     def best(self) -> Model:
@@ -185,7 +190,7 @@ class Problem:
         """A slower decay loses under 2 % over all lags, and so is an offset."""
         return 0.02 / self.bins.last
 
-    @property
+    @cached_property
     def fastest(self) -> float:
         """A faster decay is over within one bin, or its amplitude at lag 0 is absurd."""
         return min(8 / float(self.bins.starts[1] - self.bins.first), 100 / self.bins.first)
@@ -219,10 +224,14 @@ class Problem:
 
     def fits(self, starts: Sequence[Sequence[Term]], slopes: Array, effort: Effort) -> Fits:
         """A fit for each start, or for each row of slopes."""
-        terms, count = starts[0], max(len(starts), len(slopes))
+        shapes = shapes_of(*starts).repeat(max(1, len(slopes) // len(starts)), axis=0)
+        return self.improved(starts[0], shapes, slopes, effort)
+
+    def improved(self, terms: Sequence[Term], shapes: Array, slopes: Array, effort: Effort) -> Fits:
+        """A fit from each row of `shapes`, which is overwritten."""
+        count = len(shapes)
         columns = _columns(terms)
         bounds = np.array([bound for term in terms for bound in self.bounds(term)], float)
-        shapes = np.repeat(_shapes(*starts), count // len(starts), axis=0)
         amplitudes, errors = np.empty((count, len(columns))), np.empty(count)
         if len(self.weights) == 1:
             targets = np.multiply(slopes, self.weights, order="C")
@@ -250,7 +259,8 @@ def columns_in(bins: Bins, terms: Sequence[Term], shapes: Array) -> Array:
     return values
 
 
-def _shapes(*models: Sequence[Term]) -> Array:
+def shapes_of(*models: Sequence[Term]) -> Array:
+    """A row of shapes for each list of terms."""
     return np.array([[shape for term in terms for shape in term.shapes] for terms in models], float)
 
 

@@ -43,10 +43,7 @@ def _column(lags: Array, spacing: float, column: Array, shapes: Array, out: Arra
         for b in range(len(starts)):
             out[0, b] = 1.0
     elif kind == GAUSSIAN:
-        for b in range(len(starts)):
-            square = (starts[b] * shape[0]) ** 2
-            out[0, b] = math.exp(-square) if square < _VANISHED else 0.0
-            out[1, b] = -2 * shape[0] * starts[b] ** 2 * out[0, b]
+        _gaussian(starts, shape[0], out[0], out[1])
     elif kind == OSCILLATION:
         _oscillation(lags, spacing, shape[0], shape[1], shape[2], out)
     elif kind == DECAY and spacing:
@@ -54,6 +51,17 @@ def _column(lags: Array, spacing: float, column: Array, shapes: Array, out: Arra
     else:
         damping = 1.0 if kind == DECAY else shape[1]
         _wave(starts, lags[1], shape[0], damping, column[HARMONIC], kind == SINE, out)
+
+
+@kernel
+def _gaussian(lags: Array, speed: float, out: Array, derivative: Array) -> None:
+    for b in range(len(lags)):
+        out[b] = derivative[b] = 0.0
+    for b in range(len(lags)):
+        if (lags[b] * speed) ** 2 > _VANISHED:
+            break
+        out[b] = math.exp(-((lags[b] * speed) ** 2))
+        derivative[b] = -2 * speed * lags[b] ** 2 * out[b]
 
 
 @kernel
@@ -116,17 +124,24 @@ def _power(rate: float, turn: float, lag: float, first: float) -> complex:
 def _oscillation(
     lags: Array, spacing: float, speed: float, rate: float, exponent: float, out: Array
 ) -> None:
-    phase, turn = 0j, _power(0.0, speed, spacing, spacing)
-    log_rate, gain = math.log(rate), exponent / rate
-    for b in range(lags.shape[1]):
-        lag, logarithm = lags[0, b], lags[2, b] + log_rate
-        phase = phase * turn if b and spacing else _power(0.0, speed, lag, lag)
-        power = math.exp(exponent * logarithm)
-        envelope = math.exp(-power) if power < _VANISHED else 0.0
-        out[0, b] = envelope * phase.real
-        out[1, b] = -envelope * phase.imag * lag
-        out[2, b] = -envelope * phase.real * power * gain
-        out[3, b] = -envelope * phase.real * power * logarithm
+    turn_cos, turn_sin = math.cos(speed * spacing), math.sin(speed * spacing)
+    cos, sin, log_rate, gain = 0.0, 0.0, math.log(rate), exponent / rate
+    # The exponentials have loops to themselves, in which the processor overlaps them.
+    envelopes, powers = out[0], out[2]
+    for b in range(len(powers)):
+        powers[b] = math.exp(exponent * (lags[2, b] + log_rate))
+    for b in range(len(powers)):
+        envelopes[b] = math.exp(-powers[b]) if powers[b] < _VANISHED else 0.0
+    for b in range(len(powers)):
+        lag, envelope, power = lags[0, b], envelopes[b], powers[b]
+        if b and spacing:
+            cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+        else:
+            cos, sin = math.cos(speed * lag), math.sin(speed * lag)
+        out[0, b] = envelope * cos
+        out[1, b] = -envelope * sin * lag
+        out[2, b] = -envelope * cos * power * gain
+        out[3, b] = -envelope * cos * power * (lags[2, b] + log_rate)
 
 
 @kernel(fastmath=True)
@@ -150,19 +165,27 @@ def _add(factor: float, values: Array, out: Array) -> None:
 
 
 @kernel(fastmath=True)
-def _dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for b in range(len(left)):
-        total += left[b] * right[b]
+def _squared_residuals(rows: Array, amplitudes: Array, residuals: Array) -> float:
+    """The last row is the target. Summing the residuals keeps more digits than the products do."""
+    last, total = len(rows) - 1, 0.0
+    for b in range(len(residuals)):
+        residuals[b] = rows[last, b]
+    for c in range(len(amplitudes)):
+        _add(-amplitudes[c], rows[c], residuals)
+    for b in range(len(residuals)):
+        total += residuals[b] ** 2
     return total
 
 
-@kernel
+@kernel(fastmath=True)
 def _products(rows: Array, first: int, stop: int, gram: Array) -> None:
     """The products of the rows from `first` to `stop` with all earlier ones, and with the last."""
     for a in range(first, stop):
-        for b in range(-1, a + 1):
-            gram[a, b] = gram[b, a] = _dot(rows[a], rows[b])
+        for earlier in range(a + 2):
+            other, total = earlier if earlier <= a else len(rows) - 1, 0.0
+            for b in range(rows.shape[1]):
+                total += rows[a, b] * rows[other, b]
+            gram[a, other] = gram[other, a] = total
 
 
 @kernel
@@ -280,11 +303,7 @@ def solve(
                     _weigh(weights, raw[c, 0], rows[c])
             _products(rows, 0, n_linear, gram)
             _amplitudes(gram, columns, used, work, solution)
-            for b in range(n):
-                scratch[b] = target[b]
-            for c in range(n_linear):
-                _add(-solution[c], rows[c], scratch)
-            error = _dot(scratch, scratch)
+            error = _squared_residuals(rows, solution[:n_linear], scratch)
             improved = iteration == 0 or error < errors[fit]
             if improved:
                 errors[fit] = error
