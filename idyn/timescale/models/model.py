@@ -49,7 +49,7 @@ class Term(NamedTuple):
     seasonal: bool = False
     #: Whether the amplitude is free to take either sign.
     any_sign: bool = False
-    #: For a rhythm, of each harmonic and then of the sine.
+    #: For a rhythm, of each harmonic and then of the sine. `Fits` needs the shapes first, and this last.
     amplitudes: tuple[Any, ...] = ()
 
     @property
@@ -155,11 +155,8 @@ class Fits(NamedTuple):
         terms = []
         for term in self.terms:
             n_shapes, n_amplitudes = _N_SHAPES[term.kind], term.harmonics + term.has_sine
-            fitted = (
-                *shapes[:n_shapes],
-                *term[1 + n_shapes : -1],
-                tuple(amplitudes[:n_amplitudes]),
-            )
+            fixed: tuple[Any, ...] = term[1 + n_shapes : -1]
+            fitted = [*shapes[:n_shapes], *fixed, tuple(amplitudes[:n_amplitudes])]
             terms.append(Term(term.kind, *fitted))
             del shapes[:n_shapes], amplitudes[:n_amplitudes]
         return Model(tuple(terms), self.first, self.errors[rows])
