@@ -12,7 +12,7 @@ from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, TooShort
 from ..core.base.workers import cached_property, parallel_map
 from ..core.inference.sequential import Verdict
-from ..core.recording.unit import Stretch
+from ..core.recording.unit import Segment
 from ..core.run.job import Job
 from . import bootstrap, curve
 from .notes import left_out, notes_on
@@ -38,7 +38,7 @@ class Neuron:
         self._job, self._settings = job, job.settings
         spikes = job.spikes()
         self._unit = spikes.store.units[spikes.index(job.task.name)]
-        self._segments = list(self._unit.stretches(spikes.store.limits))
+        self._segments = list(self._unit.segments(spikes.store.limits))
 
     def analyse(self) -> HistoryRecord:
         """Optimise the embedding, and test the dependence."""
@@ -137,7 +137,7 @@ class Neuron:
     def _whole(self) -> Train:
         return self._train(self._segments)
 
-    def _train(self, segments: Sequence[Stretch]) -> Train:
+    def _train(self, segments: Sequence[Segment]) -> Train:
         return Train.of(
             segments, self._settings.embedding_step_size, precision=self._unit.precision
         )

@@ -10,11 +10,11 @@ from ..core.base.terminal import printable
 from ..core.recording.events.table import Events
 from ..core.recording.internal import during
 from ..core.recording.sampled import Data
-from .found import Found, parsing
 from .options import ReadOptions
+from .parsed import Parsed, parsing
 
 
-def with_sidecar(result: Found, path: Path) -> Found:
+def with_sidecar(result: Parsed, path: Path) -> Parsed:
     """With the events of a BIDS table beside the file, in place of the file's own."""
     stem = path.name.partition(".")[0]
     names = f"{stem.rpartition('_')[0]}_events.tsv", f"{stem}_events.tsv", "events.tsv"
@@ -30,7 +30,7 @@ def with_sidecar(result: Found, path: Path) -> Found:
     return result
 
 
-def cut_as_asked(result: Found, options: ReadOptions) -> Found:
+def cut_as_asked(result: Parsed, options: ReadOptions) -> Parsed:
     """Under the options `events`, `trials`, `crop` and `epochs`, in this order."""
     if (events := options.events) is not None:
         is_file = isinstance(events, str | os.PathLike)
@@ -46,7 +46,7 @@ def cut_as_asked(result: Found, options: ReadOptions) -> Found:
     return result
 
 
-def _from_file(path: Path, result: Found) -> Events:
+def _from_file(path: Path, result: Parsed) -> Events:
     """BIDS' column onset counts seconds from the first sample; other times are the data's own."""
     import pandas
 

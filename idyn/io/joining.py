@@ -16,16 +16,16 @@ from ..core.recording.internal import data_from, described, renamed
 from ..core.recording.sampled import Data, same_step
 from ..core.recording.spikes import SpikeData
 from ..core.recording.time.intervals import around
-from .found import Found, distinct
 from .options import ReadOptions
+from .parsed import Parsed, distinct
 
 #: So few numbers do not show whether they are samples or spike times; the other files do.
 _FEW_VALUES = 10
 
 
 def joined(
-    paths: Sequence[Path], read: Callable[[Path, ReadOptions], Found], options: ReadOptions
-) -> Found:
+    paths: Sequence[Path], read: Callable[[Path, ReadOptions], Parsed], options: ReadOptions
+) -> Parsed:
     """One trial per file, or a file's processes beside those of the others."""
     files = _of_one_kind(paths, read, options)
     recordings: list[Any] = [file.data for file in files]
@@ -39,7 +39,7 @@ def joined(
         _check_alike(recordings, paths, same_names=not beside)
     data = _beside(recordings, paths) if beside else type(recordings[0]).from_trials(recordings)
     data.history = joined_history([recording.history for recording in recordings])
-    result = Found(data, account=files[0].account.replace(":", " of the first file:", 1))
+    result = Parsed(data, account=files[0].account.replace(":", " of the first file:", 1))
     counts = Counter(note for file in files for note in file.data.notes)
     data.notes = tuple(note for note in data.notes if note not in counts)
     for path, file in zip(paths, files, strict=True):
@@ -63,8 +63,8 @@ def joined(
 
 
 def _of_one_kind(
-    paths: Sequence[Path], read: Callable[[Path, ReadOptions], Found], options: ReadOptions
-) -> list[Found]:
+    paths: Sequence[Path], read: Callable[[Path, ReadOptions], Parsed], options: ReadOptions
+) -> list[Parsed]:
     files = [read(path, options) for path in paths]
     kinds = Counter(type(file.data) for file in files)
     if len(kinds) == 1:

@@ -17,15 +17,15 @@ from ..core.recording.stores.samples import SampleStore
 from ..core.recording.time.clock import indices_with_gaps, on_grid
 from ..core.recording.time.sampling import Sampling
 from .formats.devices.eeg import read_mne_object
-from .found import Found, adjusted, distinct, refuse_time_options, selected
 from .layout.arrays import read_array, read_cells
 from .layout.tables import from_frame, read_table
 from .options import ReadOptions
+from .parsed import Parsed, adjusted, distinct, refuse_time_options, selected
 from .table.roles import Role, role_of
 from .table.table import from_arrays
 
 
-def read_object(thing: Any, options: ReadOptions) -> Found:
+def read_object(thing: Any, options: ReadOptions) -> Parsed:
     """The recording in an array, a container, or another library's object."""
     if hasattr(thing, "nnz"):  # a raster, however its few counts happen to rise
         options = options.replace(kind=options.kind or "signals")
@@ -65,7 +65,7 @@ def read_object(thing: Any, options: ReadOptions) -> Found:
     )
 
 
-def _read_segment(segment: Any, options: ReadOptions) -> Found:
+def _read_segment(segment: Any, options: ReadOptions) -> Parsed:
     """Its spike trains, or else its signals, or the one that `variable` names."""
     titles = [str(signal.name) for signal in segment.analogsignals]
     if options.variable is not None:
@@ -97,7 +97,7 @@ def _are_durations(thing: Any, options: ReadOptions) -> bool:
     )
 
 
-def _with_gaps(result: Found, index: Array, options: ReadOptions) -> Found:
+def _with_gaps(result: Parsed, index: Array, options: ReadOptions) -> Parsed:
     """Rows that were dropped from a frame without times, as by `dropna`, are gaps."""
     data = result.data
     timed = {role.value for role in Role} - {Role.TRIAL.value, Role.UNIT.value}
@@ -125,7 +125,7 @@ def _with_gaps(result: Found, index: Array, options: ReadOptions) -> Found:
     return result.noting(Note(text, "missing-values", "info")) if count else result
 
 
-def _read_columns(columns: Mapping[Any, Any], options: ReadOptions) -> Found:
+def _read_columns(columns: Mapping[Any, Any], options: ReadOptions) -> Parsed:
     vectors, names = [], []
     for name, values in columns.items():
         if is_a(values, "quantities", "Quantity") and role_of(str(name)) is Role.TIME:
@@ -140,7 +140,7 @@ def _read_columns(columns: Mapping[Any, Any], options: ReadOptions) -> Found:
     return read_table(from_arrays(vectors, distinct(names)), options)
 
 
-def _read_list(items: Sequence[Any], options: ReadOptions) -> Found:
+def _read_list(items: Sequence[Any], options: ReadOptions) -> Parsed:
     items = [in_standard_form(item) for item in items]
     whole = (
         is_a(i, "pandas", "DataFrame") or is_a(i, "neo", "Segment") or holds_signals(i)
@@ -156,11 +156,11 @@ def _read_list(items: Sequence[Any], options: ReadOptions) -> Found:
     return read_cells(np.fromiter(arrays, object, len(arrays)), options)
 
 
-def _read_trials(items: Sequence[Any], options: ReadOptions) -> Found:
+def _read_trials(items: Sequence[Any], options: ReadOptions) -> Parsed:
     trials = [read_object(item, options) for item in items]
     kinds = {type(trial.data) for trial in trials}
     if len(kinds) > 1:
         raise DataError("Some trials hold spike times and others signals. Give kind.").advising(
             "kind"
         )
-    return Found(kinds.pop().from_trials([trial.data for trial in trials]), trials[0].aside)
+    return Parsed(kinds.pop().from_trials([trial.data for trial in trials]), trials[0].aside)

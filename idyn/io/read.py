@@ -29,10 +29,10 @@ from ..core.recording.time.exclusion import MISSES_RECORDING
 from .events import cut_as_asked, with_sidecar
 from .formats.detection import read_path
 from .formats.spikes import nest
-from .found import Found
 from .joining import joined
 from .objects import read_object
 from .options import ReadOptions
+from .parsed import Parsed
 from .selecting import on_positions
 from .summary import summarise
 
@@ -104,7 +104,7 @@ def read_described(source: Any, options: ReadOptions | Mapping[str, Any] | None 
     return Reading(result.data, summarise(result))
 
 
-def _read_files(paths: list[Path], options: ReadOptions) -> tuple[Found, list[str]]:
+def _read_files(paths: list[Path], options: ReadOptions) -> tuple[Parsed, list[str]]:
     """The recording, and the first step of its history, which names no folder."""
     names = listing(path.resolve().name if path.name in ("", "..") else path.name for path in paths)
     if len(paths) == 1:
@@ -131,7 +131,7 @@ def _matches(name: str | os.PathLike[str]) -> list[Path]:
     raise MissingFileError(f"There is no file {printable(text)}. {advice}")
 
 
-def _read_named(path: Path, options: ReadOptions) -> Found:
+def _read_named(path: Path, options: ReadOptions) -> Parsed:
     """Every error names the file."""
     name = printable(str(path))
     try:

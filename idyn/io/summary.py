@@ -4,13 +4,13 @@ from ..core.base.terminal import printable
 from ..core.recording.sampled import Data
 from ..core.recording.spikes import SpikeData
 from ..core.recording.time.intervals import length
-from .found import Found
+from .parsed import Parsed
 
 #: About as many as fit in a line.
 _MOST_NAMES = 12
 
 
-def summarise(result: Found) -> tuple[str, ...]:
+def summarise(result: Parsed) -> tuple[str, ...]:
     """The kind, the processes, their size and their clock, and what was set aside."""
     data = result.data
     lines = _of_signals(data) if isinstance(data, Data) else _of_spikes(data)

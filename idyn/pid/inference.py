@@ -12,7 +12,7 @@ from ..core.base.note import Note
 from ..core.base.workers import check_stop
 from ..core.inference import bootstrap
 from ..core.inference.nulls.target import TargetSurrogates
-from ..core.inference.sequential import ROUNDING, Verdict, is_significant, permutation_test, reaches
+from ..core.inference.sequential import ROUNDING, Verdict, is_significant, p_value, permutation_test
 from ..core.run.job import Job
 from .samples import VALUES_PER_BATCH, Null, Sample
 from .settings import PIDSettings
@@ -78,7 +78,7 @@ class Inference:
             verdict, null = self._test_atoms(surrogates, information, smallest, stop_early=True)
             null += 0.1 * _ZERO  # a tie within the solver's accuracy counts against the atom
             p_values = np.where(
-                passed, _p_values(atoms, null), _p_values(atoms, null[: self._n_always_decomposed])
+                passed, p_value(atoms, null), p_value(atoms, null[: self._n_always_decomposed])
             )
             # No atom can be above 0 unless their sum is.
             p_values = np.maximum(np.maximum(p_values, vanishing), verdict.p_value)
@@ -184,11 +184,6 @@ class Inference:
         return (np.vstack(draws) - atoms) * math.sqrt(taken / whole)
 
 
-def _p_values(observed: Array, null: Array) -> Array:
-    """`sequential.p_value` for each atom at once; `null` has one row per surrogate."""
-    return (1 + reaches(null, observed).sum(axis=0)) / (1 + len(null))
-
-
 def _vanishing(atoms: Array, errors: Array) -> Array:
     """p-values for "this atom is 0": how often an error, with the bias on top, is as large as it.
 
@@ -196,7 +191,7 @@ def _vanishing(atoms: Array, errors: Array) -> Array:
     mean error grows with that number, and makes up for the others.
     """
     shifted = errors + np.maximum(errors.mean(axis=0), 0)
-    return np.where(atoms > _ZERO, _p_values(atoms - _ZERO, shifted), 1.0)
+    return np.where(atoms > _ZERO, p_value(atoms - _ZERO, shifted), 1.0)
 
 
 def _two_sided(atoms: Array, null: Array) -> Array:
@@ -205,4 +200,4 @@ def _two_sided(atoms: Array, null: Array) -> Array:
     # An atom that is the same throughout, but for rounding, gets a tiny score, which counts as 0.
     scores = np.abs(pooled - pooled.mean(axis=0)) / np.maximum(pooled.std(axis=0), 1e-3 * _ZERO)
     scores[scores < 1e-3] = 0
-    return _p_values(scores[0], scores[1:].max(axis=1, keepdims=True))
+    return p_value(scores[0], scores[1:].max(axis=1, keepdims=True))

@@ -142,9 +142,11 @@ class CovarianceSample(Sample):
         sums = np.array([[np.add.reduceat(a * b, bounds[:-1]) for a in terms] for b in terms])
 
         def atoms(weights: Array) -> Array:
-            moments = np.einsum("db,ijb->dij", weights, sums)
-            moments /= moments[:, :1, :1].copy()
-            return self._atoms(moments[:, 1:, 1:] - moments[:, 1:, :1] * moments[:, :1, 1:])
+            trial_times = np.einsum("db,ijb->dij", weights, sums)
+            trial_times /= trial_times[:, :1, :1].copy()
+            return self._atoms(
+                trial_times[:, 1:, 1:] - trial_times[:, 1:, :1] * trial_times[:, :1, 1:]
+            )
 
         return atoms
 

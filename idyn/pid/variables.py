@@ -62,13 +62,13 @@ def variables_of(job: Job[PIDSettings]) -> Variables:
         raise CannotAnalyse("no data: the target and its sources were never observed together")
     if len(rows) < 2:
         raise DataError(
-            f"Too few samples: lags up to {rows.depth} leave {len(rows)} usable rows of "
-            f"{sum(data.trial_lengths)} samples, and an estimate needs 2, that is {rows.depth + 2} "
+            f"Too few samples: lags up to {rows.max_lag} leave {len(rows)} usable rows of "
+            f"{sum(data.trial_lengths)} samples, and an estimate needs 2, that is {rows.max_lag + 2} "
             f"samples in a row. Time is {data.time_axis}. Lower lags_pid, or check dim_order."
         ).advising("lags_pid", "dim_order")
     widths = tuple(map(len, task.source_names))
     return Variables(
-        rows.columns(variables, float).T, widths, rows.per_trial, tuple(notes), rows.moments
+        rows.columns(variables, float).T, widths, rows.per_trial, tuple(notes), rows.trial_times
     )
 
 

@@ -69,7 +69,7 @@ def further_lag(
 def is_time_locked(job: Job[StorageSettings], past: Past) -> bool:
     """Whether the tests leave aside what is locked to the trials' start."""
     rows, n_perm = past.rows, job.settings.test("max_stat").n_perm
-    scheme = Surrogates(job.settings, rows.per_trial, n_perm, rows.moments).scheme
+    scheme = Surrogates(job.settings, rows.per_trial, n_perm, rows.trial_times).scheme
     return scheme in ("trials", "across_trials")
 
 

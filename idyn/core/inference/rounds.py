@@ -12,7 +12,7 @@ from ..base.arrays import Array
 from .contract import NullSampler
 from .level import Level
 from .nulls.reordered import EXACT, Reordered, draw_from
-from .sequential import Verdict, is_significant, p_value_of_best, permutation_test, reaches
+from .sequential import Verdict, is_significant, p_value, p_value_of_best, permutation_test, reaches
 
 #: The surrogates that give a null's mean and spread to about a tenth of that spread; and the
 #: further ones for a fitted p-value near the level. With the data, both fill whole vectors.
@@ -115,7 +115,7 @@ def by_permutation(
     strength = null.observed - pilot.means if pilot else getattr(null, "estimates", evidence)
     maxima, p_values = np.asarray(verdict.null_distribution), np.ones(len(evidence))
     tested = np.flatnonzero(evidence >= min(np.median(maxima), evidence.max()))
-    p_values[tested] = (1 + reaches(maxima, evidence[tested, None]).sum(axis=1)) / (1 + len(maxima))
+    p_values[tested] = p_value(evidence[tested], maxima[:, None])
     if has_raced:
         verdict = dataclasses.replace(verdict, null_distribution=None)
     return Round(_strongest(p_values, strength, level), verdict, evidence, strength, p_values)

@@ -63,9 +63,9 @@ def reaches(null: Array, observed: Any) -> Array:
     return ~(null < observed - ROUNDING * np.abs(observed) - _ZERO)
 
 
-def p_value(observed: float, null: Array) -> float:
-    """(1 + surrogates that reach the observed value) / (1 + surrogates)."""
-    return (1 + int(np.count_nonzero(reaches(null, observed)))) / (1 + len(null))
+def p_value(observed: Any, null: Array) -> Any:
+    """(1 + surrogates that reach the observed value) / (1 + surrogates), for each column of `null`."""
+    return (1 + np.count_nonzero(reaches(null, observed), axis=0)) / (1 + len(null))
 
 
 def p_value_of_best(p_alone: float, n_candidates: int) -> float:

@@ -60,8 +60,8 @@ def cut(data: R, cuts: Cuts) -> R:
 
 def during(data: R, label: str) -> R:
     """A trial for each event with this label, which lasts as long as the event."""
-    placed = epochs_during(data._selector().events(label), data.clock, label)
-    return data._in_epochs(placed, f"that last as long as the events {label!r}")
+    epochs = epochs_during(data._selector().events(label), data.clock, label)
+    return data._in_epochs(epochs, f"that last as long as the events {label!r}")
 
 
 def split_evenly(data: R, count: int) -> R:

@@ -312,10 +312,10 @@ class Recording(Named, Generic[StoreT]):
         }
         return self._copy(store=self.store.cut(cuts), stored_events=None, _covariates=covariates)
 
-    def _in_epochs(self, placed: Epochs, words: str) -> Self:
-        other = self._cut(placed.cuts)
-        other.stored_events = placed.events
-        other.notes = merged(other.notes, placed.notes)
+    def _in_epochs(self, epochs: Epochs, words: str) -> Self:
+        other = self._cut(epochs.cuts)
+        other.stored_events = epochs.events
+        other.notes = merged(other.notes, epochs.notes)
         other.history += (f"cut into {counted(other.n_replications, 'trial')} {words}",)
         return other
 

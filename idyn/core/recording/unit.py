@@ -20,7 +20,7 @@ _LEAST_KEPT, _LEAST_FILLED = 0.002, 0.02
 _ENOUGH_SPIKES = 50
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """Spikes without a gap between them. A limit is NaN where only the spikes tell it."""
 
     times: Array
@@ -103,7 +103,7 @@ class Unit(NamedTuple):
             observed[index] = span
         return self._replace(observed=tuple(observed))
 
-    def stretches(self, trials: Sequence[TrialLimits]) -> Iterator[Stretch]:
+    def segments(self, trials: Sequence[TrialLimits]) -> Iterator[Segment]:
         """The spikes of each interval in which it was observed."""
         for index, (train, observed, trial) in enumerate(
             zip(self.trains, self.observed, trials, strict=True)
@@ -123,7 +123,7 @@ class Unit(NamedTuple):
                         math.nan,
                     )  # they tell the limits well enough
                 if len(times) or not math.isnan(start + stop):
-                    yield Stretch(times, start, stop, index)
+                    yield Segment(times, start, stop, index)
 
     def in_bins(
         self, grids: Sequence[bins.Grid], trials: Sequence[TrialLimits], width: float

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.kernel import kernel
-from ...core.recording.unit import Stretch
+from ...core.recording.unit import Segment
 from .train import Train
 
 
 def auto_mutual_information(
-    segments: Sequence[Array | Stretch], bin_size: float, n_delays: int, precision: float = 0.0
+    segments: Sequence[Array | Segment], bin_size: float, n_delays: int, precision: float = 0.0
 ) -> Array:
     """I(now; earlier) / H(now), with 0, 1, ... bins between the two. NaN where it is undefined."""
     active, starts = Train.of(segments, bin_size, "auto_MI_bin_size_set", precision).active_steps()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.errors import TooLargeError
-from ...core.recording.unit import Stretch
+from ...core.recording.unit import Segment
 
 #: So many steps leave 23 of an int64's bits for the ticks within a step, about what `_TOLERANCE` needs.
 _MOST_STEPS = 1e11
@@ -46,7 +46,7 @@ class Train:
     @classmethod
     def of(
         cls,
-        segments: Sequence[Array | Stretch],
+        segments: Sequence[Array | Segment],
         step: float,
         key: str = "embedding_step_size",
         precision: float = 0.0,
@@ -126,27 +126,27 @@ class Train:
         return steps[counts > median], starts
 
 
-def usable(segments: Sequence[Array | Stretch], step: float = 0.0) -> list[Stretch]:
+def usable(segments: Sequence[Array | Segment], step: float = 0.0) -> list[Segment]:
     """The segments, less those that have neither limits nor spikes, or no whole step.
 
     An array of times is taken as a trial without known limits.
     """
     given = (
-        segment if isinstance(segment, Stretch) else Stretch(segment, math.nan, math.nan, trial)
+        segment if isinstance(segment, Segment) else Segment(segment, math.nan, math.nan, trial)
         for trial, segment in enumerate(segments)
     )
     bounded = (s for s in given if len(s.times) or not math.isnan(s.start + s.stop))
     return [s for s in bounded if math.isnan(s.stop) or s.stop - limits_of(s)[0] >= step]
 
 
-def limits_of(segment: Stretch) -> tuple[float, float]:
+def limits_of(segment: Segment) -> tuple[float, float]:
     """Where a segment starts and stops, in seconds."""
     start = segment.times[0] if math.isnan(segment.start) else segment.start
     stop = segment.times[-1] if math.isnan(segment.stop) else segment.stop
     return float(start), float(stop)
 
 
-def halves(segments: Sequence[Array | Stretch]) -> tuple[list[Stretch], list[Stretch]]:
+def halves(segments: Sequence[Array | Segment]) -> tuple[list[Segment], list[Segment]]:
     """The segments before and after the middle of their total length."""
     kept = usable(segments)
     starts, stops = np.array(list(map(limits_of, kept))).T

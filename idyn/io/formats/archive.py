@@ -3,9 +3,9 @@
 import zipfile
 
 from ...core.base.errors import FileError, listing
-from ..found import Found, parsing
 from ..layout.tables import read_table
 from ..options import ReadOptions
+from ..parsed import Parsed, parsing
 from ..text.delimited import read_text
 from .npy import npz_variables
 from .source import Source, unpacked
@@ -21,7 +21,7 @@ def recognises(source: Source) -> bool:
     return source.head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """The recording in it."""
     with parsing("an XLSX, NPZ or ZIP file"):
         archive = zipfile.ZipFile(source.file)

@@ -6,9 +6,9 @@ from ...core.base.errors import FileError
 from ...core.base.extras import import_extra
 from ...core.base.memory import require_memory
 from ...core.recording.given.standard import in_standard_form
-from ..found import Found, parsing
 from ..layout.tables import from_frame, read_table
 from ..options import ReadOptions
+from ..parsed import Parsed, parsing
 from .source import Source
 
 #: The first bytes of each format.
@@ -21,7 +21,7 @@ def recognises(source: Source) -> bool:
     return source.head.startswith((_PARQUET, *_FEATHER)) and not source.is_text
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """The recording in its table."""
     is_parquet = source.head.startswith(_PARQUET)
     name = "Parquet" if is_parquet else "Feather"

@@ -10,8 +10,8 @@ from typing import IO
 import h5py
 
 from ...core.base.errors import FileError
-from ..found import Found, parsing
 from ..options import ReadOptions
+from ..parsed import Parsed, parsing
 from . import archive, arrow, hdf5, npy, plain_text
 from .devices import biopac, eeg, vendors
 from .matlab import file as matlab
@@ -32,7 +32,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 
 
-def read_path(path: Path, options: ReadOptions) -> Found:
+def read_path(path: Path, options: ReadOptions) -> Parsed:
     """The recording in one file or folder."""
     source = Source(path)
     if path.is_file() and not path.stat().st_size and not phy.recognises(source):

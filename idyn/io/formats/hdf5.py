@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.errors import FileError
-from ..found import Found, parsing
 from ..options import ReadOptions
+from ..parsed import Parsed, parsing
 from .source import Source
 from .variables import Variable, read_variables
 
@@ -19,7 +19,7 @@ def recognises(source: Source) -> bool:
     return source.hdf5 is not None
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """The recording in its only fitting dataset, or in those that `variable` names."""
     with parsing("an HDF5 file"):
         mark = source.hdf5.attrs.get("format")
@@ -59,7 +59,7 @@ def _variables(file: h5py.File) -> dict[str, Variable]:
     return variables
 
 
-def _refuse(path: str, link: h5py.ExternalLink, options: ReadOptions) -> Found:
+def _refuse(path: str, link: h5py.ExternalLink, options: ReadOptions) -> Parsed:
     raise FileError(f"{path} is a link to {link.path} in {link.filename}. Read that file.")
 
 

@@ -12,9 +12,9 @@ from numpy.lib import format as npy_format
 from ...core.base.arrays import Array
 from ...core.base.errors import FileError
 from ...core.base.memory import require_memory
-from ..found import Found, parsing
 from ..layout.arrays import read_array
 from ..options import ReadOptions
+from ..parsed import Parsed, parsing
 from .source import Source, require_bytes
 from .variables import Variable
 
@@ -24,7 +24,7 @@ def recognises(source: Source) -> bool:
     return source.head.startswith(b"\x93NUMPY")
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """The recording in its array."""
     return read_array(load_npy(source.file), options, source.path.stem)
 

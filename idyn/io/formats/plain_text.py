@@ -2,9 +2,9 @@
 
 from ...core.base.errors import FileError, SettingsError
 from ...core.base.memory import require_memory
-from ..found import Found
 from ..layout.tables import read_table
 from ..options import ReadOptions
+from ..parsed import Parsed
 from ..text.delimited import read_text
 from .source import Source
 
@@ -38,7 +38,7 @@ def recognises(source: Source) -> bool:
     return not source.path.is_dir()
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """The recording in its table."""
     for mark, reason in _REFUSED.items():
         if source.head.startswith(mark):

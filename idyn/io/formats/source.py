@@ -8,8 +8,8 @@ from typing import IO, Any, Protocol
 
 from ...core.base.errors import FileError
 from ...core.base.memory import require_memory
-from ..found import Found
 from ..options import ReadOptions
+from ..parsed import Parsed
 
 #: Memory is checked after this many unpacked bytes: seldom, and long before it runs out.
 _CHUNK = 2**24
@@ -55,7 +55,7 @@ class Format(Protocol):
     def recognises(self, source: Source) -> bool:
         """Whether the source is in this format."""
 
-    def read(self, source: Source, options: ReadOptions) -> Found:
+    def read(self, source: Source, options: ReadOptions) -> Parsed:
         """Its recording."""
 
 

@@ -15,10 +15,10 @@ from ...core.base.memory import require_memory
 from ...core.base.note import Note
 from ...core.base.units import seconds_in
 from ...core.recording.sampled import Data
-from ..found import Found, distinct, parsing
 from ..layout.arrays import read_array, read_cells
 from ..layout.tables import read_table
 from ..options import ReadOptions
+from ..parsed import Parsed, distinct, parsing
 from ..table.roles import Role, role_of, words_of
 from ..table.table import from_arrays, spelt
 
@@ -39,7 +39,7 @@ class Variable:
     #: "numbers", "text", "cells" (an array of arrays), "structure", "link" or "unreadable".
     sort: str = "numbers"
     #: How a structure becomes a recording.
-    read: Callable[[ReadOptions], Found] | None = None
+    read: Callable[[ReadOptions], Parsed] | None = None
 
     @property
     def is_recording(self) -> bool:
@@ -58,7 +58,7 @@ class Variable:
             return self.load()
 
 
-def read_variables(variables: Mapping[str, Variable], options: ReadOptions) -> Found:
+def read_variables(variables: Mapping[str, Variable], options: ReadOptions) -> Parsed:
     """The recording in the only fitting variable, or in those that `variable` names."""
     names = _choose(variables, options.variable)
     name, variable = names[0], variables[names[0]]
@@ -144,7 +144,7 @@ def _choose(variables: Mapping[str, Variable], wanted: str | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _read_several(variables: dict[str, Variable], options: ReadOptions) -> Found:
+def _read_several(variables: dict[str, Variable], options: ReadOptions) -> Parsed:
     """Vectors as the columns of a table, and matrices as trials."""
     if any(variable.sort not in ("numbers", "text") for variable in variables.values()):
         raise SettingsError(f"Choose one of {', '.join(variables)} with variable.").advising(
@@ -158,7 +158,7 @@ def _read_several(variables: dict[str, Variable], options: ReadOptions) -> Found
     return read_table(from_arrays([array.ravel() for array in arrays], names), options)
 
 
-def _take_clock(result: Found, beside: Mapping[str, Variable], options: ReadOptions) -> None:
+def _take_clock(result: Parsed, beside: Mapping[str, Variable], options: ReadOptions) -> None:
     """Signals without a time step take it from a rate or a time axis that is stored with them."""
     data = result.data
     if not isinstance(data, Data) or options.dt or options.sample_rate:

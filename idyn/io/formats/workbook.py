@@ -10,8 +10,8 @@ import numpy as np
 from ...core.base.errors import FileError, SettingsError, listing, suggestion
 from ...core.base.memory import require_memory
 from ...core.base.note import Note
-from ..found import parsing
 from ..options import ReadOptions
+from ..parsed import parsing
 from ..table.cells import Sort, marks_of, sort_of
 from ..table.table import Table, parsed, spelt
 from ..text.header import count_footnotes, find_header

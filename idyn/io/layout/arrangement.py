@@ -11,8 +11,8 @@ from ...core.base.arrays import Array
 from ...core.base.errors import DataError
 from ...core.base.note import Note
 from ...core.recording.time.clock import RepeatedTimes
-from ..found import Step
 from ..options import ReadOptions
+from ..parsed import Step
 from ..table.notes import Notes
 from ..table.roles import CALENDAR, Role, words_of
 from ..table.table import Column, Table, ranked

@@ -9,8 +9,8 @@ from ...core.base.errors import DataError, SettingsError
 from ...core.base.note import Note
 from ...core.recording.internal import renamed
 from ...core.recording.sampled import Data
-from ..found import Found, adjusted, distinct
 from ..options import ReadOptions
+from ..parsed import Parsed, adjusted, distinct
 from ..table.notes import Notes
 from ..table.roles import names_spike_times
 from ..table.table import CLEARLY_LONGER, from_arrays
@@ -22,7 +22,7 @@ from .timeline import LONG_RISE, is_ramp
 
 def read_array(
     array: Array, options: ReadOptions, name: str = "", labels: Sequence[str] = ()
-) -> Found:
+) -> Parsed:
     """The recording in one array. `labels` name the processes if there are as many."""
     if array.dtype.names:
         fields = [field for field in array.dtype.names if array[field].size == array.size]
@@ -65,7 +65,7 @@ def read_array(
 
 def read_cells(
     cells: Array, options: ReadOptions, name: str = "", labels: Sequence[str] = ()
-) -> Found:
+) -> Parsed:
     """The recording in an array of arrays: spike times by unit, or signals by trial."""
     cells = cells.reshape([length for length in cells.shape if length != 1] or [1])
     items = [as_numbers(cell, "A cell") for cell in cells.ravel()]
@@ -121,7 +121,7 @@ def _evident_order(shape: tuple[int, ...], n_labels: int) -> str:
     ).advising("dim_order")
 
 
-def _as_spikes(array: Array, labels: Sequence[str], options: ReadOptions) -> Found | None:
+def _as_spikes(array: Array, labels: Sequence[str], options: ReadOptions) -> Parsed | None:
     if options.kind == "signals":
         return None
     matrix = array.reshape(len(array), -1)
@@ -138,7 +138,7 @@ def _as_spikes(array: Array, labels: Sequence[str], options: ReadOptions) -> Fou
 
 def _spike_cells(
     shape: tuple[int, ...], trains: list[Array], labels: Sequence[str], options: ReadOptions
-) -> Found:
+) -> Parsed:
     """The spike times in cells of this shape, which has units and perhaps trials."""
     order = (options.dim_order or "").replace("s", "")
     if len(shape) == 2 and order not in ("pr", "rp"):
@@ -152,7 +152,7 @@ def _spike_cells(
     return spike_trains(trials, names, None, options)
 
 
-def _trial_cells(items: list[Array], labels: Sequence[str], options: ReadOptions) -> Found:
+def _trial_cells(items: list[Array], labels: Sequence[str], options: ReadOptions) -> Parsed:
     """The recording in one matrix per trial. The axis whose length varies is time."""
     order, notes = (options.dim_order or "").replace("r", "") or None, Notes()
     if any(item.ndim != 2 for item in items):

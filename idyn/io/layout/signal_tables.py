@@ -11,8 +11,8 @@ from ...core.base.note import Note
 from ...core.recording.internal import set_trial_starts
 from ...core.recording.names import are_numbered
 from ...core.recording.sampled import Data
-from ..found import Found, Step, distinct, signals
 from ..options import ReadOptions
+from ..parsed import Parsed, Step, distinct, signals
 from ..selecting import chosen, itemised
 from ..table.notes import Notes
 from ..table.roles import names_total, words_of
@@ -23,7 +23,7 @@ from .timeline import LONG_RISE, clock_columns, is_ramp, timelines
 _TRIAL_NAME = re.compile(r"(trial|rep|sweep|run) ?\d+")
 
 
-def read_signal_table(table: Table, options: ReadOptions) -> Found:
+def read_signal_table(table: Table, options: ReadOptions) -> Parsed:
     """The processes of a table, in the order of time."""
     if len(table) < 2:
         raise DataError(

@@ -11,8 +11,8 @@ from ...core.base.note import Note
 from ...core.base.units import UNITS
 from ...core.recording.given.trains import ticks_per_second
 from ...core.recording.spikes import SpikeData
-from ..found import Found, selected
 from ..options import ReadOptions
+from ..parsed import Parsed, selected
 from ..table.notes import Notes
 from ..table.roles import Role, names_spike_times, words_of
 from ..table.table import Column, Table, is_whole
@@ -28,7 +28,7 @@ _LIMITS = r"(sweep ?)?(start|stop)|start ?stop|all ?file( start| end)?"
 _MAX_SUM_OF_SHARES = 1.05
 
 
-def read_spike_table(table: Table, options: ReadOptions) -> Found | None:
+def read_spike_table(table: Table, options: ReadOptions) -> Parsed | None:
     """The spike trains of a table, or None if it holds sampled values."""
     if options.kind == "signals" or (options.kind is None and (options.dt or options.time_column)):
         return None
@@ -70,7 +70,7 @@ def spike_trains(
     names: Sequence[str],
     unit: str | None,
     options: ReadOptions,
-) -> Found:
+) -> Parsed:
     """Spike times by trial and unit, in the time unit that the file or the options give."""
     filled = [train for trial in trials for train in trial if not np.isnan(train).all()]
     if not filled:
@@ -157,7 +157,7 @@ def _time_unit(columns: Sequence[Column]) -> str | None:
 
 def _from_rows(
     table: Table, unit: Column | None, time: Column, trial: Column | None, options: ReadOptions
-) -> Found:
+) -> Parsed:
     """The spike trains of a table with one row per spike."""
     filled = ~table.empty_rows()
     if not filled.all():
@@ -186,7 +186,7 @@ def _from_rows(
 
 def _from_columns(
     table: Table, columns: list[Column], trial: Column | None, options: ReadOptions
-) -> Found:
+) -> Parsed:
     """The spike trains of a table with one column per unit."""
     series = [table.numbers(column) for column in columns]
     trials = trial_numbers(table, trial)

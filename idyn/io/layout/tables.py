@@ -9,9 +9,9 @@ import numpy as np
 
 from ...core.base.arrays import is_a
 from ...core.base.errors import DataError, FileError, SettingsError
-from ...core.recording.given.foreign import dated
-from ..found import Found, distinct
+from ...core.recording.given.frames import dated
 from ..options import ReadOptions
+from ..parsed import Parsed, distinct
 from ..table.cells import Sort, sort_of
 from ..table.dates import numbers_in
 from ..table.roles import CALENDAR, names_total, words_of
@@ -30,7 +30,7 @@ _MIN_NUMBERED_SAMPLES = 8
 _MIN_BARE_SAMPLES = 10
 
 
-def read_table(table: Table, options: ReadOptions) -> Found:
+def read_table(table: Table, options: ReadOptions) -> Parsed:
     """The signals or the spike trains in a table."""
     if options.dim_order not in (None, "s", "sp", "sr", "ps", "rs"):
         raise SettingsError(

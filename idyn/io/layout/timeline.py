@@ -12,8 +12,8 @@ from ...core.base.errors import DataError
 from ...core.base.note import Note
 from ...core.base.units import seconds_in
 from ...core.recording.time.clock import date_grid, regular_grid
-from ..found import Step
 from ..options import ReadOptions
+from ..parsed import Step
 from ..selecting import chosen
 from ..table import dates
 from ..table.dates import DAY

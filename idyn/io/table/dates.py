@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.units import seconds_in
-from ...core.recording.given.foreign import index_seconds
+from ...core.recording.given.frames import index_seconds
 from .cells import MONTH_NAMES, folded
 
 DAY = seconds_in("days")

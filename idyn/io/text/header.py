@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from ...core.base.errors import FileError, listing
-from ..found import distinct
+from ..parsed import distinct
 from ..table.cells import Sort, sort_of, tidy
 from ..table.notes import Notes
 from ..table.roles import names_total, role_of, words_of

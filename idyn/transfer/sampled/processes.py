@@ -113,7 +113,7 @@ class Target:
                 return False
             rows = Rows.of_data(self.data, {name: process.series}, [(name, 0)])
             values = rows.columns([(name, 0)], float)[:, 0]
-            return rows.moments is not None and repeats_in_trials(values, rows.moments)
+            return rows.trial_times is not None and repeats_in_trials(values, rows.trial_times)
 
         return self.job.once(("evoked", name), examine)
 

@@ -36,7 +36,7 @@ class Table:
             or (not target.job.settings.permute_in_time and self._evoked(target))
         )
         groups = [whole.trials] if len(lengths) > 1 and whole.allows_centring_trials else []
-        groups += [whole.moments] if self.time_locked and whole.moments is not None else []
+        groups += [whole.trial_times] if self.time_locked and whole.trial_times is not None else []
         self.size = fft.next_fast_len(len(whole), real=True)
         self.values = np.empty((len(whole), len(series)))
         self.spectra = np.empty((len(series), self.size // 2 + 1), np.float32)

@@ -169,9 +169,9 @@ def _blocks(rows: Rows, time_locked: bool) -> tuple[Array, float, float]:
     Removing the mean over trials ties the rows of one time together, so these share a block.
     """
     count = len(rows)
-    if not time_locked or rows.moments is None:
+    if not time_locked or rows.trial_times is None:
         return np.arange(count) * min(count, MOST_BLOCKS) // count, 1.0, 1.0
-    _, times, sizes = np.unique(rows.moments, return_inverse=True, return_counts=True)
+    _, times, sizes = np.unique(rows.trial_times, return_inverse=True, return_counts=True)
     slices = ((np.cumsum(sizes) - sizes) * MOST_BLOCKS // count)[times]
     groups = rows.trials * math.ceil(_FEWEST_BLOCKS / len(sizes)) // len(rows.trial_lengths)
     inflation = count / max(count - len(sizes), 1)

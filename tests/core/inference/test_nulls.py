@@ -44,7 +44,7 @@ def test_sign_flips_are_those_of_the_residual_products():
 @pytest.mark.parametrize("jointly", [False, True])
 def test_sums_over_pairs_of_trials_equal_moving_the_rows(jointly):
     rows = rows_of(simulate.var([0.5, 0.2], 40, 8))
-    surrogates = Surrogates(SurrogateSettings().resolved(), rows.per_trial, 500, rows.moments)
+    surrogates = Surrogates(SurrogateSettings().resolved(), rows.per_trial, 500, rows.trial_times)
     null = PermutedTrials(rows, Sides(LAGS[1:], PRESENT, LAGS[:1]), jointly, surrogates)
     quick = null.draw(30, np.random.default_rng(0))
     null._by_pair = None

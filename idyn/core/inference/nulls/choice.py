@@ -48,7 +48,7 @@ class Nulls:
     def surrogates(self, rows: Rows, level: Level) -> Surrogates:
         """How the settings reorder these rows. That depends on the number of permutations."""
         if (key := (id(rows), level.n_perm)) not in self._surrogates:
-            surrogates = Surrogates(self.settings, rows.per_trial, level.n_perm, rows.moments)
+            surrogates = Surrogates(self.settings, rows.per_trial, level.n_perm, rows.trial_times)
             self._surrogates[key] = surrogates, rows  # keeping the rows keeps their id unique
         return self._surrogates[key][0]
 
@@ -107,7 +107,7 @@ class Nulls:
         if may_flip and rows.allows_centring_trials:
             return SignFlips.of(rows, sides, together)
         if estimator.uses_neighbours and sides.given:
-            moments = rows.moments if surrogates.scheme == "trials" else None
-            columns, target, given = for_neighbours(columns, target, given, moments)
+            trial_times = rows.trial_times if surrogates.scheme == "trials" else None
+            columns, target, given = for_neighbours(columns, target, given, trial_times)
             moved, fixed = (target, columns) if together else (columns, target)
         return Reordered(estimator, surrogates, moved, (fixed, given, rows.times))

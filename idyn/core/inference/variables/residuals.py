@@ -89,14 +89,14 @@ def less_local_fit(residual: Array, given: Array) -> Array:
 
 
 def for_neighbours(
-    moved: Array, fixed: Array, given: Array, moments: Array | None = None
+    moved: Array, fixed: Array, given: Array, trial_times: Array | None = None
 ) -> tuple[Array, Array, Array]:
     """Columns for an estimator that counts neighbours, all with variance 1.
 
     Shuffling a variable also destroys its dependence on the condition, which changes such an
     estimator's bias. Residuals have little of that dependence to lose.
 
-    Permuted trials keep what is locked to their start. So with the rows' `moments`, only the
+    Permuted trials keep what is locked to their start. So with the rows' `trial_times`, only the
     dependence at one time is removed: more would put noise into the surrogates alone.
     """
     condition = centred(given)
@@ -104,9 +104,9 @@ def for_neighbours(
     candidates, targets = (
         _or_itself(residuals(rows, axes), rows) for rows in map(centred, (moved, fixed))
     )
-    if moments is not None:
+    if trial_times is not None:
         weights = np.linalg.lstsq(
-            _less_mean_by_time(given, moments), _less_mean_by_time(moved, moments), 1e-7
+            _less_mean_by_time(given, trial_times), _less_mean_by_time(moved, trial_times), 1e-7
         )[0]
         is_free = residuals(centred(moved), axes).any(axis=1, keepdims=True)
         candidates = np.where(is_free, centred(moved - given @ weights), candidates)
@@ -115,11 +115,13 @@ def for_neighbours(
     return scale * candidates.T, scale * targets.T, scale * condition.T
 
 
-def _less_mean_by_time(columns: Array, moments: Array) -> Array:
-    sizes = np.maximum(np.bincount(moments), 1)
+def _less_mean_by_time(columns: Array, trial_times: Array) -> Array:
+    sizes = np.maximum(np.bincount(trial_times), 1)
     return (
         columns
-        - np.array([np.bincount(moments, column) / sizes for column in columns.T]).T[moments]
+        - np.array([np.bincount(trial_times, column) / sizes for column in columns.T]).T[
+            trial_times
+        ]
     )
 
 

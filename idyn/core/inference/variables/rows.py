@@ -79,11 +79,6 @@ class Rows:
         lengths = data.trial_lengths
         return cls.of(series, lengths, variables, data.store.sampling.shifts())
 
-    @property
-    def depth(self) -> int:
-        """`max_lag`."""
-        return self.max_lag
-
     def __len__(self) -> int:
         if self.usable is None:
             return max(0, int(self.trial_lengths[0]) - self.max_lag)
@@ -115,7 +110,7 @@ class Rows:
         return self.indices - np.repeat(starts, self.per_trial)
 
     @cached_property
-    def moments(self) -> Array | None:
+    def trial_times(self) -> Array | None:
         """Each row's time within its trial, by which trials are matched; None for a single trial."""
         if len(self.trial_lengths) == 1:
             return None
@@ -160,7 +155,11 @@ class Rows:
         known = self._centred.setdefault(by, {})
         if new := [variable for variable in variables if variable not in known]:
             groups = (
-                None if self.moments is None else self.trials if by == "trial" else self.moments
+                None
+                if self.trial_times is None
+                else self.trials
+                if by == "trial"
+                else self.trial_times
             )
             known |= zip(new, centred(self.columns(new), groups), strict=True)
         return np.array([known[variable] for variable in variables]).reshape(-1, len(self))
@@ -171,7 +170,7 @@ class Rows:
 
     def thinned(self, count: int) -> Self:
         """About `count` rows, at the same times in all trials and in no regular pattern."""
-        times = self.samples if self.moments is None else self.moments
+        times = self.samples if self.trial_times is None else self.trial_times
         golden = (math.sqrt(5) - 1) / 2
         usable = np.zeros(self.trial_lengths.sum(), bool)
         usable[self.indices] = (times - times.min()) * golden % 1 < count / len(self)

@@ -96,7 +96,7 @@ class Epochs(NamedTuple):
 
 def epochs_around(events: Events, clock: Clock, start: float, stop: float) -> Epochs:
     """An epoch from `start` to `stop` around each event."""
-    cuts, *_ = placed = _placed(events, clock, start, np.full(len(events.table), stop))
+    cuts, *_ = epochs = _fitting(events, clock, start, np.full(len(events.table), stop))
     if not len(cuts.segments):
         times = events.on_clock().table.time
         raise DataError(
@@ -104,8 +104,8 @@ def epochs_around(events: Events, clock: Clock, start: float, stop: float) -> Ep
             f"recording runs from {clock.in_words()}, and the events from {times.min():g} to "
             f"{times.max():g}. Give all in that unit, or shorten the epochs."
         ).advising("epochs")
-    placed.notes.extend(_on_overlap(cuts.segments, cuts.starts, stop - start))
-    return placed
+    epochs.notes.extend(_on_overlap(cuts.segments, cuts.starts, stop - start))
+    return epochs
 
 
 def epochs_during(events: Events, clock: Clock, label: str) -> Epochs:
@@ -115,15 +115,15 @@ def epochs_during(events: Events, clock: Clock, label: str) -> Epochs:
         raise DataError(
             f"The events {label!r} have no duration. Give epochs, with a start and a stop."
         ).advising("epochs")
-    placed = _placed(events, clock, 0, lengths)
-    if not len(placed.cuts.segments):
+    epochs = _fitting(events, clock, 0, lengths)
+    if not len(epochs.cuts.segments):
         raise DataError(
             f"No event {label!r} lies within the recording, which runs from {clock.in_words()}."
         )
-    return placed
+    return epochs
 
 
-def _placed(events: Events, clock: Clock, start: float, stops: Array) -> Epochs:
+def _fitting(events: Events, clock: Clock, start: float, stops: Array) -> Epochs:
     """The epochs that fit into a segment."""
     table, fitting = events.on_clock().table, []
     trials = table[TRIAL] if TRIAL in table else [None] * len(table)

@@ -12,8 +12,6 @@ from ..time.clock import on_grid, on_one_grid
 from ..time.intervals import around
 from .columns import Columns, as_rows, from_rows
 from .frames import Signals, from_frame, from_labelled_array
-from .frames import dated as dated
-from .frames import index_seconds as index_seconds
 
 #: The annotations with which MNE, EEGLAB and BrainVision mark a break in the recording.
 _JOIN = re.compile(r"((bad|edge)[ _])?boundary$|new segment|dc correction", re.IGNORECASE)

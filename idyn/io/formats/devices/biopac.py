@@ -12,8 +12,8 @@ from ....core.base.memory import require_memory
 from ....core.recording.events.foreign import in_one_table
 from ....core.recording.internal import split_at
 from ....core.recording.sampled import Data
-from ...found import Found, adjusted, distinct, parsing
 from ...options import ReadOptions
+from ...parsed import Parsed, adjusted, distinct, parsing
 from ...selecting import chosen
 from ..source import Source, require_bytes
 
@@ -30,7 +30,7 @@ def recognises(source: Source) -> bool:
     return any(30 <= struct.unpack_from(f"{order}i", source.head, 2)[0] < 1000 for order in "<>")
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """The channels, with one trial for each appended segment."""
     bioread = import_extra("bioread", "neuro", "Reading a BIOPAC file")
     logging.getLogger("bioread").setLevel(logging.CRITICAL)  # it logs what it then raises

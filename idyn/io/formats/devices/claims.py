@@ -4,7 +4,7 @@ import re
 import struct
 from pathlib import Path
 
-from ...found import parsing
+from ...parsed import parsing
 from ..source import Source, require_bytes
 
 #: The bytes of a sample, by GDF's code for its type.

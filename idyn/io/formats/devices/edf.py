@@ -10,7 +10,7 @@ from ....core.base.errors import FileError, listing
 from ....core.base.note import Note
 from ....core.recording.internal import split_at
 from ....core.recording.sampled import Data
-from ...found import parsing
+from ...parsed import parsing
 from ..source import require_bytes
 
 

@@ -13,8 +13,8 @@ from ....core.base.memory import require_memory
 from ....core.base.note import Note
 from ....core.recording.events.foreign import events_of
 from ....core.recording.sampled import Data
-from ...found import Found, adjusted, distinct, parsing
 from ...options import ReadOptions
+from ...parsed import Parsed, adjusted, distinct, parsing
 from ...selecting import chosen
 from ..source import Source
 from .claims import check_claims
@@ -77,7 +77,7 @@ def _named(source: Source) -> bool:
     return name.endswith(_HEADERS) or (name.endswith(_BINARY) and not (source.has_lines or foreign))
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """A continuous recording, its epochs as trials, or its averaged responses."""
     path, suffix = source.path, _marked(source)
     mne = import_extra("mne", "neuro", f"Reading {path.name}")
@@ -94,7 +94,7 @@ def read(source: Source, options: ReadOptions) -> Found:
         return _read(mne, renamed, options)
 
 
-def _read(mne: Any, path: Path, options: ReadOptions) -> Found:
+def _read(mne: Any, path: Path, options: ReadOptions) -> Parsed:
     is_edf = path.suffix.lower() in (".edf", ".bdf")
     notes = check_edf(path) if is_edf else []
     with (
@@ -115,7 +115,7 @@ def _read(mne: Any, path: Path, options: ReadOptions) -> Found:
     return result.noting(*notes)
 
 
-def read_mne_object(recording: Any, options: ReadOptions) -> Found:
+def read_mne_object(recording: Any, options: ReadOptions) -> Parsed:
     """`Raw`, `Epochs` or `Evoked`, of which only the chosen channels are loaded."""
     picked = chosen(recording.ch_names, options.columns)
     count = len(picked) * len(recording.times) * len(getattr(recording, "events", [0]))

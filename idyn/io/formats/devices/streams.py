@@ -14,8 +14,8 @@ from ....core.recording.given.foreign import Trains
 from ....core.recording.internal import described, set_trial_starts
 from ....core.recording.sampled import Data
 from ....core.recording.spikes import SpikeData
-from ...found import Found, adjusted, distinct, refuse_time_options, selected
 from ...options import ReadOptions
+from ...parsed import Parsed, adjusted, distinct, refuse_time_options, selected
 from ...selecting import chosen
 
 #: A block and a segment in it.
@@ -28,7 +28,7 @@ class _Channel(NamedTuple):
     name: str
 
 
-def read_recording(reader: Any, options: ReadOptions) -> Found:
+def read_recording(reader: Any, options: ReadOptions) -> Parsed:
     """The spikes if there are any, unless the options ask for signals."""
     segments = [(b, s) for b in range(reader.block_count()) for s in range(reader.segment_count(b))]
     streams = distinct(map(str, reader.header["signal_streams"]["name"]))
@@ -46,7 +46,7 @@ def read_recording(reader: Any, options: ReadOptions) -> Found:
     return _signals(reader, segments, streams, options)
 
 
-def _spikes(reader: Any, segments: Sequence[Segment], options: ReadOptions) -> Found:
+def _spikes(reader: Any, segments: Sequence[Segment], options: ReadOptions) -> Parsed:
     refuse_time_options(options)
     names, trials = distinct(map(str, reader.header["spike_channels"]["name"])), []
     for segment in segments:
@@ -68,7 +68,7 @@ def _spikes(reader: Any, segments: Sequence[Segment], options: ReadOptions) -> F
 
 def _signals(
     reader: Any, segments: Sequence[Segment], streams: list[str], options: ReadOptions
-) -> Found:
+) -> Parsed:
     if options.variable is not None and options.variable not in streams:
         raise SettingsError(
             f"It has no stream {options.variable!r}. {suggestion(options.variable, streams)}"

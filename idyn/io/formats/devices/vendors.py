@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ....core.base.extras import import_extra
-from ...found import Found, parsing
 from ...options import ReadOptions
+from ...parsed import Parsed, parsing
 from ..source import Source
 from .streams import read_recording
 
@@ -64,7 +64,7 @@ def recognises(source: Source) -> bool:
     return _reader(source) is not None
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """The sorted spikes or a stream of signals, with one trial for each segment."""
     name, path = _reader(source), source.path
     rawio = import_extra("neo.rawio", "neuro", f"Reading a file of {name}")

@@ -15,9 +15,9 @@ from ....core.recording.given.foreign import Trains
 from ....core.recording.internal import described, set_trial_starts, split_at
 from ....core.recording.sampled import SAME_STEP, Data
 from ....core.recording.spikes import SpikeData
-from ...found import Found, adjusted, distinct, parsing, refuse_time_options, selected
 from ...layout.spike_tables import spike_trains
 from ...options import ReadOptions
+from ...parsed import Parsed, adjusted, distinct, parsing, refuse_time_options, selected
 from ..variables import Variable
 from .cells import arrays_of
 
@@ -31,7 +31,7 @@ def is_fieldtrip(fields: Collection[str]) -> bool:
     return "label" in fields and (sampled or "timestamp" in fields)
 
 
-def read_fieldtrip(node: dict[str, Any], options: ReadOptions) -> Found:
+def read_fieldtrip(node: dict[str, Any], options: ReadOptions) -> Parsed:
     """Its signals or its spikes."""
     with parsing("a FieldTrip structure"):
         if "trialtime" in node and "time" in node:
@@ -48,7 +48,7 @@ def _unit_names(node: dict[str, Any], count: int) -> list[str]:
     return names
 
 
-def _spikes_in_trials(node: dict[str, Any], options: ReadOptions) -> Found:
+def _spikes_in_trials(node: dict[str, Any], options: ReadOptions) -> Parsed:
     """Each spike's seconds since its trial's event, and its trial from 1."""
     refuse_time_options(options)
     times, trials = (
@@ -76,7 +76,7 @@ def _spikes_in_trials(node: dict[str, Any], options: ReadOptions) -> Found:
     return selected(spikes, options)
 
 
-def _time_stamps(node: dict[str, Any], options: ReadOptions) -> Found:
+def _time_stamps(node: dict[str, Any], options: ReadOptions) -> Parsed:
     """Ticks of the recording system, whose rate only some headers give."""
     trains = [values.ravel().astype(float) for values in arrays_of(node["timestamp"], "timestamp")]
     if not (options.sample_rate or options.time_unit):
@@ -114,7 +114,7 @@ def _jumps(times: Array) -> list[int]:
     return [int(index) + 1 for index in leaps] if 4 * len(leaps) < len(times) else []
 
 
-def _signals(node: dict[str, Any], options: ReadOptions) -> Found:
+def _signals(node: dict[str, Any], options: ReadOptions) -> Parsed:
     labels = [str(label).strip() for label in np.ravel(node["label"])]
     field = "trial" if "trial" in node else "avg"
     trials, clocks = (

@@ -15,8 +15,8 @@ import numpy as np
 
 from ....core.base.arrays import Array
 from ....core.base.memory import require_memory
-from ...found import Found, parsing
 from ...options import ReadOptions
+from ...parsed import Parsed, parsing
 from ..hdf5 import load
 from ..source import Source
 from ..variables import Variable, read_variables
@@ -39,7 +39,7 @@ def recognises(source: Source) -> bool:
     return named or head.startswith(b"MATLAB 5")
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """The recording in its only fitting variable, or in those that `variable` names."""
     classic = source.hdf5 is None
     variables = _classic_variables(source.file) if classic else _hdf5_variables(source.hdf5)

@@ -7,8 +7,8 @@ import fnmatch
 from ....core.base.errors import FileError, SettingsError, listing, suggestion
 from ....core.base.files import natural_order
 from ....core.recording.internal import during
-from ...found import Found, parsing
 from ...options import ReadOptions
+from ...parsed import Parsed, parsing
 from ..source import Source
 from .nodes import BrokenLink, Hdf5Node, Node, ZarrNode
 from .series import read_series
@@ -36,7 +36,7 @@ def recognises(source: Source) -> bool:
         return file is not None and ("nwb_version" in file.attrs or "nwb_version" in file)
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """The units table, or else the only time series, or what `variable` names."""
     path = source.path
     with parsing("an NWB file"), contextlib.ExitStack() as stack:

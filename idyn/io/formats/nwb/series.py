@@ -13,8 +13,8 @@ from ....core.recording.given.columns import from_rows, label_of
 from ....core.recording.internal import described, set_trial_starts
 from ....core.recording.sampled import Data
 from ....core.recording.time.clock import on_grid, on_one_grid, pauses
-from ...found import Found, Step, distinct, signals
 from ...options import ReadOptions
+from ...parsed import Parsed, Step, distinct, signals
 from ...selecting import chosen
 from .nodes import Node
 from .tables import referred_rows
@@ -28,7 +28,7 @@ class _Channel(NamedTuple):
     description: dict[str, Any]
 
 
-def read_series(group: Sequence[Node], options: ReadOptions) -> Found:
+def read_series(group: Sequence[Node], options: ReadOptions) -> Parsed:
     """The channels of all the series, each scaled to its unit."""
     if options.kind == "spikes":
         raise SettingsError(

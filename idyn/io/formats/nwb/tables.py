@@ -12,7 +12,7 @@ from ....core.recording.events.foreign import in_one_table
 from ....core.recording.events.table import Events
 from ....core.recording.given.columns import as_rows, from_rows, label_of, plain
 from ....core.recording.time import intervals
-from ...found import Found
+from ...parsed import Parsed
 from .nodes import BrokenLink, Node
 
 
@@ -34,7 +34,7 @@ def valid_intervals(pairs: Array, what: str, notes: list[Note]) -> Array:
     return pairs[kept]
 
 
-def without_invalid_times(result: Found, root: Node, scale: float) -> Found:
+def without_invalid_times(result: Parsed, root: Node, scale: float) -> Parsed:
     """With those times unobserved. Their numbers times `scale` are seconds."""
     if "intervals" not in root or "invalid_times" not in root["intervals"]:
         return result

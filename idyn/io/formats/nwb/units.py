@@ -10,8 +10,8 @@ from ....core.recording.given.foreign import Trains
 from ....core.recording.given.trains import implausible_rate, ticks_per_second
 from ....core.recording.spikes import SpikeData
 from ....core.recording.time import intervals
-from ...found import Found, distinct, selected
 from ...options import ReadOptions
+from ...parsed import Parsed, distinct, selected
 from ...table.table import spelt
 from .nodes import Node
 from .tables import ragged, unit_columns, valid_intervals
@@ -19,7 +19,7 @@ from .tables import ragged, unit_columns, valid_intervals
 
 def read_units(
     table: Node, root: Node, events: Events | None, options: ReadOptions
-) -> tuple[Found, float]:
+) -> tuple[Parsed, float]:
     """The units under their ids, and the factor that makes seconds of the file's other times."""
     if not len(table["id"]):
         raise FileError("Its units table is empty. Choose a time series with variable.").advising(

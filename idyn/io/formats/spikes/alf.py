@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ....core.base.errors import FileError, SettingsError, listing
-from ...found import Found
 from ...options import ReadOptions
+from ...parsed import Parsed
 from ..npy import array_in
 from ..source import Source
 from .clusters import Rows, by_cluster, recording
@@ -25,7 +25,7 @@ def recognises(source: Source) -> bool:
     return any(_labels(times) for times in _times_files(source.path))
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """One unit per cluster, without those marked as noise."""
     files = _times_files(source.path)
     if len(files) > 1:

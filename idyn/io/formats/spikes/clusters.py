@@ -11,9 +11,9 @@ from ....core.base.note import Note
 from ....core.recording.given.columns import from_rows
 from ....core.recording.history import counted
 from ....core.recording.internal import described
-from ...found import Found
 from ...layout.spike_tables import spike_trains
 from ...options import ReadOptions
+from ...parsed import Parsed
 from ...selecting import itemised
 from ...table.table import is_whole, spelt
 
@@ -56,7 +56,7 @@ def recording(
     options: ReadOptions,
     noise: Collection[str] = (),
     rows: Rows | None = None,
-) -> Found:
+) -> Parsed:
     """The units whose times are in `unit`, less the noise that `columns` does not name."""
     asked = itemised(options.columns, list(units))
     dropped = [name for name in units if name in noise and name not in asked]

@@ -9,8 +9,8 @@ from ....core.base.arrays import Array
 from ....core.base.errors import FileError, SettingsError, listing
 from ....core.base.memory import require_memory
 from ....core.base.note import Note
-from ...found import Found, parsing
 from ...options import ReadOptions
+from ...parsed import Parsed, parsing
 from ..source import Source
 from .clusters import Units, by_cluster, recording, side_by_side
 
@@ -34,7 +34,7 @@ def recognises(source: Source) -> bool:
     return path.suffix == ".xml" and bool(_times_files(path.parent, path.stem))
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """One unit per cluster, without the artefacts in cluster 0 and the noise in cluster 1."""
     path = source.path
     if path.is_dir() or path.suffix == ".xml":

@@ -11,8 +11,8 @@ from ....core.base.arrays import Array
 from ....core.base.errors import FileError, SettingsError
 from ....core.base.memory import require_memory
 from ....core.base.note import Note
-from ...found import Found, parsing
 from ...options import ReadOptions
+from ...parsed import Parsed, parsing
 from ...table.table import is_whole
 from ..source import Source
 from .clusters import by_cluster, recording
@@ -49,7 +49,7 @@ def are_threads(paths: Sequence[Path]) -> bool:
     )
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """One unit per sender."""
     require_memory(8.0 * source.size, "The text", "Split the file.")
     result = _recording([source.file.read()], options)
@@ -64,7 +64,7 @@ def read(source: Source, options: ReadOptions) -> Found:
     return result
 
 
-def read_threads(paths: Sequence[Path], options: ReadOptions) -> Found:
+def read_threads(paths: Sequence[Path], options: ReadOptions) -> Parsed:
     """The senders of all the files, on one clock."""
     require_memory(
         8.0 * sum(path.stat().st_size for path in paths), "The text", "Read fewer files."
@@ -74,7 +74,7 @@ def read_threads(paths: Sequence[Path], options: ReadOptions) -> Found:
     return result
 
 
-def _recording(texts: Sequence[bytes], options: ReadOptions) -> Found:
+def _recording(texts: Sequence[bytes], options: ReadOptions) -> Parsed:
     tables = [table for table in map(_rows, texts) if len(table)]
     if len({table.shape[1] for table in tables}) != 1 or tables[0].shape[1] > 3:
         raise FileError("It holds no spikes, or not a sender and a time for each. Check the file.")

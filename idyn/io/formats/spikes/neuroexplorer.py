@@ -17,8 +17,8 @@ from ....core.recording.given.foreign import Trains
 from ....core.recording.internal import set_trial_starts, split_at
 from ....core.recording.sampled import Data
 from ....core.recording.spikes import SpikeData
-from ...found import Found, adjusted, distinct, parsing, refuse_time_options, selected
 from ...options import ReadOptions
+from ...parsed import Parsed, adjusted, distinct, parsing, refuse_time_options, selected
 from ...selecting import chosen
 from ..source import Source, require_bytes
 
@@ -44,7 +44,7 @@ def recognises(source: Source) -> bool:
     return source.head[:4] in (b"NEX1", b"NEX5") and not source.is_text
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """The neurons, or else the continuous channels, with the events and intervals."""
     with parsing("a NeuroExplorer file"):
         rate, limits, variables = _header(source)
@@ -124,7 +124,7 @@ def _spikes(
     rate: float,
     limits: tuple[float, float],
     options: ReadOptions,
-) -> Found:
+) -> Parsed:
     refuse_time_options(options)
     trains = [
         _arrays(source, variable.offset, (variable.types[0], variable.n_times))[0] / rate
@@ -141,7 +141,7 @@ def _spikes(
 
 def _signals(
     source: Source, channels: Sequence[_Variable], rate: float, options: ReadOptions
-) -> Found:
+) -> Parsed:
     names = distinct(variable.name for variable in channels)
     picked = chosen(names, options.columns)
     rows, clocks = [], set()

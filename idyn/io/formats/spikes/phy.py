@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 
 from ....core.base.errors import FileError, SettingsError
-from ...found import Found
 from ...options import ReadOptions
+from ...parsed import Parsed
 from ...text.decoding import decoded
 from ..npy import array_in
 from ..source import Source
@@ -37,7 +37,7 @@ def recognises(source: Source) -> bool:
     return (path / "spike_times.npy").is_file()
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """One unit per cluster, without those marked as noise."""
     folder = source.path if source.path.is_dir() else source.path.parent
     labels = next((folder / name for name in _CLUSTERS if (folder / name).is_file()), None)

@@ -10,8 +10,8 @@ from ....core.base.errors import FileError, SettingsError, suggestion
 from ....core.base.memory import require_memory
 from ....core.base.units import unit_named
 from ....core.recording.given.columns import label_of
-from ...found import Found, parsing
 from ...options import ReadOptions
+from ...parsed import Parsed, parsing
 from ...text.delimited import read_text
 from ..hdf5 import load
 from ..source import Source
@@ -30,7 +30,7 @@ def recognises(source: Source) -> bool:
         return bool(_populations(source.hdf5))
 
 
-def read(source: Source, options: ReadOptions) -> Found:
+def read(source: Source, options: ReadOptions) -> Parsed:
     """The nodes that fired, of all populations or of those that `variable` names."""
     if source.hdf5 is None:
         groups, unit = _from_text(source, options), "ms"

@@ -32,7 +32,7 @@ _MANY_GAPS = 0.02
 
 
 @dataclasses.dataclass
-class Found:
+class Parsed:
     """A recording, and how it was understood."""
 
     data: Data | SpikeData
@@ -43,7 +43,7 @@ class Found:
     #: What a table's rows were.
     account: str = ""
 
-    def noting(self, *notes: Note) -> "Found":
+    def noting(self, *notes: Note) -> "Parsed":
         """The same, with more notes on its data."""
         self.data.notes = merged(self.data.notes, notes)
         return self
@@ -91,10 +91,12 @@ def distinct(names: Iterable[str]) -> list[str]:
 
 def signals(
     values: Array, lengths: Sequence[int], names: Sequence[str], step: Step, options: ReadOptions
-) -> Found:
+) -> Parsed:
     """`values`, one row per process with the trials end to end, under the options on time and gaps."""
     values, step, notes = _under_options(values, names, step, options)
-    return Found(data_from(values, Sampling(tuple(map(int, lengths)), *step), names)).noting(*notes)
+    return Parsed(data_from(values, Sampling(tuple(map(int, lengths)), *step), names)).noting(
+        *notes
+    )
 
 
 def _under_options(
@@ -155,7 +157,7 @@ def _without_codes(
     return values
 
 
-def adjusted(data: Data, options: ReadOptions) -> Found:
+def adjusted(data: Data, options: ReadOptions) -> Parsed:
     """Signals that came with their own names and clock, under the options."""
     if options.kind == "spikes":
         raise SettingsError("It holds sampled signals, not spike times. Drop kind.").advising(
@@ -168,10 +170,10 @@ def adjusted(data: Data, options: ReadOptions) -> Found:
     )
     data = with_values(with_step(data, *step), values)
     data.notes, data.history = merged(notes, data.notes), ()
-    return Found(data)
+    return Parsed(data)
 
 
-def selected(spikes: SpikeData, options: ReadOptions) -> Found:
+def selected(spikes: SpikeData, options: ReadOptions) -> Parsed:
     """Spike trains, under the options that remain once their times are in seconds."""
     if options.kind == "signals" or options.dt is not None:
         raise SettingsError(
@@ -181,7 +183,7 @@ def selected(spikes: SpikeData, options: ReadOptions) -> Found:
         ).advising("bin_size", "sample_rate")
     spikes = spikes.select(chosen(spikes.names, options.columns))
     spikes.history = ()  # how a reader put them together is no step of the user's
-    return Found(spikes)
+    return Parsed(spikes)
 
 
 def refuse_time_options(options: ReadOptions) -> None:
