@@ -110,8 +110,13 @@ class Run:
     given_settings: Mapping[str, Any] = dataclasses.field(default_factory=dict, kw_only=True)
     reading: Mapping[str, Any] = dataclasses.field(default_factory=dict, kw_only=True)
     windows: Mapping[str, Any] = dataclasses.field(default_factory=dict, kw_only=True)
-    #: The flags that choose among the analyses of one command.
+    #: The command's analyses, and the flags that were given to choose among them.
+    entries: Sequence[catalogue.Entry] = dataclasses.field(default=(), kw_only=True)
     variants: Sequence[str] = dataclasses.field(default=(), kw_only=True)
+
+    def analysis(self, n_sources: int = 0) -> Any:
+        """The analysis that the flags choose, or else the first that takes so many sources."""
+        return catalogue.chosen_entry(self.entries, n_sources, self.variants).load()()
 
     def settings(self, topic: str = "") -> dict[str, Any]:
         """The file's settings, overruled by the options. With a command as `topic`, only for that."""
@@ -189,6 +194,7 @@ def with_options(
             given_settings={k: v for panel in panels for k, v in panel.given(values).items()},
             reading=reading.given(values),
             windows=window_arguments(windows.given(values)),
+            entries=entries,
             variants=[option for option, parameter in variants.items() if values[parameter.name]],
         )
         try:
@@ -226,4 +232,4 @@ def panels_of(entries: Sequence[catalogue.Entry], *also_taken: str) -> list[Pane
     """The options for the settings of these analyses, less those that the command has anyway."""
     models = [entry.load().results_class.settings_class for entry in entries]
     taken = {*(READING.fields.keys() - _YIELDING), *_TAKEN, *inspect.signature(Run).parameters}
-    return settings_panels(models, taken - {"windows"} | set(also_taken))
+    return settings_panels(models, taken - {"windows", "entries"} | set(also_taken))

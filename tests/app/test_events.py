@@ -73,4 +73,4 @@ def test_the_report_shows_the_course_of_what_drifts():
     report = idyn.report(idyn.Data(values, "ps"), settings=settings)
     course = report.results["OverTime"]
     assert course.names == ["1"] and "Course over time" in report.html
-    assert np.median([one.tau for one in course]) == pytest.approx(-1 / np.log(0.8), rel=0.2)
+    assert np.median([record.tau for record in course]) == pytest.approx(-1 / np.log(0.8), rel=0.2)

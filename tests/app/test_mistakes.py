@@ -8,8 +8,8 @@ import pytest
 
 import idyn
 from idyn.app.output import partial
-from idyn.app.pieces import in_pieces
 from idyn.app.remedies import flags, offer
+from idyn.core.recording.internal import split_evenly
 
 QUICK = "--estimator GaussianCMI --max-lag 2"
 
@@ -52,6 +52,8 @@ def test_partial_results_get_a_free_name_under_the_home_folder(home):
         ("storage signals.csv --processes slow fast", "--processes a,b"),
         ("compare signals.csv gates.csv", "idyn compare storage A B"),
         ("combine signals.csv", "-o NAME.h5"),
+        ("storage signals.csv --unit ms", "bits"),
+        ("timescale signals.csv --unit ms", "--time-unit"),
         ("info signals.csv --missing X", "--na-values X"),
         ("pid signals.csv --target slow --sources fast,noise", "--discretise-method"),
     ],
@@ -110,7 +112,7 @@ def test_a_report_keeps_its_results(cli, folder):
     assert "r_timescale.csv exists" in cli("report gates.csv -o r.csv -o new.html", status=2).err
 
 
-def test_two_continuous_recordings_are_compared_in_pieces(cli):
+def test_two_continuous_recordings_are_compared_once_split(cli):
     table = pd.read_csv("signals.csv")
     pd.DataFrame({"slow": table["noise"]}).to_csv("other.csv", index=False)
     line = f"compare storage signals.csv other.csv {QUICK} --n-perm 200"
@@ -121,12 +123,12 @@ def test_two_continuous_recordings_are_compared_in_pieces(cli):
     assert idyn.load("r.h5")["slow"].significant
 
 
-def test_pieces_keep_the_samples_and_the_spikes(folder):
-    signals = in_pieces(idyn.Data(np.arange(23.0), dt=0.5), 4)
+def test_splitting_keeps_the_samples_and_the_spikes(folder):
+    signals = split_evenly(idyn.Data(np.arange(23.0), dt=0.5), 4)
     assert signals.trial_lengths == (5,) * 4 and signals.dt == 0.5
     assert list(signals.series(0)) == list(range(20))
     spikes = idyn.read("spikes.csv")
-    pieces = in_pieces(spikes, 7)
-    assert pieces.n_replications == 7 and pieces.duration == pytest.approx(spikes.duration)
+    split = split_evenly(spikes, 7)
+    assert split.n_replications == 7 and split.duration == pytest.approx(spikes.duration)
     for name in spikes.names:
-        np.testing.assert_array_equal(np.concatenate(pieces.trials(name)), spikes.spike_times(name))
+        np.testing.assert_array_equal(np.concatenate(split.trials(name)), spikes.spike_times(name))

@@ -154,7 +154,7 @@ def test_what_all_estimators_have(kind):
         kind({"embedding_stepsize": 1.0})
 
 
-def test_nsb_parts():
+def test_nsb_terms():
     nsb, lg = rudelt.RudeltNSBEstimatorSymbolsMI(), mpmath.loggamma
     assert isinstance(nsb, rudelt.RudeltAbstractNSBEstimator)
 
@@ -184,8 +184,8 @@ def test_nsb_parts():
     assert nsb.rho(1.0, {2000: 2, 0: 0}, 2, 4000) / coin == near(1)
     peak = mpmath.findroot(lambda b: mpmath.diff(log_posterior, b), 0.5)
     assert nsb.get_beta_MAP(MK, K, N) == near(peak)
-    reach = 8 / mpmath.sqrt(-mpmath.diff(log_posterior, peak, 2))
-    assert nsb.get_integration_bounds(MK, K, N) == [1e-50, near(peak + reach)]
+    half_width = 8 / mpmath.sqrt(-mpmath.diff(log_posterior, peak, 2))
+    assert nsb.get_integration_bounds(MK, K, N) == [1e-50, near(peak + half_width)]
     assert math.isnan(nsb.get_beta_MAP({5: 1, 0: 8}, 9, 5))
     assert math.isnan(nsb.get_integration_bounds({5: 1, 0: 8}, 9, 5))
     assert nsb.log_likelihood_DP_alpha(2, 2, 3) == near(math.log(2 / (3 * 4)))
@@ -198,7 +198,7 @@ def test_nsb_parts():
     )
 
 
-def test_plugin_and_bbc_parts():
+def test_plugin_and_bbc_terms():
     plugin, bbc = rudelt.RudeltPluginEstimatorSymbolsMI(), rudelt.RudeltBBCEstimator()
     assert plugin.plugin_entropy(MK, N) == pytest.approx(entropy([4, 2, 3, 2, 4, 2]))
     assert plugin.plugin_estimator({0: 5, 3: 5}, {0: 5, 1: 5}, 4, 2, LN2) == pytest.approx((LN2, 1))
@@ -214,7 +214,7 @@ def test_plugin_and_bbc_parts():
         bbc.estimate(symbols, symbols[1:], symbols)
 
 
-def test_shuffling_parts():
+def test_shuffling_terms():
     shuffling = rudelt.RudeltShufflingEstimator()
     pasts, totals = [Counter({0: 3000, 3: 3000}), Counter({2: 2000})], [6000, 2000]
     P_X, P_past = shuffling.get_P_X_uncond(totals), shuffling.get_P_X_past_uncond(pasts, totals)
@@ -264,10 +264,10 @@ def test_the_steps_of_the_optimisation(unit):
     assert steps.get_temporal_depth_T_D(True) == pytest.approx((1.25594, 0.1095), abs=5e-4)
     assert steps.get_R_tot() == pytest.approx(0.111704, abs=1e-6)
     assert steps.get_information_timescale_tau_R() == pytest.approx(0.548915, abs=1e-6)
-    found = steps.optimize_single_run(unit, 1)
-    assert (found.Process, found.T_D, found.R_tot) == (1, 1.25594, steps.get_R_tot())
-    assert found.R_tot - steps.get_temporal_depth_T_D(True)[1] == pytest.approx(
-        np.ptp(found.R_tot_CI) / 4
+    entry = steps.optimize_single_run(unit, 1)
+    assert (entry.Process, entry.T_D, entry.R_tot) == (1, 1.25594, steps.get_R_tot())
+    assert entry.R_tot - steps.get_temporal_depth_T_D(True)[1] == pytest.approx(
+        np.ptp(entry.R_tot_CI) / 4
     )
     steps.remove_subresults_single_process()
     assert not hasattr(steps, "history_dependence")
@@ -296,9 +296,9 @@ def test_conventions(unit, tmp_path):
     assert (results.processes_analysed, results.data_properties.n_processes) == ([0, 1], 2)
     assert results.settings.number_of_bootstraps_R_tot == 0
     assert math.isnan(results.get_single_process(0).R_tot)
-    found = results.get_single_process(1)
-    assert found.R_tot_CI == [None, None]
-    assert np.isnan(found.history_dependence).tolist() == [True] * 21 + [False] * 21
+    entry = results.get_single_process(1)
+    assert entry.R_tot_CI == [None, None]
+    assert np.isnan(entry.history_dependence).tolist() == [True] * 21 + [False] * 21
     assert math.isnan(results.native[1].p_value)
     assert (tmp_path / "x_process1.eps").read_bytes().startswith(b"%!PS")
     tested = OptimizationRudelt(PUBLISHED | {"n_perm": 19}).optimize(unit, [1])

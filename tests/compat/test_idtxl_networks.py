@@ -109,8 +109,8 @@ import json
 result = json.loads(json.dumps({"same": same, "near": near}, default=lambda a: a.tolist()))
 """
 )
-exec(SET_UP.replace("from idtxl", "from idyn.compat.idtxl"), own := {})
-recording, SETTINGS = own["recording"], own["SETTINGS"]
+exec(SET_UP.replace("from idtxl", "from idyn.compat.idtxl"), namespace := {})
+recording, SETTINGS = namespace["recording"], namespace["SETTINGS"]
 TEST = {"cmi_estimator": "JidtGaussianCMI", "stats_type": "dependent", "verbose": False}
 
 
@@ -135,8 +135,8 @@ def test_what_fails_in_idtxl(network, tmp_path):
     assert counts.get_edge_list().tolist() == [(0, 1, 1), (1, 2, 1)]
     for conditionals in ("faes", (0, 2)):
         given = SETTINGS | {"add_conditionals": conditionals}
-        found = MultivariateTE().analyse_single_target(given, recording(1.0, 0), 1)
-        assert found.get_target_sources(1, fdr=False).tolist() == [0] * (conditionals == "faes")
+        outcome = MultivariateTE().analyse_single_target(given, recording(1.0, 0), 1)
+        assert outcome.get_target_sources(1, fdr=False).tolist() == [0] * (conditionals == "faes")
     idtxl_io.export_brain_net_viewer(counts, np.eye(3), tmp_path / "brain")
     assert_allclose(np.loadtxt(tmp_path / "brain.edge"), counts)
     idtxl_io.save_json(network._single_target, tmp_path / "a.json")
@@ -190,9 +190,11 @@ def test_groups_tails_and_links(network):
         [MultivariateTE().analyse_network(SETTINGS, data) for data in group] for group in groups
     ]
     for tail, differs in (("two", 1), ("one_smaller", 1), ("one", 0)):
-        found = NetworkComparison().compare_between(TEST | {"tail_comp": tail}, *networks, *groups)
-        assert np.array(found.get_adjacency_matrix())[0, 1] == differs and not found.ab[1][0]
-    graph, _ = visualise_graph.plot_network_comparison(pickle.loads(pickle.dumps(found)))
+        outcome = NetworkComparison().compare_between(
+            TEST | {"tail_comp": tail}, *networks, *groups
+        )
+        assert np.array(outcome.get_adjacency_matrix())[0, 1] == differs and not outcome.ab[1][0]
+    graph, _ = visualise_graph.plot_network_comparison(pickle.loads(pickle.dumps(outcome)))
     assert {(0, 1), (1, 2)} <= set(graph.edges)
     data = recording(0.3, 0)
     weak = MultivariateTE().analyse_network(SETTINGS, data)
@@ -206,12 +208,12 @@ def test_groups_tails_and_links(network):
 
 
 def test_alike_conditions_seldom_differ(network):
-    settings, found = TEST | {"stats_type": "independent", "n_perm_comp": 99}, []
+    settings, outcome = TEST | {"stats_type": "independent", "n_perm_comp": 99}, []
     for seed in range(100):
         sides = recording(1.0, 2 * seed, 4), recording(1.0, 2 * seed + 1, 9)
         compared = NetworkComparison().compare_within(settings, network, network, *sides)
-        found += [*compared.pval[1], *compared.pval[2]]
-    assert 0.005 < np.mean(np.array(found) < 0.05) < 0.09
+        outcome += [*compared.pval[1], *compared.pval[2]]
+    assert 0.005 < np.mean(np.array(outcome) < 0.05) < 0.09
 
 
 def test_missing_keys_and_wrong_types_are_both_their_errors_and_ours(network):

@@ -110,11 +110,11 @@ def test_bivariate_pid_has_the_methods_and_attributes_of_the_api_description():
 def test_multivariate_pid_has_the_methods_and_attributes_of_the_api_description():
     analysis = MultivariatePID()
     settings = {"lags_pid": [[1, 1], [0, 0]], "verbose": False, "pid_estimator": "SxPID"}
-    found = analysis.analyse_network(settings, GATES, [0, 2], [[1, 2], [0, 1]]).get_single_target(2)
-    assert found.avg[((1,), (2,))] == pytest.approx((0.415037, 1, -0.584963), abs=1e-6)
-    assert found.ptw[0, 1, 1][((1, 2),)][2] == pytest.approx(0.415037, abs=1e-6)
+    entry = analysis.analyse_network(settings, GATES, [0, 2], [[1, 2], [0, 1]]).get_single_target(2)
+    assert entry.avg[((1,), (2,))] == pytest.approx((0.415037, 1, -0.584963), abs=1e-6)
+    assert entry.ptw[0, 1, 1][((1, 2),)][2] == pytest.approx(0.415037, abs=1e-6)
     analysis.analyse_single_target(settings | {"lags_pid": [0, 0, 0]}, GATES, 3, [0, 1, 2])
-    assert sum(parts[2] for parts in analysis.results.avg.values()) == pytest.approx(
+    assert sum(terms[2] for terms in analysis.results.avg.values()) == pytest.approx(
         0.811278, abs=1e-6
     )
     assert (analysis.target, analysis.sources) == (3, [(0, 0), (1, 0), (2, 0)])
@@ -139,8 +139,10 @@ def test_there_is_no_test_unless_one_is_asked_for():
     x, y = np.random.default_rng(0).integers(2, size=(2, 3000))
     data, settings = Data(np.vstack([x, y, x ^ y]), "ps"), {"lags_pid": [0, 0], "verbose": False}
     plain, tested = (
-        BivariatePID().analyse_single_target(settings | own, data, 2, [0, 1]).get_single_target(2)
-        for own in ({}, {"n_perm": 99, "numboot": 99})
+        BivariatePID()
+        .analyse_single_target(settings | changes, data, 2, [0, 1])
+        .get_single_target(2)
+        for changes in ({}, {"n_perm": 99, "numboot": 99})
     )
     assert not {"p_value", "p_values", "intervals"} & plain.keys()
     assert (tested.p_values["syn_s1_s2"], tested.intervals["syn_s1_s2"][0] > 0.99) == (0.01, True)

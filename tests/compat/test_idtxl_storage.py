@@ -113,15 +113,21 @@ def test_errors_have_idtxls_types(data):
 
 
 def test_single_results_combine_and_are_corrected(data):
-    parts = [ActiveInformationStorage().analyse_single_process(SETTINGS, data, p) for p in range(3)]
-    assert stats.ais_fdr(None, *parts).get_significant_processes().tolist() == [True, False, True]
+    singles = [
+        ActiveInformationStorage().analyse_single_process(SETTINGS, data, p) for p in range(3)
+    ]
+    assert stats.ais_fdr(None, *singles).get_significant_processes().tolist() == [True, False, True]
     with pytest.warns(idyn.IdynWarning, match="p-value floor"):
-        strict = stats.ais_fdr({"alpha_fdr": 0.001}, *parts)
+        strict = stats.ais_fdr({"alpha_fdr": 0.001}, *singles)
     assert (
         not strict.get_significant_processes().any() and strict.get_significant_processes(False)[0]
     )
-    assert parts[0].processes_analysed == [0]
-    assert parts[0].combine_results(*parts[1:]) is None and parts[0].processes_analysed == [0, 1, 2]
+    assert singles[0].processes_analysed == [0]
+    assert singles[0].combine_results(*singles[1:]) is None and singles[0].processes_analysed == [
+        0,
+        1,
+        2,
+    ]
 
 
 def test_a_checkpoint_gives_what_continues_the_run(data, tmp_path):

@@ -32,15 +32,19 @@ def described():
             module, _, name = name.rpartition(".")
             kind = getattr(importlib.import_module(f"idyn.compat.{module}"), name)
             name = "__init__"
-        yield kind, name, [part.strip() for part in parameters.split(",") if part.strip()]
+        yield (
+            kind,
+            name,
+            [parameter.strip() for parameter in parameters.split(",") if parameter.strip()],
+        )
 
 
 def test_every_described_method_has_its_parameters_and_defaults():
     methods = list(described())
     assert (len(methods), len({kind for kind, _, _ in methods})) == (75, 10)
     for kind, name, parameters in methods:
-        own = list(inspect.signature(getattr(kind, name)).parameters.values())[1:]
-        spelt = [p.name + ("" if p.default is p.empty else f"={p.default!r}") for p in own]
+        actual = list(inspect.signature(getattr(kind, name)).parameters.values())[1:]
+        spelt = [p.name + ("" if p.default is p.empty else f"={p.default!r}") for p in actual]
         assert spelt[: len(parameters)] == parameters, (kind, name)
 
 
@@ -58,15 +62,15 @@ def test_every_described_method_meets_a_known_value():
     try:
         for estimator in history.ESTIMATORS:
             history.test_what_all_estimators_have(estimator)
-        history.test_nsb_parts()
-        history.test_plugin_and_bbc_parts()
-        history.test_shuffling_parts()
+        history.test_nsb_terms()
+        history.test_plugin_and_bbc_terms()
+        history.test_shuffling_terms()
         history.test_the_steps_of_the_optimisation(unit)
         history.test_auto_mutual_information_of_a_clock()
         pid.test_bivariate_pid_has_the_methods_and_attributes_of_the_api_description()
         pid.test_multivariate_pid_has_the_methods_and_attributes_of_the_api_description()
-        found = OptimizationRudelt(history.PUBLISHED).optimize(unit, [1]).get_single_process(1)
-        assert (found.T_D, found.tau_R) == pytest.approx((1.25594, 0.548915), abs=1e-6)
+        entry = OptimizationRudelt(history.PUBLISHED).optimize(unit, [1]).get_single_process(1)
+        assert (entry.T_D, entry.tau_R) == pytest.approx((1.25594, 0.548915), abs=1e-6)
         flips, analysis = Data(np.arange(201) % 2, "s", False), ActiveInformationStorage()
         settings = QUIET | {"cmi_estimator": "JidtDiscreteCMI", "max_lag": 1}
         for results in (

@@ -5,11 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ...core.base.errors import SettingsError
 from ...core.run import catalogue
 from ...core.run.analysis import Analysis
 from ...core.run.job import Recording
-from ...core.settings.common import Settings
 from ..options import chosen_processes, chosen_sources
 from ..run import Command, Files, Run, Sources, Targets, panels_of, with_options
 
@@ -23,10 +21,11 @@ def analysis_command(entries: Sequence[catalogue.Entry]) -> Command:
         files: Files,
         pool: Annotated[bool, Option("--pool", help="Analyse the sum of the processes.")] = False,
     ) -> int:
-        analysis = catalogue.chosen_entry(entries, 0, run.variants).load()()
+        analysis = run.analysis()
         settings = run.settings(topic)
-        if not run.windows:  # the plan of a time course has further keys
-            _check_early(analysis.results_class.settings_class, settings)
+        # Refuse a typo before a long read. The plan of a time course has further keys.
+        if not run.windows:
+            analysis.results_class.settings_class.of(settings)
         data = run.read(files).data
         chosen = run.chosen(data)
         if pool:
@@ -36,7 +35,7 @@ def analysis_command(entries: Sequence[catalogue.Entry]) -> Command:
     def of_targets(run: Run, files: Files, targets: Targets = None, sources: Sources = None) -> int:
         settings = run.settings(topic)
         data = run.read(files).data
-        analysis, chosen, among = target_choice(entries, run, data, targets, sources)
+        analysis, chosen, among = target_choice(run, data, targets, sources)
         return run.deliver(_analyse(run, analysis, settings, data, chosen, sources=among), files)
 
     function: Command = of_targets if takes_targets(entries) else of_processes
@@ -63,30 +62,24 @@ def takes_targets(entries: Sequence[catalogue.Entry]) -> bool:
 
 
 def target_choice(
-    entries: Sequence[catalogue.Entry],
-    run: Run,
-    data: Recording,
-    targets: list[str] | None,
-    sources: list[str] | None,
+    run: Run, data: Recording, targets: list[str] | None, sources: list[str] | None
 ) -> tuple[Analysis[Any, Any], list[int], Any]:
     """The analysis, the targets and the sources."""
-    if entries[0].about.links:
-        analysis = catalogue.chosen_entry(entries, 0, run.variants).load()()
-        return analysis, *_link_choice(run, data, targets, sources)
+    if run.entries[0].about.links:
+        return run.analysis(), *_link_choice(run, data, targets, sources)
     chosen = chosen_processes([*(targets or []), *(run.processes or [])], data)
     among = chosen_sources(sources or [], data)
     if among and not (targets or run.processes):
         groups = (source if isinstance(source, list) else [source] for source in among)
         used = {index for group in groups for index in group}
         chosen = [index for index in chosen if index not in used] or chosen
-    entry = catalogue.chosen_entry(entries, len(among or ()), run.variants)
-    return entry.load()(), chosen, among and [among] * len(chosen)
+    return run.analysis(len(among or ())), chosen, among and [among] * len(chosen)
 
 
 def _link_choice(
     run: Run, data: Recording, targets: list[str] | None, sources: list[str] | None
 ) -> tuple[list[int], Any]:
-    """--processes chooses the nodes, and --targets and --sources those that have one role."""
+    """--processes chooses the nodes, and --targets and --sources those that have only that role."""
     nodes = run.chosen(data)
     chosen = chosen_processes(targets, data) if targets else nodes
     among = chosen_processes(sources, data) if sources else nodes
@@ -95,12 +88,3 @@ def _link_choice(
     lists = {target: [source for source in among if source != target] for target in chosen}
     chosen = [target for target in chosen if lists[target]] or chosen
     return chosen, [lists[target] or among for target in chosen]
-
-
-def _check_early(model: type[Settings], settings: dict[str, Any]) -> None:
-    """Refuse a typo before a long read. The estimator may still follow from the data."""
-    try:
-        model.of(settings)
-    except SettingsError as error:
-        if model.estimator_key in settings or model.estimator_key not in error.options:
-            raise

@@ -8,12 +8,12 @@ from typer import Argument, Option
 
 from ...core.base.errors import SettingsError, listing, suggestion
 from ...core.recording.events.table import TRIAL, label_of
+from ...core.recording.internal import split_evenly
 from ...core.run import catalogue
 from ...core.run.job import Recording
 from ...core.settings.common import Settings
 from .. import output
 from ..options import settings_panels
-from ..pieces import in_pieces
 from ..run import Command, Run, Sources, Targets, panels_of, with_options
 from ..saved import load_all
 from .analyse import takes_targets, target_choice
@@ -44,27 +44,24 @@ def compare_command(words: Sequence[str]) -> Command:
         labels: Annotated[
             str | None,
             Option(
-                "--labels",
-                help="The sides' names, by a comma. With one recording, the events' labels that make them.",
+                help="The sides' names, by a comma. With one recording, the events' labels that make them."
             ),
         ] = None,
         by: Annotated[
             str,
             Option(
-                "--by",
                 metavar="COLUMN",
                 help="With one recording: the events' column that tells the conditions.",
             ),
         ] = "label",
         measure: Annotated[
-            str | None, Option("--measure", help="The number to compare, if not the main one.")
+            str | None, Option(help="The number to compare, if not the main one.")
         ] = None,
         targets: Targets = None,
         sources: Sources = None,
         split: Annotated[
             int | None,
             Option(
-                "--split",
                 min=2,
                 max=_MOST_TRIALS,
                 metavar="N",
@@ -100,12 +97,10 @@ def compare_command(words: Sequence[str]) -> Command:
             epochs = run.reading.get("epochs")
             recordings, options["labels"] = _by_events(recordings[0], by, labels, epochs)
         data_a, data_b = _conditions(run, recordings, split, settings.get("n_perm") != 0)
-        analysis = catalogue.chosen_entry(entries, 0, run.variants).load()()
+        analysis = run.analysis()
         chosen = run.chosen(data_a)
         if takes_targets(entries):
-            analysis, chosen, options["sources"] = target_choice(
-                entries, run, data_a, targets, sources
-            )
+            analysis, chosen, options["sources"] = target_choice(run, data_a, targets, sources)
         elif run.processes:  # the others need not be in both
             names = [data_a.names[index] for index in chosen]
             data_a, data_b = data_a.select(names), data_b.select(names)
@@ -150,7 +145,7 @@ def _conditions(
     run: Run, recordings: list[Recording], split: int | None, tested: bool
 ) -> list[Recording]:
     """The recordings of both sides, with trials to permute."""
-    recordings = [in_pieces(data, split) for data in recordings] if split else recordings
+    recordings = [split_evenly(data, split) for data in recordings] if split else recordings
     if tested and all(data.n_replications == 1 for data in recordings):
         raise SettingsError(
             "Each condition has only one trial, so there are no trials to permute. Cut each into "

@@ -27,11 +27,11 @@ def report_command() -> Command:
         run: Run,
         files: Files,
         target: Annotated[
-            str | None, Option("--target", help="Also analyse what sources tell of this process.")
+            str | None, Option(help="Also analyse what sources tell of this process.")
         ] = None,
         sources: Sources = None,
         title: Annotated[
-            str | None, Option("--title", help="The heading; by default the file's name.")
+            str | None, Option(help="The heading; by default the file's name.")
         ] = None,
     ) -> int:
         from ..report.build import report

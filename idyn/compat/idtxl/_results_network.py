@@ -39,11 +39,9 @@ class ResultsNetworkInference(NetworkWrapper[NetworkResults[Any]]):
 
     def get_source_variables(self, fdr: bool = True) -> list[dict[str, Any]]:
         """For each target, its index and its sources' variables as (process, lag)."""
+        key = "selected_vars_sources"
         return [
-            {
-                "target": target,
-                "selected_vars_sources": self.get_single_target(target, fdr).selected_vars_sources,
-            }
+            {"target": target, key: self.get_single_target(target, fdr)[key]}
             for target in self.targets_analysed
         ]
 

@@ -141,8 +141,10 @@ class Data(native.Data):
         noise_std: float = 0.1,
     ) -> None:
         """Replace the values by a vector autoregression, with one matrix per lag."""
-        options: dict[str, Any] = {"noise_std": noise_std, "seed": self._draw_seed()}
-        self.set_data(networks.var(coefficient_matrices, n_samples, n_replications, **options).data)
+        sizes, seed = (n_samples, n_replications), self._draw_seed()
+        self.set_data(
+            networks.var(coefficient_matrices, *sizes, noise_std=noise_std, seed=seed).data
+        )
 
     @idtxl_errors()
     def generate_logistic_maps_data(
@@ -153,10 +155,8 @@ class Data(native.Data):
         noise_std: float = 0.1,
     ) -> None:
         """Replace the values by noisy logistic maps of weighted sums, with one matrix per lag."""
-        sizes = n_samples, n_replications
-        maps = networks.wrapped_logistic_maps(
-            coefficient_matrices, *sizes, noise_std, self._draw_seed()
-        )
+        sizes, seed = (n_samples, n_replications), self._draw_seed()
+        maps = networks.wrapped_logistic_maps(coefficient_matrices, *sizes, noise_std, seed)
         self.set_data(maps.data)
 
     @idtxl_errors()

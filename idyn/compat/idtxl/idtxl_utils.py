@@ -99,9 +99,8 @@ def equal_dicts(dict_1: Mapping[Any, Any], dict_2: Mapping[Any, Any]) -> bool:
 
 
 def _same(a: Any, b: Any) -> bool:
-    return (
-        np.array_equal(a, b) if isinstance(a, np.ndarray) or isinstance(b, np.ndarray) else a == b
-    )
+    has_array = isinstance(a, np.ndarray) or isinstance(b, np.ndarray)
+    return np.array_equal(a, b) if has_array else a == b
 
 
 def _bins(count: Any) -> int:

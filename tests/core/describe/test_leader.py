@@ -10,7 +10,7 @@ from idyn.core.run.loading import section_of
 
 def summary(analysis, settings, memories):
     noise = np.random.default_rng(1).normal(size=20_000)
-    data = {f"n{at}": lfilter([1], [1, -own], noise) for at, own in enumerate(memories)}
+    data = {f"n{index}": lfilter([1], [1, -memory], noise) for index, memory in enumerate(memories)}
     return " ".join(section_of(analysis.analyse_network(settings, idyn.Data(data))).summary())
 
 
