@@ -40,16 +40,25 @@ def conditions(name, analysis, settings, simulate, levels, runs=1000, quick_runs
         rng = np.random.default_rng(seed)
         sides = simulate(a, TRIALS[0], rng), simulate(b, TRIALS[1], rng)
         results = idyn.compare(analysis, SETTINGS | settings | {"seed": seed}, *sides, [0])
-        return {"found": results[0].significant}
+        return {"significant": results[0].significant}
 
-    equal, one, other = levels
+    equal, first, second = levels
     title = f"compare, {TRIALS[0]} against {TRIALS[1]} trials: {name}"
     false, power = Figure("significant", high=0.065), Figure("power")
     return [
         Promise(
-            f"{title}, both {equal}", partial(run, equal, equal), {"found": false}, runs, quick_runs
+            f"{title}, both {equal}",
+            partial(run, equal, equal),
+            {"significant": false},
+            runs,
+            quick_runs,
         ),
-        Promise(f"{title}, {one} and {other}", partial(run, one, other), {"found": power}, 100),
+        Promise(
+            f"{title}, {first} and {second}",
+            partial(run, first, second),
+            {"significant": power},
+            100,
+        ),
     ]
 
 
@@ -64,8 +73,8 @@ def groups(seed):
     def significant(a, b, paired=False):
         return idyn.compare(a, b, {"seed": seed}, paired=paired)[0].significant
 
-    own, others = rng.uniform(0.3, 0.6, 8), rng.uniform(0.3, 0.6, 4)
-    first, again, raised = subjects(own), subjects(own), subjects(own + 0.1)
+    memories, others = rng.uniform(0.3, 0.6, 8), rng.uniform(0.3, 0.6, 4)
+    first, again, raised = subjects(memories), subjects(memories), subjects(memories + 0.1)
     return {
         "unpaired": significant(first, subjects(others)),
         "unpaired power": significant(first, subjects(others + 0.3)),

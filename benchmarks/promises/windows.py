@@ -27,20 +27,20 @@ def storage(n_samples, n_trials, seed):
         key: var(memory, n_samples, n_trials, seed=seed)
         for key, memory in (("white", 0), ("slow", 0.95))
     }
-    parts = [
+    halves = [
         var(memory, count * window, n_trials, seed=seed + count).data
         for memory, count in ((0.3, 3), (0.6, 2))
     ]
-    recordings["power"] = idyn.Data(np.concatenate(parts, axis=1), "psr")
+    recordings["power"] = idyn.Data(np.concatenate(halves, axis=1), "psr")
     return {key: changes(AIS, GAUSSIAN, data, window, seed) for key, data in recordings.items()}
 
 
 def against_baseline(seed):
-    def found(memory):
+    def differs(memory):
         results = course(AIS, GAUSSIAN, var(memory, 100, 30, seed=seed), 20, seed, baseline=(0, 40))
         return bool(results.get_significant_processes())
 
-    return {"white": found(0), "slow": found(0.95)}
+    return {"white": differs(0), "slow": differs(0.95)}
 
 
 def timescale(seed):
@@ -60,6 +60,16 @@ def timescale(seed):
 def network(seed):
     data = var([[0.5, 0], [0.3, 0.5]], 200, 20, seed=seed)
     return {"steady": changes(idyn.MultivariateTE(), GAUSSIAN, data, 50, seed)}
+
+
+def unlinked(seed):
+    """No link exists, so any that a window selects is chance, and gets the window's own choices."""
+    data = var(np.diag([0.5, 0.5]), 200, 20, seed=seed)
+    results = course(idyn.MultivariateTE(), GAUSSIAN, data, 25, seed, baseline=(0, 25))
+    return {
+        "change": results.changes().changes.any(),
+        "baseline": bool(results.get_significant_processes()),
+    }
 
 
 def false(what, verb="a change"):
@@ -97,6 +107,12 @@ PROMISES = [
         "over_time, Gaussian TE: 4 windows of 50 samples x 20 trials",
         network,
         {"steady": false("a steady link")},
+        300,
+    ),
+    Promise(
+        "over_time, Gaussian TE: 8 windows without a link, and a baseline",
+        unlinked,
+        {"change": false("unlinked nodes"), "baseline": false("unlinked nodes", "a difference")},
         300,
     ),
 ]

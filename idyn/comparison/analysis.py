@@ -2,19 +2,18 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError, SettingsError
 from ..core.base.note import Note, merged
-from ..core.base.workers import parallel_map
 from ..core.inference.nulls.splits import Splits, SplitTest, split_test
-from ..core.results.record import Record, number_in
+from ..core.results.record import number_in
 from ..core.run.data_notes import amount_observed
 from ..core.run.job import Job, Recording, Task
-from ..core.run.nested import Inner, Nested
+from ..core.run.nested import Inner, Nested, TrialMeasure
 from . import ABOUT
 from .lengths import matched
 from .levels import level_notes
@@ -22,8 +21,6 @@ from .record import ComparisonRecord
 from .results import ComparisonResults
 from .section import ComparisonSection
 from .settings import ComparisonSettings
-
-Measure = Callable[[Sequence[int]], float]
 
 
 class Comparison(Nested[ComparisonSettings, ComparisonResults]):
@@ -45,10 +42,12 @@ class Comparison(Nested[ComparisonSettings, ComparisonResults]):
         return inner.analysis.inputs(inner.settings, data, task)
 
     def analyse(self, job: Job[ComparisonSettings]) -> ComparisonRecord:
-        settings, conditions = job.settings, _Conditions(job, self._inner(job.settings))
+        settings = job.settings
+        conditions = _Conditions(job, self._inner(settings))
         splits, pooled = conditions.splits, conditions.pooled
         test = conditions.test(settings.n_perm, settings.alpha)
-        value_a, value_b = conditions.values()
+        value_a, value_b = conditions.values
+        scale = conditions.measure.scale
         notes = [
             *splits.notes("trials", settings.n_perm, settings.alpha),
             *conditions.notes,
@@ -65,9 +64,7 @@ class Comparison(Nested[ComparisonSettings, ComparisonResults]):
             n_a=splits.n_a,
             n_b=splits.n_b,
             statistic=conditions.observed,
-            statistic_name=f"difference in {conditions.scale}"
-            if conditions.scale
-            else "difference",
+            statistic_name=f"difference in {scale[0]}" if scale else "difference",
             null_centre=test.centre,
             pooled=pooled.columns(),
             surrogates=test.scheme and f"trials {test.scheme}",
@@ -80,16 +77,12 @@ class Comparison(Nested[ComparisonSettings, ComparisonResults]):
     ) -> tuple[float, float]:
         if record.surrogates.endswith("every way"):
             return record.p_value, record.p_floor
-        verdict = (
-            _Conditions(job, self._inner(job.settings))
-            .test(n_perm, alpha, "further", n_perm)
-            .verdict
-        )
+        conditions = _Conditions(job, self._inner(job.settings))
+        verdict = conditions.test(n_perm, alpha, "further", n_perm).verdict
         return verdict.p_value, verdict.p_floor
 
     def _notes_on_inputs(self, job: Job[ComparisonSettings], names: Sequence[str]) -> list[Note]:
-        settings = self._inner(job.settings).settings
-        inner = dataclasses.replace(job, settings=settings, estimator=settings.make_estimator())
+        inner = self._inner(job.settings).job(job.task, job.data, job.all_names)
         return super()._notes_on_inputs(inner, names)
 
 
@@ -97,71 +90,46 @@ class _Conditions:
     """One process' trials in both conditions, with the choices that were made on all of them."""
 
     def __init__(self, job: Job[ComparisonSettings], inner: Inner) -> None:
-        self._job, self._inner, settings = job, inner, job.settings
+        self._job, settings = job, job.settings
         data = job.data.select(inner.analysis.inputs(inner.settings, job.data, job.task))
+        self.splits = Splits(settings.n_a, data.n_replications - settings.n_a, settings.paired)
         self.notes = level_notes(data, job.task.name, settings)
-        cut, self._length_notes = matched(data, job.task.name, settings.n_a, settings.paired)
-        self.notes += self._length_notes
-        self.whole = inner.job(job, data)
+        cut, length_notes = matched(data, job.task.name, settings.n_a, settings.paired)
+        self.notes += length_notes
+        #: The inner analysis' job on the whole trials, which are not cut to matching lengths.
+        self.whole = inner.job(job.task, data, job.all_names)
         # In a random order, so that not even a choice made on the first half can favour a side.
         mixed = cut.select_trials(job.rng("pool").permutation(data.n_replications))
-        pooled = inner.record(
+        self.pooled = inner.record(
             dataclasses.replace(self.whole, data=mixed, state=job.state, save_state=job.save_state)
         )
-        if pooled.status != "ok":
-            raise CannotAnalyse(pooled.status)
-        self.pooled: Record = dataclasses.replace(pooled, **vars(job.task))
-        self.name = settings.measure or pooled.main_field
+        self.name = settings.measure or self.pooled.main_field
         if math.isnan(number_in(self.pooled, self.name)) and settings.measure:
             raise CannotAnalyse(f"the pooled trials have no {self.name}")
-        self.splits = Splits(settings.n_a, data.n_replications - settings.n_a, settings.paired)
-        self._measure = inner.measure(
+        self.measure = inner.measure(
             dataclasses.replace(self.whole, data=cut), self.pooled, self.name
         )
-        scale = (
-            inner.analysis.comparison_scale(self.pooled) if self.name == pooled.main_field else None
-        )
-        self.scale, self._scaled = scale or ("", float)
-        self._tested = self._of_sides(self._measure)
-        self.observed = self._scaled(self._tested[0]) - self._scaled(self._tested[1])
-
-    def values(self) -> list[float]:
-        """Each condition's value, from its whole trials."""
-        if not self._length_notes:
-            return self._tested
-        return self._of_sides(self._inner.measure(self.whole, self.pooled, self.name))
+        #: Each condition's value, from its whole trials.
+        self.values = self._of_conditions(self.measure)
+        self.observed = float(np.subtract(*self.measure.on_scale(np.array(self.values))))
+        if length_notes:
+            self.values = self._of_conditions(inner.measure(self.whole, self.pooled, self.name))
 
     def test(self, n_perm: int, alpha: float, *purpose: object) -> SplitTest:
         """The permutation test of the difference."""
         task = self._job.task
         rng = self._job.rng("trials", task.source_names, task.options, *purpose)
-        return split_test(self._differences, self.observed, self.splits, n_perm, alpha, rng)
+        return split_test(self.measure.differences, self.observed, self.splits, n_perm, alpha, rng)
 
-    def _differences(self, splits: Array) -> Array:
-        if (of_many := getattr(self._measure, "of_many", None)) and not self.scale:
-            return of_many(splits) - of_many(~splits)
-        return np.array(parallel_map(self._difference, splits))
-
-    def _difference(self, in_a: Array) -> float:
-        try:
-            return self._scaled(_value(self._measure, in_a)) - self._scaled(
-                _value(self._measure, ~in_a)
-            )
-        except (CannotAnalyse, DataError):
-            return math.nan
-
-    def _of_sides(self, measure: Measure) -> list[float]:
-        in_a, labels = self.splits.observed[0], self._job.settings.labels
-        return [_observed(measure, in_a, labels[0]), _observed(measure, ~in_a, labels[1])]
+    def _of_conditions(self, measure: TrialMeasure) -> list[float]:
+        sides = np.split(np.arange(measure.n_trials), [self.splits.n_a])
+        labelled = zip(sides, self._job.settings.labels, strict=True)
+        return [_finite_value(measure, trials, label) for trials, label in labelled]
 
 
-def _value(measure: Measure, chosen: Array) -> float:
-    return float(measure(np.flatnonzero(chosen).tolist()))
-
-
-def _observed(measure: Measure, chosen: Array, label: str) -> float:
+def _finite_value(measure: TrialMeasure, trials: Array, label: str) -> float:
     try:
-        value = _value(measure, chosen)
+        value = measure(trials)
     except (CannotAnalyse, DataError) as reason:
         raise CannotAnalyse(f"in the condition {label!r}, {reason}") from None
     if not math.isfinite(value):

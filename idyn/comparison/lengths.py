@@ -7,7 +7,10 @@ from ..core.base.note import Note
 from ..core.recording.internal import with_store
 from ..core.run.job import Recording
 
-_NOTABLE_RATIO, _BY_CHANCE = 1.1, 0.1
+#: Mean lengths within this ratio leave nearly the same bias, and are not worth losing data for.
+_NOTABLE_RATIO = 1.1
+#: The level of the test that lengths differ. It is lenient, since a needless cut only costs power.
+_ALPHA = 0.1
 
 
 def matched(data: Recording, name: str, n_a: int, paired: bool) -> tuple[Recording, list[Note]]:
@@ -33,20 +36,20 @@ def matched(data: Recording, name: str, n_a: int, paired: bool) -> tuple[Recordi
 
 
 def _differ(a: Array, b: Array) -> bool:
-    if not (len(a) and len(b)) or max(a.mean(), b.mean()) < _NOTABLE_RATIO * min(
-        a.mean(), b.mean()
-    ):
+    if not (len(a) and len(b)):
+        return False
+    if max(a.mean(), b.mean()) < _NOTABLE_RATIO * min(a.mean(), b.mean()):
         return False
     from scipy.stats import mannwhitneyu
 
-    return bool(a.min() > b.max() or b.min() > a.max() or mannwhitneyu(a, b).pvalue < _BY_CHANCE)
+    return bool(a.min() > b.max() or b.min() > a.max() or mannwhitneyu(a, b).pvalue < _ALPHA)
 
 
-def _at_most_like(own: Array, other: Array) -> Array:
+def _at_most_like(lengths: Array, other: Array) -> Array:
     """Each length, or the other side's of the same rank if that is shorter."""
-    kept, present = own.copy(), np.flatnonzero(own)
-    ranks = (np.argsort(np.argsort(own[present], kind="stable")) + 0.5) / len(present)
+    kept, present = lengths.copy(), np.flatnonzero(lengths)
+    ranks = (np.argsort(np.argsort(lengths[present], kind="stable")) + 0.5) / len(present)
     kept[present] = np.minimum(
-        own[present], np.quantile(other[other > 0], ranks, method="inverted_cdf")
+        lengths[present], np.quantile(other[other > 0], ranks, method="inverted_cdf")
     )
     return kept

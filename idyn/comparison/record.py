@@ -6,6 +6,7 @@ from typing import Any
 
 from ..core.base.arrays import Array
 from ..core.results.record import Record
+from ..core.run.nested import source_labels
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -16,7 +17,7 @@ class ComparisonRecord(Record):
 
     #: The name of the compared value, such as "ais".
     measure: str = ""
-    #: The value in each condition, or each group's mean with wild values tamed.
+    #: The value in each condition, or each group's mean.
     value_a: float = math.nan
     value_b: float = math.nan
     #: `value_a - value_b`.
@@ -24,22 +25,33 @@ class ComparisonRecord(Record):
     #: The numbers of trials or subjects.
     n_a: int = 0
     n_b: int = 0
-    #: What `null_distribution` is of: the difference, that on a steadier scale, or one of ranks.
+    #: The test statistic: the difference, the difference on a steadier scale, or a rank statistic.
     statistic: float = math.nan
     statistic_name: str = "difference"
-    #: The middle of the null distribution; unequal trial counts move it away from 0.
+    #: The centre of the null distribution; unequal trial counts move it away from 0.
     null_centre: float = math.nan
     #: For conditions, the table row of the pooled trials, whose lags or embedding are fixed.
     pooled: dict[str, Any] = dataclasses.field(default_factory=dict)
-    #: For groups, one value per subject; NaN for one who is left out.
+    #: For groups, one value per subject; NaN for a subject who is left out.
     subjects_a: Array | None = None
     subjects_b: Array | None = None
 
     @property
     def sources(self) -> str:
         """The names of the sources, for an analysis that has them."""
-        return ", ".join("+".join(source) for source in self.source_names)
+        return source_labels(self)
 
     def columns(self) -> dict[str, Any]:
         values = {"value_a": self.value_a, "value_b": self.value_b, "difference": self.difference}
-        return {"sources": self.sources, **values} if self.source_names else values
+        sources = {"sources": self.sources} if self.source_names else {}
+        return self._window() | sources | values
+
+    def _coordinates(self) -> dict[str, Any]:
+        window = self._window()
+        return super()._coordinates() | ({"time": sum(window.values()) / 2} if window else {})
+
+    def _window(self) -> dict[str, float]:
+        """Where groups of time courses are compared, the options end with the window's limits."""
+        if self.options and isinstance(self.options[-1], float):
+            return {"window_start": self.options[-2], "window_stop": self.options[-1]}
+        return {}

@@ -4,10 +4,9 @@ import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..core.base.errors import UnknownNameError, listing
 from ..core.inference.corrections import at_floor
 from ..core.recording.names import Process
-from ..core.results.results import Results
+from ..core.run.nested import NestedResults
 from .record import ComparisonRecord
 from .settings import ComparisonSettings
 
@@ -15,18 +14,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ComparisonResults(Results[ComparisonRecord]):
+class ComparisonResults(NestedResults[ComparisonRecord]):
     """One `ComparisonRecord` per process, link, or target and set of sources."""
 
     title = "Comparison"
     record_class = ComparisonRecord
     settings_class = ComparisonSettings
     settings: ComparisonSettings
-
-    @property
-    def measure(self) -> str:
-        """The name of the compared value."""
-        return next((record.measure for record in self.records if record.measure), "value")
 
     def get_single_target(
         self, target: Process, sources: Sequence[Any] | None = None, fdr: bool = True
@@ -49,23 +43,12 @@ class ComparisonResults(Results[ComparisonRecord]):
         """
         if sources is None:
             return self.get_single_process(target, fdr)
-        wanted = sorted(
-            sorted(map(str, s)) if isinstance(s, list | tuple) else [str(s)] for s in sources
-        )
-        records = self._records_of(target, fdr)
-        for record in records:
-            if sorted(map(sorted, record.source_names)) == wanted:
-                return record
-        raise UnknownNameError(
-            f"The target {target!r} has no record with the sources {list(sources)}. Choose from "
-            f"{listing(record.sources for record in records)}."
-        )
+        return self._with_sources(target, sources, fdr)[0]
 
     def _heading(self) -> str:
         a, b = self.settings.labels
-        details = ", ".join(filter(None, (self.settings.analysis, self.estimator, self.unit)))
-        members = "paired " * self.settings.paired + self.settings.between
-        return f"Comparison of {self.measure} over {members}: {a} minus {b} ({details})"
+        members = self.settings._members()
+        return f"Comparison of {self.measure} over {members}: {a} minus {b} ({self._details()})"
 
     def _footer(self) -> str:
         footer = super()._footer() if self.records else "Neither side has anything to compare."
@@ -87,6 +70,3 @@ class ComparisonResults(Results[ComparisonRecord]):
         from .plot import draw_process
 
         draw_process(figure, record, self.settings, self._quantity())
-
-    def _quantity(self) -> str:
-        return f"{self.measure} ({self.unit})" if self.unit else self.measure

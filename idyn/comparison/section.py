@@ -8,7 +8,7 @@ from .results import ComparisonResults
 
 
 class ComparisonSection(Section):
-    """The results' own table, and the method."""
+    """The table of the results, and the method."""
 
     results: ComparisonResults
 
@@ -18,9 +18,16 @@ class ComparisonSection(Section):
     def method(self) -> str:
         settings, measure = self.results.settings, self.results.measure
         a, b = map(quoted, settings.labels)
-        members = "paired " * settings.paired + settings.between
-        estimator = f", with {self.estimator()}" * bool(self.results.estimator)
-        return (
+        estimator = f", with {self.estimator()}," if self.results.estimator else ""
+        text = (
             f"The {measure} of {settings.analysis}{estimator} was compared between {a} and {b} "
-            f"over {members}."
+            f"over {settings._members()}."
         )
+        if settings.between == "trials":
+            return text
+        statistic = (
+            "the mean difference, with outliers clipped"
+            if settings.paired
+            else "the rank statistic of Brunner and Munzel"
+        )
+        return f"{text} The values are the groups' means, and the test was on {statistic}."

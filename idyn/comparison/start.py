@@ -1,6 +1,5 @@
 """`idyn.compare`: whether a value differs between two conditions, or two groups of subjects."""
 
-import inspect
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +12,7 @@ from ..core.recording.spikes import SpikeData
 from ..core.results.results import Results
 from ..core.run.analysis import SettingsLike
 from ..core.run.job import Recording
-from ..core.run.nested import COMMON_KEYS, instance_of
+from ..core.run.nested import COMMON_KEYS, Inner, instance_of
 from ..core.settings.common import Settings
 from .analysis import Comparison
 from .groups import compare_groups
@@ -66,7 +65,7 @@ def compare(
     """
     if isinstance(analysis, list | tuple):
         analysis, settings, data_a, data_b = None, data_a, analysis, settings
-    # These come by name only now, since the second place may have held a group.
+    # Keywords are read only now, since the second argument may have been a group.
     analysis, settings = choice.pop("analysis", analysis), choice.pop("settings", settings)
     data_a, data_b = choice.pop("data_a", data_a), choice.pop("data_b", data_b)
     if common := {key: choice.pop(key) for key in COMMON_KEYS if key in choice}:
@@ -86,23 +85,19 @@ def compare(
     if _is_group(data_a) or _is_group(data_b) or analysis is None:
         if choice:
             raise SettingsError(f"Comparing groups takes no {listing(choice)}.")
+        if outer.get("analysis"):  # a plan, which also lists the settings of the subjects
+            settings = {key: settings[key] for key in COMMON_KEYS if key in settings}
         return _groups(analysis, settings, data_a, data_b, processes, sides)
 
-    inner = instance_of(analysis, _CALL)
-    data = _pooled(data_a, data_b)
-    checked = inner.check(settings, data)
-    own = ComparisonSettings.around(
-        type(inner).__name__, checked, checked, n_a=data_a.n_replications, **sides
-    )
-    _check_sides(own, data_b.n_replications)
-    try:
-        inspect.signature(inner.tasks).bind(checked, data, processes, **choice)
-    except TypeError as error:
-        raise SettingsError(f"compare with {own.analysis} {error}.") from None
-    tasks = inner.tasks(checked, data, processes, **choice)
+    instance = instance_of(analysis, _CALL)
+    data, n_a = _pooled(data_a, data_b), data_a.n_replications
+    inner = Inner.of(instance, settings, data)
+    plan = ComparisonSettings.around(inner.name, inner.settings, inner.settings, n_a=n_a, **sides)
+    _check_sides(plan, data_b.n_replications)
+    tasks = inner.tasks(data, processes, **choice)
     if not measure:
-        tasks = list(inner.tasks_to_compare(checked, data, tasks, own.n_a, client))
-    return Comparison(inner).run(own, data, tasks, network=True, client=client)
+        tasks = list(instance.tasks_to_compare(inner.settings, data, tasks, n_a, client))
+    return Comparison(instance).run(plan, data, tasks, network=True, client=client)
 
 
 def _check_sides(settings: ComparisonSettings, n_b: int) -> None:
@@ -173,13 +168,9 @@ def _groups(
             raise SettingsError(
                 f"These are results of {a[0].analysis}, not {type(inner).__name__}."
             )
-    own = ComparisonSettings.around(
-        a[0].analysis,
-        a[0].settings,
-        model.of(given).resolved(),
-        n_a=len(a),
-        between="subjects",
-        **sides,
+    test = model.of(given).resolved()
+    plan = ComparisonSettings.around(
+        a[0].analysis, a[0].settings, test, n_a=len(a), between="subjects", **sides
     )
-    _check_sides(own, len(b))
-    return compare_groups(own, [*a, *b], processes)
+    _check_sides(plan, len(b))
+    return compare_groups(plan, [*a, *b], processes)

@@ -1,18 +1,17 @@
-"""Tests of a difference that keep all their draws, and may have one tail."""
+"""Tests of a difference that keep all their permutations, and may have one tail."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..core.base.arrays import Array
-from ..core.base.workers import parallel_map
 from ..core.inference.nulls.splits import Splits
-from ..core.inference.sequential import reaches
+from ..core.inference.sequential import p_value
+from ..core.run.nested import Measure as Measure
+from ..core.run.nested import TrialMeasure
 
 Tail = Literal["two", "one", "one_bigger", "one_smaller"]
-#: The value of some trials or subjects.
-Measure = Callable[[Sequence[int]], float]
 
 
 class Difference(NamedTuple):
@@ -26,22 +25,17 @@ class Difference(NamedTuple):
 def difference_test(
     measure: Measure, splits: Splits, n_perm: int, tail: Tail, rng: np.random.Generator
 ) -> Difference:
-    """With one tail, whether side a is the bigger unless "one_smaller"."""
-
-    def difference(in_a: Array) -> float:
-        return measure(np.flatnonzero(in_a).tolist()) - measure(np.flatnonzero(~in_a).tolist())
-
+    """Test side a against side b. The tail "one" asks whether side a is the bigger."""
     rows = np.vstack([splits.observed, splits.draw(n_perm, rng)])
-    of_many = getattr(measure, "of_many", None)
-    values = of_many(rows) - of_many(~rows) if of_many else np.array(parallel_map(difference, rows))
-    # With unequal sides, an estimator's bias moves the middle of the null.
+    values = TrialMeasure(measure, rows.shape[1]).differences(rows)
+    # With unequal sides, an estimator's bias moves the centre of the null.
     centred = values - (0 if splits.n_a == splits.n_b else np.nanmedian(values))
     sizes = {"two": np.abs(centred), "one_smaller": -centred}.get(tail, centred)
-    p_value = reaches(sizes, sizes[0]).mean() if np.isfinite(sizes[0]) else 1.0
-    return Difference(float(values[0]), values[1:], float(p_value))
+    p = p_value(sizes[0], sizes[1:]) if np.isfinite(sizes[0]) else 1.0
+    return Difference(float(values[0]), values[1:], p)
 
 
 def mean_of(values: Sequence[float]) -> Measure:
-    """The measure of members that each have a value."""
+    """The measure that averages the values of the chosen subjects or trials."""
     array = np.array(values)
     return lambda members: float(array[list(members)].mean())

@@ -20,7 +20,7 @@ from .settings import OverTimeSettings
 
 
 class OverTime(Nested[OverTimeSettings, OverTimeResults]):
-    """What `idyn.over_time` runs, with a task for each course; its `resume_checkpoint` continues that."""
+    """What `idyn.over_time` runs, with one task per course; its `resume_checkpoint` continues that."""
 
     results_class = OverTimeResults
     about = ABOUT["OverTime"]
@@ -37,11 +37,9 @@ class OverTime(Nested[OverTimeSettings, OverTimeResults]):
 
     def expected_seconds(self, settings: OverTimeSettings, data: Recording, task: Task) -> float:
         inner = self._inner(settings)
-        windows = settings.windows()
         share = settings.window_length / (settings.span[1] - settings.span[0])
-        return inner.analysis.expected_seconds(inner.settings, data, task) * (
-            1 + share * len(windows)
-        )
+        seconds = inner.analysis.expected_seconds(inner.settings, data, task)
+        return seconds * (1 + share * len(settings.windows()))
 
     def analyse(self, job: Job[OverTimeSettings]) -> CourseRecord:
         windows = Course(job, self._inner(job.settings)).windows()
@@ -56,8 +54,8 @@ class OverTime(Nested[OverTimeSettings, OverTimeResults]):
             return Course(dataclasses.replace(job, task=task), self._inner(job.settings))
 
         # Only the tests against a baseline need the choices of the whole course again.
-        own = job.once(("course", task), course) if job.settings.baseline else course()
-        return own.further_test(record, Level(n_perm, alpha))
+        prepared = job.once(("course", task), course) if job.settings.baseline else course()
+        return prepared.further_test(record, Level(n_perm, alpha))
 
     def _task_record(self) -> type[Record]:
         return CourseRecord
@@ -67,24 +65,19 @@ class OverTime(Nested[OverTimeSettings, OverTimeResults]):
         return Outcome(dataclasses.replace(record, notes=tuple(notes), **vars(job.task)), error)
 
     def _unpacked(self, settings: OverTimeSettings, records: list[Any]) -> list[Any]:
-        measure = (
-            settings.measure or self._inner(settings).analysis.results_class.record_class.main_field
-        )
-        common, windows = {"analysis": settings.analysis, "measure": measure}, settings.windows()
-        return [
-            WindowRecord(
-                process=course.process,
-                name=course.name,
-                source_names=course.source_names,
-                options=(*course.options, *span),
-                window_start=span[0],
-                window_stop=span[1],
-                **common | fields,
-            )
-            for course in records
-            for span, fields in zip(
-                windows,
-                course.windows or [{"status": course.status, "notes": course.notes}] * len(windows),
-                strict=True,
-            )
-        ]
+        record_class = self._inner(settings).analysis.results_class.record_class
+        windows, unpacked = settings.windows(), []
+        for course in records:
+            common: dict[str, Any] = {
+                "process": course.process,
+                "name": course.name,
+                "source_names": course.source_names,
+                "analysis": settings.analysis,
+                "measure": settings.measure or record_class.main_field,
+            }
+            failed = [{"status": course.status, "notes": course.notes}] * len(windows)
+            for (start, stop), fields in zip(windows, course.windows or failed, strict=True):
+                limits: dict[str, Any] = {"window_start": start, "window_stop": stop}
+                options = *course.options, start, stop
+                unpacked.append(WindowRecord(options=options, **common | limits | fields))
+        return unpacked

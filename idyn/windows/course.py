@@ -3,8 +3,8 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,84 +12,109 @@ from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.note import Note, merged
 from ..core.base.workers import cached_property, parallel_map
-from ..core.inference.corrections import strictest_level
+from ..core.inference.corrections import at_floor, strictest_level
+from ..core.inference.intervals import Interval, jackknife_error, t_quantile
 from ..core.inference.level import Level
 from ..core.inference.sequential import Verdict
 from ..core.results.record import Record, number_in
 from ..core.results.stored import plain_content
 from ..core.run.job import Job, Recording, Shared
-from ..core.run.nested import Inner
-from . import tests
-from .segments import Segments, level_of, observed_times, set_apart, values_by, within
-from .settings import OverTimeSettings, Span, spans
+from ..core.run.nested import Inner, TrialMeasure
+from . import alone, tests
+from .alone import OWN_CHOICES
+from .segments import Segments, level_of, observed_times, set_apart, within
+from .settings import TIME_TOLERANCE, OverTimeSettings, Span, spans
 
-T = TypeVar("T")
-
-_FEWEST_ROTATIONS, _FEWEST_TRIALS, _MOST_GROUPS = 1000, 4, 20
-#: Without trials: the pieces for the test, those that a window is cut into, and those for its band.
-_FEWEST_PIECES, _PIECES_A_WINDOW, _BLOCKS = 8, (4, 2, 1), 8
-_MOST_BASELINES, _SAVES = 4, 8
-_VERDICT = ("p_value", "p_floor", "significant", "surrogates")
+#: With fewer distinct rotations, the test of change could not pass a correction.
+_FEWEST_ROTATIONS = 1000
+#: A jackknife or a rotation over fewer trials says next to nothing.
+_FEWEST_TRIALS = 4
+#: A jackknife leaves out groups of trials. More groups would cost time and gain little.
+_MOST_GROUPS = 20
+#: With too few trials, it leaves out blocks of the window. Shorter ones would lose too many lags.
+_BLOCKS = 8
+#: The level of a jackknife's band, which is the analyses' default for their intervals.
+_BAND_LEVEL = 0.95
+#: Without trials, the test of change cuts each window into the first of these numbers of segments
+#: that leaves them long enough for a value.
+_SEGMENTS_PER_WINDOW = (4, 2, 1)
+#: With fewer segments, not even a clean step ranks as significant.
+_FEWEST_SEGMENTS = 8
+#: A segment with less of the usual observed time has another bias, and is left out of that test.
+_LEAST_SHARE = 0.7
+#: The windows cut from the baseline. Their mean has a quarter of a window's variance.
+_MOST_BASELINES = 4
+#: A checkpoint is written about so often per course, after batches that keep some threads busy.
+_SAVES, _SMALLEST_BATCH = 8, 4
 
 
 class Course:
     """A task of the inner analysis, in all windows."""
 
-    def __init__(self, job: Job[OverTimeSettings], nested: Inner) -> None:
-        self._nested, inner, settings = nested, nested.analysis, nested.settings
-        self._job, self._inner, self._settings, self._name = job, inner, job.settings, job.task.name
-        # Only the targets of a network have pieces of the recording in common.
-        self._shared = job.shared if inner.reads_all else Shared()
-        data = (
-            job.data
-            if inner.reads_all
-            else job.data.select(inner.inputs(settings, job.data, job.task))
-        )
-        estimator = job.once("estimator", settings.make_estimator)
-        self._whole = Job(job.task, settings, data, estimator, job.all_names, shared=self._shared)
-        self._measures = Shared()
+    def __init__(self, job: Job[OverTimeSettings], inner: Inner) -> None:
+        self._job, self._inner = job, inner
+        self._settings, self._name = job.settings, job.task.name
+        self._windows = job.settings.windows()
+        # Only the targets of a network have segments of the recording in common.
+        self._shared, self._data = job.shared, job.data
+        if not inner.analysis.reads_all:
+            self._shared = Shared()
+            self._data = job.data.select(inner.analysis.inputs(inner.settings, job.data, job.task))
+        self._inner_job = inner.job(job.task, self._data, job.all_names)
+        self._cache = Shared()
 
     def windows(self) -> list[dict[str, Any]]:
         """The fields of each `WindowRecord`. A checkpoint keeps them every so often."""
-        wanted = self._settings.windows()
-        numbers = self._segments(wanted).numbers
-        values, done = self._values(wanted)(numbers), list(self._job.state or [])
-        common: dict[str, Any] = {"measure": self._measure, "pooled": self._pooled.columns()}
-        if self._settings.baseline:
-            common["baseline_value"] = float(
-                np.mean(self._values(self._with_baseline)(self._baselines))
-            )
-        while len(done) < len(wanted):
-            places = range(len(done), min(len(done) + max(len(wanted) // _SAVES, 4), len(wanted)))
-            done += parallel_map(
-                lambda at: self._window(wanted[at], numbers[at], float(values[at])), places
-            )
+        common: dict[str, Any] = {"measure": self._measure_name, "pooled": self._pooled.columns()}
+        values = self._measure(self._windows).values(self._segments(self._windows).indices)
+        if self._baselines:
+            both = [*self._baselines, *self._windows]
+            segments = self._whole_segments(both)[: len(self._baselines)]
+            common["baseline_value"] = float(self._measure(both).values(segments).mean())
+        done = list(self._job.state or [])
+        waiting = list(zip(self._windows, values.tolist(), strict=True))
+        size = max(len(waiting) // _SAVES, _SMALLEST_BATCH)
+        for first in range(len(done), len(waiting), size):
+            done += parallel_map(lambda pair: self._window(*pair), waiting[first : first + size])
             self._job.save_state(done)
         change, scheme, notes = self._change()
         common |= {"p_change": change.p_value, "change_test": scheme}
-        return [one | common | {"notes": merged(one.get("notes", ()), notes)} for one in done]
+        return [row | common | {"notes": merged(row.get("notes", ()), notes)} for row in done]
 
     def further_test(self, record: Any, level: Level) -> tuple[float, float]:
         """A window's p-value and its floor from more surrogates."""
         span = record.window_start, record.window_stop
-        if self._settings.baseline:
-            verdict = self._against_baseline(span, level)
+        if self._baselines:
+            verdict = self._against_baseline(span, level, record.notes)
             return verdict.p_value, verdict.p_floor
-        return self._inner.further_test(self._on(self._within(span)), record.alone(), *level)
+        job = self._job_on(self._within(span))
+        return alone.further_test(self._inner, job, record.alone(), record.measure, level)
 
-    def _on(self, data: Any) -> Job[Any]:
-        return dataclasses.replace(
-            self._whole, data=data, shared=self._shared if self._inner.reads_all else Shared()
-        )
+    # Segments, and the measure on them.
 
-    def _once(self, key: Any, make: Callable[[], T]) -> T:
-        return self._shared.once(key, make) if self._inner.reads_all else make()
+    def _job_on(self, data: Any) -> Job[Any]:
+        shared = self._shared if self._inner.analysis.reads_all else Shared()
+        return dataclasses.replace(self._inner_job, data=data, shared=shared)
 
     def _within(self, span: Span) -> Recording | None:
-        return self._once(("within", span), lambda: within(self._whole.data, span))
+        return self._job_on(self._data).once(span, lambda: within(self._data, span))
 
-    def _segments(self, wanted: Sequence[Span]) -> Segments:
-        return self._shared.once(("segments", *wanted), lambda: Segments(self._whole.data, wanted))
+    def _segments(self, spans: Sequence[Span]) -> Segments:
+        return self._shared.once(("segments", *spans), lambda: Segments(self._data, spans))
+
+    def _whole_segments(self, spans: Sequence[Span]) -> Array:
+        return self._cache.once(("whole", *spans), lambda: self._segments(spans).whole(self._name))
+
+    def _split(self, spans: Sequence[Span], count: int) -> list[Span]:
+        """Each span as `count` equal ones, of whole samples."""
+        length, step = self._settings.window_length / count, self._data.clock.step
+        if step:
+            length = max(math.floor(length / step + TIME_TOLERANCE), 1) * step
+        return [
+            (start + index * length, start + (index + 1) * length)
+            for start, _ in spans
+            for index in range(count)
+        ]
 
     @cached_property
     def _pooled(self) -> Record:
@@ -97,189 +122,154 @@ class Course:
         tiles = self._segments(self._settings.tiles())
         if not tiles.shares(self._name).any():
             raise CannotAnalyse("no data: the process was not observed in any window")
-        record = self._nested.record(self._on(tiles.data))
-        if record.status != "ok":
-            raise CannotAnalyse(record.status)
-        return dataclasses.replace(record, **vars(self._job.task))
+        return self._inner.record(self._job_on(tiles.data))
 
     @cached_property
-    def _measure(self) -> str:
-        number_in(self._pooled, name := self._settings.measure or self._pooled.main_field)
+    def _measure_name(self) -> str:
+        name = self._settings.measure or self._pooled.main_field
+        number_in(self._pooled, name)  # raises for an unknown name
         return name
 
-    def _values(self, wanted: Sequence[Span]) -> tests.Values:
-        def make() -> tests.Values:
-            data = self._segments(wanted).data
-            measure = self._nested.measure(self._on(data), self._pooled, self._measure)
-            return values_by(measure, data.n_replications)
+    def _measure(self, spans: Sequence[Span], record: Record | None = None) -> TrialMeasure:
+        """The measure of the spans' segments, under the choices of `record` or the pooled ones."""
 
-        return self._measures.once(tuple(wanted), make)
+        def make() -> TrialMeasure:
+            job = self._job_on(self._segments(spans).data)
+            return self._inner.measure(job, record or self._pooled, self._measure_name)
 
-    def _on_scale(self, wanted: Sequence[Span]) -> tests.Values:
-        values, is_main = self._values(wanted), self._measure == self._pooled.main_field
-        if not (is_main and (scale := self._inner.comparison_scale(self._pooled))):
-            return values
-        return lambda groups: np.vectorize(scale[1], [float])(values(groups))
+        return make() if record else self._cache.once(tuple(spans), make)
 
-    def _window(self, span: Span, segments: Array, value: float) -> dict[str, Any]:
-        data = self._within(span)
+    # One window.
+
+    def _window(self, span: Span, value: float) -> dict[str, Any]:
+        """A window's fields, given its value under the pooled choices."""
+        data, name = self._within(span), self._measure_name
         if data is None or not observed_times(data, self._name).any():
             return {"status": "no data: the window falls into a gap"}
-        own = self._inner.attempt(self._on(data)).record
-        fields = {"level": level_of(data, self._name), "status": own.status, "notes": own.notes}
-        if own.status != "ok":
+        record = self._inner.analysis.attempt(self._job_on(data)).record
+        notes, status = record.notes, record.status
+        fields = {"level": level_of(data, self._name), "status": status, "notes": notes}
+        if status != "ok":
             return fields
-        notes = [*own.notes, *self._on_choices(own, value)]
         if not math.isfinite(value):
-            return fields | {
-                "status": "too few samples or events for the choices of the whole course"
-            }
-        verdict = {key: own[key] for key in _VERDICT}
-        if self._settings.baseline:
-            found = self._against_baseline(span, Level(self._settings.n_perm, self._settings.alpha))
-            scheme = "rotated with the baseline in each trial" * (not math.isnan(found.p_value))
-            verdict = dict(
-                zip(
-                    _VERDICT, (found.p_value, found.p_floor, found.significant, scheme), strict=True
-                )
-            )
-        return fields | verdict | {
+            status = "too few samples or events for the choices of the whole course"
+            return fields | {"status": status}
+        verdict = alone.verdict_of(record, name, self._inner.settings)
+        scheme = record.surrogates if verdict.p_value >= 0 else ""
+        band = self._band(record, span, value)
+        if alone.shows_more(record, name, verdict, value, band):
+            notes = *notes, alone.own_choices_note(at_floor(record))
+            value = number_in(record, name)
+            band = self._band(record, span, value, choices=record)
+        if self._baselines:
+            level = Level(self._settings.n_perm, self._settings.alpha)
+            verdict = self._against_baseline(span, level, notes)
+            scheme = "rotated with the baseline in each trial" if verdict.p_value >= 0 else ""
+        return fields | {
             "estimate": value,
-            "band": self._band(own, value, span, segments),
-            "unit": own.unit_of(self._measure),
-            "n_used": own.n_used,
+            "band": band,
+            "unit": record.unit_of(name),
+            "n_used": record.n_used,
             "notes": notes,
-            "own_fields": plain_content(own),
-        }  # fmt: skip
+            "p_value": verdict.p_value,
+            "p_floor": verdict.p_floor,
+            "significant": verdict.significant,
+            "surrogates": scheme,
+            "own_fields": plain_content(record),
+        }
 
-    def _on_choices(self, own: Record, value: float) -> list[Note]:
-        alone = number_in(own, self._measure)
-        if not (own.significant and own.p_value <= own.p_floor and alone > 2 * value):
-            return []
-        text = (
-            "Analysed alone, the window has over twice this value: it needs other lags, sources or "
-            "another model than the whole course. Its record's alone() has that result."
-        )
-        return [Note(text, "window-needs-own-choices")]
-
-    def _band(self, own: Record, value: float, span: Span, segments: Array) -> tuple[float, float]:
-        """The analysis' own interval, moved to the value; or else a jackknife over trials or blocks."""
-        from scipy.special import stdtrit
-
-        if f"{self._measure}_ci" in own:
-            (low, high), alone = own[f"{self._measure}_ci"], number_in(own, self._measure)
-            shift = (
-                value - alone if own.significant and abs(value - alone) < abs(alone) / 2 else 0.0
-            )
-            return float(np.minimum(low + shift, value)), float(np.maximum(high + shift, value))
-        wanted = self._settings.windows()
+    def _band(
+        self, record: Record, span: Span, value: float, choices: Record | None = None
+    ) -> Interval:
+        """The interval of the window's record, or else a jackknife over its trials or blocks."""
+        if band := alone.interval_around(record, self._measure_name, value):
+            return band
+        spans = [span] if choices else self._windows
+        index = spans.index(span)
+        segments = self._segments(spans).indices[index]
         if np.count_nonzero(segments >= 0) < _FEWEST_TRIALS:
-            at, wanted = _BLOCKS * wanted.index(span), self._blocks
-            segments = self._segments(wanted).numbers[at : at + _BLOCKS].ravel()
-        segments = segments[segments >= 0]
-        if (count := min(len(segments), _MOST_GROUPS)) < _FEWEST_TRIALS:
-            return math.nan, math.nan
-        left_out = np.arange(len(segments)) % count == np.arange(count)[:, None]
-        try:
-            values = self._values(wanted)(np.where(left_out, -1, segments))
-        except (CannotAnalyse, DataError):
-            return math.nan, math.nan
-        reach = float(stdtrit(count - 1, 0.975) * np.std(values) * math.sqrt(count - 1))
-        return value - reach, value + reach
+            spans = self._split(spans, _BLOCKS) if choices else self._blocks
+            segments = self._segments(spans).indices[_BLOCKS * index : _BLOCKS * (index + 1)]
+        segments, margin = segments[segments >= 0], math.nan
+        if (n_groups := min(len(segments), _MOST_GROUPS)) >= _FEWEST_TRIALS:
+            left_out = np.arange(len(segments)) % n_groups == np.arange(n_groups)[:, None]
+            with contextlib.suppress(CannotAnalyse, DataError):
+                values = self._measure(spans, choices).values(np.where(left_out, -1, segments))
+                margin = t_quantile(_BAND_LEVEL, n_groups - 1) * jackknife_error(values)
+        return value - margin, value + margin
 
     @cached_property
     def _blocks(self) -> list[Span]:
-        return self._cut(self._settings.windows(), _BLOCKS)
+        return self._split(self._windows, _BLOCKS)
+
+    # The tests over time.
 
     @cached_property
-    def _with_baseline(self) -> list[Span]:
-        """The windows, after the last of those that fit into the baseline."""
-        (start, stop), length = self._settings.baseline or (0, 0), self._settings.window_length
-        count = int(np.clip((stop - start) / length + 1e-6, 1, _MOST_BASELINES))
-        return [*spans(stop - count * length, stop, length, length), *self._settings.windows()]
+    def _baselines(self) -> list[Span]:
+        """The last windows that fit into the baseline; none without a baseline."""
+        if not self._settings.baseline:
+            return []
+        (start, stop), length = self._settings.baseline, self._settings.window_length
+        count = int(np.clip((stop - start) / length + TIME_TOLERANCE, 1, _MOST_BASELINES))
+        return spans(stop - count * length, stop, length, length)
 
-    @cached_property
-    def _whole_segments(self) -> Array:
-        return self._segments(self._with_baseline).whole(self._name)
-
-    @property
-    def _baselines(self) -> Array:
-        return self._whole_segments[: len(self._with_baseline) - len(self._settings.windows())]
-
-    def _against_baseline(self, span: Span, level: Level) -> Verdict:
-        count, slack = len(self._baselines), 1e-6 * self._settings.window_length
-        start, stop = self._settings.baseline or span
-        if not level.n_perm or (span[0] < stop - slack and span[1] > start + slack):
+    def _against_baseline(self, span: Span, level: Level, notes: Sequence[str]) -> Verdict:
+        settings, count = self._settings, len(self._baselines)
+        start, stop = settings.baseline or span
+        tolerance = TIME_TOLERANCE * settings.window_length
+        if not level.n_perm or (span[0] < stop - tolerance and span[1] > start + tolerance):
             return Verdict()
-        segments = np.vstack(
-            [self._whole_segments[self._with_baseline.index(span, count)], self._baselines]
-        )
+        is_brief = any((n.code, n.level) == (OWN_CHOICES, "caution") for n in merged(notes))
+        spans = [*self._baselines, *([span] if is_brief else self._windows)]
+        segments = self._whole_segments(spans)[[spans.index(span, count), *range(count)]]
         segments = segments[:, (segments >= 0).all(axis=0)]
         if not segments.size:
             return Verdict()
         rng = self._job.rng("baseline", self._job.task.source_names, span, level.n_perm)
-        return tests.baseline_test(
-            self._on_scale(self._with_baseline), segments, level, rng, self._settings.adaptive_tests
-        )
+        choices = None
+        if is_brief:
+            # Choices made on the window and the baseline together are blind to which is which.
+            mixed = self._segments(spans).data.select_trials(rng.permutation(segments.ravel()))
+            with contextlib.suppress(CannotAnalyse, DataError):
+                choices = self._inner.record(self._job_on(mixed))
+        measure = self._measure(spans, choices)
+        return tests.baseline_test(measure, segments, level, rng, settings.adaptive_tests)
 
     def _change(self) -> tuple[Verdict, str, list[Note]]:
+        """Whether the measure changes under the pooled choices; the scheme; and notes."""
         settings, rng = self._settings, self._job.rng("change", self._job.task.source_names)
         if not (n_perm := settings.n_perm):
             return Verdict(), "", []
         if settings.adaptive_tests:  # enough for one course to pass the correction alone
-            n_perm = max(
-                n_perm,
-                math.ceil(
-                    2
-                    / strictest_level(settings.n_courses, settings.alpha_fdr, settings.fdr_constant)
-                ),
-            )
-        level = Level(n_perm, settings.alpha * min(1, settings.n_perm / n_perm))
+            alpha = strictest_level(settings.n_courses, settings.alpha_fdr, settings.fdr_constant)
+            n_perm = max(n_perm, math.ceil(2 / alpha))
+        level = Level(n_perm, settings.alpha * settings.n_perm / n_perm)
         if settings.pools_trials:
-            segments = self._segments(settings.tiles()).whole(self._name)
+            segments = self._whole_segments(settings.tiles())
             segments = segments[(segments >= 0).sum(axis=1) >= _FEWEST_TRIALS]
-            if (
-                len(segments) > 1
-                and tests.n_rotations(segments) / len(segments) >= _FEWEST_ROTATIONS
-            ):
-                found = tests.spread_test(
-                    self._on_scale(settings.tiles()), segments, level, rng, settings.adaptive_tests
-                )
-                if not math.isnan(found.p_value):
-                    return found, "windows rotated in each trial", []
-        if len(values := self._values_of_pieces()) >= _FEWEST_PIECES:
-            return (
-                tests.scan_test(values, level, rng),
-                f"the order of {len(values)} pieces permuted",
-                [],
-            )
+            if 1 < len(segments) <= tests.n_rotations(segments) / _FEWEST_ROTATIONS:
+                measure = self._measure(settings.tiles())
+                verdict = tests.spread_test(measure, segments, level, rng, settings.adaptive_tests)
+                if not math.isnan(verdict.p_value):
+                    return verdict, "windows rotated in each trial", []
+        if len(values := self._values_of_segments()) >= _FEWEST_SEGMENTS:
+            scheme = f"the order of {len(values)} segments permuted"
+            return tests.scan_test(values, level, rng), scheme, []
         text = (
-            f"Whether the measure changes is not tested: that takes {_FEWEST_PIECES} pieces with a "
-            "value, each at least a quarter of a window long. Shorten the window, or record for longer."
+            f"Whether the measure changes is not tested: that takes {_FEWEST_SEGMENTS} segments "
+            "with a value, each at least a quarter of a window long. Shorten the window, or record "
+            "for longer."
         )
         return Verdict(), "", [Note(text, "change-not-tested", "info")]
 
-    def _values_of_pieces(self) -> Array:
-        """The finest pieces of which most have a value."""
-        for count in _PIECES_A_WINDOW:
-            pieces = set_apart(
-                self._cut(self._settings.tiles(), count), self._whole.data, self._name
-            )
+    def _values_of_segments(self) -> Array:
+        """The values of the shortest segments of which most have a value, in the order of time."""
+        for count in _SEGMENTS_PER_WINDOW:
+            spans = set_apart(self._split(self._settings.tiles(), count), self._data, self._name)
             with contextlib.suppress(CannotAnalyse, DataError):
-                shares = self._segments(pieces).shares(self._name).sum(axis=1)
-                whole = shares >= 0.7 * np.median(shares[shares > 0])
-                values = self._values(pieces)(self._segments(pieces).numbers[whole])
+                shares = self._segments(spans).shares(self._name).sum(axis=1)
+                is_whole = shares >= _LEAST_SHARE * np.median(shares[shares > 0])
+                values = self._measure(spans).values(self._segments(spans).indices[is_whole])
                 if 2 * np.isfinite(values).sum() > len(values):
                     return values[np.isfinite(values)]
         return np.empty(0)
-
-    def _cut(self, wanted: Sequence[Span], count: int) -> list[Span]:
-        """Each span as `count` equal ones, of whole samples."""
-        length, step = self._settings.window_length / count, self._whole.data.clock.step
-        if step:
-            length = max(math.floor(length / step + 1e-6), 1) * step
-        return [
-            (start + at * length, start + (at + 1) * length)
-            for start, _ in wanted
-            for at in range(count)
-        ]

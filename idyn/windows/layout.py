@@ -1,4 +1,4 @@
-"""Where the windows lie, and whether they are long enough."""
+"""Where the windows and the baseline lie."""
 
 import math
 from typing import Any
@@ -6,40 +6,46 @@ from typing import Any
 import numpy as np
 
 from ..core.base.errors import SettingsError
+from ..core.inference.sequential import ROUNDING
 from ..core.recording.spikes import SpikeData
 from ..core.recording.time.cuts import Clock
 from ..core.run.job import Recording
-from .settings import Span, tidy
+from .settings import TIME_TOLERANCE, Span, tidy
 
+#: More windows than this would take hours, and usually mean a step in the wrong unit.
 _MOST_WINDOWS = 100_000
+#: Trials are pooled if at least half of them share this much of their time with the next. A
+#: smaller overlap is that of consecutive files of one recording.
+_LEAST_OVERLAP = 0.25
 
 
 def layout(data: Recording, window: Any, step: Any, baseline: Any) -> dict[str, Any]:
-    """The fields of `OverTimeSettings` that place the windows."""
+    """The fields of `OverTimeSettings` that say where the windows lie."""
     clock = data.clock
     length = _length(clock, window, "window")
     step = _length(clock, clock.whole(length / 2) or length if step is None else step, "step")
-    pools_trials, (start, stop) = _reach(clock)
+    pools_trials, (start, stop) = _extent(clock)
     if isinstance(data, SpikeData) and data.store.follows_spikes:
         start = math.ceil(start / step) * step  # the limit is only a guess
-    if length > (stop - start) * (1 + 1e-9):
+    if length > (stop - start) * (1 + ROUNDING):
         whole = "most trials last" if pools_trials else "the recording lasts"
         raise SettingsError(
-            f"window = {length:g} is too long: {whole} {stop - start:g} {clock.unit}. Give it in that unit."
+            f"window = {length:g} is too long: {whole} {stop - start:g} {clock.unit}. "
+            "Give it in that unit."
         ).advising("window")
     if (stop - start) / step > _MOST_WINDOWS:
         raise SettingsError(
             f"step = {step:g} {clock.unit} gives {(stop - start) / step:,.0f} windows. Raise it."
         ).advising("step")
-    found = {"window_length": length, "window_step": step, "window_unit": clock.unit}
+    fields = {"window_length": length, "window_step": step, "window_unit": clock.unit}
     if baseline is not None:
-        found["baseline"] = _baseline(clock, baseline, length, (start, stop), pools_trials)
-    return found | {"span": (tidy(start), tidy(stop)), "pools_trials": pools_trials}
+        fields["baseline"] = _baseline(clock, baseline, length, (start, stop), pools_trials)
+    return fields | {"span": (tidy(start), tidy(stop)), "pools_trials": pools_trials}
 
 
 def span_of(data: Recording) -> Span:
     """The time in which windows can lie."""
-    return _reach(data.clock)[1]
+    return _extent(data.clock)[1]
 
 
 def _length(clock: Clock, given: Any, what: str) -> float:
@@ -52,11 +58,13 @@ def _length(clock: Clock, given: Any, what: str) -> float:
     return tidy(clock.whole(length))
 
 
-def _reach(clock: Clock) -> tuple[bool, Span]:
-    """Whether the stretches are trials, on clocks that overlap; and the time to follow."""
+def _extent(clock: Clock) -> tuple[bool, Span]:
+    """Whether the trials overlap in time and so are pooled; and the time that the windows cover."""
     order = np.argsort(clock.starts)
     starts, stops = clock.starts[order], clock.stops[order]
-    overlaps = np.minimum(stops[1:], stops[:-1]) - starts[1:] > 0.25 * np.median(stops - starts)
+    overlaps = np.minimum(stops[1:], stops[:-1]) - starts[1:] > _LEAST_OVERLAP * np.median(
+        stops - starts
+    )
     if len(overlaps) and overlaps.mean() >= 0.5:
         middle = (len(starts) - 1) // 2
         return True, (float(starts[middle]), float(np.sort(stops)[-1 - middle]))
@@ -73,7 +81,7 @@ def _baseline(clock: Clock, given: Any, length: float, span: Span, pools_trials:
         raise SettingsError(f"baseline is a start and a stop, such as (-0.2, 0), not {given!r}.")
     start = span[0] if given[0] is None else max(clock.time(given[0], "baseline"), span[0])
     stop = min(0.0 if given[1] is None else clock.time(given[1], "baseline"), span[1])
-    if stop - start < length * (1 - 1e-6) - clock.step / 2:
+    if stop - start < length * (1 - TIME_TOLERANCE) - clock.step / 2:
         raise SettingsError(
             f"The trials have {max(stop - start, 0):g} {clock.unit} of the baseline, and it must hold a "
             f"window of {length:g}, since values depend on the amount of data. Lengthen the baseline, "

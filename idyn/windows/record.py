@@ -8,6 +8,8 @@ from ..core.base.errors import suggestion
 from ..core.results.record import Record
 from ..core.results.stored import restored_record
 from ..core.run.loading import analysis_class
+from ..core.run.nested import source_labels
+from .settings import tidy
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -19,6 +21,7 @@ class WindowRecord(Record):
     window_start: float = math.nan
     window_stop: float = math.nan
     #: The name of the measure, such as "ais", and its value under the choices of the whole course.
+    #: Where these miss a significant effect, it is the value of the window alone, with a note.
     measure: str = ""
     estimate: float = math.nan
     #: Its interval, where there is one.
@@ -39,11 +42,11 @@ class WindowRecord(Record):
     @property
     def sources(self) -> str:
         """The names of the sources: those that the task named, or those linked in this window."""
-        own = self.own_fields
-        if "links" in own:
+        fields = self.own_fields
+        if "links" in fields:
             is_shown = self.significant or not math.isnan(self.baseline_value)
-            return ", ".join(own["nodes"][link[0]] for link in own["links"] if is_shown)
-        return ", ".join("+".join(source) for source in self.source_names)
+            return ", ".join(fields["nodes"][link[0]] for link in fields["links"] if is_shown)
+        return source_labels(self)
 
     @property
     def course(self) -> tuple[Any, ...]:
@@ -54,31 +57,35 @@ class WindowRecord(Record):
         return self.band if name in ("estimate", self.measure) else self.alone().ci_of(name)
 
     def alone(self) -> Any:
-        """The analysis' own record of this window, with choices of its own."""
+        """The analysis' own record of this window, with the lags or the model that were chosen in it."""
         kind = analysis_class(self.analysis).results_class.record_class
-        common = {"process": self.process, "name": self.name, "status": self.status}
-        return restored_record(kind, self.own_fields or common)
+        failed = {key: self[key] for key in ("process", "name", "source_names", "status")}
+        return restored_record(kind, self.own_fields or failed | {"options": self.options[:-2]})
 
     def columns(self) -> dict[str, Any]:
-        columns = (
-            {"sources": self.sources} if self.source_names or "links" in self.own_fields else {}
-        )
-        values = {self.measure or "value": self.estimate, "low": self.band[0], "high": self.band[1]}
-        if not math.isnan(self.baseline_value):
-            values["baseline"] = self.baseline_value
-        return {
+        columns: dict[str, Any] = {
             "window_start": self.window_start,
             "window_stop": self.window_stop,
-            **values,
-            **columns,
+            self.measure or "value": self.estimate,
+            "low": self.band[0],
+            "high": self.band[1],
         }
+        if not math.isnan(self.baseline_value):
+            columns["baseline"] = self.baseline_value
+        if self.source_names or "links" in self.own_fields:
+            columns["sources"] = self.sources
+        return columns
+
+    def _middle(self) -> float:
+        return tidy((self.window_start + self.window_stop) / 2)
+
+    def _coordinates(self) -> dict[str, Any]:
+        return super()._coordinates() | {"time": self._middle()}
 
     def __getitem__(self, key: str) -> Any:
-        return (
-            getattr(self, key)
-            if key not in self and hasattr(self, key)
-            else super().__getitem__(key)
-        )
+        if key not in self and hasattr(self, key):
+            return getattr(self, key)
+        return super().__getitem__(key)
 
     if not TYPE_CHECKING:
 
@@ -87,9 +94,11 @@ class WindowRecord(Record):
                 raise AttributeError(key)
             if key == self.measure:
                 return self.estimate
-            if key in (own := self.alone()):
-                return own[key]
-            raise AttributeError(f"A record has no field {key!r}. {suggestion(key, [*self, *own])}")
+            if key in (inner := self.alone()):
+                return inner[key]
+            raise AttributeError(
+                f"A record has no field {key!r}. {suggestion(key, [*self, *inner])}"
+            )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -7,37 +7,39 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.base.errors import SettingsError, UnknownNameError, listing
 from ..core.inference import corrections
+from ..core.inference.sequential import is_significant
 from ..core.recording.names import Process
 from ..core.results.record import Record
-from ..core.results.results import Results
+from ..core.run.job import Task
 from ..core.run.loading import analysis_class
+from ..core.run.nested import NestedResults, source_labels
 from .record import WindowRecord
 from .settings import OverTimeSettings
 
 if TYPE_CHECKING:
+    import networkx
     import pandas
+    import xarray
     from matplotlib.figure import Figure
 
 
-class OverTimeResults(Results[WindowRecord]):
-    """A `WindowRecord` for each process and window."""
+class OverTimeResults(NestedResults[WindowRecord]):
+    """One `WindowRecord` per process and window; for a PID, also per set of sources."""
 
     title = "Course over time"
     record_class = WindowRecord
     settings_class = OverTimeSettings
     settings: OverTimeSettings
 
-    @property
-    def measure(self) -> str:
-        """The name of the value that is followed."""
-        return next((record.measure for record in self.records if record.measure), "value")
-
-    def course(self, process: Process, fdr: bool = True) -> list[WindowRecord]:
+    def course(
+        self, process: Process, fdr: bool = True, *, sources: Sequence[Any] | None = None
+    ) -> list[WindowRecord]:
         """Look up a process' course.
 
         Args:
             process: Its name or index.
             fdr: Whether to take the decisions after the correction, if one was made.
+            sources: For a PID, the sources' names, to pick among the target's courses.
 
         Returns:
             Its records, in the order of time.
@@ -48,10 +50,23 @@ class OverTimeResults(Results[WindowRecord]):
             >>> [record.significant for record in results.course(0)]
             [True, True, True, True]
         """
-        return self._records_of(process, fdr)
+        records = self._records_of(process, fdr)
+        if sources is not None:
+            records = self._with_sources(process, sources, fdr)
+        if len(courses := {record.course: source_labels(record) for record in records}) > 1:
+            raise UnknownNameError(
+                f"The target {process!r} has {len(courses)} courses, for the sources "
+                f"{listing(courses.values())}. Name them, as in sources=[...]."
+            )
+        return records
 
     def get_single_process(
-        self, process: Process, fdr: bool = True, *, time: float | None = None
+        self,
+        process: Process,
+        fdr: bool = True,
+        *,
+        time: float | None = None,
+        sources: Sequence[Any] | None = None,
     ) -> WindowRecord:
         """Look up one window of a process.
 
@@ -59,6 +74,7 @@ class OverTimeResults(Results[WindowRecord]):
             process: Its name or index.
             fdr: Whether to take the decisions after the correction, if one was made.
             time: On the recording's clock; for trials, relative to their event.
+            sources: As for `course`.
 
         Returns:
             The record of the window whose middle is nearest to `time`.
@@ -69,31 +85,28 @@ class OverTimeResults(Results[WindowRecord]):
             >>> results.get_single_process(0, time=700).window_start
             500.0
         """
-        records = self._records_of(process, fdr)
+        records = self.course(process, fdr, sources=sources)
         if time is None and len(records) > 1:
             raise UnknownNameError(
                 f"Process {process!r} has {len(records)} records. Name a time, or take them all with "
                 "course(process) or to_dataframe()."
             )
-        return min(records, key=lambda record: _distance(record, time or 0))
+        return _nearest(records, time or 0)
 
     def changes(self) -> "pandas.DataFrame":
         """One row per course: whether the measure `changes` at all, corrected over the courses."""
         import pandas
 
-        courses, rows = self._courses(), []
-        for test, records in zip(self._changes(), courses.values(), strict=True):
+        rows = []
+        for test, records in self._courses():
             values = [record.estimate for record in records if record.status == "ok"] or [math.nan]
-            sources = {"sources": records[0].sources} if test.source_names else {}
             rows.append(
                 {
                     "process": test.process,
                     "name": test.name,
-                    **sources,
+                    **({"sources": source_labels(test)} if test.source_names else {}),
                     "lowest": min(values),
                     "highest": max(values),
-                }
-                | {
                     "p_value": test.p_value,
                     "p_fdr": test.p_fdr,
                     "changes": test.significant,
@@ -109,8 +122,8 @@ class OverTimeResults(Results[WindowRecord]):
             time: The window whose middle is nearest to it is taken.
 
         Returns:
-            The analysis' own results. They have that window's own lags or model, and are corrected for
-            its processes alone.
+            The analysis' own results. They have the lags or the model of that window, and are
+            corrected for its processes alone.
 
         Example:
             >>> data, settings = idyn.simulate.var(0.8, 2000), {"cmi_estimator": "GaussianCMI"}
@@ -118,17 +131,15 @@ class OverTimeResults(Results[WindowRecord]):
             >>> results.at(700).analysis
             'ActiveInformationStorage'
         """
-        nearest = min(self.records, key=lambda record: _distance(record, time)).window_start
-        return self._as_inner(
-            [record.alone() for record in self.records if record.window_start == nearest], {}
-        )
+        start = _nearest(self.records, time).window_start
+        return self._as_inner([r.alone() for r in self.records if r.window_start == start], {})
 
     def links(self) -> "pandas.DataFrame":
         """For a network: its `links` in each window, corrected for all targets and windows."""
         import pandas
 
-        placed = [dataclasses.replace(one.alone(), options=one.options) for one in self.records]
-        network = self._as_inner(placed, {} if self.settings.baseline else self._refined)
+        records = [dataclasses.replace(r.alone(), options=r.options) for r in self.records]
+        network = self._as_inner(records, {} if self.settings.baseline else self._refined)
         if not hasattr(network, "links"):
             raise SettingsError(f"{self.settings.analysis} finds no links. Use to_dataframe().")
         windows = [record.options[-2:] for record, _ in network._links()]
@@ -150,14 +161,48 @@ class OverTimeResults(Results[WindowRecord]):
             >>> len(results.to_dataframe())
             4
         """
-        changes = {test.key: test.significant for test in self._changes()}
+        changes = {test.key: test.significant for test, _ in self._courses()}
         columns = {key: [record[key] for record in self.records] for key in ("level", "p_change")}
-        table = (
-            super()
-            .to_dataframe(fdr)
-            .assign(value=[record.estimate for record in self.records], **columns)
-        )
-        return table.assign(changes=[changes[record.course] for record in self.records])
+        columns["changes"] = [changes[record.course] for record in self.records]
+        return super().to_dataframe(fdr).assign(**columns)
+
+    def to_xarray(self, fdr: bool = True) -> "xarray.Dataset":
+        """The courses as labelled arrays.
+
+        Args:
+            fdr: Whether to take the decisions after the correction, if one was made.
+
+        Returns:
+            A variable for each column of `to_dataframe`, over `process`, for a PID `source`, and
+            `time`, which is the middle of each window. `window_start` and `window_stop` are
+            coordinates along `time`.
+
+        Example:
+            >>> data, settings = idyn.simulate.var(0.8, 2000), {"cmi_estimator": "GaussianCMI"}
+            >>> results = idyn.over_time("ActiveInformationStorage", settings, data, 500, 500)
+            >>> results.to_xarray().time.values.tolist()
+            [250.0, 750.0, 1250.0, 1750.0]
+        """
+        arrays = super().to_xarray(fdr)
+        if self.records:
+            starts, stops = map(list, zip(*self.settings.windows(), strict=True))
+            arrays = arrays.assign_coords(
+                window_start=("time", starts), window_stop=("time", stops)
+            )
+            arrays.time.attrs["unit"] = self.settings.window_unit
+        return arrays
+
+    def to_networkx(self) -> "networkx.DiGraph":
+        """A `MultiDiGraph` with one node per process, which has a list of values per column.
+
+        A network has one edge per row of `links`, and a PID one per source and record.
+        """
+        graph = super().to_networkx()
+        if any("links" in record.own_fields for record in self.records):
+            for row in self.links().to_dict("records"):
+                edge = row.pop("source"), row.pop("target"), row | {"weight": row["value"]}
+                graph.add_edges_from([edge])
+        return graph
 
     def plot(self, process: Process | None = None, *, figure: "Figure | None" = None) -> "Figure":
         """Draw the courses: a few with their bands, and many as a heat map.
@@ -182,73 +227,59 @@ class OverTimeResults(Results[WindowRecord]):
             figure = pyplot.figure(figsize=(9, 5.5))
         figure.set_layout_engine("constrained")
         name = None if process is None else self._records_of(process, True)[0].name
-        changes = {test.key: test for test in self._changes()}
-        courses = [
-            (own, changes[key]) for key, own in self._courses().items() if name in (None, key[0])
-        ]
-        draw(
-            figure,
-            courses,
-            self.settings,
-            f"{self.measure} ({self.unit})" if self.unit else self.measure,
-        )
+        courses = [course for course in self._courses() if name in (None, course[0].name)]
+        draw(figure, courses, self.settings, self._quantity())
         return figure
 
-    def _courses(self) -> dict[Any, list[WindowRecord]]:
-        courses: dict[Any, list[WindowRecord]] = {}
-        for record in self:
-            courses.setdefault(record.course, []).append(record)
-        return courses
+    def _has_parallel_edges(self) -> bool:
+        return True
 
-    def _changes(self) -> list[Record]:
-        """Each course's test as a record."""
+    def _courses(self) -> list[tuple[Record, list[WindowRecord]]]:
+        """Each course's test of change, as a record, and its windows."""
+        settings = self.settings
+        windows: dict[Any, list[WindowRecord]] = {}
+        for record in self:
+            windows.setdefault(record.course, []).append(record)
         tests = [
             Record(
-                process=first.process,
-                name=key[0],
-                source_names=key[1],
-                options=key[2],
+                **vars(Task(first.process, *key)),
                 p_value=first.p_change,
-                significant=first.p_change <= self.settings.alpha,
+                significant=is_significant(first.p_change, settings.alpha),
                 surrogates=first.change_test,
             )
-            for key, (first, *_) in self._courses().items()
+            for key, (first, *_) in windows.items()
         ]
-        if not self.settings.fdr_correction:
-            return tests
-        return corrections.correct(tests, self.settings.alpha_fdr, self.settings.fdr_constant, {})[
-            0
-        ]
+        if settings.fdr_correction:
+            tests, _ = corrections.correct(tests, settings.alpha_fdr, settings.fdr_constant, {})
+        return list(zip(tests, windows.values(), strict=True))
 
     def _as_inner(self, records: Sequence[Record], refined: Any) -> Any:
-        return analysis_class(self.settings.analysis).results_class(
-            records,
-            self.settings._inner(),
-            analysis=self.settings.analysis,
-            estimator=self.estimator,
-            correct=self.settings.fdr_correction,
-            refined=refined,
+        return (
+            analysis_class(self.settings.analysis)
+            .results_class(
+                records,
+                self.settings._inner(),
+                analysis=self.settings.analysis,
+                estimator=self.estimator,
+                correct=self.settings.fdr_correction,
+                refined=refined,
+            )
+            ._about_same(self)
         )
 
     def _heading(self) -> str:
         settings = self.settings
-        details = ", ".join(filter(None, (settings.analysis, self.estimator, self.unit)))
-        against = (
-            ", tested against {:g} to {:g}".format(*settings.baseline) if settings.baseline else ""
-        )
-        length = f"{settings.window_length:g} {settings.window_unit}"
-        return f"{self.measure} in windows of {length}{against} ({details})"
+        heading = f"{self.measure} in windows of {settings.window_length:g} {settings.window_unit}"
+        if settings.baseline:
+            heading += ", tested against {:g} to {:g}".format(*settings.baseline)
+        return f"{heading} ({self._details()})"
 
     def _footer(self) -> str:
-        tests = [test for test in self._changes() if not math.isnan(test.p_value)]
-        names = dict.fromkeys(test.name for test in tests if test.significant)
-        found = (
-            f"It changes over time in {listing(names)}. "
-            if names
-            else "No change over time is significant. "
-        )
-        return found * bool(tests) + super()._footer()
+        tests = [test for test, _ in self._courses() if not math.isnan(test.p_value)]
+        if names := dict.fromkeys(test.name for test in tests if test.significant):
+            return f"It changes over time in {listing(names)}. {super()._footer()}"
+        return ("No change over time is significant. " if tests else "") + super()._footer()
 
 
-def _distance(record: WindowRecord, time: float) -> float:
-    return abs((record.window_start + record.window_stop) / 2 - time)
+def _nearest(records: Sequence[WindowRecord], time: float) -> WindowRecord:
+    return min(records, key=lambda record: abs(record._middle() - time))

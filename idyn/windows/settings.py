@@ -5,6 +5,8 @@ from pydantic import Field
 from ..core.run.nested import NestedSettings
 
 Span = tuple[float, float]
+#: Times count as equal within this share of a window or a step, which absorbs rounding errors.
+TIME_TOLERANCE = 1e-6
 
 
 class OverTimeSettings(NestedSettings):
@@ -21,7 +23,7 @@ class OverTimeSettings(NestedSettings):
     n_courses: int = Field(default=1, ge=1, description="The courses that are tested for change.")
 
     def windows(self) -> list[Span]:
-        """Each one's start and stop."""
+        """The start and the stop of each window."""
         return spans(*self.span, self.window_length, self.window_step)
 
     def tiles(self) -> list[Span]:
@@ -30,11 +32,12 @@ class OverTimeSettings(NestedSettings):
 
 
 def spans(start: float, stop: float, length: float, step: float) -> list[Span]:
-    """Those that fit, with limits as one would write them."""
-    firsts = [start + at * step for at in range(int((stop - start - length) / step + 1 + 1e-6))]
+    """The windows that fit between `start` and `stop`."""
+    count = int((stop - start - length) / step + 1 + TIME_TOLERANCE)
+    firsts = [start + index * step for index in range(count)]
     return [(tidy(first), tidy(first + length)) for first in firsts]
 
 
 def tidy(time: float) -> float:
-    """Without the noise of its last digits."""
+    """A time without the rounding errors in its last digits, such as 0.3 for 0.1 + 0.2."""
     return float(f"{round(time, 12):.15g}") + 0.0

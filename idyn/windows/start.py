@@ -1,20 +1,19 @@
 """`idyn.over_time`: a measure in one window after another."""
 
-import inspect
-from collections.abc import Mapping
 from typing import Any
 
-from ..core.base.errors import SettingsError
 from ..core.recording.bare import as_recording
 from ..core.recording.names import Processes
 from ..core.run.analysis import SettingsLike
 from ..core.run.job import Recording
-from ..core.run.nested import instance_of
+from ..core.run.nested import Inner, instance_of
 from .analysis import OverTime
 from .layout import layout
 from .probe import refuse_short_windows
 from .results import OverTimeResults
 from .settings import OverTimeSettings
+
+_CALL = "over_time(analysis, settings, data, window, step)"
 
 
 def over_time(
@@ -56,21 +55,13 @@ def over_time(
         >>> results.to_dataframe().window_start.tolist()
         [0.0, 500.0, 1000.0, 1500.0]
     """
-    inner = instance_of(analysis, "over_time(analysis, settings, data, window, step)")
     settings, outer = OverTimeSettings.split(settings)
-    measure, baseline = (
-        measure or outer.get("measure"),
-        outer.get("baseline") if baseline is None else baseline,
-    )
-    data, processes = as_recording(data), choice.pop("targets", processes)
-    placed, checked = layout(data, window, step, baseline), inner.check(settings, data)
-    try:
-        inspect.signature(inner.tasks).bind(checked, data, processes, **choice)
-    except TypeError as error:
-        raise SettingsError(f"over_time with {type(inner).__name__} {error}.") from None
-    tasks = inner.tasks(checked, data, processes, **choice)
-    own: Mapping[str, Any] = {"measure": measure or "", "n_courses": max(len(tasks), 1), **placed}
-    nested = OverTimeSettings.around(type(inner).__name__, checked, checked, **own)
+    analysis, data = instance_of(analysis, _CALL), as_recording(data)
+    fields = layout(data, window, step, outer.get("baseline") if baseline is None else baseline)
+    inner = Inner.of(analysis, settings, data)
+    tasks = inner.tasks(data, choice.pop("targets", processes), **choice)
+    fields |= {"measure": measure or outer.get("measure", ""), "n_courses": max(len(tasks), 1)}
+    plan = OverTimeSettings.around(inner.name, inner.settings, inner.settings, **fields)
     if tasks:
-        refuse_short_windows(inner, checked, data, tasks, nested)
-    return OverTime(inner).run(nested, data, tasks, network=True, client=client)
+        refuse_short_windows(inner, data, tasks, plan)
+    return OverTime(analysis).run(plan, data, tasks, network=True, client=client)

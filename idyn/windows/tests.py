@@ -8,39 +8,42 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.inference.level import Level
 from ..core.inference.sequential import Verdict, permutation_test
+from ..core.run.nested import TrialMeasure
 
-#: From arrays (draws, places, trials) of segments, with -1 for none, to values (draws, places).
-Values = Callable[[Array], Array]
-
+#: With so many rotations, a test can tell data that lie far beyond its floor.
 _PILOTS = 31
+#: It stops there only if the estimated p-value is this many times below the floor.
+_SAFETY_FACTOR = 5
+#: A batch of rotations holds about so many segments, or 8 MB of indices.
 _SEGMENTS_AT_ONCE = 2**20
+#: The lengths of runs that are scanned. Similar lengths give nearly the same statistic.
+_RUN_LENGTHS = 20
 
 
 def n_rotations(segments: Array) -> float:
-    """How many ways there are to turn each trial's segments (places, trials) on by some places."""
-    return math.exp(min(np.log(np.maximum((segments >= 0).sum(axis=0), 1)).sum(), 600))
+    """The number of ways to rotate `segments` (windows, trials) within each trial; may be inf."""
+    return math.prod(np.maximum((segments >= 0).sum(axis=0), 1.0).tolist())
 
 
 def spread_test(
-    values: Values, segments: Array, level: Level, rng: np.random.Generator, may_stop: bool
+    measure: TrialMeasure, segments: Array, level: Level, rng: np.random.Generator, may_stop: bool
 ) -> Verdict:
-    """Whether the places' values differ more than when each trial's segments are rotated.
+    """Whether the windows' values differ more than when each trial's segments are rotated.
 
     Rotating keeps neighbours together, so a slow memory does not pass for a change.
     """
-    return _test(lambda drawn: np.std(values(drawn), axis=1), segments, level, rng, may_stop)
+    return _test(lambda values: values.std(axis=1), measure, segments, level, rng, may_stop)
 
 
 def baseline_test(
-    values: Values, segments: Array, level: Level, rng: np.random.Generator, may_stop: bool
+    measure: TrialMeasure, segments: Array, level: Level, rng: np.random.Generator, may_stop: bool
 ) -> Verdict:
-    """Whether the first place's value differs from the mean of the others'."""
+    """Whether the first window's value differs from the mean of the other windows."""
 
-    def distance(drawn: Array) -> Array:
-        found = values(drawn)
-        return np.abs(found[:, 0] - found[:, 1:].mean(axis=1))
+    def distance(values: Array) -> Array:
+        return np.abs(values[:, 0] - values[:, 1:].mean(axis=1))
 
-    verdict = _test(distance, segments, level, rng, may_stop)
+    verdict = _test(distance, measure, segments, level, rng, may_stop)
     floor = max(verdict.p_floor, 1 / n_rotations(segments))
     return Verdict(max(verdict.p_value, floor), floor, verdict.significant and floor <= level.alpha)
 
@@ -51,7 +54,7 @@ def scan_test(values: Array, level: Level, rng: np.random.Generator) -> Verdict:
 
     count = len(values)
     ranks = rankdata(values) - (count + 1) / 2
-    widths = np.unique(np.rint(np.geomspace(1, count / 2, 20)).astype(int))
+    widths = np.unique(np.rint(np.geomspace(1, count / 2, _RUN_LENGTHS)).astype(int))
 
     def largest(rows: Array) -> Array:
         sums = np.pad(np.cumsum(rows, axis=1), ((0, 0), (1, 0)))
@@ -68,38 +71,46 @@ def scan_test(values: Array, level: Level, rng: np.random.Generator) -> Verdict:
 
 
 def _test(
-    statistic: Callable[[Array], Array],
+    of_values: Callable[[Array], Array],
+    measure: TrialMeasure,
     segments: Array,
     level: Level,
     rng: np.random.Generator,
     may_stop: bool,
 ) -> Verdict:
-    """With `may_stop`, a few surrogates settle what lies far beyond the test's floor."""
+    """Test a statistic of the windows' values against rotations of `segments` (windows, trials).
+
+    With `may_stop`, a few rotations suffice where the data lie far beyond the test's floor.
+    """
+
+    def statistic(rotations: Array) -> Array:
+        return of_values(measure.on_scale(measure.values(rotations)))
+
     observed, floor = float(statistic(segments[None])[0]), 1 / (1 + level.n_perm)
     if not math.isfinite(observed):
         return Verdict()
-    first: list[Array] = []
+    pilots: list[Array] = []
     if may_stop:
         null = statistic(_rotated(segments, _PILOTS, rng))
-        if observed > null.max() > 0 and _chance_of_excess(observed / null.max()) < floor / 5:
+        if observed > null.max() > 0 and _tail(observed / null.max()) < floor / _SAFETY_FACTOR:
             return Verdict(floor, floor, True)
-        first.append(null)
+        pilots.append(null)
 
     def draw(count: int) -> tuple[float, Array]:
-        return observed, first.pop() if first else statistic(_rotated(segments, count, rng))
+        return observed, pilots.pop() if pilots else statistic(_rotated(segments, count, rng))
 
     return permutation_test(draw, *level, int(np.clip(_SEGMENTS_AT_ONCE // segments.size, 16, 512)))
 
 
-def _chance_of_excess(factor: float) -> float:
-    """That a value is so many times the largest of the pilots, even if their tail is exponential."""
+def _tail(factor: float) -> float:
+    """The chance that a value is `factor` times the largest pilot, if their tail is exponential."""
     return math.prod(rank / (rank + factor) for rank in range(1, _PILOTS + 1))
 
 
 def _rotated(segments: Array, count: int, rng: np.random.Generator) -> Array:
-    """Each trial's segments move on by a random number of the places in which it has one."""
-    has = segments >= 0
-    sizes, ranks = np.maximum(has.sum(axis=0), 1), np.cumsum(has, axis=0) - 1
-    packed = np.take_along_axis(segments, np.argsort(~has, axis=0, kind="stable"), axis=0)
+    """`count` times, rotate each trial's segments at random among the windows in which it has any."""
+    present = segments >= 0
+    sizes, ranks = np.maximum(present.sum(axis=0), 1), np.cumsum(present, axis=0) - 1
+    packed = np.take_along_axis(segments, np.argsort(~present, axis=0, kind="stable"), axis=0)
     turned = (ranks + rng.integers(sizes, size=(count, 1, len(sizes)))) % sizes
-    return np.where(has, packed[turned, np.arange(len(sizes))], -1)
+    return np.where(present, packed[turned, np.arange(len(sizes))], -1)

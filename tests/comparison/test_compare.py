@@ -42,6 +42,40 @@ def test_every_analysis_compares_saves_and_plots(name, tmp_path):
     assert_same(loaded, results)
     for figure in (loaded.plot(), loaded.plot(0)):
         figure.draw_without_rendering()
+    arrays, has_sources = loaded.to_xarray(), bool(results[0].source_names)
+    assert arrays.difference.dims == (("process", "source") if has_sources else ("process",))
+    assert arrays.difference.item() == results[0].difference
+    for suffix in ("csv", "graphml", "nc"):
+        loaded.export(tmp_path / f"c.{suffix}")
+
+
+def test_a_graph_has_every_link():
+    a, b = (
+        var([[0, w, 0.6], [0, 0, 0], [0, 0, 0]], 200, 6, seed=s) for w, s in ((0.8, 0), (0.3, 1))
+    )
+    results = idyn.compare("MultivariateTE", GAUSSIAN, a, b, [0])
+    edges = [(record.sources, "0", record.difference) for record in results]
+    assert list(results.to_networkx().edges(data="difference")) == edges and len(edges) == 2
+
+
+def test_a_comparison_without_links_exports(tmp_path):
+    a, b = (var(np.zeros((2, 2)), 100, 4, seed=seed) for seed in (0, 1))
+    results = idyn.compare("MultivariateTE", GAUSSIAN | {"alpha": 0.002}, a, b)
+    assert len(results) == len(results.to_networkx()) == 0
+    for suffix in ("csv", "graphml", "nc"):
+        results.export(tmp_path / f"c.{suffix}")
+
+
+def test_plans_run_again():
+    conditions = signals(n_trials=6), signals(n_trials=6, seed=1)
+    subjects = [AIS.analyse_network(GAUSSIAN | {"n_perm": 39}, signals(seed=s)) for s in range(10)]
+    groups = subjects[:5], subjects[5:]
+    for sides in (conditions, groups):
+        first = idyn.compare(AIS, GAUSSIAN, *sides, paired=True, labels=("on", "off"), seed=3)
+        for plan in (first.plan, first.settings, {**first.settings}):
+            again = idyn.compare(AIS, plan, *sides)
+            assert list(again) == list(first) and again.plan == first.plan
+    assert list(idyn.compare(*groups, first.plan)) == list(first)
 
 
 def smoothness(trials):
@@ -261,6 +295,43 @@ def test_timescales_are_tested_on_m():
         np.exp(-1 / record.value_a) - np.exp(-1 / record.value_b)
     )
     assert record.statistic_name == "difference in m" and record.significant
+
+
+@pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_outliers_stay_in_the_means_and_get_a_caution(paired, sign):
+    a, b = sign * np.random.default_rng(0).normal([[0.1], [0.15]], 0.02, (2, 12))[..., None]
+    a[[2, 5]] = sign * 1.8
+    results = idyn.compare(group(a), group(b), paired=paired)
+    record = results[0]
+    means = a.mean(), b.mean(), a.mean() - b.mean()
+    assert (record.value_a, record.value_b, record.difference) == pytest.approx(means)
+    (note,) = record.notes
+    assert (note.code, record.trust) == ("wild-subjects", "caution")
+    assert f"{np.median(a):.3g} and {np.median(b):.3g}" in note and "'a[2]', 'a[5]'" in note
+    assert record.statistic_name != "difference"
+    lines = [line.get_ydata()[0] for line in results.plot(0).axes[0].lines]
+    assert record.value_a in lines and np.median(a) in lines
+    a[[2, 5]] = np.nan
+    mended = idyn.compare(group(a), group(b), paired=paired)[0]
+    assert mended.significant and mended.difference == pytest.approx(-sign * 0.05, abs=0.025)
+    assert [note.code for note in mended.notes] == ["subjects-left-out"]
+
+
+def test_means_that_contradict_the_ranks_get_a_caution():
+    a, b = np.r_[np.zeros(24), np.full(6, 9.0)], np.linspace(0.5, 1.5, 30)
+    record = idyn.compare(group(a[:, None]), group(b[:, None]))[0]
+    assert record.significant and record.statistic < 0 < record.difference
+    assert record.trust == "caution" and "different directions" in record.notes[0]
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_clean_and_skewed_groups_stay_sound(paired):
+    """Up to 2 % get a caution; at that rate, more than 10 of 200 have a chance of 0.3 %."""
+    normal = np.random.default_rng(0).normal(size=(2, 12, 200))
+    for a, b in (normal, np.exp(0.6 * normal)):
+        results = idyn.compare(group(a), group(b), paired=paired, n_perm=99)
+        assert sum(record.trust == "sound" for record in results) >= 190
 
 
 def test_pairing_finds_what_the_spread_of_subjects_hides():

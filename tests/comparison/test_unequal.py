@@ -1,4 +1,4 @@
-"""Conditions with trials of other lengths, groups with wild subjects, and other measures."""
+"""Conditions with trials of other lengths, groups with outliers, and other measures."""
 
 import dataclasses
 
@@ -41,11 +41,11 @@ def test_a_true_difference_survives_the_matching():
 
 
 def test_spike_trials_are_cut_from_their_own_start():
-    parts = [
+    trials = [
         idyn.SpikeData(np.arange(t, t + n, 0.25), t_start=t, t_stop=t + n)
         for t, n in ((0, 4), (9, 4), (20, 1), (30, 1))
     ]
-    cut, _ = matched(idyn.SpikeData.from_trials(parts), "0", 2, False)
+    cut, _ = matched(idyn.SpikeData.from_trials(trials), "0", 2, False)
     assert cut.observed(0).tolist() == [[0, 1], [9, 10], [20, 21], [30, 31]]
 
 
@@ -86,29 +86,33 @@ def test_the_information_timescale_is_compared():
 
 
 def subjects(taus, n_used=10_000, **fields):
-    one = idyn.MRTimescale().analyse_network(
+    template = idyn.MRTimescale().analyse_network(
         {"n_perm": 0, "numboot": 0, **QUIET}, simulate.var(0.9, 500)
     )
     return [
-        type(one)(
-            [dataclasses.replace(one[0], tau=tau, r1=tau / 100, n_used=n_used, notes=(), **fields)],
-            one.settings,
-            analysis=one.analysis,
-            estimator=one.estimator,
+        type(template)(
+            [
+                dataclasses.replace(
+                    template[0], tau=tau, r1=tau / 100, n_used=n_used, notes=(), **fields
+                )
+            ],
+            template.settings,
+            analysis=template.analysis,
+            estimator=template.estimator,
             correct=False,
         )
         for tau in taus
     ]
 
 
-def test_groups_withstand_wild_failed_and_undetected_subjects():
+def test_groups_withstand_outlying_failed_and_undetected_subjects():
     a = subjects(np.linspace(8, 12, 8))
     b = subjects([6, 9, 10, 11, 14, 50_000, 0, 0, 0], 600) + subjects([900], 600, verdict="invalid")
     record = idyn.compare(a, b, **QUIET)[0]
-    assert (record.n_b, record.value_b, record.significant) == (
-        6,
-        pytest.approx(10, abs=0.5),
-        False,
+    assert (record.n_b, record.significant) == (6, False)
+    assert (
+        record.value_b == pytest.approx(50_050 / 6)
+        and "medians are 10 and 10.5" in record.notes[-1]
     )
     assert {"unequal-amounts-of-data", "subjects-left-out", "wild-subjects"} == set(codes(record))
     assert idyn.compare(a, subjects([0] * 8), **QUIET)[0].significant

@@ -1,13 +1,15 @@
 """Courses with a known shape, and the tests over time."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import idyn
 from idyn import simulate
 from support import QUIET
 from support.cases import CASES, NAMES, assert_same, case
-from support.networks import GAUSSIAN, KSG, codes, coupled
+from support.networks import GAUSSIAN, KSG, coupled
 
 AIS = idyn.ActiveInformationStorage()
 
@@ -30,14 +32,14 @@ def memory_after_the_event(n_trials=40, seed=0):
 def test_a_memory_that_begins_midway_through_the_trials(settings):
     results = course(memory_after_the_event(), 0.2, 0.2, settings=settings)
     table = results.to_dataframe()
-    own = table[table.name == "0"]
+    rows = table[table.name == "0"]
     assert (
-        own.window_start.tolist() == [-0.4, -0.2, 0, 0.2, 0.4] and own.window_stop.iloc[-1] == 0.6
+        rows.window_start.tolist() == [-0.4, -0.2, 0, 0.2, 0.4] and rows.window_stop.iloc[-1] == 0.6
     )
     truth = np.array([0, 0, 1, 1, 1]) * -0.5 * np.log(0.64)
-    np.testing.assert_allclose(own.ais, truth, atol=0.05)
+    np.testing.assert_allclose(rows.ais, truth, atol=0.05)
     assert table.significant.tolist() == [False] * 2 + [True] * 3 + [False] * 5
-    assert (own.low[2:] < truth[2:]).sum() + (truth[2:] < own.high[2:]).sum() >= 5
+    assert (rows.low[2:] < truth[2:]).sum() + (truth[2:] < rows.high[2:]).sum() >= 5
     assert results.changes().changes.tolist() == [True, False] and results.correction.n_tests == 10
     assert "It changes over time in '0'" in str(results)
     record = results.get_single_process(0, time=0.3)
@@ -49,19 +51,20 @@ def test_a_memory_that_begins_midway_through_the_trials(settings):
 def test_each_window_is_tested_against_the_baseline():
     data = memory_after_the_event()
     results = course(data, 0.2, 0.1, baseline=(None, 0))
-    assert [one.window_start for one in results.course(0) if one.significant] == [
+    assert [record.window_start for record in results.course(0) if record.significant] == [
         0,
         0.1,
         0.2,
         0.3,
         0.4,
     ]
-    assert [np.isnan(one.p_value) for one in results.course(1)] == [True] * 4 + [False] * 5
+    assert [np.isnan(record.p_value) for record in results.course(1)] == [True] * 4 + [False] * 5
     assert (
         results.get_significant_processes() == [0] and results.course(0)[-1].baseline_value < 0.005
     )
     steady = course(simulate.var(0.6, 250, 40), 50, 50, baseline=(0, 50))
-    assert not steady.get_significant_processes() and all(one.alone().significant for one in steady)
+    assert not steady.get_significant_processes()
+    assert [record.alone().significant for record in steady] == [True] * 5
 
 
 def test_a_timescale_that_doubles():
@@ -81,7 +84,9 @@ def test_a_link_that_exists_only_after_the_event():
     results = course(trials, 0.5, 0.5, idyn.MultivariateTE())
     columns = ["window_start", "source", "target", "lag"]
     assert results.links()[columns].to_numpy().tolist() == [[0, "x", "y", 2], [0.5, "x", "y", 2]]
-    assert [one.value for one in results.course("y")] == pytest.approx([0, 0, 0.11, 0.11], abs=0.03)
+    assert [record.value for record in results.course("y")] == pytest.approx(
+        [0, 0, 0.11, 0.11], abs=0.03
+    )
     assert results.changes().changes.tolist() == [False, True, False]
     assert results.at(0.3).adjacency()[0, 1] == 1 and not results.at(-0.3).adjacency().any()
     (alone,) = course(trials, 2, None, idyn.MultivariateTE(), targets=["y"], sources=["z"])
@@ -97,26 +102,34 @@ def test_a_synapse_that_works_only_after_the_event():
     )
     results = course(spikes.epochs(events, -1, 1), 0.5, 0.5, idyn.MultivariateTE(), {})
     assert results.links().window_start.tolist() == [0, 0.5] and results.changes().changes[1]
-    assert [one.level for one in results.course(1)] == pytest.approx([15, 15, 21, 21], abs=2)
+    assert [record.level for record in results.course(1)] == pytest.approx([15, 15, 21, 21], abs=2)
 
 
 def test_a_window_holds_what_crop_gives_and_the_lags_are_fixed():
     data = simulate.var([0.5, 0, 0.3], 4000)
     for record in course(data, 1000, 700):
-        piece = data.crop(record.window_start, record.window_stop)
-        (alone,) = AIS.analyse_single_process(QUIET | GAUSSIAN, piece, 0)
+        cropped = data.crop(record.window_start, record.window_stop)
+        (alone,) = AIS.analyse_single_process(QUIET | GAUSSIAN, cropped, 0)
         assert record.alone() == alone and record.pooled["lags"].replace(" ", "") == "1,3"
-        x = piece.series(0)
+        x = cropped.series(0)
         sides = np.column_stack([x[4:-1], x[2:-3]]), x[5:]
         assert record.value == pytest.approx(idyn.get_estimator("GaussianCMI").estimate(*sides))
 
 
-def test_a_window_that_needs_other_lags_says_so():
-    values = coupled({}, (2, 12_000))
-    values[1, 1002:1100] += 2 * values[0, 1000:1098]
-    results = course(idyn.Data(values, "ps"), 100, 100, idyn.MultivariateTE(), targets=[1])
-    doubted = [one for one in results if "window-needs-own-choices" in codes(one)]
-    assert [one.window_start for one in doubted] == [1000] and doubted[0].alone().sources == ["0"]
+@pytest.mark.parametrize("shape", [(12_000, 1), (1200, 10)], ids=["blocks", "trials"])
+def test_a_jackknifes_band_covers_the_truth_and_is_not_too_wide(shape):
+    """120 windows at 95 % miss 6 +- 2.4 times; a skewed estimate a little more often."""
+    bands = []
+    for seed in range(5):
+        data = simulate.var([[0, 0], [1, 0]], *shape, seed=seed)
+        window = shape[0] // 24
+        settings = GAUSSIAN | {"max_lag_sources": 1, "n_perm": 39, "fdr_correction": False}
+        results = course(data, window, window, idyn.MultivariateTE(), settings, targets=[1])
+        bands += [record.band for record in results]
+    low, high = np.array(bands).T
+    truth, error = np.log(2) / 2, np.sqrt(0.5 / 500)
+    assert len(low) == 120 and np.sum((low < truth) & (truth < high)) >= 105
+    assert np.mean(high - low) == pytest.approx(2 * 2.3 * error, rel=0.25)
 
 
 @pytest.mark.parametrize("shape", [(2000, 1), (100, 20), (400, 2)])
@@ -126,6 +139,7 @@ def test_a_stationary_recording_seldom_changes(shape):
         for seed in range(30)
     ]
     p_values = np.array([results.changes().p_value[0] for results in runs])
+    # At a rate of 5 %, more than 4 of 30 have a chance of 1.6 %.
     assert (p_values <= 0.05).sum() <= 4 and p_values.min() < 0.3
 
 
@@ -133,8 +147,8 @@ def test_a_gap_or_a_dead_channel_gets_a_status():
     values = simulate.var(np.diag([0.0, 0.7]), 3000).data.copy()
     values[0] = 1
     results = course(idyn.Data(values, "psr").exclude([(1000, 1500)]), 500, 500)
-    assert all(one.status.startswith("constant") for one in results.course(0))
-    assert [one.status for one in results.course(1)] == [
+    assert [record.status[:8] for record in results.course(0)] == ["constant"] * 6
+    assert [record.status for record in results.course(1)] == [
         *["ok"] * 2,
         "no data: the window falls into a gap",
         *["ok"] * 3,
@@ -142,10 +156,10 @@ def test_a_gap_or_a_dead_channel_gets_a_status():
     assert results.correction.n_tests == 5
 
 
-def test_parts_that_follow_each_other_share_one_course():
+def test_recordings_that_follow_each_other_share_one_course():
     data = simulate.var(0.7, 3000)
-    parts = idyn.Data.from_trials([data.crop(0, 1200), data.crop(2000)])
-    assert [one.n_used for one in course(parts, 500, 500)] == [495, 495, 195, 0, 495, 495]
+    joined = idyn.Data.from_trials([data.crop(0, 1200), data.crop(2000)])
+    assert [record.n_used for record in course(joined, 500, 500)] == [495, 495, 195, 0, 495, 495]
 
 
 @pytest.mark.parametrize(
@@ -158,9 +172,8 @@ def test_a_window_that_is_too_short_is_refused_with_the_length_needed(
     data = simulate.var(0.8, 2 * needed)
     with pytest.raises(idyn.SettingsError, match=f"too short .* at least {needed} samples"):
         course(data, window, None, analysis, settings)
-    assert all(
-        one.alone().status == "ok" for one in course(data, needed, needed, analysis, settings)
-    )
+    enough = course(data, needed, needed, analysis, settings)
+    assert [record.alone().status for record in enough] == ["ok"] * 2
 
 
 @pytest.mark.parametrize(
@@ -172,7 +185,7 @@ def test_a_window_that_is_too_short_is_refused_with_the_length_needed(
         ({"window": 0.2, "baseline": (-0.1, 0)}, "must hold a window of 0.2"),
         ({"window": 0.2, "baseline": 0}, "a start and a stop"),
         ({"window": 0.2, "measure": "tau"}, "'tau' is not a number of these records"),
-        ({"window": 0.2, "sources": [1]}, "over_time with ActiveInformationStorage"),
+        ({"window": 0.2, "sources": [1]}, "ActiveInformationStorage got an .* 'sources'"),
     ],
 )
 def test_mistakes_name_their_cause(options, message):
@@ -200,24 +213,43 @@ def run(name, **more):
 @pytest.mark.parametrize("name", CASES)
 def test_every_analysis_runs_saves_and_plots(name, tmp_path):
     results = idyn.over_time(*run(name), [NAMES[0]])
-    assert [one.status for one in results] == ["ok"] * 2 and all(one.value > 0 for one in results)
+    assert [record.status for record in results] == ["ok"] * 2 and all(
+        record.value > 0 for record in results
+    )
     assert_same(idyn.over_time(*run(name, n_jobs=1), [0]), results)
     results.save(tmp_path / "course.h5")
     loaded = idyn.load(tmp_path / "course.h5")
     assert_same(loaded, results)
     assert loaded.at(0).records == results.at(0).records
-    assert all(one.band[0] < one.value < one.band[1] for one in results) or "pid" in name
+    # The data are stationary, so the two windows differ by no more than their bands allow.
+    first, second = results
+    widths = [np.ptp(record.band) for record in results]
+    assert abs(first.value - second.value) < sum(widths) and max(widths) < 3 * first.value
     loaded.plot().draw_without_rendering()
+    arrays = loaded.to_xarray()
+    assert arrays.value.dims == (
+        ("process", "source", "time") if "pid" in name else ("process", "time")
+    )
+    assert arrays.value.values.ravel().tolist() == [first.value, second.value]
+    assert arrays.window_stop.dims == ("time",) and "window_start" in arrays.coords
+    assert (
+        arrays.time.values.tolist()
+        == ((arrays.window_start + arrays.window_stop) / 2).values.tolist()
+    )
+    for suffix in ("csv", "graphml", "nc"):
+        loaded.export(tmp_path / f"course.{suffix}")
+    assert len(pd.read_csv(tmp_path / "course.csv")) == 2
+    assert xr.load_dataset(tmp_path / "course.nc").value.equals(arrays.value)
 
 
 def test_a_stopped_course_continues(tmp_path, monkeypatch):
     analysis, settings, data, _, _ = run("sixth", n_jobs=1)
-    expected, seen = idyn.over_time(analysis, settings, data, 40, 10), []
+    expected, attempted = idyn.over_time(analysis, settings, data, 40, 10), []
     settings |= {"write_ckp": True, "filename_ckp": tmp_path / "run"}
 
     def attempt(job):
-        seen.append(job.task.process)
-        if len(seen) == 27 + 10:
+        attempted.append(job.task.process)
+        if len(attempted) == 27 + 10:
             raise KeyboardInterrupt
         return type(analysis).attempt(analysis, job)
 
@@ -226,7 +258,7 @@ def test_a_stopped_course_continues(tmp_path, monkeypatch):
         idyn.over_time(analysis, settings, data, 40, 10)
     assert stop.value.results.names == NAMES[:1] and len(stop.value.results) == 27
     assert_same(idyn.over_time(analysis, settings, data, 40, 10), expected)
-    assert seen[37:] == [1] * 19 + [2] * 27
+    assert attempted[37:] == [1] * 19 + [2] * 27
 
 
 def test_many_courses_make_a_heat_map():

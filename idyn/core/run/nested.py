@@ -3,23 +3,31 @@
 import contextlib
 import dataclasses
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+import numpy as np
 from pydantic import Field
 
-from ..base.errors import SettingsError
-from ..recording.names import Processes
+from ..base.arrays import Array
+from ..base.errors import CannotAnalyse, DataError, SettingsError, UnknownNameError, listing
+from ..base.workers import parallel_map
+from ..recording.names import Process, Processes
 from ..results.record import Record, conversion_factor
+from ..results.results import R, Results
 from ..results.stored import restored_settings
 from ..settings.common import Settings
 from .analysis import Analysis, Res
 from .job import Job, Recording, Task
 from .loading import analysis_class
 
+if TYPE_CHECKING:
+    import networkx
+
 COMMON_KEYS = [key for key in Settings.model_fields if key != "estimator_settings"]
 #: A number of a record, from the indices of some trials. It may also have `of_many`, which takes a
-#: matrix with one row of booleans per choice of trials.
+#: sparse matrix with one row per choice of trials.
 Measure = Callable[[Sequence[int]], float]
 
 
@@ -44,7 +52,7 @@ class NestedSettings(Settings):
 
     @classmethod
     def split(cls, given: Any) -> tuple[Any, dict[str, Any]]:
-        """A user's settings or a plan, as those for the inner analysis and the others."""
+        """A user's settings or a plan, split into those of the inner and of the outer analysis."""
         given = given.to_dict() if isinstance(given, NestedSettings) else given
         if not isinstance(given, Mapping):
             return given, {}
@@ -87,6 +95,54 @@ class NestedSettings(Settings):
 
 
 @dataclasses.dataclass(frozen=True)
+class TrialMeasure:
+    """A measure of any choice among `n_trials` trials, times the `factor` of its unit."""
+
+    measure: Measure
+    n_trials: int
+    factor: float = 1.0
+    #: The name and the function of a scale on which tests compare the values, if there is one.
+    scale: tuple[str, Callable[[float], float]] | None = None
+
+    def __call__(self, trials: Array) -> float:
+        """The value of the trials with these indices. It raises what the analysis raises."""
+        return self.factor * float(self.measure(trials.tolist()))
+
+    def values(self, choices: Array) -> Array:
+        """The value of each choice of trials; NaN where there is none.
+
+        The indices of a choice lie along the last axis, where -1 stands for no trial.
+        """
+        from scipy.sparse import csr_array
+
+        rows = choices.reshape(-1, choices.shape[-1])
+        if (of_many := getattr(self.measure, "of_many", None)) is None:
+            return np.reshape(parallel_map(self._value_or_nan, rows), choices.shape[:-1])
+        is_trial = rows >= 0
+        ends = np.r_[0, np.cumsum(is_trial.sum(axis=1))]
+        matrix = csr_array((np.ones(ends[-1]), rows[is_trial], ends), (len(rows), self.n_trials))
+        return self.factor * of_many(matrix).reshape(choices.shape[:-1])
+
+    def on_scale(self, values: Array) -> Array:
+        """The values on the scale of the tests."""
+        return np.vectorize(self.scale[1], [float])(values) if self.scale else values
+
+    def differences(self, in_a: Array) -> Array:
+        """On that scale, side a minus side b. A row of `in_a` says which trials are on side a."""
+        sides = np.where([in_a, ~in_a], np.arange(self.n_trials), -1)
+        a, b = self.on_scale(self.values(sides))
+        with np.errstate(invalid="ignore"):  # both may be infinite
+            return a - b
+
+    def _value_or_nan(self, choice: Array) -> float:
+        trials = choice[choice >= 0]
+        try:
+            return self(trials) if len(trials) else math.nan
+        except (CannotAnalyse, DataError):
+            return math.nan
+
+
+@dataclasses.dataclass(frozen=True)
 class Inner:
     """The inner analysis with its checked settings. Its values come in the unit that these ask for."""
 
@@ -94,10 +150,9 @@ class Inner:
     settings: Any
 
     @classmethod
-    def of(cls, analysis: Any, settings: Any, data: Recording, call: str) -> Self:
-        """From a user's arguments. `call` shows their right use in an error."""
-        instance = instance_of(analysis, call)
-        return cls(instance, instance.check(settings, data))
+    def of(cls, analysis: Analysis[Any, Any], settings: Any, data: Recording) -> Self:
+        """With a user's settings, which are checked against the data."""
+        return cls(analysis, analysis.check(settings, data))
 
     @property
     def name(self) -> str:
@@ -112,30 +167,24 @@ class Inner:
             raise SettingsError(f"{self.name} {error}.") from None
         return self.analysis.tasks(self.settings, data, processes, **choice)
 
-    def job(self, outer: Job[Any], data: Recording) -> Job[Any]:
-        """The job that runs the task of `outer` on `data`, without a half-way state."""
-        estimator = self.settings.make_estimator()
-        return Job(outer.task, self.settings, data, estimator, outer.all_names)
+    def job(self, task: Task, data: Recording, all_names: Sequence[str]) -> Job[Any]:
+        """The job that runs one of its tasks on `data`."""
+        return Job(task, self.settings, data, self.settings.make_estimator(), tuple(all_names))
 
     def record(self, job: Job[Any]) -> Record:
-        """The record of one of its jobs. It raises what the analysis raises."""
+        """The record of one of its jobs. It raises if there is no estimate."""
         record = self.analysis.analyse(job)._in_unit(getattr(self.settings, "unit", None))
+        if record.status != "ok":
+            raise CannotAnalyse(record.status)
         return dataclasses.replace(record, **vars(job.task))
 
-    def measure(self, job: Job[Any], record: Record, name: str) -> Measure:
+    def measure(self, job: Job[Any], record: Record, name: str) -> TrialMeasure:
         """The number `name` in any choice of the job's trials, with the record's choices fixed."""
         measure = self.analysis.fixed_field(job, record, name)
         estimated_in = getattr(self.settings, "_estimated_in", str)()
         factor = conversion_factor(estimated_in, record.unit_of(name))
-        if factor == 1:
-            return measure
-
-        def converted(trials: Sequence[int]) -> float:
-            return factor * measure(trials)
-
-        if of_many := getattr(measure, "of_many", None):
-            vars(converted)["of_many"] = lambda chosen: factor * of_many(chosen)
-        return converted
+        scale = self.analysis.comparison_scale(record) if name == record.main_field else None
+        return TrialMeasure(measure, job.data.n_replications, factor, scale)
 
 
 N = TypeVar("N", bound=NestedSettings)
@@ -157,8 +206,71 @@ class Nested(Analysis[N, Res]):
         return inner.analysis._estimating(inner.settings)
 
 
+class NestedResults(Results[R]):
+    """Results whose records hold a `measure` of another analysis."""
+
+    @property
+    def measure(self) -> str:
+        """The name of the value that is compared or followed."""
+        return next(filter(None, (record["measure"] for record in self.records)), "value")
+
+    def to_networkx(self) -> "networkx.DiGraph":
+        """One node per process, and one edge per source of a record, with the rows of the table.
+
+        A node with several records, such as windows, has a list per column. Where several edges
+        could join the same nodes, the graph is a `MultiDiGraph`.
+        """
+        import networkx
+
+        kind = networkx.MultiDiGraph if self._has_parallel_edges() else networkx.DiGraph
+        graph = kind(analysis=self.analysis, estimator=self.estimator, unit=self.unit)
+        rows_by_node: dict[str, list[dict[str, Any]]] = {}
+        for record in self:
+            row = self._row(record)
+            sources = [name for source in record.source_names for name in source]
+            graph.add_edges_from((source, record.name, row) for source in sources)
+            if not sources:
+                rows_by_node.setdefault(record.name, []).append(row)
+        graph.add_nodes_from([(name, self._channels.get(name, {})) for name in graph])
+        for name, rows in rows_by_node.items():
+            lists = {key: [row.get(key) for row in rows] for key in max(rows, key=len)}
+            shared = {"process": rows[0]["process"], "name": name}
+            columns = lists | shared | self._channel_columns(self._records_of(name, False)[0])
+            graph.add_nodes_from([(name, columns if len(rows) > 1 else rows[0])])
+        return graph
+
+    def _has_parallel_edges(self) -> bool:
+        links = {(record.name, record.source_names) for record in self.records}
+        return len(links) < len(self) or any(len(sources) > 1 for _, sources in links)
+
+    def _with_sources(self, target: Process, sources: Sequence[Any], fdr: bool) -> list[R]:
+        """A target's records with the sources of these names: in this order, or else in any."""
+        wanted = [sorted(map(str, s)) if isinstance(s, list | tuple) else [str(s)] for s in sources]
+        records = self._records_of(target, fdr)
+        for order in (list, sorted):
+            if matches := [
+                r for r in records if order(map(sorted, r.source_names)) == order(wanted)
+            ]:
+                return matches
+        raise UnknownNameError(
+            f"The target {target!r} has no record with the sources {list(sources)}. Choose from "
+            f"{listing(dict.fromkeys(map(source_labels, records)))}."
+        )
+
+    def _details(self) -> str:
+        return ", ".join(filter(None, (self.settings.analysis, self.estimator, self.unit)))
+
+    def _quantity(self) -> str:
+        return f"{self.measure} ({self.unit})" if self.unit else self.measure
+
+
+def source_labels(record: Record) -> str:
+    """The names of a record's sources. Those of a joint source are joined by +."""
+    return ", ".join(map("+".join, record.source_names))
+
+
 def instance_of(analysis: Any, call: str) -> Analysis[Any, Any]:
-    """From an analysis, its class or its class' name. `call` shows the right use."""
+    """From an analysis, its class or its class' name. `call` shows the right use in an error."""
     if isinstance(analysis, str):
         analysis = analysis_class(analysis)
     if isinstance(analysis, type) and issubclass(analysis, Analysis):

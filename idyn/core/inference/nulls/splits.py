@@ -9,7 +9,11 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.note import Note
-from ..sequential import Verdict, is_significant, permutation_test, reaches
+from ..sequential import Verdict, is_significant, p_value, permutation_test
+
+#: The splits that estimate the centre of the null: a tenth of `n_perm`, within these limits. An
+#: inexact centre costs a little power, and no validity.
+_PILOT_SPLITS = (10, 50)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Splits:
 
     @property
     def count(self) -> int:
-        """How many there are."""
+        """The number of splits."""
         return 2**self.n_a if self.paired else math.comb(self.n_a + self.n_b, self.n_a)
 
     @property
@@ -56,7 +60,7 @@ class Splits:
         return rng.permuted(np.repeat(self.observed, count, axis=0), axis=1)
 
     def notes(self, members: str, n_perm: int, alpha: float) -> list[Note]:
-        """A warning if no outcome could be significant."""
+        """A caution if no outcome could be significant."""
         if not n_perm or is_significant(self.smallest_p, alpha):
             return []
         enough = next(
@@ -76,7 +80,7 @@ class Splits:
 
 @dataclasses.dataclass(frozen=True)
 class SplitTest:
-    """A test's verdict, the middle of its null distribution, and its scheme in words."""
+    """A test's verdict, the centre of its null distribution, and how it permuted, in words."""
 
     verdict: Verdict = dataclasses.field(default_factory=Verdict)
     centre: float = math.nan
@@ -91,9 +95,9 @@ def split_test(
     alpha: float,
     rng: np.random.Generator,
 ) -> SplitTest:
-    """Test whether `observed` lies further from the middle of the null than chance would put it.
+    """Test whether `observed` lies further from the centre of the null than chance would put it.
 
-    `statistic` gives one value per split. With unequal sides an estimator's bias moves that middle
+    `statistic` gives one value per split. With unequal sides an estimator's bias moves that centre
     away from 0, and a test around 0 would be blind in one direction.
     """
     if not n_perm:
@@ -102,14 +106,14 @@ def split_test(
     equal_sides = splits.n_a == splits.n_b
     if splits.count <= n_perm + 1:
         null = statistic(splits.every()[1:])
-        centre = 0.0 if equal_sides else _middle(np.append(null, observed))
-        p = (1 + int(reaches(abs(null - centre), abs(observed - centre)).sum())) / splits.count
+        centre = 0.0 if equal_sides else _finite_median(np.append(null, observed))
+        p = p_value(abs(observed - centre), abs(null - centre))
         verdict = Verdict(p, splits.smallest_p, is_significant(p, alpha), null)
         return SplitTest(verdict, centre, f"{scheme}, in every way")
 
-    # Splits of their own fix the middle, so that the test may stop early and stay valid.
-    n_pilot = min(max(n_perm // 10, 10), 50)
-    centre = 0.0 if equal_sides else _middle(statistic(splits.draw(n_pilot, rng)))
+    # Separate splits fix the centre, so that the test may stop early and stay valid.
+    n_pilot = int(np.clip(n_perm // 10, *_PILOT_SPLITS))
+    centre = 0.0 if equal_sides else _finite_median(statistic(splits.draw(n_pilot, rng)))
     batches = []
 
     def draw(count: int) -> tuple[float, Array]:
@@ -121,6 +125,6 @@ def split_test(
     return SplitTest(dataclasses.replace(verdict, null_distribution=signed), centre, scheme)
 
 
-def _middle(values: Array) -> float:
+def _finite_median(values: Array) -> float:
     finite = values[np.isfinite(values)]
     return float(np.median(finite)) if len(finite) else 0.0
