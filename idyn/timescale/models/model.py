@@ -156,7 +156,7 @@ class Fits(NamedTuple):
         for term in self.terms:
             n_shapes, n_amplitudes = _N_SHAPES[term.kind], term.harmonics + term.has_sine
             fixed: tuple[Any, ...] = term[1 + n_shapes : -1]
-            fitted = [*shapes[:n_shapes], *fixed, tuple(amplitudes[:n_amplitudes])]
+            fitted: list[Any] = [*shapes[:n_shapes], *fixed, tuple(amplitudes[:n_amplitudes])]
             terms.append(Term(term.kind, *fitted))
             del shapes[:n_shapes], amplitudes[:n_amplitudes]
         return Model(tuple(terms), self.first, self.errors[rows])
