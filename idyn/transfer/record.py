@@ -94,6 +94,9 @@ class TargetRecord(Record):
     def unit_of(self, name: str) -> str:
         return self.unit if name == "omnibus" else super().unit_of(name)
 
+    def _coordinates(self) -> dict[str, Any]:
+        return {"process": self.name}  # the sources belong to its links
+
     def _in_unit(self, unit: object) -> Self:
         if (converted := super()._in_unit(unit)) is self:
             return self

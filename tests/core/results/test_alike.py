@@ -38,8 +38,9 @@ def test_membership_arrays_and_exports(name, tmp_path):
         results.export(tmp_path / "results.doc")
 
 
-def test_a_networks_arrays_point_from_source_to_target():
-    network = idyn.MultivariateTE().analyse_network(GAUSSIAN, chain(), NAMES[:2])
+@pytest.mark.parametrize("sources", ["all", [[1], [2]]])
+def test_a_networks_arrays_point_from_source_to_target(sources):
+    network = idyn.MultivariateTE().analyse_network(GAUSSIAN, chain(), NAMES[:2], sources)
     arrays, links = network.to_xarray(), network.links()
     assert arrays.significant.sum() == len(links) == 2
     for link in links.itertuples():
