@@ -142,10 +142,8 @@ def _finite_value(measure: TrialMeasure, trials: Array, label: str) -> float:
 def _failed_splits(null: Array | None) -> list[Note]:
     if null is None or not (failed := np.count_nonzero(~np.isfinite(null))):
         return []
-    return [
-        Note(
-            f"{failed} of {len(null)} permutations gave no finite value, and count against "
-            "significance. More or longer trials would help.",
-            "failed-permutations",
-        )
-    ]
+    text = (
+        f"{failed} of {len(null)} permutations gave no finite value, and count against "
+        "significance. More or longer trials would help."
+    )
+    return [Note(text, "failed-permutations")]

@@ -1,11 +1,10 @@
 """Noticing conditions that differ in something plainer than the compared value."""
 
-from typing import Any
-
 import numpy as np
 
 from ..core.base.errors import CannotAnalyse
 from ..core.base.note import Note
+from ..core.recording.sampled import Data
 from ..core.recording.spikes import SpikeData
 from ..core.run.job import Recording
 from .settings import ComparisonSettings
@@ -16,18 +15,13 @@ _LARGE_RATIO = 3
 
 def level_notes(data: Recording, name: str, settings: ComparisonSettings) -> list[Note]:
     """A note if the conditions differ much in level. It raises if either has no samples."""
-    what = (_rates if isinstance(data, SpikeData) else _amplitudes)(data, name, settings)
-    if not what:
-        return []
-    return [
-        Note(
-            f"The conditions differ much in {what}. That alone can make their values differ.",
-            "conditions-differ-in-level",
-        )
-    ]
+    inputs = name, settings
+    what = _rates(data, *inputs) if isinstance(data, SpikeData) else _amplitudes(data, *inputs)
+    text = f"The conditions differ much in {what}. That alone can make their values differ."
+    return [Note(text, "conditions-differ-in-level")] if what else []
 
 
-def _rates(data: Any, name: str, settings: ComparisonSettings) -> str:
+def _rates(data: SpikeData, name: str, settings: ComparisonSettings) -> str:
     counts = list(map(len, data.trials(name)))
     by_trial = np.array([counts, data.store.observed_durations(data.index(name))])
     (n_a, time_a), (n_b, time_b) = (s.sum(axis=1) for s in np.hsplit(by_trial, [settings.n_a]))
@@ -39,7 +33,7 @@ def _rates(data: Any, name: str, settings: ComparisonSettings) -> str:
     return f"firing rate ({n_a:.0f} spikes in {time_a:.4g} s, {n_b:.0f} in {time_b:.4g} s)"
 
 
-def _amplitudes(data: Any, name: str, settings: ComparisonSettings) -> str:
+def _amplitudes(data: Data, name: str, settings: ComparisonSettings) -> str:
     sides = np.split(data.series(name), [sum(data.trial_lengths[: settings.n_a])])
     for label, side in zip(settings.labels, sides, strict=True):
         if np.isnan(side).all():

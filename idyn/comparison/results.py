@@ -47,8 +47,8 @@ class ComparisonResults(NestedResults[ComparisonRecord]):
 
     def _heading(self) -> str:
         a, b = self.settings.labels
-        members = self.settings._members()
-        return f"Comparison of {self.measure} over {members}: {a} minus {b} ({self._details()})"
+        compared = f"{self.measure} over {self.settings._members()}"
+        return f"Comparison of {compared}: {a} minus {b} ({self._details()})"
 
     def _footer(self) -> str:
         footer = super()._footer() if self.records else "Neither side has anything to compare."

@@ -14,8 +14,8 @@ from ..core.run.nested import TrialMeasure
 _PILOTS = 31
 #: It stops there only if the estimated p-value is this many times below the floor.
 _SAFETY_FACTOR = 5
-#: A batch of rotations holds about so many segments, or 8 MB of indices.
-_SEGMENTS_AT_ONCE = 2**20
+#: A batch of rotations holds about so many segments, or 8 MB of indices, within these sizes.
+_SEGMENTS_AT_ONCE, _BATCH_SIZES = 2**20, (16, 512)
 #: The lengths of runs that are scanned. Similar lengths give nearly the same statistic.
 _RUN_LENGTHS = 20
 
@@ -99,7 +99,8 @@ def _test(
     def draw(count: int) -> tuple[float, Array]:
         return observed, pilots.pop() if pilots else statistic(_rotated(segments, count, rng))
 
-    return permutation_test(draw, *level, int(np.clip(_SEGMENTS_AT_ONCE // segments.size, 16, 512)))
+    largest_batch = int(np.clip(_SEGMENTS_AT_ONCE // segments.size, *_BATCH_SIZES))
+    return permutation_test(draw, *level, largest_batch)
 
 
 def _tail(factor: float) -> float:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 COMMON_KEYS = [key for key in Settings.model_fields if key != "estimator_settings"]
 #: A number of a record, from the indices of some trials. It may also have `of_many`, which takes a
-#: sparse matrix with one row per choice of trials.
+#: matrix, dense or sparse, with one row per choice of trials and one column per trial.
 Measure = Callable[[Sequence[int]], float]
 
 
@@ -56,9 +56,12 @@ class NestedSettings(Settings):
         given = given.to_dict() if isinstance(given, NestedSettings) else given
         if not isinstance(given, Mapping):
             return given, {}
-        keys = cls.model_fields.keys() - Settings.model_fields.keys()
-        outer = {key: value for key, value in given.items() if key in keys}
-        return {key: value for key, value in given.items() if key not in keys}, outer
+        inner = dict(given)
+        return inner, {key: inner.pop(key) for key in cls._outer_keys() if key in inner}
+
+    @classmethod
+    def _outer_keys(cls) -> set[str]:
+        return cls.model_fields.keys() - Settings.model_fields.keys()
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting by its key, those of the inner analysis included."""
@@ -80,10 +83,9 @@ class NestedSettings(Settings):
         return self._inner()._inert()
 
     def _requested_keys(self) -> set[str]:
-        from_arguments = type(self).model_fields.keys() - Settings.model_fields.keys()
         is_direct = self._request is not None and not isinstance(self._request, NestedSettings)
         inner: Any = self._request if is_direct else self._inner()
-        return inner._requested_keys() | from_arguments
+        return inner._requested_keys() | self._outer_keys()
 
     def _as_call(self) -> dict[str, Any]:
         return self._changed()
@@ -129,8 +131,12 @@ class TrialMeasure:
 
     def differences(self, in_a: Array) -> Array:
         """On that scale, side a minus side b. A row of `in_a` says which trials are on side a."""
-        sides = np.where([in_a, ~in_a], np.arange(self.n_trials), -1)
-        a, b = self.on_scale(self.values(sides))
+        sides = np.vstack([in_a, ~in_a])
+        if of_many := getattr(self.measure, "of_many", None):  # faster than a sparse matrix
+            values = self.factor * of_many(sides)
+        else:
+            values = self.values(np.where(sides, np.arange(self.n_trials), -1))
+        a, b = self.on_scale(values).reshape(2, -1)
         with np.errstate(invalid="ignore"):  # both may be infinite
             return a - b
 
