@@ -140,8 +140,8 @@ class Data(Recording[SampleStore]):
 
         Args:
             trials: Each is a `Data`, or what `Data` takes. All need the same processes and step.
-            dim_order: The axes of one trial.
-            normalise: As for `Data`. By default that of the trials that are `Data`, or else True.
+            dim_order: The axes of a trial that is an array.
+            normalise: As for `Data`. By default True, unless it is off in all trials that are `Data`.
             names, dt, time_unit: As for `Data`. Trials that have a time unit are converted.
 
         Returns:
@@ -154,13 +154,9 @@ class Data(Recording[SampleStore]):
         given = with_common_codes(list(trials))
         if not given:
             raise DataError("There are no trials. Pass a list with one array per trial.")
-        ready = [trial for trial in given if isinstance(trial, Data)]
-        if dim_order and len(ready) == len(given):
-            raise SettingsError("A Data knows its axes. Drop dim_order.").advising("dim_order")
         if normalise is None:
-            if len({trial.normalise for trial in ready}) > 1:
-                raise DataError("Only some trials have normalise=True. Give normalise for all.")
-            normalise = all(trial.normalise for trial in ready)
+            chosen = [trial.normalise for trial in given if isinstance(trial, Data)]
+            normalise = any(chosen) or not chosen
         dt = _checked_step(dt, time_unit)
         recordings = [
             trial._with_step(*time_step(dt, time_unit, trial.dt, trial.time_unit))

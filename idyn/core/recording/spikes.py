@@ -105,8 +105,8 @@ class SpikeData(Recording[SpikeStore]):
         Args:
             trials: Each is a `SpikeData`, or what it takes. A unit that a trial lacks is silent there.
             options: Arguments of `SpikeData`, for each trial. Give `t_start` and `t_stop`; without
-                them, the limits are inferred from the spikes. A `SpikeData` takes `names`, and limits
-                that lie within those it was given.
+                them, the limits are inferred from the spikes. A `SpikeData` is never widened
+                beyond the limits that it was given.
 
         Returns:
             One recording with all the trials.
@@ -229,21 +229,20 @@ class SpikeData(Recording[SpikeStore]):
         time_unit: str | None = None,
         sample_rate: float | None = None,
     ) -> Self:
-        """Under the arguments of `SpikeData`, as far as they can still apply."""
-        if given_trains.ticks_per_second(time_unit, sample_rate) != 1:
-            raise SettingsError(
-                "A SpikeData is in seconds already. Drop time_unit and sample_rate."
-            ).advising("time_unit", "sample_rate")
-        if intervals is not None:
-            raise SettingsError(
-                "A SpikeData knows when it was observed. Drop intervals, and use exclude."
-            )
+        """Under the arguments of `SpikeData`. The spikes are in seconds; a unit is that of the limits."""
+        per_second = given_trains.ticks_per_second(time_unit, sample_rate)
         other = self._copy()
         if names is not None:
             other._rename(names)
         if t_start is not None or t_stop is not None:
-            other.store = self.store.within(_in_seconds(t_start, 1), _in_seconds(t_stop, 1))
+            limits = (_in_seconds(limit, per_second) for limit in (t_start, t_stop))
+            other.store = self.store.within(*limits)
             other.history += (f"limited to {sets.in_words(other.store.spans(), 's')}",)
+        if intervals is not None:
+            wanted = given_trains.observed_times(intervals, other._names, per_second)
+            for row, observed in enumerate(wanted):
+                removed = sets.without(np.array([[-np.inf, np.inf]]), observed)
+                other.store = other.store.without(removed, [row], range(self.n_replications))
         if t_start is not None and t_stop is not None:
             other.notes = tuple(note for note in merged(other.notes) if note.code != LIMITS_UNKNOWN)
         return other

@@ -1,4 +1,4 @@
-"""Arguments that come with ready-made recordings are honoured or refused, and nothing stays stale."""
+"""Arguments that come with ready-made recordings are honoured, and nothing stays stale."""
 
 import numpy as np
 import pandas as pd
@@ -29,10 +29,8 @@ def test_arguments_with_ready_made_signals():
     assert (joined.dt, joined.normalise) == (0.002, False)
     assert joined.channels.area.to_dict() == {"x": "V1"}
     assert joined.events.time.tolist() == [1, 1]
-    with pytest.raises(idyn.SettingsError, match="Drop dim_order"):
-        Data.from_trials([trial] * 2, "sp")
-    with pytest.raises(idyn.DataError, match="Give normalise"):
-        Data.from_trials([trial, Data(RAMP, normalise=False)])
+    assert Data.from_trials([trial] * 2, "sp").trial_lengths == (2000, 2000)
+    assert Data.from_trials([trial, Data(RAMP, normalise=False)]).normalise
 
 
 @pytest.mark.parametrize(
@@ -42,6 +40,8 @@ def test_arguments_with_ready_made_signals():
         {"t_start": 0.3, "t_stop": 0.7},
         {"t_stop": 3},
         {"names": ["x", "y"]},
+        {"t_start": 0, "t_stop": 1, "intervals": [(0, 0.3), (0.45, 1)]},
+        {"t_start": 0, "t_stop": 1, "intervals": {"a": [(0, 0.3)], "b": [(0.1, 1)]}},
     ],
 )
 def test_ready_made_spikes_take_options_as_raw_ones_do(options):
@@ -66,19 +66,23 @@ def test_limits_replace_inferred_ones_and_keep_gaps():
 
 
 @pytest.mark.parametrize(
-    "options",
+    ("options", "span"),
     [
-        {"t_stop": 2},
-        {"t_start": -1},
-        {"t_start": 5},
-        {"time_unit": "ms"},
-        {"sample_rate": 1e3},
-        {"intervals": [(0, 1)]},
+        ({"t_stop": 2}, (0, 1)),
+        ({"t_start": -1, "t_stop": 0.8}, (0, 0.8)),
+        ({"time_unit": "ms"}, (0, 1)),
+        ({"time_unit": "ms", "t_start": 200}, (0.2, 1)),
+        ({"sample_rate": 1e4, "t_stop": 7000}, (0, 0.7)),
     ],
 )
-def test_options_that_ready_made_spikes_cannot_take_are_refused(options):
-    with pytest.raises(idyn.SettingsError, match=next(iter(options))):
-        SpikeData.from_trials([SpikeData([0.5], t_start=0, t_stop=1)] * 2, **options)
+def test_given_limits_are_only_narrowed_and_spikes_stay_in_seconds(options, span):
+    joined = SpikeData.from_trials([SpikeData([0.5], t_start=0, t_stop=1)] * 2, **options)
+    assert (joined.spans, joined.spike_times(0).tolist()) == ((span, span), [0.5, 0.5])
+
+
+def test_limits_outside_a_trial_are_refused():
+    with pytest.raises(idyn.SettingsError, match="leave nothing"):
+        SpikeData.from_trials([SpikeData([0.5], t_start=0, t_stop=1)] * 2, t_start=5)
 
 
 def test_set_data_leaves_nothing_of_the_old_values():

@@ -12,7 +12,8 @@ import pytest
 
 import idyn
 from idyn.core.inference.tests import Tests as LagTests
-from idyn.core.run import cluster, dispatch
+from idyn.core.run import cluster
+from idyn.core.run import run as running
 from idyn.plugin import require_memory
 from support import LOOPBACK, ROOT
 from support.cases import CASES, FAST, NAMES, assert_same, case, plain_run, signals
@@ -96,7 +97,7 @@ def test_progress_and_checkpoints_are_on_the_client(client, tmp_path, monkeypatc
 
         yield tick
 
-    monkeypatch.setattr(dispatch, "progress", progress)
+    monkeypatch.setattr(running, "progress", progress)
     analysis, settings, data = case("storage-gaussian", write_ckp=True, filename_ckp=tmp_path / "r")
     with pytest.raises(idyn.Interrupted, match="2 of 3"):
         analysis.analyse_network(settings, data, client=client)
@@ -178,7 +179,7 @@ def test_a_lost_cluster_keeps_what_finished(monkeypatch, tmp_path):
             monkeypatch.context() as patch,
             pytest.raises(idyn.IdynError, match="finished and are kept") as lost,
         ):
-            patch.setattr(dispatch, "progress", lambda *_: contextlib.nullcontext(client.close))
+            patch.setattr(running, "progress", lambda *_: contextlib.nullcontext(client.close))
             Smoothness().analyse_network(settings, data, client=client)
         assert 1 <= len(lost.value.results) < 12
         with pytest.raises(idyn.IdynError, match="client is closed"):

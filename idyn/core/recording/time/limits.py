@@ -9,7 +9,6 @@ import numpy as np
 from ...base.arrays import Array, read_only
 from ...base.errors import SettingsError
 from . import intervals
-from .cuts import TIME_TOLERANCE
 
 #: With this many spikes in a trial, the outer ones lie within about 0.5 % of its limits.
 MANY_SPIKES = 200
@@ -52,14 +51,16 @@ class TrialLimits(NamedTuple):
         return len(observed) == 1 and observed[0, 0] <= self.start and observed[0, 1] >= self.stop
 
     def replaced(self, start: float | None, stop: float | None) -> "TrialLimits":
-        """With given limits, which must not claim time beyond those that were given before."""
-        new = self if start is None else self._replace(start=start, before=None)
-        new = new if stop is None else new._replace(stop=stop, after=None)
-        widened = new.start < self.start - TIME_TOLERANCE, new.stop > self.stop + TIME_TOLERANCE
-        if np.greater(widened, self.inferred).any() or not 0 <= new.stop - new.start < math.inf:
+        """With given limits, but no wider than those that were given before."""
+        new, inferred = self, self.inferred
+        if start is not None:
+            new = new._replace(start=start if inferred[0] else max(start, self.start), before=None)
+        if stop is not None:
+            new = new._replace(stop=stop if inferred[1] else min(stop, self.stop), after=None)
+        if not 0 <= new.stop - new.start < math.inf:
             raise SettingsError(
-                f"t_start and t_stop ask for {new.start:g} to {new.stop:g} s, but a trial runs from "
-                f"{self.start:g} to {self.stop:g} s. Give limits within these, or drop them."
+                f"t_start and t_stop leave nothing of a trial that runs from {self.start:g} to "
+                f"{self.stop:g} s. Give limits within these, or drop them."
             )
         return new
 
