@@ -115,12 +115,12 @@ def _check_fast_paths(
     single = CMIEstimator.estimate_surrogates(estimator, *rows, orders)
     batched = estimator.estimate_surrogates(*rows, orders)
     _close(batched, single, _BATCH_TOLERANCE, "`estimate_surrogates` must equal single estimates")
-    bar = float(np.median(batched))
+    cutoff = float(np.median(batched))
     _close(
-        np.maximum(estimator.surrogate_batches(*rows)(orders, bar), bar),
-        np.maximum(batched, bar),
+        np.maximum(estimator.surrogate_batches(*rows)(orders, cutoff), cutoff),
+        np.maximum(batched, cutoff),
         _BATCH_TOLERANCE,
-        "`surrogate_batches` must equal `estimate_surrogates` above the bar",
+        "`surrogate_batches` must equal `estimate_surrogates` above the cutoff",
     )
     local = estimator.local_values(candidates[:, :1], var2, conditional, times)
     _require(np.shape(local) == times.shape, "`local_values` must give one value per row")

@@ -133,11 +133,16 @@ class Run:
                 table.pop(key, None)
         return settings | tables | given
 
+    def inputs(self, files: Sequence[str]) -> list[str]:
+        """The files of the recording, and that of its events."""
+        events = self.reading.get("events")
+        return [*files, *([str(events)] if isinstance(events, str | Path) else [])]
+
     def read(self, files: Sequence[str]) -> "Reading":
         """Check that the outputs can be written, read the recording, and say what was understood."""
         from ..io.read import read_described
 
-        output.spare_recordings(self.outputs or [], files)
+        output.spare_recordings(self.outputs or [], self.inputs(files))
         output.check_outputs(self.outputs or [], self.overwrite)
         for word in files[1:]:
             if re.fullmatch(r"\w+,?", word) and not os.path.exists(word):

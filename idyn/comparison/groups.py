@@ -64,7 +64,7 @@ def compare_groups(
         estimator=subjects[0].estimator,
         correct=settings.fdr_correction,
         refined=refine(records, settings, further),
-    )._about_same(*subjects)
+    )._with_metadata_from(*subjects)
 
 
 def _name_of(process: Process, subjects: Sequence[Results[Any]]) -> str:

@@ -61,8 +61,8 @@ class PIDSettings(InformationSettings, BinningSettings, SurrogateSettings):
         # With four times the fewest, a significant atom may lie below three of the draws.
         return max(self.numboot, min(self._n_perm(), max(_DRAWS, 4 * needed)))
 
-    def _automatic(self) -> dict[str, Any]:
-        return super()._automatic() | {"perm_type": self._default_perm_type}
+    def _auto_values(self) -> dict[str, Any]:
+        return super()._auto_values() | {"perm_type": self._default_perm_type}
 
 
 class BivariatePIDSettings(PIDSettings):

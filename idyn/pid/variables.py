@@ -7,7 +7,7 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.note import Note
-from ..core.inference.variables.rows import Rows, as_seen
+from ..core.inference.variables.rows import Rows, estimator_input
 from ..core.run.job import Job, require_variation
 from .settings import PIDSettings
 
@@ -53,7 +53,7 @@ def variables_of(job: Job[PIDSettings]) -> Variables:
 
     def prepared(name: str) -> Array:
         try:
-            return job.estimator.prepare(as_seen(data, name, job.estimator.continuous))
+            return job.estimator.prepare(estimator_input(data, name, job.estimator.continuous))
         except DataError as error:
             raise error.within(f"Process {name!r}") from None
 

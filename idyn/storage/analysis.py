@@ -22,7 +22,7 @@ from ..core.run.job import Job, Recording, Task
 from . import ABOUT
 from .estimate import Estimate, normalised, storage
 from .max_lag import first_past, next_past
-from .notes import notes_on
+from .notes import storage_notes
 from .past import Past, conditionals, past_of
 from .record import StorageRecord
 from .results import StorageResults
@@ -40,7 +40,7 @@ class ActiveInformationStorage(Analysis[StorageSettings, StorageResults]):
     about = ABOUT["ActiveInformationStorage"]
     section_class = StorageSection
 
-    def _decide(self, settings: StorageSettings, data: Recording) -> StorageSettings:
+    def _chosen_for_data(self, settings: StorageSettings, data: Recording) -> StorageSettings:
         if settings.cmi_estimator != "auto":
             return settings
         return with_estimator(
@@ -74,14 +74,16 @@ class ActiveInformationStorage(Analysis[StorageSettings, StorageResults]):
     def analyse(self, job: Job[StorageSettings]) -> StorageRecord:
         settings, process = job.settings, job.task.process
         resumed_max_lag = job.state and job.state.get("max_lag")
-        longer: Past | None = past_of(job, resumed_max_lag) if resumed_max_lag else first_past(job)
-        while longer:
-            past, tests = longer, _tests(job, longer)
+        to_search: Past | None = (
+            past_of(job, resumed_max_lag) if resumed_max_lag else first_past(job)
+        )
+        while to_search:
+            past, tests = to_search, _tests(job, to_search)
             selection = _select(job, tests, past)
             selected = [*past.forced, *selection.variables]
             estimate = Estimate(job.estimator, past, selected)
             passes = selection.verdict.significant
-            longer = next_past(job, past, estimate.contributions) if passes else None
+            to_search = next_past(job, past, estimate.contributions) if passes else None
             job = dataclasses.replace(job, state=None)
         verdict = _verdict(settings, tests, past.forced, selection)
         return StorageRecord(
@@ -98,14 +100,14 @@ class ActiveInformationStorage(Analysis[StorageSettings, StorageResults]):
             local_ais=estimate.by_trial() if settings.local_values else None,
             unit=job.estimator.unit,
             surrogates=", ".join(tests.nulls.schemes),
-            notes=notes_on(job, tests.nulls, past, selected, estimate, verdict.significant),
+            notes=storage_notes(job, tests.nulls, past, selected, estimate, verdict.significant),
             **verdict.fields(),
         )
 
     def further_test(
         self, job: Job[StorageSettings], record: StorageRecord, n_perm: int, alpha: float
     ) -> tuple[float, float]:
-        past, first = _past_behind(job, record), Verdict()
+        past, first = _past_of_record(job, record), Verdict()
         tests, level = _tests(job, past, Level(n_perm, alpha)), job.settings.test("max_stat")
         if past.candidates and level.n_perm:
             first = tests.best(past.candidates, [], past.forced, level)[1]
@@ -123,7 +125,7 @@ class ActiveInformationStorage(Analysis[StorageSettings, StorageResults]):
     ) -> Callable[[Sequence[int]], float]:
         if name not in ("ais", "ais_normalised"):
             return super().fixed_field(job, record, name)
-        past = _past_behind(job, record)
+        past = _past_of_record(job, record)
         selected = [(job.task.name, lag) for lag in record.lags or [1]]
         if name == "ais" and job.estimator.linear:
             return InformationOfTrials(past.rows, *past.arguments(selected)[:3])
@@ -145,11 +147,11 @@ def _n_samples(data: Recording) -> int:
 def _tests(job: Job[StorageSettings], past: Past, retest: Level | None = None) -> Tests:
     nulls = Nulls(past.rows, past.present, past.others, job.estimator, job.settings)
     rng = functools.partial(job.rng, "further", retest.n_perm) if retest else job.rng
-    # If there is a final test, the record shows that one's surrogates.
-    return Tests(nulls, rng, retest, shows_passes=not job.settings.test("mi").n_perm)
+    # The record keeps the surrogates of the final test, and without one those of the first.
+    return Tests(nulls, rng, retest, keeps_surrogates=not job.settings.test("mi").n_perm)
 
 
-def _past_behind(job: Job[StorageSettings], record: StorageRecord) -> Past:
+def _past_of_record(job: Job[StorageSettings], record: StorageRecord) -> Past:
     return past_of(job, record.max_lag) if record.max_lag else first_past(job)
 
 
@@ -168,19 +170,21 @@ def _select(job: Job[StorageSettings], tests: Tests, past: Past) -> Selection:
         )
 
     level = job.settings.test("max_stat")
+    level = level.for_either_of_two() if past.forced else level
     included = include(tests.best, past.candidates, past.forced, level, begun, keep)
-    tests.spare_last_included(included.variables, level)
+    tests.exempt_last_included(included.variables, level)
     return prune(tests.weakest, included, past.forced, job.settings.test("min_stat"))
 
 
 def _verdict(
     settings: StorageSettings, tests: Tests, forced: list[Variable], selection: Selection
 ) -> Verdict:
-    """The process' test. That of the selected lags alone would judge what was picked to look good."""
+    """The process' test. The joint test is biased by the selection, so the first must pass too."""
     (selected, first), level = selection, settings.test("mi")
+    level = level.for_either_of_two() if forced else level
     if not (forced or selected):
         return first
     final = tests.together([*forced, *selected], level)
-    if forced and not math.isnan(first.p_value):  # storage may lie in those, or in a further lag
+    if forced and not math.isnan(first.p_value):  # the forced lags may pass, or a searched one
         first = (tests.together(forced, level) if selected else final).or_else(first, level.alpha)
     return final.and_also(first)

@@ -17,9 +17,9 @@ from .past import Past
 #: The blocks behind an interval. Thirty make it only 4 % wider than a known error would; a jackknife
 #: needs an estimate for each, and so takes ten. Blocks are whole trials if there are more than ten.
 _BLOCKS, _JACKKNIFE_BLOCKS, _TRIALS_AS_BLOCKS = 30, 10, 10
-#: A strong correlation in time is estimated low (Kendall 1954), by up to so many times its variance.
+#: A strong correlation in time is estimated low (Kendall 1954), by up to this multiple of its variance.
 _LOW_BIAS = 10
-#: Neighbours share their errors across blocks, so that the blocks show so many times too little.
+#: Neighbours share their errors across blocks, so the blocks' standard error is too small by this factor.
 _SHARED_NEIGHBOURS = 1.3
 
 
@@ -61,7 +61,7 @@ class Estimate:
         if self._estimator.uses_neighbours or not value > 0:
             margin *= _SHARED_NEIGHBOURS
             return value - margin, value + margin
-        # A plug-in estimate is biased upwards, and its error grows with its root.
+        # A plug-in estimate is biased upwards, and its standard error is proportional to its root.
         root, step = math.sqrt(max(value - self._bias(), 0)), margin / (2 * math.sqrt(value))
         high = (root + step) ** 2 + _LOW_BIAS * error**2 * self._estimator.continuous
         return max(root - step, 0) ** 2, max(high, value)

@@ -1,4 +1,4 @@
-"""Where an estimator that counts neighbours reads the storage too low."""
+"""Where an estimator that counts neighbours underestimates the storage."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -53,7 +53,7 @@ def on_saturation(
     if min(bound, linear) < value + _CLEARLY_LOWER:
         return []
     text = (
-        f"Nearest neighbours read so predictable a process low: the same lags give {bound:.3g} nats "
+        f"Nearest neighbours underestimate so predictable a process: the same lags give {bound:.3g} nats "
         "with GaussianCopulaCMI, which is a lower bound. Use that estimator."
     )
     return [Note(text, "neighbours-read-low", remedy={"cmi_estimator": "GaussianCopulaCMI"})]
@@ -78,13 +78,13 @@ def on_missed_lags(
     chance = (n_left + 3 * np.sqrt(2 * n_left)) / (2 * len(rows))
     if not with_all - with_selected - chance > max(_MISSED, _MISSED_SHARE * estimate.value):
         return []
-    # A process that is not linear can leave that much to a linear fit, and yet be read right.
+    # A process that is not linear can leave that much to a linear fit, and yet be estimated well.
     bound = _lower_bound(job, past, past.lags) - len(past.lags) / (2 * len(rows))
     enough = max(estimate.value + _MISSED, estimate.value / (1 - _MISSED_SHARE))
     if not bound > max(enough, estimate.interval(0.95)[1]):
         return []
     text = (
-        "Nearest neighbours need more samples to confirm weak lags, and read the storage low: all "
+        "Nearest neighbours need more samples to confirm weak lags, and underestimate the storage: all "
         f"lags up to {past.max_lag} give {bound:.2g} nats with GaussianCopulaCMI, which is a lower "
         "bound. Use that estimator."
     )

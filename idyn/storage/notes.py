@@ -17,7 +17,7 @@ from .settings import StorageSettings
 BEYOND_MAX_LAG = "memory-beyond-max-lag"
 
 
-def notes_on(
+def storage_notes(
     job: Job[StorageSettings],
     nulls: Nulls,
     past: Past,
@@ -29,19 +29,19 @@ def notes_on(
     level = job.settings.test("max_stat")
     notes = [*past.notes, *nulls.surrogates(past.rows, level).notes(level.n_perm)]
     trial_means = _on_trial_means(job, nulls, past) if selected else []
-    low: list[Note] = []
+    saturation: list[Note] = []
     if job.estimator.uses_neighbours and selected:
-        low = on_saturation(job, past, selected, estimate.value)
-    missed = [] if low or trial_means else on_missed_lags(job, past, selected, estimate)
+        saturation = on_saturation(job, past, selected, estimate.value)
+    missed = [] if saturation or trial_means else on_missed_lags(job, past, selected, estimate)
     if not level.n_perm:
-        text = "With no permutations to select lags, all candidate lags form the past."
+        text = "With no permutations to select lags, all candidate lags count as selected."
         notes.append(Note(text, "lags-not-selected", "info"))
     elif not trial_means:
         # What missed lags leave would pass for memory beyond them.
         notes += _on_max_lag(job, past, selected, estimate, bool(missed))
-    notes += [*trial_means, *low, *missed]
+    notes += [*trial_means, *saturation, *missed]
     # With none selected: could any have been found?
-    judged, present = (
+    past_columns, present = (
         past.rows.columns(selected or past.searched),
         past.rows.columns([past.present]),
     )
@@ -51,7 +51,7 @@ def notes_on(
         ):
             notes += fallback
             break
-    return merged(notes, job.estimator.notes(past.raw, judged, present))
+    return merged(notes, job.estimator.notes(past.raw, past_columns, present))
 
 
 def _on_max_lag(
@@ -59,10 +59,10 @@ def _on_max_lag(
     past: Past,
     selected: Sequence[Variable],
     estimate: Estimate,
-    given_all: bool,
+    conditions_on_all_lags: bool,
 ) -> list[Note]:
     settings, last = job.settings, past.searched[-1]
-    if further := further_lag(job, past, past.lags if given_all else selected):
+    if further := further_lag(job, past, past.lags if conditions_on_all_lags else selected):
         remedy = {"max_lag": wider_than(past, further)} | (
             {"tau": 1} if (further.lag - 1) % settings.tau else {}
         )

@@ -8,7 +8,7 @@ from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.memory import require_memory
 from ..core.base.note import Note
 from ..core.diagnostics.trial_means import with_equal_means
-from ..core.inference.variables.rows import BYTES_PER_VALUE, Rows, Variable, as_seen
+from ..core.inference.variables.rows import BYTES_PER_VALUE, Rows, Variable, estimator_input
 from ..core.run.job import Job, require_variation
 from .settings import StorageSettings
 
@@ -39,10 +39,10 @@ class Past:
         """The lags that the selection chooses from."""
         return [variable for variable in self.searched if variable not in self.forced]
 
-    def arguments(self, past: Sequence[Variable]) -> tuple[Array, Array, Array, Array]:
-        """What an estimator takes for the storage in `past`."""
+    def arguments(self, lags: Sequence[Variable]) -> tuple[Array, Array, Array, Array]:
+        """What an estimator takes for the storage in `lags`."""
         columns = self.rows.columns
-        return columns(past), columns([self.present]), columns(self.others), self.rows.times
+        return columns(lags), columns([self.present]), columns(self.others), self.rows.times
 
 
 def conditionals(
@@ -77,7 +77,7 @@ def past_of(job: Job[StorageSettings], max_lag: int) -> Past:
             notes.append(Note(text, "conditional-left-out"))
 
     def as_input(name: str) -> Array:
-        values = as_seen(data, name, job.estimator.continuous)
+        values = estimator_input(data, name, job.estimator.continuous)
         return with_equal_means(values, data.trial_lengths) if settings.centre_trials else values
 
     series = {

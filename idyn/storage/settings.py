@@ -29,11 +29,11 @@ class StorageSettings(SelectionSettings):
     add_conditionals: Literal["faes"] | Many[GivenVariable] | GivenVariable | None = Field(
         default=None,
         description="(process, lag) pairs that are always conditioned on, or 'faes' for the "
-        "present of all other processes.",
+        "present of all other processes. A process' own lags join its past state instead.",
     )
     centre_trials: bool = Field(
         default=False,
-        description="Remove the differences between the trials' means, beyond those of chance.",
+        description="Shrink the differences between the trials' means to the size that chance gives.",
     )
     ci_level: Alpha = Field(default=0.95, description="The level of ais_ci.")
     local_values: bool = Field(default=False, description="Also give each sample's local storage.")

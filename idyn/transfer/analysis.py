@@ -39,7 +39,7 @@ Sources = Processes | Sequence[Processes] | None
 _KSG_BUDGET, _KSG_BUDGET_IN_REPORTS = 600, 120
 
 
-class _Inferring(Analysis[TransferSettings, Res]):
+class _NetworkAnalysis(Analysis[TransferSettings, Res]):
     form: ClassVar[Form]
     section_class = TransferSection
     reads_all = True
@@ -130,7 +130,7 @@ class _Inferring(Analysis[TransferSettings, Res]):
         """
         return self.analyse_single_target(settings, data, process, sources)
 
-    def _decide(self, settings: TransferSettings, data: Recording) -> TransferSettings:
+    def _chosen_for_data(self, settings: TransferSettings, data: Recording) -> TransferSettings:
         if settings.cmi_estimator == "auto":
             kind = kind_of(data, range(data.n_processes))
             suggested = _suggestion(data, data.n_processes, kind, _KSG_BUDGET)
@@ -242,7 +242,7 @@ class _Inferring(Analysis[TransferSettings, Res]):
         # A link that is compared brings the conditionals of its search.
         return candidates._replace(conditionals=task.options[2]) if task.options else candidates
 
-    def _processes_behind(self, job: Job[TransferSettings], record: Any) -> Sequence[str]:
+    def _processes_used(self, job: Job[TransferSettings], record: Any) -> Sequence[str]:
         conditionals = (record.nodes[index] for index, _ in record.conditional_vars)
         return list(dict.fromkeys([job.task.name, *record.sources, *conditionals]))
 
@@ -253,25 +253,29 @@ def _suggestion(data: Recording, n_nodes: int, kind: str, budget: float) -> Sugg
     return Suggestion(*suitable_estimator(kind, seconds <= budget))
 
 
-class MultivariateTE(_Inferring[MultivariateTEResults]):
+class MultivariateTE(_NetworkAnalysis[MultivariateTEResults]):
     """Which nodes inform each target beyond its own past and its other sources, and at which lags."""
 
-    form, results_class, about = Form(True, True), MultivariateTEResults, ABOUT["MultivariateTE"]
+    form = Form(uses_target_past=True, multivariate=True)
+    results_class, about = MultivariateTEResults, ABOUT["MultivariateTE"]
 
 
-class BivariateTE(_Inferring[BivariateTEResults]):
+class BivariateTE(_NetworkAnalysis[BivariateTEResults]):
     """Which nodes inform each target beyond its own past. Indirect links show too."""
 
-    form, results_class, about = Form(True, False), BivariateTEResults, ABOUT["BivariateTE"]
+    form = Form(uses_target_past=True, multivariate=False)
+    results_class, about = BivariateTEResults, ABOUT["BivariateTE"]
 
 
-class MultivariateMI(_Inferring[MultivariateMIResults]):
+class MultivariateMI(_NetworkAnalysis[MultivariateMIResults]):
     """Which nodes' past shares information with each target, beyond its other sources."""
 
-    form, results_class, about = Form(False, True), MultivariateMIResults, ABOUT["MultivariateMI"]
+    form = Form(uses_target_past=False, multivariate=True)
+    results_class, about = MultivariateMIResults, ABOUT["MultivariateMI"]
 
 
-class BivariateMI(_Inferring[BivariateMIResults]):
+class BivariateMI(_NetworkAnalysis[BivariateMIResults]):
     """Which nodes' past shares information with each target, each on its own."""
 
-    form, results_class, about = Form(False, False), BivariateMIResults, ABOUT["BivariateMI"]
+    form = Form(uses_target_past=False, multivariate=False)
+    results_class, about = BivariateMIResults, ABOUT["BivariateMI"]

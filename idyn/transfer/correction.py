@@ -38,6 +38,7 @@ def with_remaining_links(records: Sequence[R], settings: TransferSettings) -> li
     expected, alpha = np.sort(list(chance.values())), settings.alpha_fdr
     weak = expected[expected > alpha]
     ranks = np.arange(1, len(weak) + 1)
+    # The k strongest weak links stay if chance explains at most the share k * alpha of them, up to a third.
     limit = weak[weak <= np.minimum(alpha * ranks**2, max(alpha, _MOST_BY_CHANCE) * ranks)].max(
         initial=alpha
     )

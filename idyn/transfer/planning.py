@@ -16,8 +16,11 @@ from ..core.settings.registry import estimator_class
 from .settings import TransferSettings
 
 #: For spike times, in seconds: a monosynaptic effect shows within 10 ms, in bins of 1 ms. The jitter
-#: window is so many times the largest lag, and so holds a peak with lags on both sides.
+#: window is this multiple of the largest lag, and so holds a peak with lags on both sides.
 _SYNAPTIC_BIN, _SYNAPTIC_DELAY, _JITTER = 0.001, 0.01, 2.5
+#: About the bytes that the targets share for each sample: the prepared values, their table and their
+#: spectrum. Spikes add their counts.
+_BYTES_PER_SAMPLE, _BYTES_PER_BIN = 20, 28
 
 
 def ksg_seconds(n_sources: int, n_lags: int, n_samples: float) -> float:
@@ -33,7 +36,7 @@ def seconds_for(settings: TransferSettings, data: Recording, task: Task) -> floa
         return 0.05 + 3e-4 * n_sources
     estimator = estimator_class(settings.cmi_estimator, settings.contract)
     n_samples, count = sum(_lengths(settings, data)), n_sources * n_lags
-    exact = not settings.adaptive_tests or settings._names_a_null()
+    exact = not settings.adaptive_tests or settings._user_chose_null()
     pairs = count / 2 if settings.search_pairs else 1
     draws = count * (settings.test("max_stat").n_perm * 3 if exact else 60) * pairs
     if getattr(estimator, "uses_neighbours", False):
@@ -42,7 +45,7 @@ def seconds_for(settings: TransferSettings, data: Recording, task: Task) -> floa
             if exact
             else ksg_seconds(n_sources, n_lags, n_samples) * pairs
         )
-    if getattr(estimator, "linear", False) and not settings._names_a_null():
+    if getattr(estimator, "linear", False) and not settings._user_chose_null():
         return 4e-9 * (n_samples + 3000) * count * pairs
     return 3e-9 * n_samples * draws
 
@@ -52,7 +55,7 @@ def for_spikes(settings: TransferSettings) -> TransferSettings:
     estimator = settings.make_estimator()
     needs_bins = (
         type(estimator) is not estimator_class("DiscreteCMI")
-        or settings._names_a_null()
+        or settings._user_chose_null()
         or settings.detrend
         or settings.estimator_settings.get("discretise_method", "none") != "none"
         or settings.binary_bins is False
@@ -145,13 +148,17 @@ def refuse_too_large(settings: TransferSettings, data: Recording, tasks: list[Ta
         )
     if settings.jitter:
         return
-    is_linear = settings.make_estimator().linear and not settings._names_a_null()
+    is_linear = settings.make_estimator().linear and not settings._user_chose_null()
     each = (
         8 * 1024 * (settings.max_lag_sources + 1)
         if is_linear
         else BYTES_PER_VALUE * n_samples * n_lags
     ) * n_sources
-    shared = (28 if isinstance(data, SpikeData) else 20) * n_samples * (n_sources + 1)
+    shared = (
+        (_BYTES_PER_BIN if isinstance(data, SpikeData) else _BYTES_PER_SAMPLE)
+        * n_samples
+        * (n_sources + 1)
+    )
     require_memory(
         shared + each * min(len(tasks), n_threads(settings.n_jobs)),
         f"{n_sources:,} sources with {n_lags:,} lags of {n_samples:,} samples",
@@ -189,7 +196,8 @@ def tasks_for(data: Recording, targets: Processes, sources: Any) -> list[Task]:
             indices.remove(target)
             if not indices:
                 continue
-        names = [(data.name(index),) for index in indices] * (len(indices) < data.n_processes - 1)
+        is_every_other = len(indices) == data.n_processes - 1
+        names = [] if is_every_other else [(data.name(index),) for index in indices]
         tasks.append(Task(target, data.name(target), tuple(names)))
     return tasks
 

@@ -100,8 +100,8 @@ class TransferSettings(SelectionSettings):
     def _last_lag(self) -> int:
         return _DEFAULT_MAX_LAG if is_auto(self.max_lag_sources) else self.max_lag_sources
 
-    def _automatic(self) -> dict[str, Any]:
-        return super()._automatic() | {"max_lag_sources": _DEFAULT_MAX_LAG, "binary_bins": False}
+    def _auto_values(self) -> dict[str, Any]:
+        return super()._auto_values() | {"max_lag_sources": _DEFAULT_MAX_LAG, "binary_bins": False}
 
     def _max_conditional_lag(self) -> int:
         """Once they are lists of pairs."""
@@ -114,5 +114,5 @@ class TransferSettings(SelectionSettings):
     def _keeps_bins_sparse(self) -> bool:
         return self.jitter is not None
 
-    def _names_a_null(self) -> bool:
-        return super()._names_a_null() or bool(self.estimator_settings.get("analytic_null"))
+    def _user_chose_null(self) -> bool:
+        return super()._user_chose_null() or bool(self.estimator_settings.get("analytic_null"))

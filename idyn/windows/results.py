@@ -264,7 +264,7 @@ class OverTimeResults(NestedResults[WindowRecord]):
                 correct=self.settings.fdr_correction,
                 refined=refined,
             )
-            ._about_same(self)
+            ._with_metadata_from(self)
         )
 
     def _heading(self) -> str:

@@ -33,6 +33,12 @@ def test_results_never_replace_the_recording(cli, home, command, name, output):
     assert "the recording itself" in err and (home / "signals.csv").read_bytes() == before
 
 
+def test_results_never_replace_the_events(cli, home):
+    (home / "e.csv").write_text("time\n1\n")
+    err = cli(f"storage signals.csv {QUICK} --events e.csv -o e.csv --overwrite", status=2).err
+    assert "the recording itself" in err and (home / "e.csv").read_text() == "time\n1\n"
+
+
 @pytest.mark.parametrize("prefix", ["", "~/"])
 def test_a_report_s_tables_never_replace_the_recording(cli, home, prefix):
     before = (home / "signals.csv").read_bytes()

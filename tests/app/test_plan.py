@@ -71,6 +71,8 @@ def test_the_json_output_repeats_its_run(cli, folder, line):
         "pid gates.csv --sources a,b --n-perm 20",
         "transfer signals.csv --estimator GaussianCMI",
         "compare storage signals.csv signals.csv --split 5 --estimator GaussianCMI -p slow",
+        "transfer signals.csv --estimator GaussianCMI -p slow,fast",
+        "storage signals.csv --estimator GaussianCMI --window 200",
     ],
 )
 def test_netcdf_has_the_results(cli, line):

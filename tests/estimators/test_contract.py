@@ -32,7 +32,7 @@ class WrongBatch(GaussianCMI):
 
 class WrongScreen(GaussianCMI):
     def surrogate_batches(self, *arguments):
-        return lambda orders, bar: np.full((len(orders), 2), bar - 1)
+        return lambda orders, cutoff: np.full((len(orders), 2), cutoff - 1)
 
 
 class SpoiltByGaps(GaussianCMI):

@@ -128,3 +128,14 @@ def test_channels_follow_into_the_graph_and_the_table_of_atoms():
     assert atoms.area.tolist() == 4 * ["V1"] + 4 * ["MT"]
     first = atoms.loc[0, ["atom", "unit", "channel_atom", "channel_unit"]]
     assert first.tolist() == ["unq_s1", "bits", 1, 7]
+
+
+def test_comparisons_and_courses_keep_apart_the_lags_of_the_same_sources():
+    settings = FAST | {"lags_pid": [[1, 1], [1, 2]]}
+    analysis, pairs = idyn.BivariatePID(), {"targets": [0, 0], "sources": [[1, 2], [1, 2]]}
+    compared = idyn.compare(analysis, settings, noisy_gate(6), noisy_gate(6, 1), **pairs)
+    course = idyn.over_time(analysis, settings, noisy_gate(6), window=100, step=100, **pairs)
+    for results in (compared, course):
+        arrays = results.to_xarray()
+        assert arrays.lags.values.tolist() == ["1, 1", "1, 2"]
+        assert np.count_nonzero(np.isfinite(arrays.value)) == len(results)

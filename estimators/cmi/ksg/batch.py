@@ -54,8 +54,8 @@ class Batch:
         if not n_z_axes:
             self._table, self._sections = sorted_table(self._candidates)
 
-    def estimates(self, orders: Array, bar: float = -np.inf) -> Array:
-        """The estimates as (orders, candidates). Those clearly below `bar` may be rough."""
+    def estimates(self, orders: Array, cutoff: float = -np.inf) -> Array:
+        """The estimates as (orders, candidates). Those clearly below `cutoff` may be rough."""
         orders, n_points = np.ascontiguousarray(orders, np.int32), self._n_points
         n_estimates = len(orders) * len(self._candidates)
         n_chunks = -(-n_estimates * n_points // _VALUES_AT_ONCE)
@@ -63,7 +63,7 @@ class Batch:
         sums, points = functools.partial(self._sums, orders), _even_order(n_points)[:n_points]
         starts = range(0, n_estimates, step)
         chunks = (np.arange(start, min(start + step, n_estimates)) for start in starts)
-        means = [screened_means(sums, chunk, points, bar, self._method.k) for chunk in chunks]
+        means = [screened_means(sums, chunk, points, cutoff, self._method.k) for chunk in chunks]
         return np.concatenate(means).reshape(len(orders), -1)
 
     def _sums(self, orders: Array, estimates: Array, points: Array) -> Array:

@@ -43,7 +43,7 @@ def report_command() -> Command:
         output.check_pages(pages, run.overwrite)
         table_files = [output.tagged(path, topic) for path in tables for topic in known]
         output.check_outputs(table_files, run.overwrite)
-        output.spare_recordings([*pages, *table_files], files)
+        output.spare_recordings([*pages, *table_files], run.inputs(files))
         run = dataclasses.replace(run, outputs=[])
         try:
             if saved := saved_results(files):

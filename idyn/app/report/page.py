@@ -110,7 +110,11 @@ def _methods(sections: Sequence[Section]) -> tuple[list[str], list[str]]:
 
 def _settings(results: Results[Any]) -> dict[str, str]:
     """The plan, without the keys that change no result."""
-    hidden = results.settings._inert() - {"fdr_correction", "alpha_fdr", "fdr_constant"}
+    hidden = results.settings._keys_without_effect() - {
+        "fdr_correction",
+        "alpha_fdr",
+        "fdr_constant",
+    }
     plan = results.plan.items()
     return {key: shown(value) for key, value in plan if value is not None and key not in hidden}
 

@@ -31,7 +31,7 @@ class WrappedAnalysis(Generic[Res]):
     @idtxl_errors()
     def resume_checkpoint(self, file_path: PathLike) -> tuple[Any, dict[str, Any], list[int], Any]:
         """The data, settings, targets and sources with which `analyse_network` continues the run."""
-        settings, data, tasks, _ = Checkpoint(file_path).recall(self._native.__name__)
+        settings, data, tasks, _ = Checkpoint(file_path).stored_call(self._native.__name__)
         sources = [self._sources_of(task, data) for task in tasks]
         return data, settings, [task.process for task in tasks], sources
 

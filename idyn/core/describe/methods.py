@@ -69,10 +69,10 @@ def departures(settings: Settings) -> str:
     """The settings that one must give to repeat the run. What follows from them is left out."""
     stated = {key: value for key, (_, value) in differences({}, settings, ("seed",)).items()}
     values, defaults = settings.to_dict(), settings._field_defaults()
-    for key in settings._automatic():
+    for key in settings._auto_values():
         if key != settings.estimator_key and is_auto(defaults[key]):
             others = settings.model_copy(update=defaults | stated | {key: AUTO})
-            if others._automatic()[key] == values[key]:
+            if others._auto_values()[key] == values[key]:
                 stated.pop(key, None)
             else:
                 stated[key] = values[key]

@@ -9,7 +9,7 @@ S = TypeVar("S", bound=SelectionSettings)
 
 
 def with_estimator(settings: S, name: str) -> S:
-    """The settings with this estimator, unless they configure the nearest-neighbour one."""
+    """The settings with this estimator, or with KSG if the user gave one of KSG's settings."""
     for_ksg = estimator_class("KraskovCMI").settings_class._field_defaults()
     accepted = estimator_class(name).settings_class.model_fields
     given = dict(settings.estimator_settings)

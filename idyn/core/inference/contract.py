@@ -119,10 +119,10 @@ class CMIEstimator(Estimator, abc.ABC):
             candidates, var2, conditional, times: As for `estimate_surrogates`.
 
         Returns:
-            A function of `orders` and a bar that gives the estimates. In place of one that is below
-            the bar, any number below it will do. The bar is -inf where all are needed.
+            A function of `orders` and a cutoff that gives the estimates. In place of one that is below
+            the cutoff, any number below it will do. The cutoff is -inf where all are needed.
         """
-        return lambda orders, bar: self.estimate_surrogates(
+        return lambda orders, cutoff: self.estimate_surrogates(
             candidates, var2, conditional, times, orders
         )
 

@@ -17,11 +17,11 @@ from .sequential import ROUNDING
 
 #: This bounds the time of one test, and is enough for some 5,000 tests at an FDR of 5 %.
 _MOST_SURROGATES = 2_000_000
-#: A test may stop once so many surrogates reach the data: they give its p-value to within a third.
+#: A test may stop after this number of exceedances: they give its p-value to within a third.
 _ENOUGH_EXCEEDANCES = 12
-#: A test is repeated only if that gives it this many times the surrogates that it had.
+#: A test is repeated only if that multiplies its surrogates by at least this factor.
 _LEAST_GAIN = 1.5
-#: A test with this many times fewer surrogates than were asked for has no more distinct ones.
+#: A test whose smallest p-value stays this factor above 1 / n_perm has run out of distinct surrogates.
 _EXHAUSTED = 2.5
 
 
@@ -38,19 +38,22 @@ def refine(
     refined: dict[Any, Refined] = {}
     if not (tested and settings.fdr_correction and settings.adaptive_tests):
         return refined
-    step = strictest_level(len(tested), settings.alpha_fdr, settings.fdr_constant)
-    can_gain = np.array([record.significant and record.p_floor > 0 for record in tested])
-    while can_gain.any():
+    smallest_level = strictest_level(len(tested), settings.alpha_fdr, settings.fdr_constant)
+    can_retest = np.array([record.significant and record.p_floor > 0 for record in tested])
+    while can_retest.any():
         finest: list[R | Refined] = [refined.get(record.key, record) for record in tested]
         p_values, floors = np.array([(test.p_value, test.p_floor) for test in finest]).T
         lowest, highest = _plausible_range(p_values, floors)
-        lowest = np.where(can_gain, lowest, p_values)
-        level_now, best_level = _passing_level(p_values, step), _passing_level(lowest, step)
+        lowest = np.where(can_retest, lowest, p_values)
+        level_now, best_level = (
+            _passing_level(p_values, smallest_level),
+            _passing_level(lowest, smallest_level),
+        )
         # Twice the fewest that can pass, so that one surrogate may exceed the data by chance.
-        n_perm = min(_rounded_up(2 / max(best_level, step)), _MOST_SURROGATES)
+        n_perm = min(_rounded_up(2 / max(best_level, smallest_level)), _MOST_SURROGATES)
         # A test that passes by luck is repeated too, lest only the unlucky get a second chance.
         undecided = np.flatnonzero(
-            can_gain
+            can_retest
             & (lowest <= best_level)
             & (highest > level_now * (1 + ROUNDING))
             & (n_perm * floors > _LEAST_GAIN)
@@ -62,7 +65,7 @@ def refine(
             new = retested.get(tested[index].key, Refined(math.nan, math.nan))
             if is_finer := new.p_floor < floors[index] and not math.isnan(new.p_value):
                 refined[tested[index].key] = new
-            can_gain[index] = is_finer and new.p_floor * n_perm < _EXHAUSTED
+            can_retest[index] = is_finer and new.p_floor * n_perm < _EXHAUSTED
     return refined
 
 
@@ -76,9 +79,9 @@ def _plausible_range(p_values: Array, floors: Array) -> tuple[Array, Array]:
     return p_values * low / (exceedances + 1), p_values * high / (exceedances + 1)
 
 
-def _passing_level(p_values: Array, step: float) -> float:
+def _passing_level(p_values: Array, smallest_level: float) -> float:
     """The level up to which these p-values pass the correction."""
-    levels = step * np.arange(1, len(p_values) + 1)
+    levels = smallest_level * np.arange(1, len(p_values) + 1)
     return float(levels[np.sort(p_values) <= levels * (1 + ROUNDING)].max(initial=0))
 
 

@@ -11,26 +11,30 @@ import numpy as np
 from ..base.arrays import Array
 from .contract import NullSampler
 from .level import Level
-from .nulls.reordered import EXACT, Reordered, draw_from
+from .nulls.reordered import NO_CUTOFF, Reordered, draw_from
 from .sequential import Verdict, is_significant, p_value, p_value_of_best, permutation_test, reaches
 
-#: The surrogates that give a null's mean and spread to about a tenth of that spread; and the
-#: further ones for a fitted p-value near the level. With the data, both fill whole vectors.
-_PILOT_SURROGATES, _FURTHER_SURROGATES = 47, 271
-#: Estimators other than KSG have a null per source, and so many pilot surrogates for each.
+#: A pilot of this size gives a null's mean and spread to about a tenth of that spread. With the
+#: observed value, this count and the next are multiples of the SIMD width.
+_PILOT_SURROGATES = 47
+#: The surrogates that are added where a fitted p-value is near the level.
+_FURTHER_SURROGATES = 271
+#: Estimators other than KSG have a null per source. This is the size of each one's pilot.
 _PILOTS_PER_SOURCE = 32
-#: A source's variance, estimated from so few, is not believed below this share of the pooled one.
+#: A source's variance comes from few surrogates, so it counts as at least this share of the pooled one.
 _LEAST_VARIANCE = 0.1
 #: Between these p-values, a tail that is fitted to the pilot surrogates is too rough to decide.
 _CLEARLY_SMALL, _CLEARLY_LARGE = 1e-5, 0.35
 #: In standard deviations of the null: an effect that no choice of rows or surrogates would undo.
-BEYOND_DOUBT = 8
-#: Short of that, so many candidates get a fitted tail. One below these scores could not pass: among
-#: all candidates, and among those of its own source.
-_MOST_CONTENDERS, _CONTENDS, _CONTENDS_IN_SOURCE = 3, 2.5, 2
-#: A squared normal value of this weight, in standard deviations, gives the null of KSG its measured
-#: skewness of 0.1.
-_SKEWED = 0.23
+CLEAR_EFFECT = 8
+#: Without a clear effect, the largest number of candidates that get a fitted tail.
+_MOST_CONTENDERS = 3
+#: In standard deviations: below these, a candidate could not pass among all candidates, or among the
+#: lags of its source.
+_LEAST_SCORE, _LEAST_SCORE_IN_SOURCE = 2.5, 2
+#: KSG's null is modelled as a normal value plus a chi-squared one. This weight of the latter, in
+#: standard deviations, gives the measured skewness of 0.1.
+_CHI2_WEIGHT = 0.23
 
 
 class Round(NamedTuple):
@@ -83,40 +87,40 @@ def by_permutation(
     rng: np.random.Generator,
     pilot: Pilot | None,
     *,
-    races: bool = False,
+    allows_cutoff: bool = False,
     **options: Any,
 ) -> Round:
     """The permutation test on the maximum over the candidates (Westfall and Young 1993).
 
     Args:
         pilot: It puts candidates of several sources on one scale. Without it, they share one.
-        races: Whether the estimator may leave a surrogate unfinished that stays far below the data.
-            It does so while none has reached them. The verdict of a pass then lacks its surrogates.
+        allows_cutoff: Whether the estimator may leave a surrogate unfinished that stays far below the data.
+            It does so until one reaches them. The verdict of a pass then lacks its surrogates.
         options: Those of `permutation_test`.
     """
-    unused_rng = copy.deepcopy(rng) if races else rng
-    bar, may_race, has_raced = EXACT, races, False
+    rng_at_start = copy.deepcopy(rng) if allows_cutoff else rng
+    cutoff, may_cut_off, used_cutoff = NO_CUTOFF, allows_cutoff, False
 
     def draw(count: int) -> tuple[float, Array]:
-        nonlocal bar, may_race, has_raced
-        has_raced |= bar != EXACT
-        draws = draw_from(null, count, rng, bar)
+        nonlocal cutoff, may_cut_off, used_cutoff
+        used_cutoff |= cutoff != NO_CUTOFF
+        draws = draw_from(null, count, rng, cutoff)
         if pilot:
             return pilot.scores(null.observed).max(), pilot.scores(draws).max(axis=1)
         observed, largest = null.observed.max(), draws.max(axis=1)
-        may_race = may_race and not reaches(largest, observed).any()
-        bar = float(observed) if may_race else EXACT
+        may_cut_off = may_cut_off and not reaches(largest, observed).any()
+        cutoff = float(observed) if may_cut_off else NO_CUTOFF
         return observed, largest
 
     verdict = permutation_test(draw, *level, **options)
-    if has_raced and not verdict.significant:
-        return by_permutation(null, level, unused_rng, pilot, **options)
+    if used_cutoff and not verdict.significant:  # its p-value needs exact surrogates
+        return by_permutation(null, level, rng_at_start, pilot, **options)
     evidence = pilot.scores(null.observed) if pilot else null.observed
     strength = null.observed - pilot.means if pilot else getattr(null, "estimates", evidence)
     maxima, p_values = np.asarray(verdict.null_distribution), np.ones(len(evidence))
     tested = np.flatnonzero(evidence >= min(np.median(maxima), evidence.max()))
     p_values[tested] = p_value(evidence[tested], maxima[:, None])
-    if has_raced:
+    if used_cutoff:
         verdict = dataclasses.replace(verdict, null_distribution=None)
     return Round(_strongest(p_values, strength, level), verdict, evidence, strength, p_values)
 
@@ -176,11 +180,11 @@ def _contenders(evidence: Array, strength: Array, sources: Array | None) -> Sequ
     best = int(np.argmax(reaches(strength, strength.max())))
     order = np.argsort(-evidence, kind="stable")
     if sources is None:
-        others = order[: _MOST_CONTENDERS if evidence[best] < BEYOND_DOUBT else 0]
-        others = others[evidence[others] > _CONTENDS]
+        others = order[: _MOST_CONTENDERS if evidence[best] < CLEAR_EFFECT else 0]
+        others = others[evidence[others] > _LEAST_SCORE]
     else:
         others = order[np.unique(sources[order], return_index=True)[1]]
-        others = others[evidence[others] > _CONTENDS_IN_SOURCE]
+        others = others[evidence[others] > _LEAST_SCORE_IN_SOURCE]
     return [best, *others[others != best].tolist()]
 
 
@@ -199,7 +203,7 @@ def _fitted_p_value(
         return p_value_of_best(fdtrc(1, size / 2, max(ratio, 0)), n_candidates)
     # A normal value plus a squared one, integrated over the latter.
     spread, normal = math.sqrt(variance * (1 + 1 / size)), np.arange(0.05, 9, 0.1)
-    squared = max(_SKEWED * spread, by_chance) * (normal**2 - 1)
-    scores = (mean + squared - observed) / (spread * math.sqrt(1 - 2 * _SKEWED**2))
+    squared = max(_CHI2_WEIGHT * spread, by_chance) * (normal**2 - 1)
+    scores = (mean + squared - observed) / (spread * math.sqrt(1 - 2 * _CHI2_WEIGHT**2))
     p_alone = np.average(stdtr(size - 1, scores), weights=np.exp(-(normal**2) / 2))
     return p_value_of_best(float(p_alone), n_candidates)

@@ -14,7 +14,10 @@ Weakest = Callable[[Variables, Variables, Level], tuple[Variable, Verdict]]
 
 
 class Selection(NamedTuple):
-    """Variables in the order of their selection, and the test that accounts for choosing any."""
+    """Variables in the order of their selection, and the first inclusion test.
+
+    If pruning has removed them all, the verdict is that of the last pruning test.
+    """
 
     variables: list[Variable]
     verdict: Verdict

@@ -1,4 +1,8 @@
-"""The permutation test: p-values that count ties against significance, and when to stop drawing."""
+"""The permutation test: p-values that count ties against significance, and when to stop drawing.
+
+An exceedance is a surrogate that reaches the observed value. A decision is a test of which only a yes
+or a no is wanted, and no p-value.
+"""
 
 import dataclasses
 import math
@@ -14,15 +18,15 @@ from ..base.workers import check_stop
 ROUNDING = 1e-9
 #: The rounding error of a statistic that should be 0.
 _ZERO = 1e-13
-#: With the observed value, these first batches fill a whole number of the processor's vectors.
+#: With the observed value, the size of these first batches is a multiple of the SIMD width.
 _FIRST_BATCH, _FIRST_BATCH_OF_DECISION = 63, 15
 #: A decision is "yes" after 3.2 / alpha surrogates that all stay below the data. A true p-value
 #: above alpha gives such a run with a probability of at most exp(-3.2), or 4 %.
-_CLEAN_RUN = 3.2
-#: A decision is "no" once a true p-value of alpha would give so many exceedances this rarely.
-_HOPELESS = 2e-3
-#: An early "yes" is paid for by allowing one exceedance less. That costs little power only where
-#: at least so many are allowed.
+_EARLY_PASS_FACTOR = 3.2
+#: A decision is "no" once its exceedances have less than this probability at a p-value of alpha.
+_EARLY_FAIL_RISK = 2e-3
+#: To keep its level despite the early "yes", a test allows one exceedance fewer. That costs little
+#: power only where at least this number is allowed.
 _FEWEST_EXCEEDANCES = 10
 
 
@@ -111,7 +115,7 @@ def permutation_test(
     if n_perm == 0:
         return Verdict()
     # With so many exceedances, the test cannot become significant.
-    too_many = math.floor(alpha * (n_perm + 1) * (1 + ROUNDING)) if stop_early else n_perm + 1
+    too_many = max(1, math.floor((alpha if stop_early else 1) * (n_perm + 1) * (1 + ROUNDING)))
     size = first_batch if stop_early else n_perm
     if decides := decision_only and stop_early and too_many >= _FEWEST_EXCEEDANCES:
         too_many, size = too_many - 1, _FIRST_BATCH_OF_DECISION
@@ -125,17 +129,21 @@ def permutation_test(
         drawn, exceedances = drawn + len(batches[-1]), min(too_many, int(running[-1]))
         if decides and _is_clear(exceedances, drawn, alpha):
             break
-        size = drawn + 1 if decides else 2 * size + 1 if exceedances else n_perm
+        if decides:
+            size = drawn + 1
+        elif exceedances:
+            size = 2 * size + 1
+        else:
+            size = n_perm
     p = (1 + exceedances) / (1 + drawn)
-    if exceedances == too_many:
+    if exceedances == too_many:  # it stopped as a failure, and must not read as a pass
         p = max(p, alpha * (1 + 1000 * ROUNDING))
     return Verdict(p, 1 / (1 + n_perm), is_significant(p, alpha), np.concatenate(batches))
 
 
 def _is_clear(exceedances: int, drawn: int, alpha: float) -> bool:
     if not exceedances:
-        return drawn >= max(_FIRST_BATCH, math.ceil(_CLEAN_RUN / alpha) - 1)
-    fewer = sum(
-        math.comb(drawn, k) * alpha**k * (1 - alpha) ** (drawn - k) for k in range(exceedances)
-    )
-    return 1 - fewer < _HOPELESS
+        return drawn >= max(_FIRST_BATCH, math.ceil(_EARLY_PASS_FACTOR / alpha) - 1)
+    from scipy.special import bdtrc
+
+    return bool(bdtrc(exceedances - 1, drawn, alpha) < _EARLY_FAIL_RISK)

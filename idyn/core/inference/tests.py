@@ -12,21 +12,23 @@ from .level import Level
 from .nulls.choice import Nulls
 from .nulls.gaussian import SignFlips
 from .nulls.reordered import Reordered
-from .rounds import BEYOND_DOUBT, Pilot, Round, by_fitted_tails, by_permutation
+from .rounds import CLEAR_EFFECT, Pilot, Round, by_fitted_tails, by_permutation
 from .sequential import Verdict
 from .variables.rows import Rows, Variable, Variables
 
 #: What is tested: the best of the variables; that and the best of each process; the one that adds
 #: least to the others; or all variables together.
 Statistic = Literal["best", "best of each source", "weakest", "together"]
-#: KSG's time grows almost with the square of the rows, so it tries so many first.
+#: KSG's time grows almost with the square of the rows, so it tries these numbers of rows first.
 _FEWER_ROWS = (1500, 6000)
-#: From so many variables in the condition, KSG's search tree no longer saves time.
+#: From this number of variables in the condition, KSG's search tree no longer saves time.
 WIDE_CONDITION = 5
-#: A batch holds at most so many values, or 64 MB of row orders; and between 16 and 512 surrogates.
-_VALUES_AT_ONCE, _BATCHES = 2**24, (16, 512)
-#: KSG's surrogates are costly, and most failures show within so many.
-_FIRST_COSTLY_BATCH = 31
+#: The most values in a batch, which makes 64 MB of row orders.
+_VALUES_AT_ONCE = 2**24
+#: Batches of fewer surrogates leave vector lanes idle, and larger ones gain nothing.
+_BATCHES = (16, 512)
+#: KSG's surrogates are costly, and most tests that fail do so within this first batch.
+_FIRST_KSG_BATCH = 31
 
 
 def rows_for_a_decision(n_rows: float, is_wide: bool = False) -> int:
@@ -46,7 +48,8 @@ class Tests:
         nulls: The target, its rows, and the null distribution that suits each test.
         rng: Gives a generator for a purpose, as `Job.rng` does.
         retest: For the correction, the surrogates and the level that replace those of every test.
-        shows_passes: Whether the surrogates of a first round that passes are wanted.
+        keeps_surrogates: Whether the record keeps the first round's surrogates, so that it takes no
+            shortcut.
     """
 
     def __init__(
@@ -54,13 +57,16 @@ class Tests:
         nulls: Nulls,
         rng: Callable[..., np.random.Generator],
         retest: Level | None = None,
-        shows_passes: bool = True,
+        keeps_surrogates: bool = True,
     ) -> None:
-        self.nulls, self._rng, self._retest, self._shows_passes = nulls, rng, retest, shows_passes
-        self._is_costly, self._adapts = (
-            nulls.estimator.uses_neighbours,
-            nulls.settings.adaptive_tests,
+        self.nulls, self._rng, self._retest, self._keeps_surrogates = (
+            nulls,
+            rng,
+            retest,
+            keeps_surrogates,
         )
+        self._uses_neighbours = nulls.estimator.uses_neighbours
+        self._is_adaptive = nulls.settings.adaptive_tests
         self._last_inclusion: tuple[list[Variable], Level] | None = None
 
     def best(
@@ -74,12 +80,12 @@ class Tests:
             level,
             self._rng("include", len(selected)),
             decision_only=bool(selected),
-            shows_passes=self._shows_passes and not selected,
+            keeps_surrogates=self._keeps_surrogates and not selected,
         )
         return candidates[outcome.best], outcome.verdict
 
-    def spare_last_included(self, included: Variables, level: Level) -> None:
-        """Spare a costly estimator the test of the last of these in `weakest`, at the same level.
+    def exempt_last_included(self, included: Variables, level: Level) -> None:
+        """Let KSG, which is slow, skip the test of the last of these in `weakest` at the same level.
 
         That variable has beaten a maximum of surrogates, and so beats any minimum of them.
         """
@@ -89,15 +95,18 @@ class Tests:
         self, selected: Variables, given: Variables, level: Level
     ) -> tuple[Variable, Verdict]:
         """The variable that adds least to the others, tested against the minimum over all."""
-        is_spared = self._is_costly and self._last_inclusion == (list(selected), level)
-        if is_spared and len(selected) == 1:
+        is_exempt = self._uses_neighbours and self._last_inclusion == (list(selected), level)
+        if is_exempt and len(selected) == 1:
             return selected[0], Verdict(significant=True)
         rng = self._rng("prune", len(selected))
-        null, pilot, n_rows = self._null("weakest", selected, given, level, rng, True)
+        null, pilot, n_rows = self._null("weakest", selected, given, level, rng, decision_only=True)
         weakest = selected[null.weakest]  # type: ignore[attr-defined]
-        if is_spared and weakest == selected[-1]:
+        if is_exempt and weakest == selected[-1]:
             return weakest, Verdict(significant=True)
-        return weakest, self._permuted(null, level, rng, pilot, n_rows, True, False).verdict
+        outcome = self._permuted(
+            null, level, rng, pilot, n_rows, decision_only=True, keeps_surrogates=False
+        )
+        return weakest, outcome.verdict
 
     def together(self, variables: Variables, level: Level) -> Verdict:
         """The test of what all `variables` tell together."""
@@ -115,13 +124,13 @@ class Tests:
         rng: np.random.Generator,
         *,
         decision_only: bool = False,
-        shows_passes: bool = True,
+        keeps_surrogates: bool = True,
     ) -> Round:
         """Test what `variables` tell about the target beyond `given` and its conditionals.
 
         Args:
             decision_only: Whether the p-value goes unreported.
-            shows_passes: Whether the surrogates are wanted even if the test passes.
+            keeps_surrogates: Whether the verdict must have its surrogates, even if the test passes.
         """
         null, pilot, n_rows = self._null(statistic, variables, given, level, rng, decision_only)
         if pilot and self.nulls.fits_tails and isinstance(null, Reordered):
@@ -131,7 +140,7 @@ class Tests:
                 null, self._retest or level, rng, pilot, sources, by_chance
             ):
                 return fitted
-        return self._permuted(null, level, rng, pilot, n_rows, decision_only, shows_passes)
+        return self._permuted(null, level, rng, pilot, n_rows, decision_only, keeps_surrogates)
 
     def _null(
         self,
@@ -145,7 +154,7 @@ class Tests:
         """The null on the fewest rows that suffice, its pilot if one is needed, and those rows' number."""
         all_rows = self.nulls.rows(variables, given, statistic == "together")
         choices = [all_rows]
-        if self._is_costly and statistic != "best of each source":
+        if self._uses_neighbours and statistic != "best of each source":
             choices = list(self._rows_to_try(all_rows, level, len(given), decision_only))
         for rows in choices:
             if statistic == "weakest":
@@ -155,20 +164,20 @@ class Tests:
             needs_pilot = self.nulls.compares_sources and not isinstance(null, SignFlips)
             if rows is choices[-1] and not needs_pilot:
                 return null, None, len(rows)
-            pilot = Pilot.of(null, _sources(statistic, variables), rng, self._is_costly)
-            if pilot.scores(null.observed).max() > BEYOND_DOUBT:
+            pilot = Pilot.of(null, _sources(statistic, variables), rng, self._uses_neighbours)
+            if pilot.scores(null.observed).max() > CLEAR_EFFECT:
                 break
         return null, pilot if needs_pilot else None, len(rows)
 
     def _rows_to_try(
         self, rows: Rows, level: Level, n_given: int, decision_only: bool
     ) -> Iterator[Rows]:
-        """Growing subsets of the rows. Only the last is accepted whatever the effect's size."""
+        """Growing subsets of the rows. A test moves on to the next unless it sees a clear effect."""
         enough = len(rows)
         if self.nulls.fits_tails:
             n_given += len(self.nulls.conditionals)
             enough = rows_for_a_decision(len(rows), n_given >= WIDE_CONDITION)
-        elif decision_only and self._adapts:
+        elif decision_only and self._is_adaptive:
             enough = rows_for_a_decision(len(rows))
         for count in _FEWER_ROWS:
             if 2 * count <= enough and (fewer := self.nulls.thinned(rows, level, count)):
@@ -183,21 +192,21 @@ class Tests:
         pilot: Pilot | None,
         n_rows: int,
         decision_only: bool,
-        shows_passes: bool,
+        keeps_surrogates: bool,
     ) -> Round:
         level = self._retest or level
         if isinstance(null, SignFlips):
-            if not shows_passes and (certain := _certain_pass(null, level)):
-                return certain
+            if not keeps_surrogates and (passed := _pass_by_bound(null, level)):
+                return passed
             n_rows = 2 * len(null.observed)  # a flip holds a value per candidate, not per row
         options = {
             "largest_batch": int(np.clip(_VALUES_AT_ONCE // n_rows, *_BATCHES)),
-            "decision_only": decision_only and self._adapts,
+            "decision_only": decision_only and self._is_adaptive,
         }
-        if self._is_costly and not pilot:
-            options["first_batch"] = _FIRST_COSTLY_BATCH
-        races = self._is_costly and not (shows_passes or pilot)
-        return by_permutation(null, level, rng, pilot, races=races, **options)
+        if self._uses_neighbours and not pilot:
+            options["first_batch"] = _FIRST_KSG_BATCH
+        allows_cutoff = self._uses_neighbours and not (keeps_surrogates or pilot)
+        return by_permutation(null, level, rng, pilot, allows_cutoff=allows_cutoff, **options)
 
 
 def _sources(statistic: Statistic, variables: Variables) -> Array:
@@ -206,8 +215,8 @@ def _sources(statistic: Statistic, variables: Variables) -> Array:
     return np.unique(names if statistic.startswith("best") else names[:1], return_inverse=True)[1]
 
 
-def _certain_pass(null: SignFlips, level: Level) -> Round | None:
-    """The round, if the best candidate lies beyond what any surrogate would reach."""
+def _pass_by_bound(null: SignFlips, level: Level) -> Round | None:
+    """The round, if the best candidate lies beyond the bound that the surrogates almost surely keep."""
     passes, floor = null.observed > null.upper_bound(level.n_perm), 1 / (1 + level.n_perm)
     if not passes[best := int(np.argmax(null.estimates))]:
         return None

@@ -21,7 +21,7 @@ def differences(
     new = settings.to_dict()
     if old.keys() == new.keys() and all(_equal(old[key], new[key]) for key in old):
         return {}
-    defaults, skipped = settings._defaults(), settings._inert().union(ignored)
+    defaults, skipped = settings._defaults(), settings._keys_without_effect().union(ignored)
     pairs = {
         key: (old.get(key, default), new.get(key, default))
         for key in {**old, **new}

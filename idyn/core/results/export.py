@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ def export(results: Any, path: PathLike, overwrite: bool, table: Any) -> None:
     elif suffix == ".graphml":
         content = _as_graphml(results.to_networkx())
     elif suffix == ".nc":
-        content = bytes(results.to_xarray().to_netcdf(engine="scipy"))
+        content = _as_netcdf(results.to_xarray())
     else:
         raise FileError(
             f"The extension of {path} names no format. Use .graphml, .csv, .tsv or .nc; "
@@ -53,6 +54,8 @@ def as_dataset(
             values = column.reindex(cells).to_numpy()
         elif column.dtype.kind == "b":
             values = column.reindex(cells, fill_value=False).to_numpy()
+        elif pandas.api.types.infer_dtype(column) == "boolean":  # with missing values
+            values = column.astype(float).reindex(cells).to_numpy()
         else:
             values = column.reindex(cells).fillna("").to_numpy(str)
         variables[name] = list(axes), values.reshape([len(axis) for axis in axes.values()])
@@ -73,6 +76,21 @@ def as_csv(table: Any, delimiter: str) -> bytes:
     table = table.map(as_text).rename(columns=as_text)
     text = table.to_csv(index=False, sep=delimiter, lineterminator="\r\n")
     return text.encode(errors="backslashreplace")
+
+
+def _as_netcdf(arrays: Any) -> bytes:
+    """NetCDF 3, which has only 32-bit integers, and names in ASCII without spaces or slashes."""
+    for name, array in list(arrays.variables.items()):
+        if array.dtype.kind in "iu" and (abs(array) >= 2**31).any():
+            arrays[name] = array.astype(str)  # floats would round long ids
+        plain = re.sub(r"^\W|[^!-.0-~]", _code_point, name.replace(" ", "_"), flags=re.ASCII)
+        if plain != name:
+            arrays = arrays.rename({name: plain})
+    return bytes(arrays.to_netcdf(engine="scipy"))
+
+
+def _code_point(character: re.Match[str]) -> str:
+    return f"U+{ord(character[0]):04X}"
 
 
 def _as_graphml(graph: Any) -> bytes:

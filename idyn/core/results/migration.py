@@ -1,6 +1,6 @@
 """Settings as files of format 1 and 2 hold them, brought to today's form.
 
-Those releases chose some tests by whether a key had been typed. Their files list the typed keys.
+Those releases chose some tests by whether the user had given a key. Their files list those keys.
 """
 
 from collections.abc import Collection, Mapping
@@ -9,21 +9,21 @@ from typing import Any
 from ..settings.model import AUTO
 
 
-def migrated_settings(values: Mapping[str, Any], typed: Collection[str]) -> dict[str, Any]:
-    """The values that now run the same tests as `values` did with these keys typed."""
+def migrated_settings(values: Mapping[str, Any], explicit: Collection[str]) -> dict[str, Any]:
+    """The values that now run the same tests as `values` did where the user gave the `explicit` keys."""
     values = dict(values)
     if "analysis_settings" in values:
-        typed = values.pop("given_keys", ())
-        values["analysis_settings"] = migrated_settings(values["analysis_settings"], typed)
-    counts = [values.get(key) for key in typed if key.startswith("n_perm")]
+        explicit = values.pop("given_keys", ())
+        values["analysis_settings"] = migrated_settings(values["analysis_settings"], explicit)
+    counts = [values.get(key) for key in explicit if key.startswith("n_perm")]
     values["adaptive_tests"] = values.pop("adapts", all(count is None for count in counts))
-    if values.get("perm_type") == "random" and "perm_type" not in typed:
+    if values.get("perm_type") == "random" and "perm_type" not in explicit:
         values["perm_type"] = AUTO
     return values
 
 
-def typed_keys(call: Mapping[str, Any]) -> set[str]:
-    """The keys that the user typed, from the settings of a checkpoint's call."""
+def explicit_keys(call: Mapping[str, Any]) -> set[str]:
+    """The keys that the user gave, from the settings of a checkpoint's call."""
     if "analysis_settings" in call:
         return {*call["given_keys"], *call["analysis_settings"].get("estimator_settings", ())}
     return {*call, *call.get("estimator_settings", ())}

@@ -141,7 +141,10 @@ class Record:
         """The record's labels on the axes of `Results.to_xarray`."""
         if not self.source_names:
             return {"process": self.name}
-        return {"process": self.name, "source": ", ".join(map("+".join, self.source_names))}
+        labels = {"process": self.name, "source": ", ".join(map("+".join, self.source_names))}
+        # One target can have a record for the same sources at several lags.
+        lags = [str(option) for option in self.options if isinstance(option, int)]
+        return labels | {"lags": ", ".join(lags)} if lags else labels
 
     def _in_unit(self, unit: object) -> Self:
         """The record with its amounts of information in "bits" or "nats"."""

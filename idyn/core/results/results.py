@@ -199,7 +199,7 @@ class Results(Generic[R]):
             version=self.version,
             refined=refined,
         )
-        return combined._about_same(self, *others)
+        return combined._with_metadata_from(self, *others)
 
     def to_dataframe(self, fdr: bool = True) -> "pandas.DataFrame":
         """The results as a table.
@@ -320,7 +320,7 @@ class Results(Generic[R]):
     def _repr_html_(self) -> str:
         return table.as_html(self._heading(), self._corrected, self._footer())
 
-    def _about(self, data: Any) -> Self:
+    def _with_metadata_of(self, data: Any) -> Self:
         """Take the history and the channels of the recording that was analysed."""
         columns = data.channel_columns
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
@@ -328,7 +328,7 @@ class Results(Generic[R]):
         self.history = data.history
         return self
 
-    def _about_same(self, *sources: "Results[Any]") -> Self:
+    def _with_metadata_from(self, *sources: "Results[Any]") -> Self:
         """Take the channels of the results that these are made from, and their common history."""
         self._channels = {name: row for s in reversed(sources) for name, row in s._channels.items()}
         steps = sources[0].history

@@ -117,7 +117,7 @@ class Analysis(abc.ABC, Generic[S, Res]):
         from .checkpoint import Checkpoint
 
         path = Settings.model_fields["filename_ckp"].default if path is None else path
-        settings, data, tasks, network = Checkpoint(path).recall(type(self).__name__)
+        settings, data, tasks, network = Checkpoint(path).stored_call(type(self).__name__)
         return self.run(self.check(settings, data), data, tasks, network=network, client=client)
 
     # What a subclass defines.
@@ -130,7 +130,7 @@ class Analysis(abc.ABC, Generic[S, Res]):
             job: The task, with its data, settings and estimator.
 
         Returns:
-            Its record, less the fields that name it.
+            Its record. The run fills in `process` and `name`.
         """
 
     def adapt(self, settings: S, data: Recording) -> S:
@@ -267,7 +267,10 @@ class Analysis(abc.ABC, Generic[S, Res]):
     # The run.
 
     def check(self, settings: SettingsLike, data: Recording) -> S:
-        """Make the plan: decide what is "auto", and raise what is wrong for every process.
+        """Validate the settings, fill in each "auto", and raise what is wrong for every process.
+
+        First come the choices that follow from the data, then those that follow from other settings,
+        and last `adapt`. `results.plan` shows the outcome.
 
         Args:
             settings, data: As for `analyse_network`.
@@ -278,9 +281,9 @@ class Analysis(abc.ABC, Generic[S, Res]):
         request = validated(self.results_class.settings_class, settings)
         if not data.n_processes:
             raise DataError("The Data is empty. Fill it with set_data or generate_mute_data.")
-        resolved = with_bin_size(self._decide(request, data), data).resolved()
+        resolved = with_bin_size(self._chosen_for_data(request, data), data).resolved()
         adapted = self.adapt(resolved, data)
-        return (resolved if adapted is resolved else adapted.resolved())._from(request)
+        return (resolved if adapted is resolved else adapted.resolved())._remembering(request)
 
     def run(
         self,
@@ -339,12 +342,12 @@ class Analysis(abc.ABC, Generic[S, Res]):
         record = self._task_record()(status=status)
         return self._outcome(job, record, None if isinstance(error, CannotAnalyse) else error)
 
-    def _decide(self, settings: S, data: Recording) -> S:
+    def _chosen_for_data(self, settings: S, data: Recording) -> S:
         """The settings with a value for each "auto" that depends on the data."""
         return settings
 
     def _outcome(self, job: Job[S], record: Record, error: Exception | None = None) -> Outcome:
-        names, n_used = self._processes_behind(job, record), record.n_used
+        names, n_used = self._processes_used(job, record), record.n_used
         if record.status != "ok":
             notes = notes_on(job.data, names)
         else:
@@ -360,7 +363,7 @@ class Analysis(abc.ABC, Generic[S, Res]):
         """The results' records, from those of the tasks."""
         return records
 
-    def _processes_behind(self, job: Job[S], record: Any) -> Sequence[str]:
+    def _processes_used(self, job: Job[S], record: Any) -> Sequence[str]:
         """Those whose flaws the record must mention."""
         return self.inputs(job.settings, job.data, job.task)
 

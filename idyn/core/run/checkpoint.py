@@ -27,15 +27,17 @@ from ..recording.checkpoint_copy import (
 )
 from ..results.archive import MALFORMED, as_json, damaged, read_archive, write_archive
 from ..results.differences import differences, in_words
-from ..results.migration import migrated_settings, typed_keys
+from ..results.migration import explicit_keys, migrated_settings
 from ..results.record import Record, RecordKey
 from ..results.stored import fits, restored_record
 from ..settings.common import RUN_KEYS, Settings
 from .job import Job, Recording, S, Task
 
 _KIND = "checkpoint"
+#: Marks the calls whose settings need no migration.
+_CALL_FORMAT = 3
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-#: In seconds. A younger draft may belong to another job that is still writing it.
+#: In seconds. A younger temporary file may belong to another job that is still writing it.
 _ABANDONED_AFTER = 24 * 3600
 
 
@@ -46,8 +48,9 @@ class Checkpoint:
         text = str(Path(path).expanduser().absolute())
         self.folder = Path(text if text.endswith(".ckp") else f"{text}.ckp")
         self._header = self.folder / "run.h5"
-        #: Stands for the run's analysis, data and settings, and is part of its files' names.
-        self._stamp = ""
+        #: Stands for the run's analysis, data and settings, and is part of its files' names. The header
+        #: has it as "stamp".
+        self._run_id = ""
         self._lock = threading.Lock()
         self._unwritten: dict[Path, Any] = {}  # the header first
         self._data: Recording | None = None  # until it is written
@@ -74,14 +77,18 @@ class Checkpoint:
             "settings": {key: value for key, value in values.items() if key not in RUN_KEYS},
             "data": fingerprint_of(data),
         }
-        adopted: dict[str, Any] = {}
+        old_defaults: dict[str, Any] = {}
         if self._header.exists() or self.folder.is_file():
-            adopted = self._join(header, settings, data)
+            old_defaults = self._join(header, settings, data)
         else:
-            self._stamp, requested = _digest(header), sorted(settings._requested_keys())
-            self._unwritten[self._header] = header | {"stamp": self._stamp, "requested": requested}
-        call = {"tasks": list(map(dataclasses.astuple, tasks)), "network": network, "format": 3}
-        path = self.folder / "calls" / f"{self._stamp}-{_digest(call)}.h5"
+            self._run_id, requested = _digest(header), sorted(settings._explicit_keys())
+            self._unwritten[self._header] = header | {"stamp": self._run_id, "requested": requested}
+        call = {
+            "tasks": list(map(dataclasses.astuple, tasks)),
+            "network": network,
+            "format": _CALL_FORMAT,
+        }
+        path = self.folder / "calls" / f"{self._run_id}-{_digest(call)}.h5"
         self._unwritten[path] = call | {"settings": settings._as_call(), "time": time.time()}
         self._n_tasks, self._data = len(tasks), data
         try:
@@ -91,9 +98,9 @@ class Checkpoint:
                 raise
             self._write_error = _reason(error)
         self._write_data()
-        self._remove_abandoned_drafts()
+        self._remove_abandoned_files()
         self.warn_once()
-        return settings._with_stored(adopted) if adopted else settings
+        return settings._with_unchecked(old_defaults) if old_defaults else settings
 
     def finished(
         self, tasks: Sequence[Task], record_class: type[Record]
@@ -158,7 +165,7 @@ class Checkpoint:
             return not self._unwritten
 
     def warn_once(self) -> None:
-        """Tell the user if writing has failed. Threads that write leave this to the caller's."""
+        """Tell the user if writing has failed. Call it only from the thread that started the run."""
         if self._write_error and not self._warned:
             self._warned = True
             warn(
@@ -182,7 +189,7 @@ class Checkpoint:
                 f"{self._write_error}. The same call continues from it; resume_checkpoint cannot."
             )
 
-    def recall(self, analysis: str) -> tuple[dict[str, Any], Recording, list[Task], bool]:
+    def stored_call(self, analysis: str) -> tuple[dict[str, Any], Recording, list[Task], bool]:
         """The latest settings, the data, the tasks of all calls, and whether they are a network."""
         header = self._read_header()
         if header["analysis"] != analysis:
@@ -225,11 +232,11 @@ class Checkpoint:
 
     @property
     def _data_file(self) -> Path:
-        return self.folder / f"data-{self._stamp}.h5"
+        return self.folder / f"data-{self._run_id}.h5"
 
     def _file(self, folder: str, key: Any) -> Path:
-        # With the stamp in the name, not even runs that race to start one folder can mix.
-        return self.folder / folder / f"{_digest([self._stamp, key])}.h5"
+        # With the run's id in the name, not even runs that race to start one folder can mix.
+        return self.folder / folder / f"{_digest([self._run_id, key])}.h5"
 
     def _read_header(self) -> dict[str, Any]:
         if self.folder.is_file():
@@ -245,13 +252,13 @@ class Checkpoint:
         header = read_archive(self._header, _KIND)
         if not str(header.get("stamp")).isalnum():
             raise damaged(self._header, _KIND, ValueError("it has no stamp"))
-        self._stamp = header["stamp"]
+        self._run_id = header["stamp"]
         return header
 
     def _join(self, new: Mapping[str, Any], settings: Settings, data: Recording) -> dict[str, Any]:
         """Refuse another run's checkpoint. Else return the earlier defaults that it ran under."""
         old = self._read_header()
-        mismatches, adopted = {}, {}
+        mismatches, old_defaults = {}, {}
         if old["analysis"] != new["analysis"]:
             mismatches["another analysis"] = f"it is from {old['analysis']}, not {new['analysis']}"
         else:
@@ -259,8 +266,8 @@ class Checkpoint:
             changed = differences(values, settings)
             # What neither run asked for differs only because a release has changed its default.
             both = values.keys() & new["settings"].keys()
-            for key in sorted(changed.keys() & both - requested - settings._requested_keys()):
-                adopted[key] = changed.pop(key)[0]
+            for key in sorted(changed.keys() & both - requested - settings._explicit_keys()):
+                old_defaults[key] = changed.pop(key)[0]
             mismatches["other data"] = differing_data(old["data"], data, new["data"])
             mismatches["other settings"] = in_words(changed)
         if mismatches := {what: how for what, how in mismatches.items() if how}:
@@ -269,14 +276,16 @@ class Checkpoint:
                 f"{' and '.join(mismatches)} ({'; '.join(mismatches.values())}). Choose another "
                 "filename_ckp (--checkpoint), or delete the folder to start anew."
             )
-        if old["version"] != VERSION or adopted:
-            now = f", and this is {VERSION}" * (old["version"] != VERSION)
-            kept = f", and the rest runs under its defaults {adopted!r}" * bool(adopted)
+        if old["version"] != VERSION or old_defaults:
+            now = f", and this is {VERSION}" if old["version"] != VERSION else ""
+            kept = (
+                f", and the rest runs under its defaults {old_defaults!r}" if old_defaults else ""
+            )
             warn(
                 f"The checkpoint {self.folder} is from idyn {old['version']}{now}. Its finished "
                 f"results are kept{kept}; delete it to compute them anew."
             )
-        return adopted
+        return old_defaults
 
     def _stored_settings(self, header: Mapping[str, Any]) -> tuple[dict[str, Any], set[str]]:
         """The settings that the checkpoint was started with, and the keys that were asked for."""
@@ -285,11 +294,11 @@ class Checkpoint:
         calls = [
             call for call in map(_read_if_intact, self._calls()) if call and "format" not in call
         ]
-        typed = {key for call in calls for key in typed_keys(call["settings"])}
-        return migrated_settings(header["settings"], typed), typed
+        explicit = {key for call in calls for key in explicit_keys(call["settings"])}
+        return migrated_settings(header["settings"], explicit), explicit
 
     def _calls(self) -> list[Path]:
-        return sorted((self.folder / "calls").glob(f"{self._stamp}-*.h5"))
+        return sorted((self.folder / "calls").glob(f"{self._run_id}-*.h5"))
 
     def _write(self, path: Path, content: Any) -> None:
         try:
@@ -327,12 +336,12 @@ class Checkpoint:
         if self._data_file.exists() or self._try_write(self._data_file, values_of(self._data)):
             self._data = None
 
-    def _remove_abandoned_drafts(self) -> None:
-        """A run that was killed while it copied the data leaves a draft of that size."""
+    def _remove_abandoned_files(self) -> None:
+        """A run that was killed while it copied the data leaves a temporary file of that size."""
         with contextlib.suppress(OSError):
-            for draft in self.folder.glob(".*.part"):
-                if time.time() - draft.stat().st_mtime > _ABANDONED_AFTER:
-                    draft.unlink()
+            for path in self.folder.glob(".*.part"):
+                if time.time() - path.stat().st_mtime > _ABANDONED_AFTER:
+                    path.unlink()
 
 
 def _reason(error: Exception) -> str:

@@ -21,7 +21,7 @@ def notes_on_inputs(job: Job[Any], names: Sequence[str]) -> list[Note]:
             notes += data.store.select(data.indices(names)).notes_on_step(
                 getattr(settings, key), key
             )
-    elif hasattr(settings, "mask_beyond") and not _sees_labels(job):
+    elif hasattr(settings, "mask_beyond") and not _ignores_magnitudes(job):
         masked = job.sampled(*names)
         for name in dict.fromkeys(names):
             if outliers := outliers_in(masked.series(name)):
@@ -48,7 +48,7 @@ def amount_observed(job: Job[Any], names: Sequence[str]) -> int:
     return int(np.count_nonzero(~np.isnan(sum(data.series(name) for name in names))))
 
 
-def _sees_labels(job: Job[Any]) -> bool:
+def _ignores_magnitudes(job: Job[Any]) -> bool:
     """Whether the estimator only tells values apart, however far they lie from each other."""
     discrete = not getattr(job.estimator, "continuous", True)
     return discrete and job.settings.estimator_settings.get("discretise_method") != "equal"

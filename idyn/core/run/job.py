@@ -68,7 +68,8 @@ class Job(Generic[S]):
     estimator: Any
     #: The names of all processes of the whole recording, in the order of their indices.
     all_names: tuple[str, ...]
-    #: What `save_state` last got in an interrupted run of this task, else None.
+    #: What `save_state` last got in an interrupted run of this task, else None. Between a run
+    #: and `Analysis.attempt` it may also be a `Retest`, which `analyse` never sees.
     state: Any = None
     #: Puts a half-way state into the checkpoint, if there is one.
     save_state: Callable[[Any], None] = lambda state: None

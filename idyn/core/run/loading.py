@@ -102,7 +102,7 @@ def _settings(model: type[Settings], content: Mapping[str, Any]) -> Settings:
     if "given" not in content:
         return restored_settings(model, content["settings"])
     settings = restored_settings(model, migrated_settings(content["settings"], content["given"]))
-    return settings._with_stored({})  # which also completes the settings of an inner analysis
+    return settings._with_unchecked({})  # which also completes the settings of an inner analysis
 
 
 def _restored(content: Mapping[str, Any]) -> tuple[type[Results[Any]], list[Record]]:

@@ -48,7 +48,7 @@ class NestedSettings(Settings):
         common = {key: getattr(test, key) for key in COMMON_KEYS}
         return cls(
             **common, analysis=analysis, analysis_settings=dict(vars(inner)), **values
-        )._from(inner._request)
+        )._remembering(inner._request)
 
     @classmethod
     def split(cls, given: Any) -> tuple[Any, dict[str, Any]]:
@@ -79,20 +79,20 @@ class NestedSettings(Settings):
     def _defaults(self) -> dict[str, Any]:
         return self._inner()._defaults() | super()._defaults()
 
-    def _inert(self) -> frozenset[str]:
-        return self._inner()._inert()
+    def _keys_without_effect(self) -> frozenset[str]:
+        return self._inner()._keys_without_effect()
 
-    def _requested_keys(self) -> set[str]:
+    def _explicit_keys(self) -> set[str]:
         is_direct = self._request is not None and not isinstance(self._request, NestedSettings)
         inner: Any = self._request if is_direct else self._inner()
-        return inner._requested_keys() | self._outer_keys()
+        return inner._explicit_keys() | self._outer_keys()
 
     def _as_call(self) -> dict[str, Any]:
         return self._changed()
 
-    def _with_stored(self, stored: Mapping[str, Any]) -> Self:
+    def _with_unchecked(self, stored: Mapping[str, Any]) -> Self:
         values = {key: stored[key] for key in stored if key in COMMON_KEYS}
-        values["analysis_settings"] = dict(vars(self._inner()._with_stored(stored)))
+        values["analysis_settings"] = dict(vars(self._inner()._with_unchecked(stored)))
         return self.model_copy(update=values)
 
 

@@ -8,14 +8,13 @@ from ..base.errors import SettingsError
 from ..recording.spikes import SpikeData
 from ..results.stored import CodeName
 from ..settings.common import BinningSettings, Settings
+from ..settings.model import SCALAR_TYPES
 from .job import Recording, S
-
-_SCALAR_TYPES = frozenset({bool, int, float, str, type(None)})
 
 
 def validated(model: Any, given: Any) -> Any:
     """The `given` settings as an instance of their `model`."""
-    is_plain = type(given) is dict and _SCALAR_TYPES.issuperset(map(type, given.values()))
+    is_plain = type(given) is dict and SCALAR_TYPES.issuperset(map(type, given.values()))
     if is_plain and model.__module__.startswith("idyn."):
         items: Any = tuple((key, type(value), value) for key, value in given.items())
         return _validated_items(model, items)

@@ -58,7 +58,7 @@ class Run:
             announce_duration(seconds, settings.n_jobs)
         try:
             title = analysis.results_class.title
-            self._work(self._first_job, waiting, self._keep, title, len(self._records))
+            self._work(self._job_with_checkpoint, waiting, self._keep, title, len(self._records))
             records = self._finished_records()
             refined = refine(records, settings, self._retest) if self._network else {}
         except (KeyboardInterrupt, ClusterError) as cause:
@@ -68,7 +68,7 @@ class Run:
         self._report_errors()
         return self._gathered(records, refined)
 
-    def _first_job(self, task: Task) -> Job[Any]:
+    def _job_with_checkpoint(self, task: Task) -> Job[Any]:
         job = self._job(task)
         return self._checkpoint.attach(job) if self._checkpoint else job
 
@@ -153,7 +153,7 @@ class Run:
             estimator=getattr(estimating.make_estimator(), "name", ""),
             correct=self._network and self._settings.fdr_correction,
             refined=refined,
-        )._about(self._data)
+        )._with_metadata_of(self._data)
 
     def _report_errors(self) -> None:
         """Raise if nothing worked, and else warn of errors that idyn did not foresee."""

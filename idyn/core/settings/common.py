@@ -24,7 +24,9 @@ RUN_KEYS = frozenset(
 #: IDTxl's default. It gives a p-value of 0.05 a standard error of 0.01.
 _DEFAULT_PERMUTATIONS = 500
 Alpha = Annotated[float, Field(gt=0, lt=1)]
-Draws = Annotated[int, Field(ge=0, le=10_000_000)]
+#: Their values alone take 80 MB in each record.
+_MOST_DRAWS = 10_000_000
+Draws = Annotated[int, Field(ge=0, le=_MOST_DRAWS)]
 InformationUnit = Literal["bits", "nats"]
 
 
@@ -34,7 +36,7 @@ class Settings(Model):
     #: The field that names the estimator, and the contract that the estimator must follow.
     estimator_key: ClassVar[str] = ""
     contract: ClassVar[type[Estimator]] = Estimator
-    #: Other spellings of keys, such as the peers'.
+    #: Other spellings of keys, such as IDTxl's and mrestimator's.
     synonyms: ClassVar[Mapping[str, str]] = {}
     #: The keys that matter most, which the help of `idyn report` lists.
     main_keys: ClassVar[tuple[str, ...]] = ()
@@ -85,7 +87,7 @@ class Settings(Model):
 
     @model_validator(mode="before")
     @classmethod
-    def _sort_keys(cls, given: dict[str, Any]) -> dict[str, Any]:
+    def _normalise_keys(cls, given: dict[str, Any]) -> dict[str, Any]:
         """Resolve other spellings, and gather the estimator's keys in `estimator_settings`."""
         values: dict[str, Any] = {}
         for spelling, value in given.items():
@@ -114,12 +116,12 @@ class Settings(Model):
                     model = other
                     break
                 if other is not model and defaults.items() <= given.items():
-                    # These come from the plan of a run with that estimator, and say nothing.
+                    # Another estimator's defaults, copied from an earlier plan, are dropped.
                     given = {key: given[key] for key in given if key not in defaults}
         for key in given.keys() - model.model_fields.keys():
             if owners := owners_of_setting(key, cls.contract.kind):
                 raise SettingsError(
-                    f"{key!r} is a setting of {' and '.join(owners)}, but {cls.estimator_key} is "
+                    f"{key!r} is a setting of {' and '.join(owners)}, but the estimator is "
                     f"{choice!r}. Drop the setting, or change {cls.estimator_key}."
                 ).advising(key, cls.estimator_key)
             if model.model_config.get("extra") != "allow":
@@ -161,7 +163,7 @@ class Settings(Model):
     def resolved(self) -> Self:
         """A copy with a value for each "auto" and for each of the estimator's settings."""
         values = {
-            key: value for key, value in self._automatic().items() if is_auto(vars(self)[key])
+            key: value for key, value in self._auto_values().items() if is_auto(vars(self)[key])
         }
         if self.estimator_key:
             model = self._estimator_class(getattr(self, self.estimator_key)).settings_class
@@ -173,7 +175,7 @@ class Settings(Model):
         values = super().to_dict()
         return {**values.pop("estimator_settings"), **values}
 
-    def _automatic(self) -> dict[str, Any]:
+    def _auto_values(self) -> dict[str, Any]:
         """What "auto" stands for, by key, given the other settings. Subclasses add their keys."""
         counts = (value for key, value in vars(self).items() if key.startswith("n_perm"))
         values: dict[str, Any] = {
@@ -187,7 +189,8 @@ class Settings(Model):
     def _n_perm(self) -> int:
         if not is_auto(self.n_perm):
             return self.n_perm
-        return max(_DEFAULT_PERMUTATIONS, fewest_permutations(self._strictest_alpha()))
+        needed = fewest_permutations(self._strictest_alpha())
+        return min(max(_DEFAULT_PERMUTATIONS, needed), _MOST_DRAWS)
 
     def _strictest_alpha(self) -> float:
         return self.alpha
@@ -207,11 +210,11 @@ class Settings(Model):
         """The values that a run with this estimator has if nothing else is set."""
         estimator = {key: vars(self)[key] for key in [self.estimator_key] if key}
         model: type[EstimatorSettings] = self._estimator_if_installed().settings_class
-        automatic = self.model_construct(**self._field_defaults() | estimator)._automatic()
+        automatic = self.model_construct(**self._field_defaults() | estimator)._auto_values()
         defaults = model._field_defaults() | self._field_defaults()
         return defaults | {key: automatic[key] for key in automatic if is_auto(defaults[key])}
 
-    def _inert(self) -> frozenset[str]:
+    def _keys_without_effect(self) -> frozenset[str]:
         """The keys that cannot change a process' uncorrected result."""
         return RUN_KEYS | self.inert_keys | self._estimator_if_installed().settings_class.inert_keys
 
@@ -220,19 +223,19 @@ class Settings(Model):
         request = self._request or self
         return {key: vars(request)[key] for key in sorted(request.model_fields_set)}
 
-    def _requested_keys(self) -> set[str]:
+    def _explicit_keys(self) -> set[str]:
         """The keys for which the user passed a value."""
         call = self._as_call()
         call |= call.pop("estimator_settings", {})
         return {key for key, value in call.items() if not is_auto(value)}
 
-    def _from(self, request: "Settings | None") -> Self:
-        """These settings, marked as made from `request`."""
+    def _remembering(self, request: "Settings | None") -> Self:
+        """Note, in place, that these settings were made from `request`."""
         object.__setattr__(self, "__pydantic_private__", {"_request": request})
         return self
 
-    def _with_stored(self, stored: Mapping[str, Any]) -> Self:
-        """An unchecked copy with some values of an earlier run."""
+    def _with_unchecked(self, stored: Mapping[str, Any]) -> Self:
+        """A copy with these values, which are not validated."""
         for_estimator = {key: stored[key] for key in stored if key in self.estimator_settings}
         values = {key: stored[key] for key in stored if key not in for_estimator}
         values["estimator_settings"] = self.estimator_settings | for_estimator
@@ -263,9 +266,11 @@ class InformationSettings(Settings):
         """The unit in which the analysis computes."""
         return self._estimator_if_installed().unit
 
-    def _automatic(self) -> dict[str, Any]:
+    def _auto_values(self) -> dict[str, Any]:
         unit = self._estimated_in()
-        return super()._automatic() | {"unit": unit if unit in get_args(InformationUnit) else AUTO}
+        return super()._auto_values() | {
+            "unit": unit if unit in get_args(InformationUnit) else AUTO
+        }
 
     @model_validator(mode="after")
     def _check_unit(self) -> Self:
@@ -349,14 +354,14 @@ class SurrogateSettings(Settings):
     def resolved(self) -> Self:
         settings = super().resolved()
         return (
-            settings._with_stored({"permute_in_time": True})
+            settings._with_unchecked({"permute_in_time": True})
             if self.surrogate_function
             else settings
         )
 
-    def _automatic(self) -> dict[str, Any]:
-        return super()._automatic() | {"permute_in_time": not is_auto(self.perm_type)}
+    def _auto_values(self) -> dict[str, Any]:
+        return super()._auto_values() | {"permute_in_time": not is_auto(self.perm_type)}
 
-    def _names_a_null(self) -> bool:
+    def _user_chose_null(self) -> bool:
         """Whether the user has said how surrogates are made."""
         return bool(self.surrogate_function) or not is_auto(self.perm_type)

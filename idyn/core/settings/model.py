@@ -24,7 +24,7 @@ def is_auto(value: object) -> bool:
 if TYPE_CHECKING:
     Many: TypeAlias = Sequence[T]
     PathText: TypeAlias = str | os.PathLike[str]
-    # An analysis sees only settings without "auto", so its code may treat the field as a T.
+    # Such a field has a value before an analysis sees it, so its code may treat it as a T.
     Auto: TypeAlias = T | Any
     Derived: TypeAlias = T | Any | None
 else:
@@ -37,7 +37,7 @@ else:
     Derived = Annotated[T | None, BeforeValidator(lambda given: None if is_auto(given) else given)]
 
 
-_SCALAR_TYPES = frozenset({bool, int, float, str, type(None)})
+SCALAR_TYPES = frozenset({bool, int, float, str, type(None)})
 #: A range is cut here before it is listed; the field's own limits then refuse it.
 _LONGEST_RANGE = 10_000_000
 
@@ -152,7 +152,7 @@ def _is_same(value: Any, default: Any) -> bool:
 
 def _plain(value: Any) -> Any:
     """NumPy's scalars and arrays, ranges and paths, as plain numbers, lists and strings."""
-    if type(value) in _SCALAR_TYPES:
+    if type(value) in SCALAR_TYPES:
         return value
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()

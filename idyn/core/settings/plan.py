@@ -51,6 +51,9 @@ class Plan(Mapping[str, Any]):
     def __or__(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         return {**self._values, **changes}
 
+    def __ror__(self, defaults: Mapping[str, Any]) -> dict[str, Any]:
+        return {**defaults, **self._values}
+
     def __repr__(self) -> str:
         shown = {key: value for key, value in sorted(self.items()) if value is not None}
         width = max(map(len, shown))

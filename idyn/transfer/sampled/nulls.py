@@ -28,7 +28,7 @@ class SourceNulls(Nulls):
             Table.of(target),
             job.settings.test("max_stat"),
         )
-        self._is_chosen_by_user = job.settings._names_a_null()
+        self._is_chosen_by_user = job.settings._user_chose_null()
         self.flips_signs = job.estimator.linear and not self._is_chosen_by_user
         self.fits_tails = job.settings.adaptive_tests and not self._is_chosen_by_user
         self._regressions: dict[int, Regression] = {}

@@ -10,7 +10,7 @@ from ...core.base.errors import CannotAnalyse, DataError, IdynError
 from ...core.base.note import Note
 from ...core.diagnostics.evoked import repeats_in_trials
 from ...core.inference.nulls.surrogates import has_enough_orders
-from ...core.inference.variables.rows import Rows, Variables, as_seen
+from ...core.inference.variables.rows import Rows, Variables, estimator_input
 from ...core.preprocess.trend import without_trend
 from ...core.run.job import Job, Task, require_variation
 from ..candidates import SELDOM_OBSERVED, Candidates
@@ -40,7 +40,7 @@ def process_of(job: Job[TransferSettings], name: str) -> Process | IdynError:
         rng = dataclasses.replace(job, task=Task(0, name)).rng("prepare")
         try:
             require_variation(data.series(name))
-            values = as_seen(data, name, job.estimator.continuous)
+            values = estimator_input(data, name, job.estimator.continuous)
             if spacing:
                 rest = without_trend(values, data.trial_lengths, spacing)
                 if np.nanstd(rest) < _ONLY_DRIFT * np.nanstd(values):

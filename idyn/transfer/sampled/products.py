@@ -29,7 +29,9 @@ class Table:
         }
         self.indices = {name: index for index, name in enumerate(series)}
         lengths = np.array(target.data.trial_lengths)
-        whole = Rows(series, lengths, 0, np.ones(lengths.sum(), bool), target.rows([]).shifts)
+        whole = Rows(
+            series, lengths, 0, np.ones(lengths.sum(), bool), target.rows([]).start_offsets
+        )
         #: Whether the mean over the trials is removed at each time.
         self.time_locked = len(lengths) > 1 and (
             target.permutes_trials()

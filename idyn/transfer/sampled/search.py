@@ -17,7 +17,8 @@ from .mixing import is_only_mixed
 from .nulls import SourceNulls
 from .ranking import ranked
 
-#: "first" is the round whose surrogates the record shows. The names are part of checkpoints.
+#: What a round tests: the best candidate, "first" if the record keeps its surrogates and else
+#: "best"; the best of "each" source; or all "together". The names are part of checkpoints.
 Kind = Literal["first", "best", "each", "together"]
 _STATISTICS: dict[Kind, Statistic] = {"each": "best of each source", "together": "together"}
 #: In standard deviations: a source that the others explain ranks no higher than chance does.
@@ -31,7 +32,8 @@ class Search:
         self._nulls, self._target, self._job = nulls, nulls.target, nulls.target.job
         self._candidates, self._settings = nulls.target.candidates, self._job.settings
         self._tests, self._retest = Tests(nulls, self._job.rng, retest), retest
-        self._level = self._settings.test("max_stat")
+        level = self._settings.test("max_stat")
+        self._level = level.for_either_of_two() if self._settings.search_pairs else level
         state = self._job.state or {}
         nulls.schemes.update(state.get("schemes", {}))
         self._rounds = {
@@ -87,7 +89,7 @@ class Search:
         return single.or_else(pair, self._level.alpha)
 
     def omnibus(self, first: Verdict, selected: Variables, target_past: Variables) -> Verdict:
-        """The target's test. That of all selected lags alone would judge what was picked to look good."""
+        """The target's test. The joint test is biased by the selection, so the first must pass too."""
         level = self._settings.test("omnibus")
         if not level.n_perm:
             return first
@@ -250,7 +252,7 @@ class Search:
             return Round(0, Verdict(1.0, 1 / (1 + level.n_perm)), zeros, zeros, zeros + 1)
         statistic, rng = _STATISTICS.get(kind, "best"), self._job.rng(key)
         shows = kind in ("first", "each")
-        outcome = self._tests.round(statistic, variables, given, level, rng, shows_passes=shows)
+        outcome = self._tests.round(statistic, variables, given, level, rng, keeps_surrogates=shows)
         if nulls.flips_signs:
             self._rounds[key] = outcome._replace(evidence=np.sqrt(outcome.evidence))
         else:

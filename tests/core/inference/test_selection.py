@@ -40,7 +40,7 @@ def test_variables_that_are_tested_together_keep_the_level():
 
 
 @pytest.mark.parametrize(
-    ("selected", "level", "is_spared"),
+    ("selected", "level", "is_exempt"),
     [
         ([("c", 1)], LEVEL, True),
         ([("a", 2), ("c", 1)], LEVEL, True),
@@ -48,8 +48,8 @@ def test_variables_that_are_tested_together_keep_the_level():
         ([("c", 1)], Level(199, 0.2), False),
     ],
 )
-def test_pruning_trusts_only_the_last_inclusion_and_at_the_same_level(selected, level, is_spared):
+def test_pruning_trusts_only_the_last_inclusion_and_at_the_same_level(selected, level, is_exempt):
     tests = on_target(1, "KraskovCMI")
-    tests.spare_last_included(selected, level)
+    tests.exempt_last_included(selected, level)
     weakest, verdict = tests.weakest(selected, [], LEVEL)
-    assert (weakest, verdict.significant) == (("c", 1), is_spared)
+    assert (weakest, verdict.significant) == (("c", 1), is_exempt)

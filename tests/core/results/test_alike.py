@@ -119,3 +119,14 @@ def test_channels_label_links_arrays_and_the_methods():
     assert network.to_xarray().coords["area"].values.tolist() == ["V1", "V4", "V1"]
     assert network.to_networkx().nodes[NAMES[1]]["area"] == "V4"
     assert "The recording was cropped to 0 to 280 ms." in section_of(network).methods()[0]
+
+
+def test_netcdf_takes_any_channel_column(tmp_path):
+    columns = {"Z (Ω)": [1.5, 2], "a/b": ["é", "Ω"], "id": [2**60 + 1, 3], "good": [True, None]}
+    data = idyn.simulate.var([[0.5, 0], [0, 0.5]]).with_channels(columns)
+    idyn.MRTimescale().analyse_network({"verbose": False}, data).export(tmp_path / "r.nc")
+    arrays = xr.load_dataset(tmp_path / "r.nc")
+    assert arrays["Z_(U+03A9)"].values.tolist() == [1.5, 2]
+    assert arrays["aU+002Fb"].values.tolist() == ["é", "Ω"]
+    assert list(map(int, arrays["id"].values)) == columns["id"]
+    np.testing.assert_array_equal(arrays["good"], [1, np.nan])

@@ -37,10 +37,12 @@ def test_hardly_any_surrogate_that_just_reaches_the_bar_is_dropped(kind):
     for seed in range(4):
         batches, orders = surrogates(kind, 1000, 0.25, seed=seed)
         full = batches(orders, -np.inf)
-        bar = np.median(full)
-        screened = batches(orders, bar)
-        np.testing.assert_allclose(screened[screened >= bar], full[screened >= bar], atol=1e-12)
-        lost += np.count_nonzero((full >= bar) & (screened < bar))
+        cutoff = np.median(full)
+        screened = batches(orders, cutoff)
+        np.testing.assert_allclose(
+            screened[screened >= cutoff], full[screened >= cutoff], atol=1e-12
+        )
+        lost += np.count_nonzero((full >= cutoff) & (screened < cutoff))
         dropped += np.count_nonzero(np.abs(screened - full) > 1e-9)
     assert lost <= 3  # of 600
     assert dropped > 50  # else the test would say nothing
@@ -56,13 +58,13 @@ def test_surrogates_far_below_the_bar_are_dropped_but_not_the_data():
     assert np.delete(screened, 7).max() < full[7]
 
 
-@pytest.mark.parametrize("bar", [-np.inf, 0.2])
-def test_the_threads_change_no_bit(bar):
+@pytest.mark.parametrize("cutoff", [-np.inf, 0.2])
+def test_the_threads_change_no_bit(cutoff):
     batches, orders = surrogates("condition", 3000, 0.3, 40)
     results = []
     for n_jobs in (1, 2, 5):
         with Pool(n_jobs) as pool:
-            results += pool.run(lambda _: batches(orders, bar).tolist(), [None])
+            results += pool.run(lambda _: batches(orders, cutoff).tolist(), [None])
     assert results[0] == results[1] == results[2]
 
 

@@ -18,8 +18,8 @@ _ROWS_FOR_THREADS = 800
 class Nulls:
     """The nulls for what variables tell about `present`, always given the `conditionals`.
 
-    These suit a process' own past. A network adds what other processes need: they have gaps of their
-    own, and a memory that a null must keep.
+    This class serves storage. `SourceNulls` extends it for networks, where other processes have gaps
+    of their own, and a memory that a null must keep.
     """
 
     #: Whether candidates come from several processes, whose nulls differ in mean and spread.
@@ -103,7 +103,7 @@ class Nulls:
         moved, fixed = (target, columns) if together else (columns, target)
         if is_shuffled and (direct := estimator.null_sampler(moved, fixed, given, rows.trials)):
             return direct
-        may_flip = estimator.linear and is_shuffled and not self.settings._names_a_null()
+        may_flip = estimator.linear and is_shuffled and not self.settings._user_chose_null()
         if may_flip and rows.allows_centring_trials:
             return SignFlips.of(rows, sides, together)
         if estimator.uses_neighbours and sides.given:

@@ -11,8 +11,8 @@ from ..contract import CMIEstimator, NullSampler
 from ..sequential import reaches
 from .surrogates import Surrogates
 
-#: An estimator may leave a surrogate unfinished that lies below a bar. None lies below this one.
-EXACT = -math.inf
+#: An estimator may leave a surrogate unfinished that lies below a cutoff. None lies below this one.
+NO_CUTOFF = -math.inf
 
 
 class Reordered(NullSampler):
@@ -38,10 +38,10 @@ class Reordered(NullSampler):
     @property
     def observed(self) -> Array:  # type: ignore[override]
         if self._observed is None:
-            self._observed = self._estimate(self._identity, EXACT)[0]
+            self._observed = self._estimate(self._identity, NO_CUTOFF)[0]
         return self._observed
 
-    def draw(self, count: int, rng: np.random.Generator, bar: float = EXACT) -> Array:
+    def draw(self, count: int, rng: np.random.Generator, cutoff: float = NO_CUTOFF) -> Array:
         """The data's own values are computed along with the first batch, which is quicker."""
         is_first, nulls, columns = self._observed is None, [self], []
         if self._surrogates.follows_values:
@@ -49,8 +49,8 @@ class Reordered(NullSampler):
         for null in nulls:
             orders = self._surrogates.draw(count, rng, null._moved[:, 0])
             if is_first:
-                orders, bar = np.concatenate([self._identity, orders]), EXACT
-            columns.append(null._estimate(orders, bar).reshape(len(orders), -1))
+                orders, cutoff = np.concatenate([self._identity, orders]), NO_CUTOFF
+            columns.append(null._estimate(orders, cutoff).reshape(len(orders), -1))
         estimates = np.hstack(columns)
         if is_first:
             self._observed = estimates[0]
@@ -71,18 +71,18 @@ class Minimum(NullSampler):
         self.weakest = len(nulls) - 1 - int(np.argmin(values[::-1]))
         self.observed = values[[self.weakest]]
 
-    def draw(self, count: int, rng: np.random.Generator, bar: float = EXACT) -> Array:
+    def draw(self, count: int, rng: np.random.Generator, cutoff: float = NO_CUTOFF) -> Array:
         """A minimum that has fallen below the observed one needs no further variables."""
         smallest = np.full((count, 1), np.inf)
         for null in reversed(self._nulls):
             if len(undecided := np.flatnonzero(reaches(smallest, self.observed))):
-                drawn = draw_from(null, len(undecided), rng, bar)
+                drawn = draw_from(null, len(undecided), rng, cutoff)
                 smallest[undecided] = np.minimum(smallest[undecided], drawn)
         return smallest
 
 
-def draw_from(null: NullSampler, count: int, rng: np.random.Generator, bar: float) -> Array:
-    """Draws, of which those below `bar` may be inexact. A plugin's own null takes no bar."""
+def draw_from(null: NullSampler, count: int, rng: np.random.Generator, cutoff: float) -> Array:
+    """Draws, of which those below `cutoff` may be inexact. A plugin's own null takes no cutoff."""
     if isinstance(null, Reordered | Minimum):
-        return null.draw(count, rng, bar)
+        return null.draw(count, rng, cutoff)
     return null.draw(count, rng)

@@ -102,7 +102,7 @@ def _padded(rows: Rows, name: str, padding: int, time_locked: bool) -> Array:
     trials = np.repeat(np.arange(len(lengths)), lengths)
     recorded, groups = np.flatnonzero(~np.isnan(series)), None
     if len(lengths) > 1:
-        starts = np.cumsum(lengths) - lengths - np.asarray(rows.shifts or 0)
+        starts = np.cumsum(lengths) - lengths - np.asarray(rows.start_offsets or 0)
         groups = recorded - starts[trials[recorded]] if time_locked else trials[recorded]
     padded = np.zeros(len(series) + padding * (len(lengths) - 1))
     padded[recorded + padding * trials[recorded]] = centred(series[recorded, None], groups)[0]

@@ -25,7 +25,7 @@ class Sides(NamedTuple):
     given: Variables
 
 
-#: Trials lie so far apart in `times` that no Theiler window covers two.
+#: The distance of trials in `times`, so that no Theiler window covers two.
 _TRIAL_SPACING = 2**32
 #: A test holds about five copies of each value: the columns, their residuals and a surrogate.
 BYTES_PER_VALUE = 40
@@ -43,7 +43,7 @@ class Rows:
     #: Which samples are rows; None for all of a single trial from `max_lag` on.
     usable: Array | None
     #: The samples by which each trial starts after the earliest, where they differ.
-    shifts: Sequence[int] = ()
+    start_offsets: Sequence[int] = ()
 
     @classmethod
     def of(
@@ -51,7 +51,7 @@ class Rows:
         series: Mapping[str, Array],
         trial_lengths: Sequence[int],
         variables: Variables,
-        shifts: Sequence[int] = (),
+        start_offsets: Sequence[int] = (),
     ) -> Self:
         """Every row that has all `variables` inside one trial, with no gap up to the present."""
         max_lags: dict[str, int] = {}
@@ -71,7 +71,7 @@ class Rows:
             usable &= (
                 indices - np.maximum.accumulate(np.where(missing, indices, -1)) > max_lags[name]
             )
-        return cls(series, lengths, max_lag, usable, shifts)
+        return cls(series, lengths, max_lag, usable, start_offsets)
 
     @classmethod
     def of_data(cls, data: Data, series: Mapping[str, Array], variables: Variables) -> Self:
@@ -115,7 +115,9 @@ class Rows:
         if len(self.trial_lengths) == 1:
             return None
         return (
-            self.samples + np.repeat(self.shifts, self.per_trial) if self.shifts else self.samples
+            self.samples + np.repeat(self.start_offsets, self.per_trial)
+            if self.start_offsets
+            else self.samples
         )
 
     @cached_property
@@ -185,7 +187,7 @@ class Rows:
         return dataclasses.replace(self, usable=usable)
 
 
-def as_seen(data: Data, name: str, continuous: bool) -> Array:
+def estimator_input(data: Data, name: str, continuous: bool) -> Array:
     """A process as an estimator gets it: z-scores if it is continuous and the data ask for them."""
     series = data.series(name)
     return standardised(series) if data.normalise and continuous else series
