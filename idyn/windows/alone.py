@@ -15,10 +15,10 @@ from ..core.run.job import Job
 from ..core.run.nested import Inner
 
 OWN_CHOICES = "window-needs-own-choices"
-#: A window alone shows more than the pooled choices if its excess is beyond the sampling error,
-#: which counts within these shares of the value. A lag that was selected by chance adds less than
-#: the first, and beyond the second most of the effect would be hidden.
-_EXCESS = (0.25, 1.0)
+#: A window alone shows more than the pooled choices if its excess is beyond the sampling error. That
+#: error counts within these shares of the value: a lag that was selected by chance adds less than the
+#: first, and beyond the second the effect would be all but erased.
+_EXCESS = (0.25, 3.0)
 
 
 def verdict_of(record: Record, name: str, settings: Any) -> Verdict:
@@ -66,9 +66,11 @@ def shows_more(record: Record, name: str, verdict: Verdict, value: float, band: 
     """Whether the record has a significant effect that `value`, under the pooled choices, misses."""
     if not (verdict.significant if verdict.p_value >= 0 else record.significant):
         return False
-    least, most = np.multiply(_EXCESS, abs(value))
-    error = np.fmin(most, np.maximum(least, (band[1] - band[0]) / 2))
-    return bool(error < number_in(record, name) - value < math.inf)
+    alone, low = number_in(record, name), record.ci_of(name)[0]
+    # Without an interval of its own, the two values' bands must not overlap.
+    errors = (alone - low, band[1] - band[0], abs(value))
+    error = next(error for error in errors if not math.isnan(error))
+    return bool(np.clip(error, *np.multiply(_EXCESS, abs(value))) < alone - value < math.inf)
 
 
 def own_choices_note(is_clear: bool) -> Note:

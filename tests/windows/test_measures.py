@@ -87,6 +87,31 @@ def test_a_brief_effect_shows_in_its_window(analysis, source, weight, memory, tr
     assert sum(record.trust != "sound" and NOTE in codes(record) for record in results) <= 3
 
 
+def test_a_steady_synapse_keeps_the_pooled_value_in_every_window():
+    """Windows alone often select further lags of the link, whose bias is no brief effect."""
+    rng, n_own, n_found = np.random.default_rng(0), 0, 0
+    for _ in range(6):
+        source, noise = (np.sort(rng.uniform(0, 600, 7000)) for _ in range(2))
+        passed = source[rng.random(len(source)) < 0.04]
+        passed = passed + rng.normal(0.0035, 0.0007, len(passed))
+        data = idyn.SpikeData([source, np.sort(np.r_[noise, passed])], t_start=0, t_stop=601)
+        results = idyn.over_time(TE, QUIET, data, 50, 50, [1])
+        n_found += sum(record.significant for record in results)
+        n_own += sum(NOTE in codes(record) for record in results)
+    assert n_own == 0 and n_found >= 24  # a third of the windows
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_brief_link_shows_beside_a_steady_one(seed):
+    values = np.random.default_rng(seed).normal(size=(3, 40_000))
+    values[2, 1:] += 0.7 * values[0, :-1]
+    values[2, 20_000:20_400] += 0.9 * values[1, 19_998:20_398]
+    results = idyn.over_time(TE, QUIET | GAUSSIAN, idyn.Data(values, "ps"), 400, 400, [2])
+    # The sources' share of the variance is 1.3 / 2.3 in that window, and 0.49 / 1.49 elsewhere.
+    assert results.get_single_process(2, time=20_200).value == pytest.approx(0.416, abs=0.12)
+    assert np.median([record.value for record in results]) == pytest.approx(0.199, abs=0.02)
+
+
 def test_a_brief_timescale_shows_in_its_window():
     """The whole course has one fast decay. A slow one joins it in one of 25 windows."""
     settings, n_slow = QUIET | {"numboot": 0, "n_perm": 39, "fdr_correction": False}, 0
