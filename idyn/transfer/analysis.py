@@ -213,8 +213,11 @@ class _NetworkAnalysis(Analysis[TransferSettings, Res]):
         trials = range(data.n_replications)
         quiet = settings.replace(write_ckp=False, local_values=False)
         sides = data, data.select_trials(trials[:n_a]), data.select_trials(trials[n_a:])
+        networks = (self.run(quiet, side, tasks, network=True, client=client) for side in sides)
+        # With too few permutations, the correction would leave no link, however strong.
         return link_tasks(
-            [self.run(quiet, side, tasks, network=True, client=client) for side in sides], self.form
+            [net.records if net.correction.outcome == "limited" else net for net in networks],
+            self.form,
         )
 
     def fixed_measure(

@@ -173,7 +173,7 @@ class OverTimeResults(NestedResults[WindowRecord]):
             fdr: Whether to take the decisions after the correction, if one was made.
 
         Returns:
-            A variable for each column of `to_dataframe`, over `process`, for a PID `source`, and
+            A variable for each column of `to_dataframe`, over `process`, for a PID `source` and `lags`, and
             `time`, which is the middle of each window. `window_start` and `window_stop` are
             coordinates along `time`.
 
@@ -191,6 +191,9 @@ class OverTimeResults(NestedResults[WindowRecord]):
             )
             arrays.time.attrs["unit"] = self.settings.window_unit
         return arrays
+
+    def _row(self, record: Any) -> dict[str, Any]:
+        return super()._row(record) | {"value": record.value}
 
     def to_networkx(self) -> "networkx.DiGraph":
         """A `MultiDiGraph` with one node per process, which has a list of values per column.

@@ -59,7 +59,9 @@ def test_the_unit_holds_in_comparisons_and_time_courses(measure, factor):
 
     for bits, nats in zip(runs("bits"), runs("nats"), strict=True):
         assert ((bits.unit, nats.unit) == ("bits", "nats")) == (factor != 1)
-        in_bits, in_nats = bits.to_dataframe(), nats.to_dataframe()
+        in_bits, in_nats = (
+            r.to_dataframe().assign(value=[x.value for x in r]) for r in (bits, nats)
+        )
         assert in_bits.value.abs().gt(0).all()
         columns = ["value", "low", "high"]
         np.testing.assert_allclose(in_bits[columns] * factor, in_nats[columns])

@@ -75,7 +75,9 @@ def test_the_unit_holds_in_comparisons_and_time_courses(analysis, measure):
 
     for bits, nats in zip(runs("bits"), runs("nats"), strict=True):
         assert (bits.unit, nats.unit) == ("bits", "nats")
-        in_bits, in_nats = bits.to_dataframe(), nats.to_dataframe()
+        in_bits, in_nats = (
+            r.to_dataframe().assign(value=[x.value for x in r]) for r in (bits, nats)
+        )
         assert in_bits.value.notna().all()
         columns = ["value", "low", "high"]
         np.testing.assert_allclose(in_bits[columns] * LN2, in_nats[columns], rtol=1e-6)
@@ -113,7 +115,8 @@ def test_arrays_tell_the_same_sources_at_other_lags_apart(tmp_path):
         assert arrays.value.count() == 3
         for row in results.to_dataframe().itertuples():
             assert (
-                arrays.value.sel(process=row.name, source=row.sources, lags=row.lags) == row.value
+                arrays.value.sel(process=row.name, source=row.sources, lags=row.lags)
+                == row.joint_mi
             )
 
 

@@ -5,6 +5,7 @@ Run it with a release installed. The files of a released version must never chan
 
 import contextlib
 import json
+import pickle
 import tempfile
 import zipfile
 from pathlib import Path
@@ -46,10 +47,12 @@ def call(name, settings=None):
 
 def main():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        expected = {}
+        expected, pickles = {}, FOLDER / f"pickles-{idyn.__version__}.zip"
         for name in RUNS[idyn.__version__]:
             results = call(name)
             results.save(f"{name}.h5")
+            with zipfile.ZipFile(pickles, "a", zipfile.ZIP_DEFLATED) as file:
+                file.writestr(f"{name}.pickle", pickle.dumps(results))
             expected[name] = [[record.value, record.p_value] for record in results]
             min(Path(f"{name}.ckp/done").glob("*.h5")).unlink()
         Path("expected.json").write_text(json.dumps(expected))

@@ -1,6 +1,7 @@
 """Files that earlier releases wrote still open. store_files.py makes them."""
 
 import json
+import pickle
 import zipfile
 
 import h5py
@@ -12,7 +13,7 @@ from idyn.core.results.archive import FORMAT_VERSION, read_archive
 from idyn.core.run.loading import analysis_class
 from released.store_checkpoints import RUNS, call
 from released.store_files import FOLDER
-from support.cases import NAMES, assert_same
+from support.cases import NAMES, assert_same, case
 
 ANALYSES = [
     "ActiveInformationStorage",
@@ -95,3 +96,24 @@ def test_stopped_runs_of_each_release_go_on(release, name, how, tmp_path, monkey
     np.testing.assert_allclose(np.array(found)[:, 0], np.array(expected)[:, 0], rtol=0.05)
     assert all(isinstance(note, idyn.Note) for record in results for note in record.notes)
     assert "trust" in str(results)
+
+
+@pytest.mark.parametrize("name", RUNS["0.2.0"])
+def test_results_that_were_pickled_open(name, tmp_path):
+    with zipfile.ZipFile(FOLDER / "pickles-0.2.0.zip") as file:
+        pickled = pickle.loads(file.read(f"{name}.pickle"))
+    with zipfile.ZipFile(FOLDER / "checkpoints-0.2.0.zip") as file:
+        saved = idyn.load(file.extract(f"{name}.h5", tmp_path))
+    assert (str(pickled), pickled.plan) == (str(saved), saved.plan)
+    pickled.save(tmp_path / "again.h5")
+    assert_same(idyn.load(tmp_path / "again.h5"), saved)
+
+
+def test_a_copy_of_all_settings_continues_its_old_checkpoint(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with zipfile.ZipFile(FOLDER / "checkpoints-0.2.0.zip") as file:
+        file.extractall()
+    _, usual, _ = case("storage-gaussian", write_ckp=True, filename_ckp="named-null")
+    del usual["n_perm"]
+    with pytest.warns(idyn.IdynWarning, match="under its defaults.*'perm_type': 'random'"):
+        call("named-null", idyn.StorageSettings(**usual | {"local_values": False}).to_dict())

@@ -135,6 +135,12 @@ def test_conditions_are_compared_on_the_union_of_their_links(settings):
         assert abs(lost.value_b) < 0.03 and lost.significant
 
 
+def test_a_strong_link_is_compared_although_the_permutations_limit_the_correction():
+    sides = (simulate.var([[0.5, 0, 0], [0.6, 0.5, 0], [0, 0, 0]], 300, 8, seed=s) for s in (0, 1))
+    results = idyn.compare(idyn.MultivariateTE(), QUIET | GAUSSIAN, *sides, n_perm=50)
+    assert ("1", "0") in [(record.name, record.sources) for record in results]
+
+
 def test_conditions_without_links_leave_nothing_to_compare():
     sides = condition(0, 0, 0), condition(0, 0, 1)
     results = idyn.compare(idyn.MultivariateTE(), QUIET | GAUSSIAN, *sides)

@@ -228,7 +228,7 @@ def test_every_analysis_runs_saves_and_plots(name, tmp_path):
     loaded.plot().draw_without_rendering()
     arrays = loaded.to_xarray()
     assert arrays.value.dims == (
-        ("process", "source", "time") if "pid" in name else ("process", "time")
+        ("process", "source", "lags", "time") if "pid" in name else ("process", "time")
     )
     assert arrays.value.values.ravel().tolist() == [first.value, second.value]
     assert arrays.window_stop.dims == ("time",) and "window_start" in arrays.coords

@@ -84,6 +84,8 @@ def _as_netcdf(arrays: Any) -> bytes:
         if array.dtype.kind in "iu" and (abs(array) >= 2**31).any():
             arrays[name] = array.astype(str)  # floats would round long ids
         plain = re.sub(r"^\W|[^!-.0-~]", _code_point, name.replace(" ", "_"), flags=re.ASCII)
+        while plain != name and plain in arrays.variables:
+            plain += "_"
         if plain != name:
             arrays = arrays.rename({name: plain})
     return bytes(arrays.to_netcdf(engine="scipy"))

@@ -6,7 +6,9 @@ Those releases chose some tests by whether the user had given a key. Their files
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from ..settings.common import Settings
 from ..settings.model import AUTO
+from .stored import restored_settings
 
 
 def migrated_settings(values: Mapping[str, Any], explicit: Collection[str]) -> dict[str, Any]:
@@ -20,6 +22,14 @@ def migrated_settings(values: Mapping[str, Any], explicit: Collection[str]) -> d
     if values.get("perm_type") == "random" and "perm_type" not in explicit:
         values["perm_type"] = AUTO
     return values
+
+
+def restored_old_settings(
+    model: type[Settings], values: Mapping[str, Any], explicit: Collection[str]
+) -> Settings:
+    """`migrated_settings` as an instance of their `model`."""
+    settings = restored_settings(model, migrated_settings(values, explicit))
+    return settings._with_unchecked({})  # which also completes the settings of an inner analysis
 
 
 def explicit_keys(call: Mapping[str, Any]) -> set[str]:

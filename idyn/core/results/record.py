@@ -131,7 +131,8 @@ class Record:
         entries = getattr(self, field, None) if entry else None
         if isinstance(entries, dict):
             return entries.get(f"{entry}_ci", NO_INTERVAL)
-        return getattr(self, f"{name}_ci", NO_INTERVAL)
+        interval: Any = getattr(self, f"{name}_ci", None)  # a plugin's may be something else
+        return interval if np.shape(interval) == (2,) else NO_INTERVAL
 
     def _p_value_of(self, name: str) -> float:
         """The p-value that belongs to one of the record's numbers. Most share the record's."""

@@ -15,6 +15,7 @@ from ..settings.common import Settings
 from ..settings.plan import Plan
 from . import export, plotting, table
 from .differences import differences, in_words
+from .migration import restored_old_settings
 from .record import Record
 
 if TYPE_CHECKING:
@@ -208,8 +209,8 @@ class Results(Generic[R]):
             fdr: Whether to take the decisions after the correction, if one was made.
 
         Returns:
-            One row per record, with its values, test, `trust` and notes. The main value and its
-            interval also stand as `value`, `low` and `high`. The columns of `channels` come last.
+            One row per record, with its values, test, `trust` and notes. The main value's
+            interval also stands as `low` and `high`. The columns of `channels` come last.
 
         Example:
             >>> data = idyn.simulate.var([[0.8, 0], [0, 0]])
@@ -228,8 +229,8 @@ class Results(Generic[R]):
             fdr: Whether to take the decisions after the correction, if one was made.
 
         Returns:
-            A variable for each column of `to_dataframe`, over the coordinate `process` and, where
-            the records have them, `source` and `time`. The columns of `channels` are coordinates.
+            The main `value` and each column of `to_dataframe`, over the coordinate `process` and,
+            where the records have them, `source` and `time`. The columns of `channels` are coordinates.
 
         Example:
             >>> data = idyn.simulate.var([[0.8, 0], [0, 0]])
@@ -238,6 +239,7 @@ class Results(Generic[R]):
             True
         """
         rows = self.to_dataframe(fdr).drop(columns="name", errors="ignore")
+        rows["value"] = [record.value for record in (self._corrected if fdr else self.records)]
         channels = {record.name: self._channel_columns(record) for record in self.records}
         arrays = export.as_dataset(
             rows, [record._coordinates() for record in self.records], channels
@@ -314,6 +316,20 @@ class Results(Generic[R]):
     def __getitem__(self, process: Process) -> R:
         return self.get_single_process(process)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_channels" in state:
+            vars(self).update(state)
+            return
+        old = state["settings"]  # pickled by version 0.2 or earlier
+        type(self).__init__(
+            self,
+            state["records"],
+            restored_old_settings(type(old), vars(old), old.model_fields_set),
+            correct=state["correction"].outcome != "not corrected",
+            refined=state.get("_refined"),
+            **{key: state[key] for key in ("analysis", "estimator", "version")},
+        )
+
     def __repr__(self) -> str:
         return table.as_text(self._heading(), self._corrected, self._footer())
 
@@ -329,8 +345,13 @@ class Results(Generic[R]):
         return self
 
     def _with_metadata_from(self, *sources: "Results[Any]") -> Self:
-        """Take the channels of the results that these are made from, and their common history."""
-        self._channels = {name: row for s in reversed(sources) for name, row in s._channels.items()}
+        """Take the channels' values and the history in which all of these results agree."""
+        self._channels = {}
+        for name, row in (item for source in sources for item in source._channels.items()):
+            known = self._channels.get(name, row)
+            self._channels[name] = {
+                key: value if value == row.get(key) else None for key, value in known.items()
+            }
         steps = sources[0].history
         self.history = tuple(step for step in steps if all(step in s.history for s in sources))
         return self
@@ -343,8 +364,12 @@ class Results(Generic[R]):
         """Its process' row of `channels`. A name that the table has already gets a prefix."""
         if not (row := self._channels.get(record.name)):
             return {}
-        taken = {*table.row_of(record), "source", "target", "time"}
-        return {f"channel_{key}" if key in taken else key: value for key, value in row.items()}
+        taken, columns = {*table.row_of(record), "value", "source", "target", "time"}, {}
+        for key, value in row.items():
+            while key in taken or key in columns:
+                key = f"channel_{key}"
+            columns[key] = value
+        return columns
 
     def _to_compare(self, subjects: Sequence[Any], measure: str) -> Sequence[Sequence[Record]]:
         """Each subject's records, as groups of subjects are compared on them."""

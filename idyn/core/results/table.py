@@ -12,7 +12,6 @@ from ..inference.corrections import at_floor
 from .record import Record
 
 #: More names would hide the note that follows them.
-
 _LONGEST_LIST_OF_NAMES = 6
 #: Notes of one code that differ in more texts than this are shown by one example.
 _MOST_VARIANTS = 4
@@ -45,7 +44,8 @@ def record_notes(record: Record) -> list[Note]:
 
 def row_of(record: Record) -> dict[str, Any]:
     """A record's row of `Results.to_dataframe`."""
-    notes, (low, high) = record_notes(record), record.ci
+    # Not `ci`, which a plugin's record may have as a field of its own.
+    notes, (low, high) = record_notes(record), record.ci_of(record.main_field)
     return {
         "process": record.process,
         "name": record.name,
@@ -59,7 +59,6 @@ def row_of(record: Record) -> dict[str, Any]:
         "trust": record.trust,
         "note_codes": " ".join(dict.fromkeys(note.code for note in notes)),
         "n_used": record.n_used,
-        "value": record.value,
         "low": low,
         "high": high,
     }

@@ -31,6 +31,7 @@ from ..results.migration import explicit_keys, migrated_settings
 from ..results.record import Record, RecordKey
 from ..results.stored import fits, restored_record
 from ..settings.common import RUN_KEYS, Settings
+from ..settings.model import is_auto
 from .job import Job, Recording, S, Task
 
 _KIND = "checkpoint"
@@ -263,6 +264,8 @@ class Checkpoint:
             mismatches["another analysis"] = f"it is from {old['analysis']}, not {new['analysis']}"
         else:
             values, requested = self._stored_settings(old)
+            if "requested" not in old:  # there, a copy of all settings spelt out the defaults
+                requested -= {key for key, value in settings._as_call().items() if is_auto(value)}
             changed = differences(values, settings)
             # What neither run asked for differs only because a release has changed its default.
             both = values.keys() & new["settings"].keys()
@@ -283,7 +286,8 @@ class Checkpoint:
             )
             warn(
                 f"The checkpoint {self.folder} is from idyn {old['version']}{now}. Its finished "
-                f"results are kept{kept}; delete it to compute them anew."
+                f"results are kept{kept}; delete it to compute them anew, so that all come from one "
+                "version of the methods."
             )
         return old_defaults
 

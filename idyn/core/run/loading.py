@@ -10,7 +10,7 @@ from ..describe.about import About
 from ..describe.section import Section
 from ..inference.corrections import Refined
 from ..results.generic import COMMON_FIELDS, GenericRecord, GenericResults
-from ..results.migration import migrated_settings
+from ..results.migration import restored_old_settings
 from ..results.record import Record
 from ..results.results import Results
 from ..results.stored import fits, restored_record, restored_settings
@@ -99,10 +99,11 @@ def _analyses(name: str) -> Iterator[type[Analysis[Any, Any]]]:
 
 
 def _settings(model: type[Settings], content: Mapping[str, Any]) -> Settings:
-    if "given" not in content:
-        return restored_settings(model, content["settings"])
-    settings = restored_settings(model, migrated_settings(content["settings"], content["given"]))
-    return settings._with_unchecked({})  # which also completes the settings of an inner analysis
+    if "given" in content:
+        settings = restored_old_settings(model, content["settings"], content["given"])
+    else:
+        settings = restored_settings(model, content["settings"])
+    return settings._remembering(model.model_construct())  # the file does not say what was "auto"
 
 
 def _restored(content: Mapping[str, Any]) -> tuple[type[Results[Any]], list[Record]]:

@@ -21,6 +21,8 @@ RUN_KEYS = frozenset(
     {"n_jobs", "verbose", "write_ckp", "filename_ckp", "worker_timeout"}
     | {"fdr_correction", "alpha_fdr", "fdr_constant"}
 )
+#: The keys whose "auto" follows from other keys, and how those begin.
+_FOLLOWS_FROM = {"adaptive_tests": "n_perm", "permute_in_time": "perm_type"}
 #: IDTxl's default. It gives a p-value of 0.05 a standard error of 0.01.
 _DEFAULT_PERMUTATIONS = 500
 Alpha = Annotated[float, Field(gt=0, lt=1)]
@@ -148,6 +150,26 @@ class Settings(Model):
                     f"{needed} permutations, or 0 to skip the test."
                 ).advising(**{key: needed})
         return self
+
+    def replace(self, **changes: Any) -> Self:
+        """Change some settings. In those of a run, what followed from a changed one is chosen anew.
+
+        Args:
+            changes: The keys and their new values.
+
+        Returns:
+            A checked copy.
+
+        Example:
+            >>> results = idyn.MRTimescale().analyse_network({}, idyn.simulate.var(0.8))
+            >>> results.settings.adaptive_tests, results.settings.replace(n_perm=99).adaptive_tests
+            (True, 'auto')
+        """
+        for key, cause in _FOLLOWS_FROM.items():
+            was_auto = is_auto(getattr(self._request, key, None))
+            if was_auto and any(changed.startswith(cause) for changed in changes):
+                changes.setdefault(key, AUTO)
+        return super().replace(**changes)
 
     def tests(self) -> dict[str, tuple[int, float]]:
         """Each test's permutations and level, under the key that sets the permutations."""

@@ -21,7 +21,7 @@ def test_membership_arrays_and_exports(name, tmp_path):
     assert NAMES[0] in results and 2 in results and results[0] in results
     assert not any(other in results for other in ("b", 3, True, None, 1.0))
     table, arrays = results.to_dataframe(), results.to_xarray()
-    assert table.value.tolist() == [record.value for record in results]
+    assert len(table.melt("name", ["p_value"])) == len(results)  # no column is called value
     np.testing.assert_array_equal(table[["low", "high"]], [record.ci for record in results])
     assert arrays.process.values.tolist() == NAMES and arrays.attrs["unit"] == results.unit
     for record in results:
@@ -55,10 +55,8 @@ def test_the_unit_scales_values_and_leaves_the_tests(name):
     bits, nats = (analysis.analyse_network(settings | {"unit": u}, data) for u in ("bits", "nats"))
     assert (bits.unit, nats.unit) == (bits.plan.unit, nats.plan.unit) == ("bits", "nats")
     assert plain_run(name).records == {"bits": bits, "nats": nats}[plain_run(name).unit].records
-    columns = ["value", "low", "high"]
-    np.testing.assert_allclose(
-        bits.to_dataframe()[columns] * math.log(2), nats.to_dataframe()[columns]
-    )
+    in_bits, in_nats = (np.array([[r.value, *r.ci] for r in results]) for results in (bits, nats))
+    np.testing.assert_allclose(in_bits * math.log(2), in_nats)
     assert bits[0].value > 0 and [r.p_value for r in bits] == [r.p_value for r in nats]
     if hasattr(bits, "links"):
         np.testing.assert_allclose(bits.links().value * math.log(2), nats.links().value)
@@ -74,7 +72,7 @@ def test_the_unit_holds_in_comparisons_and_time_courses():
     for bits, nats in zip(runs("bits"), runs("nats"), strict=True):
         assert bits.unit == "bits"
         in_bits, in_nats = bits.to_dataframe(), nats.to_dataframe()
-        np.testing.assert_allclose(in_bits.value * math.log(2), in_nats.value)
+        np.testing.assert_allclose([r.value * math.log(2) for r in bits], [r.value for r in nats])
         pd.testing.assert_series_equal(in_bits.p_value, in_nats.p_value)
 
 
@@ -122,7 +120,14 @@ def test_channels_label_links_arrays_and_the_methods():
 
 
 def test_netcdf_takes_any_channel_column(tmp_path):
-    columns = {"Z (Ω)": [1.5, 2], "a/b": ["é", "Ω"], "id": [2**60 + 1, 3], "good": [True, None]}
+    columns = {
+        "Z (Ω)": [1.5, 2],
+        "a/b": ["é", "Ω"],
+        "a b": 1,
+        "a_b": 2,
+        "id": [2**60 + 1, 3],
+        "good": [True, None],
+    }
     data = idyn.simulate.var([[0.5, 0], [0, 0.5]]).with_channels(columns)
     idyn.MRTimescale().analyse_network({"verbose": False}, data).export(tmp_path / "r.nc")
     arrays = xr.load_dataset(tmp_path / "r.nc")
@@ -130,3 +135,21 @@ def test_netcdf_takes_any_channel_column(tmp_path):
     assert arrays["aU+002Fb"].values.tolist() == ["é", "Ω"]
     assert list(map(int, arrays["id"].values)) == columns["id"]
     np.testing.assert_array_equal(arrays["good"], [1, np.nan])
+
+
+def test_groups_keep_the_channel_values_in_which_all_subjects_agree():
+    subjects = [
+        idyn.ActiveInformationStorage().analyse_network(
+            GAUSSIAN,
+            idyn.simulate.var(0.5, 200, seed=seed).with_channels({"area": "V1", "animal": seed}),
+        )
+        for seed in range(8)
+    ]
+    table = idyn.compare(subjects[:4], subjects[4:]).to_dataframe()
+    assert table.area.tolist() == ["V1"] and table.animal.isna().all()
+
+
+def test_channel_columns_never_hide_each_other():
+    data = idyn.simulate.var(0.5, 200).with_channels({"unit": "uV", "channel_unit": 7})
+    table = idyn.ActiveInformationStorage().analyse_network(GAUSSIAN, data).to_dataframe()
+    assert table.filter(like="unit").values.tolist() == [["nats", "uV", 7]]

@@ -30,8 +30,8 @@ def same(results):
         assert [(n, n.code, n.remedy) for n in one.notes] == [(n, n.code, n.remedy) for n in other.notes]
 
 def before_each_task(act):
-    notes_on = analysis.notes_on
-    analysis.notes_on = lambda job, *rest: (act(job), notes_on(job, *rest))[1]
+    storage_notes = analysis.storage_notes
+    analysis.storage_notes = lambda job, *rest: (act(job), storage_notes(job, *rest))[1]
 
 def in_forks(act):
     before_each_task(lambda job: os.getpid() != parent and act())

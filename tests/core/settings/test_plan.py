@@ -90,3 +90,17 @@ def test_the_plans_of_comparisons_and_time_courses_run_again():
     course = idyn.over_time("MRTimescale", QUIET, sides[0], 150, 150, measure="m")
     again = idyn.over_time("MRTimescale", course.plan, sides[0], 150, 150)
     assert again.records == course.records and again.plan == course.plan
+
+
+@pytest.mark.parametrize("saved", [False, True])
+@pytest.mark.parametrize("change", [{"n_perm": 20}, {"perm_type": "circular"}])
+def test_replacing_in_the_settings_of_a_run_is_like_asking_anew(change, saved, tmp_path):
+    analysis, data = idyn.ActiveInformationStorage(), signals(n_trials=10, n_samples=60)
+    results = analysis.analyse_network(GAUSSIAN, data)
+    if saved:
+        results.save(tmp_path / "r.h5")
+        results = idyn.load(tmp_path / "r.h5")
+    again = analysis.analyse_network(results.settings.replace(**change), data)
+    assert again.plan == analysis.analyse_network(GAUSSIAN | change, data).plan
+    chosen = analysis.analyse_network(GAUSSIAN | {"adaptive_tests": True}, data)
+    assert chosen.settings.replace(**change).adaptive_tests is True
