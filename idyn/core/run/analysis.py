@@ -23,7 +23,7 @@ from ..results.results import Results
 from ..settings.common import Settings
 from .data_notes import amount_observed, notes_on_inputs
 from .job import Job, Outcome, Recording, Retest, S, Task
-from .planning import validated, with_bin_size
+from .planning import resolved_once, validated, with_bin_size
 from .run import Run
 
 Res = TypeVar("Res", bound=Results[Any])
@@ -281,7 +281,7 @@ class Analysis(abc.ABC, Generic[S, Res]):
         request = validated(self.results_class.settings_class, settings)
         if not data.n_processes:
             raise DataError("The Data is empty. Fill it with set_data or generate_mute_data.")
-        resolved = with_bin_size(self._chosen_for_data(request, data), data).resolved()
+        resolved = resolved_once(with_bin_size(self._chosen_for_data(request, data), data))
         adapted = self.adapt(resolved, data)
         return (resolved if adapted is resolved else adapted.resolved())._remembering(request)
 

@@ -11,6 +11,8 @@ from ..settings.common import BinningSettings, Settings
 from ..settings.model import SCALAR_TYPES
 from .job import Recording, S
 
+_last_resolved: list[tuple[Settings, Settings] | None] = [None]
+
 
 def validated(model: Any, given: Any) -> Any:
     """The `given` settings as an instance of their `model`."""
@@ -26,6 +28,14 @@ def validated(model: Any, given: Any) -> Any:
 def _validated_items(model: Any, items: tuple[tuple[str, type, Any], ...]) -> Any:
     """A loop over processes passes the same dict each time. The types tell 1 from True."""
     return model.of({key: value for key, _, value in items})
+
+
+def resolved_once(settings: S) -> S:
+    """`settings.resolved()`. In such a loop it would take a tenth of the time of a small task."""
+    last: Any = _last_resolved[0]
+    if last is None or last[0] is not settings:
+        last = _last_resolved[0] = settings, settings.resolved()
+    return last[1]
 
 
 def _refuse_code_names(values: Any) -> None:
