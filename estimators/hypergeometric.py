@@ -6,7 +6,7 @@ import numpy as np
 
 from idyn.plugin import kernel
 
-#: Up to so many balls, drawing them one by one costs less than the mode's probability.
+#: Up to this many balls, drawing them one by one costs less than the mode's probability.
 _FEW_BALLS = 8
 #: Tails below this probability are finer than a uniform double can resolve.
 _NEGLIGIBLE = 1e-18

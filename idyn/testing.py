@@ -18,7 +18,7 @@ from .timescale.contract import TimescaleEstimator
 
 __all__ = ["check_estimator"]
 
-#: Samples per check. With so many, sampling errors stay well inside the tolerances below.
+#: Samples per check. With this many, sampling errors stay well inside the tolerances below.
 _N = 1000
 #: Batches may work in single precision, which can move a neighbour count in 100 rows.
 _BATCH_TOLERANCE = 2e-3

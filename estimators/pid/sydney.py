@@ -15,7 +15,7 @@ from .discrete import DiscreteSettings, require_table_memory
 #: Nats that a swap must gain to count as progress, on the data and on a resampled table. The first
 #: is the rounding error of an entropy; the second saves time where fewer digits will do.
 _LEAST_GAIN, _LEAST_GAIN_RESAMPLED = 1e-15, 1e-10
-#: A round that gains less than so many least gains ends the search.
+#: A round that gains less than this many least gains ends the search.
 _LEAST_GAINS_PER_ROUND = 1e3
 #: A search takes some 300 microseconds, so that this many are worth handing to a thread.
 _TABLES_PER_CHUNK = 5

@@ -12,7 +12,7 @@ from scipy import fft
 from idyn.plugin import Array, kernel
 
 COUNT, X, Y, XX, XY = range(5)
-#: So many samples go into the FFTs of one call, so that they stay in the cache.
+#: This many samples go into the FFTs of one call, so that they stay in the cache.
 _BATCH = 2**15
 #: A block is padded by the lags, so it is long against them; very short ones cost more calls.
 _RANGES_PER_BLOCK, _SHORTEST_BLOCK = 16, 4096

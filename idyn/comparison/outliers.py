@@ -6,7 +6,7 @@ from ..core.base.arrays import Array
 from ..core.base.errors import listing
 from ..core.base.note import Note
 
-#: An outlier lies beyond so many median absolute deviations, which are 6 standard deviations of a
+#: An outlier lies beyond this many median absolute deviations, which are 6 standard deviations of a
 #: normal distribution. Skewed values also need half as many on a logarithmic scale.
 _OUTLIER_DISTANCE = 9
 

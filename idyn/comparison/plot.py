@@ -15,7 +15,7 @@ from .record import ComparisonRecord
 from .settings import ComparisonSettings
 
 _COLOURS = plotting.ORANGE, plotting.PURPLE
-#: From so many records on, full-sized markers would overlap.
+#: From this many records on, full-sized markers would overlap.
 _CROWDED = 80
 #: A legend above its panel hides no data.
 _LEGEND_ABOVE: Any = {"frameon": False, "ncols": 2, "loc": "lower right", "bbox_to_anchor": (1, 1)}

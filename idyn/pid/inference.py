@@ -26,7 +26,7 @@ _FEWEST_BLOCKS = 5
 #: A minimum has kinks, where only draws that are much smaller than the data behave (Dümbgen 1993).
 #: Smaller draws are safer there, but their own bias widens the intervals.
 _SMALLER_DRAWS = 6
-#: Blocks are too short if their means correlate by more than this, and by more than so many
+#: Blocks are too short if their means correlate by more than this, and by more than this many
 #: standard errors. Chance gives the latter to about 1 in 400 processes.
 _SLOW_CORRELATION, _SLOW_ERRORS = 0.25, 2.8
 #: Surrogates per batch, as for other tests. With fewer, a test can stop sooner.

@@ -19,7 +19,7 @@ from .contract import PIDEstimator
 
 Lag = Annotated[int, Field(ge=0)]
 
-#: Ten of so many bootstrap draws lie outside a 95 % interval. Each costs a decomposition.
+#: Ten of this many bootstrap draws lie outside a 95 % interval. Each costs a decomposition.
 _DRAWS = 200
 
 

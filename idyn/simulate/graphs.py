@@ -14,7 +14,7 @@ from .networks import check_size
 #: (source, target, lag)
 Links = list[tuple[int, int, int]]
 
-#: A node's weights sum to at most 0.9, so that the start has faded after so many steps.
+#: A node's weights sum to at most 0.9, so that the start has faded after this many steps.
 _BURN_IN = 300
 #: The longest lag in `random_network`, as in Novelli et al. (2019).
 _MAX_LAG = 5

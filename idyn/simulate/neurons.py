@@ -15,7 +15,7 @@ from ..core.recording.spikes import SpikeData
 _WEIGHTS = (-3.0, 2.5, 2.0, 1.5, 1.0)
 #: Each weight doubles the table of spiking probabilities.
 _MOST_WEIGHTS = 16
-#: The power iteration ends when its change is only rounding, or gives up after so many steps.
+#: The power iteration ends when its change is only rounding, or gives up after this many steps.
 _CONVERGED, _MOST_ITERATIONS = 1e-14, 100_000
 
 

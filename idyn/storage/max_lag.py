@@ -18,7 +18,7 @@ from .settings import StorageSettings
 _FIRST, _USUAL_MOST = 5, 20
 #: The last lag matters if it holds this share of the storage.
 _NOTABLE = 0.05
-#: A lag that would add so many nats is followed beyond the usual limit.
+#: A lag that would add this many nats is followed beyond the usual limit.
 _STRONG, _MOST = 0.02, 100
 
 

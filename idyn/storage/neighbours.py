@@ -24,7 +24,7 @@ _CLEARLY_LOWER = 0.15
 _NO_NOISE = 9.0
 #: In nats. KSG reads a smaller storage right, even from a few hundred samples.
 _RESOLVED = 1
-#: Missed lags earn a note from so many nats, and from this share of the storage.
+#: Missed lags earn a note from this many nats, and from this share of the storage.
 _MISSED, _MISSED_SHARE = 0.05, 0.2
 
 

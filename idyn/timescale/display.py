@@ -12,7 +12,7 @@ from .record import TimescaleRecord
 #: More points than these run together on a screen: on a linear axis, a logarithmic one, and in the
 #: small panel of a component.
 MOST_POINTS, _LOG_POINTS, _COMPONENT_POINTS = 1500, 160, 80
-#: On a linear axis that is so many times longer, a component is squeezed against its start.
+#: On a linear axis that is this many times longer, a component is squeezed against its start.
 _WIDE_RANGE = 40
 
 

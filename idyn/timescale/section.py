@@ -11,7 +11,7 @@ from ..core.describe.section import Cell, Section
 from ..core.describe.wording import counted, interval, joined, quantity, quoted, share, spread
 from . import components, display
 
-#: Up to so many nodes are described one by one.
+#: Up to this many nodes are described one by one.
 _FEW_NODES = 4
 _RESAMPLED = {
     "trials": "resampling trials",

@@ -10,11 +10,11 @@ from ..core.inference.level import Level
 from ..core.inference.sequential import Verdict, permutation_test
 from ..core.run.nested import TrialMeasure
 
-#: With so many rotations, a test can tell data that lie far beyond its floor.
+#: With this many rotations, a test can tell data that lie far beyond its floor.
 _PILOTS = 31
 #: It stops there only if the estimated p-value is this many times below the floor.
 _SAFETY_FACTOR = 5
-#: A batch of rotations holds about so many segments, or 8 MB of indices, within these sizes.
+#: A batch of rotations holds about this many segments, or 8 MB of indices, within these sizes.
 _SEGMENTS_AT_ONCE, _BATCH_SIZES = 2**20, (16, 512)
 #: The lengths of runs that are scanned. Similar lengths give nearly the same statistic.
 _RUN_LENGTHS = 20

@@ -16,7 +16,7 @@ from .neighbour_lists import BLOCK
 from .space import INFINITY
 from .vectors import WIDTH, aligned, lean_kernel, padded_length
 
-#: Surrogates times points. The two layouts of so many values take 128 MB.
+#: Surrogates times points. The two layouts of this many values take 128 MB.
 _VALUES_AT_ONCE = 2**24
 # The rest trade one cost against another, and change no result.
 #: Fewer local values, or fewer copied values, do not pay for waking a thread.

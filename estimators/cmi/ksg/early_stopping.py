@@ -15,7 +15,7 @@ from idyn.plugin import Array
 _MARGIN = 3.3
 #: The mean of fewer local values may be far from normal, which the margin assumes.
 _FEWEST_POINTS = 64
-#: A check costs another call of the kernel, which pays only if it can save so many local values.
+#: A check costs another call of the kernel, which pays only if it can save this many local values.
 _LEAST_SAVING = 20_000
 #: Roughly the local values' standard deviation, times sqrt(k). It only times the first check.
 _SCATTER = 1.15

@@ -9,7 +9,7 @@ from .neighbour_lists import NeighbourLists, bucket_floor
 from .space import INFINITY, Space, distance_between
 from .vectors import WIDTH, Pointer, Vector, inner_kernel
 
-#: So many nearest distances are kept in registers, which covers the default k.
+#: This many nearest distances are kept in registers, which covers the default k.
 IN_REGISTERS = 4
 #: The points between two checks whether a loop may end, in a list and along one sorted axis.
 #: Longer steps save checks, and waste more work past the end.

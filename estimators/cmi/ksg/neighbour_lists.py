@@ -6,7 +6,7 @@ from . import vectors as v
 from .space import INFINITY, Space, distances_to, exclude_theiler_window, index_range
 from .vectors import WIDTH, Pointer, Vector, inner_kernel
 
-#: So many points' lists stay in the processor's cache while all groups of surrogates read them.
+#: This many points' lists stay in the processor's cache while all groups of surrogates read them.
 BLOCK = 32
 #: Infinite distances after each list, so that a loop may read two vectors past its end.
 _PADDING = 2 * WIDTH
@@ -17,7 +17,7 @@ _FIRST_BUCKET = (0x40000000 >> _SHIFT) - (_N_BUCKETS - 1)
 #: A distance beyond the last bucket, and the entries that one list's buckets take.
 _BEYOND = (_N_BUCKETS + _FIRST_BUCKET) << _SHIFT
 _BUCKETS_ROOM = _N_BUCKETS + WIDTH
-#: A list's radius comes from a sample with about so many points inside it, which sets the list's
+#: A list's radius comes from a sample with about this many points inside it, which sets the list's
 #: length to within a fifth.
 _SAMPLES_PER_LIST = 32
 #: The entries that `lists_in` needs besides the neighbours and their distances.

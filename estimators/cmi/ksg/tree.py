@@ -9,7 +9,7 @@ from idyn.plugin import Array, kernel, parallel_map
 from .formulas import Method, terms
 from .vectors import inner_kernel
 
-#: Points per leaf. Comparing so many with vector instructions costs less than splitting further.
+#: Points per leaf. Comparing this many with vector instructions costs less than splitting further.
 _LEAF = 32
 #: A few milliseconds of work, which is enough to pay for handing it to a thread.
 _ROWS_PER_TASK = 2048

@@ -24,7 +24,7 @@ from .files import is_unfinished_report
 from .page import render
 from .plan import Step, plan
 
-#: A report follows at most so many drifting processes, whose curves one plot can tell apart.
+#: A report follows at most this many drifting processes, whose curves one plot can tell apart.
 _MOST_COURSES = 12
 #: A window is this share of the recording: short enough to show a drift, long enough for an estimate.
 #: It lies just under an eighth, so that rounding seldom costs a window.

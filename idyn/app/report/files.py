@@ -11,7 +11,7 @@ from ...core.base.files import PathLike
 
 #: Stands at the top of the page of a stopped report, which the same command may replace.
 UNFINISHED_MARK = '<meta name="idyn-report" content="unfinished">'
-#: The mark lies within so many bytes of the start.
+#: The mark lies within this many bytes of the start.
 _HEAD_BYTES = 200
 #: Sharp on a screen, and small enough to embed several plots in a page.
 _DOTS_PER_INCH = 150

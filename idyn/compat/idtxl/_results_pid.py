@@ -12,7 +12,7 @@ from ...pid.results import PIDResults
 from ._conventions import DotDict, idtxl_errors
 from ._results import NetworkWrapper
 
-#: Up to so many values, SxPID's pointwise atoms become plain dicts, at a few hundred bytes each.
+#: Up to this many values, SxPID's pointwise atoms become plain dicts, at a few hundred bytes each.
 _MOST_POINTWISE_VALUES = 1_000_000
 
 

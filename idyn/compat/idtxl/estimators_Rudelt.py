@@ -27,7 +27,7 @@ from ._estimator import SerialEstimator
 Counts = Mapping[int, int]
 Shares = Mapping[int, float]
 
-#: `get_integration_bounds` spans so many standard deviations on each side of the peak. A Gaussian
+#: `get_integration_bounds` spans this many standard deviations on each side of the peak. A Gaussian
 #: has about 1e-15 of its mass beyond them.
 _PEAK_WIDTHS = 8
 #: Its lower bound stays positive, since the prior is not defined at 0.

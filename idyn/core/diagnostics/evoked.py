@@ -4,11 +4,11 @@ import numpy as np
 
 from ..base.arrays import Array
 
-#: The trials' time is cut into so many blocks, so that a slow process' chance likeness counts as
+#: The trials' time is cut into this many blocks, so that a slow process' chance likeness counts as
 #: the few cases that it is.
 _BLOCKS = 16
-#: A response is clear if the blocks' mean is so many standard errors above 0; or, for a brief one, if
-#: a block is so many times the upper quartile of all.
+#: A response is clear if the blocks' mean is this many standard errors above 0; or, for a brief one, if
+#: a block is this many times the upper quartile of all.
 _CLEAR, _CLEAR_BLOCK = 3, 12
 #: A response with less than this share of the variance is harmless.
 _NOTABLE = 0.02

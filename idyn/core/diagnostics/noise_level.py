@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.arrays import Array
 
-#: Sizes are averaged in blocks of so many samples, which makes them nearly normal.
+#: Sizes are averaged in blocks of this many samples, which makes them nearly normal.
 _BLOCK = 4
 #: In blocks. A shorter segment's variance would be too uncertain to weigh it by.
 _SHORTEST = 12

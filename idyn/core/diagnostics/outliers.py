@@ -13,7 +13,7 @@ from ..base.arrays import Array
 _FAR, _APART, _BEYOND_RANGE = 18, 3, 15
 #: More than this share of the samples are a second state, and no outliers.
 _MOST_OUTLIERS = 0.05
-#: So many samples give a long series' scale to about 1 %.
+#: This many samples give a long series' scale to about 1 %.
 _SAMPLE = 8192
 #: The standard deviation of normal values, in median absolute deviations.
 _SD_IN_MAD = 1.4826

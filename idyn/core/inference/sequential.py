@@ -114,7 +114,7 @@ def permutation_test(
     """
     if n_perm == 0:
         return Verdict()
-    # With so many exceedances, the test cannot become significant.
+    # With this many exceedances, the test cannot become significant.
     too_many = max(1, math.floor((alpha if stop_early else 1) * (n_perm + 1) * (1 + ROUNDING)))
     size = first_batch if stop_early else n_perm
     if decides := decision_only and stop_early and too_many >= _FEWEST_EXCEEDANCES:

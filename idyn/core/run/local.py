@@ -14,9 +14,9 @@ from .job import Outcome, Task
 
 #: Threads queue if they run for less than this share of the time.
 _BUSY = 0.8
-#: Forks pay only for so many tasks, and seconds of work, that are left.
+#: Forks pay only for this many tasks, and seconds of work, that are left.
 _FEWEST_TASKS, _FEWEST_SECONDS = 6, 0.15
-#: A fork is given up after so many seconds, and so many times the first tasks' length.
+#: A fork is given up after this many seconds, and this many times the first tasks' length.
 _PATIENCE = 60, 20
 #: A message to a fork costs about a millisecond, so tasks go in bundles of this length.
 _BUNDLE_SECONDS = 0.1

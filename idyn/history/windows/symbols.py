@@ -14,7 +14,7 @@ from .train import Train
 
 #: Up to this d, counts go into a table with an entry for every symbol: 64 kB, which fit the cache.
 _MOST_BINS_OF_A_FULL_TABLE = 12
-#: From so many spikes per step, running counts are faster than following the crossings.
+#: From this many spikes per step, running counts are faster than following the crossings.
 _DENSE = 0.5
 
 

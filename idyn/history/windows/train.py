@@ -10,7 +10,7 @@ from ...core.base.arrays import Array
 from ...core.base.errors import TooLargeError
 from ...core.recording.unit import Segment
 
-#: So many steps leave 23 of an int64's bits for the ticks within a step, about what `_TOLERANCE` needs.
+#: This many steps leave 23 of an int64's bits for the ticks within a step, about what `_TOLERANCE` needs.
 _MOST_STEPS = 1e11
 #: A step has at most 2^32 ticks, and a train at most 2^60, so that sums of ticks cannot overflow.
 _FINEST_SHIFT, _TICK_BITS = 32, 60

@@ -10,7 +10,7 @@ from ..table.table import Column, Table, is_whole
 from .arrangement import trial_numbers
 from .timeline import given_time_column
 
-#: So many values are sorted by chance once in 40,320 times.
+#: This many values are sorted by chance once in 40,320 times.
 _ENOUGH_TO_TELL = 8
 #: Successive intervals between spikes differ by more than this share of the usual interval.
 _MIN_SCATTER = 0.02

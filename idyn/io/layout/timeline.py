@@ -23,7 +23,7 @@ from ..table.table import Column, Table, is_whole
 
 #: The unit of times that are seconds since 1970.
 DATES = "dates"
-#: So many values do not rise by chance, and are a clock or a running sum whatever their name.
+#: This many values do not rise by chance, and are a clock or a running sum whatever their name.
 LONG_RISE = 20
 
 #: How far rounding may move a clock's times from a straight line, in steps.

@@ -22,7 +22,7 @@ from .header import Header, count_footnotes, find_header
 from .names import Texts, names_in_text
 from .sections import LABCHART_NAMES, sections, stated_interval
 
-#: The header is sought in so many lines, which leaves room for a long list of settings.
+#: The header is sought in this many lines, which leaves room for a long list of settings.
 _HEAD_LINES = 400
 #: Python judges each of their cells, so a wide table's head ends at this size, after a dozen lines.
 _HEAD_BYTES = 50_000

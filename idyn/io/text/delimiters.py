@@ -9,7 +9,7 @@ from ..table.cells import Sort, sort_of
 SPACES = " "
 ONE_COLUMN = "\x1f"  # it occurs in no text file
 
-#: So many lines, and so much of each, tell the delimiters apart. More would only cost time.
+#: This many lines, and so much of each, tell the delimiters apart. More would only cost time.
 _LINES_JUDGED = 60
 _CHARACTERS_JUDGED = 600
 #: Tabs and semicolons are rare inside cells. To beat them, a delimiter must leave almost no words.

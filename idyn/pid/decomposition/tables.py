@@ -10,7 +10,7 @@ from ...core.base.kernel import kernel
 from ...core.base.memory import require_memory
 from ...core.base.workers import cached_property
 
-#: Rows whose labels fit into so many bits are coded through a table that fits the fastest cache.
+#: Rows whose labels fit into this many bits are coded through a table that fits the fastest cache.
 _SMALL_BITS = 12
 
 

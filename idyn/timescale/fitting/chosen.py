@@ -26,7 +26,7 @@ _USUAL_MOST_LAGS = 8192
 _TAUS_WANTED, _WIDENING = 4, 6
 #: An offset above this share of the main term may be a slower decay.
 _NOTABLE_OFFSET = 0.2
-#: The lags cover so many seasons, in order to show the second peak.
+#: The lags cover this many seasons, in order to show the second peak.
 _SEASONS_WANTED = 2.2
 #: Trials of fewer windows of memory are short: subtracting their means would bend the decay.
 _SHORT_TRIAL = 60

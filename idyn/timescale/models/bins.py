@@ -11,7 +11,7 @@ from ..contract import range_means
 
 #: A bin's width, as a share of its first lag. Within so narrow a bin a decay is nearly straight.
 _RELATIVE_WIDTH = 1 / 7
-#: The weights take the cube of this in time. Consecutive lags never need so many bins.
+#: The weights take the cube of this in time. Consecutive lags never need this many bins.
 _MOST_BINS = 160
 
 

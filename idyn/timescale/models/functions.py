@@ -15,9 +15,9 @@ from .model import Bound, Effort, Fits, Model, Problem, Term, shapes_of
 
 #: The share of the squared error that a step must promise: near rounding, or enough for a replicate.
 _EXACT, _ROUGH = Effort(300, share=1e-13), Effort(60, share=1e-6)
-#: So many steps show which minimum a start leads to.
+#: This many steps show which minimum a start leads to.
 _PROBE = _ROUGH._replace(iterations=12)
-#: Beyond so many lags, a fit takes longer than preparing it does.
+#: Beyond this many lags, a fit takes longer than preparing it does.
 _MOST_SINGLE_LAGS = 1024
 _OFFSET = Term("offset", any_sign=True)
 

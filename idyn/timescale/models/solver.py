@@ -29,7 +29,7 @@ LOW, HIGH, LOGARITHMIC = range(3)
 #: exp(-x) is taken as 0 from here on, since subnormal numbers are slow.
 _VANISHED = 100.0
 _TINY = math.exp(-_VANISHED)
-#: On even lags, a decay is computed for so many, and the rest are multiples of these.
+#: On even lags, a decay is computed for this many, and the rest are multiples of these.
 _STRIDE = 32
 #: A column is left out if the others explain all but this share of it, which is rounding.
 _COLLINEAR = 1e-13

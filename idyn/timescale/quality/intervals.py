@@ -34,7 +34,7 @@ _HIDDEN_GROWTHS = 10
 _RIVAL_POWER, _RIVAL_FITS = 6, 60
 #: Enough lags to draw a band as a smooth line, and enough fits to fix its width within a tenth.
 _BAND_POINTS, _BAND_FITS = 64, 100
-#: Replicates are computed in batches of about so many slopes, which bounds the memory.
+#: Replicates are computed in batches of about this many slopes, which bounds the memory.
 _SLOPES_PER_BATCH = 2**16
 
 #: Gives the replicates (count, bins) of the slopes.

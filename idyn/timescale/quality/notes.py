@@ -31,9 +31,9 @@ _NOTABLE_BIAS = 0.05
 _SHORTEST_DETREND, _LONGEST_DETREND = 15, 50
 #: The spread of replicates is unreliable with under this share of even blocks, and so few of them.
 _UNEVEN, _FEW_AVALANCHES = 0.5, 16
-#: An artefact is located to within two of so many segments of the recording.
+#: An artefact is located to within two of this many segments of the recording.
 _SEGMENTS = 64
-#: Slopes are averaged to so many points, and must rise again by so many sampling errors of one
+#: Slopes are averaged to this many points, and must rise again by this many sampling errors of one
 #: slope and by this share of the largest. The errors are correlated, so the limit is high.
 _RHYTHM_POINTS, _CLEAR_REBOUND, _LARGE_REBOUND = 256, 7, 0.2
 

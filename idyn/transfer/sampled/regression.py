@@ -19,15 +19,15 @@ from .products import Columns, Table
 #: A candidate, or the target, with less than this share of its variance left is determined. What is
 #: left then is rounding error, of which a candidate's has more, being a difference of sums.
 _NOTHING_NEW, NO_NOISE = 1e-11, 1e-12
-#: The target's noise is what so many of its own lags leave.
+#: The target's noise is what this many of its own lags leave.
 _LAGS_FOR_NOISE = 3
 #: A segment with less than this share of the mean variance is flat, and not precise.
 _FLAT = 1e-3
-#: A calm segment counts at most so many times as much as a usual one.
+#: A calm segment counts at most this many times as much as a usual one.
 _LARGEST_WEIGHT = 2
-#: Short trials are grouped so that there are at least so many blocks, for a near-normal null.
+#: Short trials are grouped so that there are at least this many blocks, for a near-normal null.
 _FEWEST_BLOCKS = 128
-#: The axes of earlier conditions are dropped once they outnumber those in use by so many.
+#: The axes of earlier conditions are dropped once they outnumber those in use by this many.
 _SPARE_AXES = 20
 
 

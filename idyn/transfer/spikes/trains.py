@@ -9,8 +9,8 @@ from ...core.base.kernel import kernel
 from ...core.recording.spikes import SpikeData
 from ...core.recording.time import intervals
 
-#: A response that is locked to the trials is allowed for if they are so short, in bins, and so many.
-#: Longer ones are sessions rather than trials, and fewer give too noisy a mean.
+#: The most bins and the fewest trials with which a response that is locked to the trials is allowed
+#: for. Longer trials are whole sessions, and fewer give too noisy a mean.
 _LONGEST_TRIAL, _FEWEST_TRIALS = 20_000, 4
 
 

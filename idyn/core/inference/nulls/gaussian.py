@@ -17,15 +17,15 @@ from ..variables.residuals import orthonormal_basis, residuals
 from ..variables.rows import Rows, Sides
 from .surrogates import Surrogates
 
-#: The products are summed in at most so many blocks, whose signs are flipped. Their sum is then
+#: The products are summed in at most this many blocks, whose signs are flipped. Their sum is then
 #: close to normal, and a surrogate's cost does not grow with the rows.
 MOST_BLOCKS = 256
 #: The least variance, as a share of that of even noise. With 256 blocks, chance gives 0.8 or less
 #: in about 1 % of tests.
 LEAST_VARIANCE = 0.8
-#: The products of all pairs of trials are tabulated up to so many trials, and so many values (64 MB).
+#: The products of all pairs of trials are tabulated up to this many trials, and this many values (64 MB).
 _MOST_TABULATED_TRIALS, _MOST_TABULATED = 400, 2**22
-#: So many values stay in the processor's cache.
+#: This many values stay in the processor's cache.
 _VALUES_AT_ONCE = 2**18
 #: `upper_bound` is exceeded by some surrogate in at most this share of tests.
 _RISK_OF_BOUND = 1e-3

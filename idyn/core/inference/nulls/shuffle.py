@@ -5,7 +5,7 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.kernel import kernel
 
-#: So many uniform numbers stay in the processor's cache between drawing and using them.
+#: This many uniform numbers stay in the processor's cache between drawing and using them.
 _DRAWS_AT_ONCE = 2**15
 
 

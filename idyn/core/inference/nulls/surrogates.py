@@ -17,7 +17,7 @@ from .trials import MatchedTrials
 ACROSS_TRIALS = {"perm_type": "across_trials", "permute_in_time": True}
 #: Trials are permuted only if that moves at least this share of the rows.
 _LEAST_MOVED = 0.5
-#: Blocks and local shuffles divide a trial into so many by default, as in IDTxl.
+#: Blocks and local shuffles divide a trial into this many by default, as in IDTxl.
 _DEFAULT_BLOCKS = 10
 
 

@@ -6,9 +6,9 @@ from ...base.arrays import Array
 from ...base.kernel import kernel
 from .shuffle import shuffled_within
 
-#: Trials swap among so many of like extent. Their 10! orders are more than any test draws.
+#: Trials swap among this many of like extent. Their 10! orders are more than any test draws.
 _GROUP = 10
-#: A row counts as movable if so many trials have its time.
+#: A row counts as movable if this many trials have its time.
 _FEWEST_PARTNERS = 3
 
 

@@ -10,7 +10,7 @@ from .gaussian import information
 from .residuals import centred, less_local_fit, orthonormal_basis, residuals
 from .rows import Rows, Variable, Variables
 
-#: The search covers at least so many lags. They cost less than one test does.
+#: The search covers at least this many lags. They cost less than one test does.
 _USUAL_LAGS = 100
 #: In standard errors: chance reaches this at one of 100 lags in one of 10,000 runs.
 _CLEAR = 4.9

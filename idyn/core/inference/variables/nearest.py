@@ -9,11 +9,11 @@ from ...base.arrays import Array
 
 #: All distances are computed for up to 2^11 points, whose index fits into a distance's last bits.
 _NUMBER_BITS = 11
-#: Beyond so many points times the root of the dimension, a tree is quicker than all distances.
+#: Beyond this many points times the root of the dimension, a tree is quicker than all distances.
 _TREE_POINTS = 900
 #: The tree may return points this much further than the nearest; a local fit hardly notices.
 _SLACK = 0.3
-#: So many distances stay in the processor's cache.
+#: This many distances stay in the processor's cache.
 _DISTANCES_AT_ONCE = 2**15
 
 

@@ -12,7 +12,7 @@ from ..time.cuts import TIME_TOLERANCE, Cuts
 from ..time.limits import TrialLimits
 from ..unit import Unit
 
-#: A recording without limits may extend so many mean intervals beyond its outer spikes: a Poisson
+#: A recording without limits may extend this many mean intervals beyond its outer spikes: a Poisson
 #: process is silent for longer in e^-5, under 1 %, of cases.
 _USUAL_SILENCE = 5
 #: With few spikes that would be much invented silence, so it is at most this share of the recording.
