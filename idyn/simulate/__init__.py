@@ -5,6 +5,7 @@ from .graphs import random_network, spiking_network
 from .networks import coupled_logistic_maps, mute, var
 from .neurons import glm_neuron, glm_neuron_history_dependence
 from .self_organised import sandpile
+from .sensors import sensor
 from .timescales import bursts, decays, rhythm, spikes_from_rate
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "random_network",
     "rhythm",
     "sandpile",
+    "sensor",
     "spikes_from_rate",
     "spiking_network",
     "subsample",
