@@ -17,7 +17,7 @@ PROMISED = {
     "idyn.simulate": """
         ar1 branching_network branching_process coupled_logistic_maps glm_neuron
         glm_neuron_history_dependence kesten mute sandpile subsample subsample_units var
-        bursts decays rhythm spikes_from_rate random_network spiking_network
+        bursts decays rhythm spikes_from_rate random_network spiking_network sensor
     """,
     "idyn.plugin": """
         Analysis Array CMIEstimator CannotAnalyse CovariancePID DataError Decomposition
