@@ -8,9 +8,9 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from ..core.base.errors import SettingsError
 from ..core.settings.common import Draws, InformationSettings
 from ..core.settings.model import Many, Model, PathText
+from ..core.settings.times import Samples, Seconds, SecondsOrZero, Step
 from .contract import MOST_BINS, HistoryEstimator
 
-Seconds = Annotated[float, Field(gt=0)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 
 #: Twenty per decade from 5 ms to 5 s, rounded as Rudelt et al. have them.
@@ -32,7 +32,7 @@ class Scalings(Model):
 
 
 class HistorySettings(InformationSettings):
-    """Settings of `HistoryDependence`. Times are in seconds."""
+    """Settings of `HistoryDependence`. Times are in seconds, unless they name a unit."""
 
     estimator_key = "estimation_method"
     contract = HistoryEstimator
@@ -77,8 +77,8 @@ class HistorySettings(InformationSettings):
     return_averaged_R: bool = Field(
         default=True, description="R_tot is the mean of R(T) over its plateau, rather than R(T_D)."
     )
-    timescale_minimum_past_range: float = Field(
-        default=0.01, ge=0, description="T_0: tau_R ignores what shorter past ranges explain."
+    timescale_minimum_past_range: SecondsOrZero = Field(
+        default=0.01, description="T_0: tau_R ignores what shorter past ranges explain."
     )
     number_of_bootstraps_R_max: Draws = Field(
         default=250, description="Replicates of the largest R, whose spread decides T_D."
@@ -89,9 +89,8 @@ class HistorySettings(InformationSettings):
     number_of_bootstraps_nonessential: Draws = Field(
         default=0, description="Replicates of R(T) at every other T, for an interval at each."
     )
-    symbol_block_length: int | None = Field(
+    symbol_block_length: Samples | None = Field(
         default=None,
-        ge=1,
         description="Windows per bootstrap block; by default the mean spike interval.",
     )
     bootstrap_CI_use_sd: bool = Field(
@@ -111,9 +110,8 @@ class HistorySettings(InformationSettings):
         default=(0.005, 0.01, 0.025, 0.05, 0.25, 0.5),
         description="The bin sizes of the auto mutual information, in seconds.",
     )
-    auto_MI_max_delay: float = Field(
+    auto_MI_max_delay: SecondsOrZero = Field(
         default=5,
-        ge=0,
         description="The longest gap between the past bin and the present, in seconds.",
     )
     visualization: bool = Field(
@@ -137,7 +135,7 @@ class HistorySettings(InformationSettings):
     def _as_set(cls, given: Any, check: Any, info: ValidationInfo) -> Any:
         if info.field_name == "embedding_scaling_exponent_set" and isinstance(given, Mapping):
             return Scalings.of(given).to_dict()
-        values = check([given] if isinstance(given, int | float) else given)
+        values = check([given] if isinstance(given, int | float | str) else given)
         if not values:
             raise SettingsError(f"{info.field_name} is empty. Give at least one value.")
         return tuple(dict.fromkeys(values))
@@ -156,6 +154,9 @@ class HistorySettings(InformationSettings):
                 "Give the folder as output_path."
             ).advising("output_prefix", "output_path")
         return self
+
+    def _step(self, of_data: Step | None) -> Step:
+        return Step(self.embedding_step_size, "s")
 
     def _percents(self) -> tuple[float, float]:
         return self.bootstrap_CI_percentile_lo, self.bootstrap_CI_percentile_hi

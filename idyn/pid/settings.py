@@ -1,7 +1,7 @@
 """The settings of the partial information decompositions."""
 
 import math
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -15,9 +15,8 @@ from ..core.settings.common import (
     SurrogateSettings,
 )
 from ..core.settings.model import Many
+from ..core.settings.times import Samples, SamplesOrZero
 from .contract import PIDEstimator
-
-Lag = Annotated[int, Field(ge=0)]
 
 #: Ten of this many bootstrap draws lie outside a 95 % interval. Each costs a decomposition.
 _DRAWS = 200
@@ -33,10 +32,10 @@ class PIDSettings(InformationSettings, BinningSettings, SurrogateSettings):
     synonyms: ClassVar[dict[str, str]] = {"pid_calc_name": "pid_estimator"}
 
     pid_estimator: str | type = Field(default="SxPID", description="The estimator's name or class.")
-    lags_pid: Many[Lag] | Many[Many[Lag]] | Lag = Field(
+    lags_pid: Many[SamplesOrZero] | Many[Many[SamplesOrZero]] | SamplesOrZero = Field(
         default=1,
-        description="The samples by which sources precede the target, 0 or more: one number for "
-        "all, a list with one lag per source, or one such list per target.",
+        description="The samples or the time by which sources precede the target, 0 or more: one lag "
+        "for all, a list with one lag per source, or one such list per target.",
     )
     perm_type: PermType | Permuter = Field(
         default="auto",
@@ -46,9 +45,8 @@ class PIDSettings(InformationSettings, BinningSettings, SurrogateSettings):
     )
     numboot: Draws = Field(default=_DRAWS, description="Bootstrap draws; 0 skips the intervals.")
     ci_level: Alpha = Field(default=0.95, description="The level of the intervals.")
-    boot_block_size: int | None = Field(
+    boot_block_size: Samples | None = Field(
         default=None,
-        ge=1,
         description="Rows in a block of the bootstrap; by default 20 to 50 blocks, or whole "
         "trials if there are 20 or more.",
     )

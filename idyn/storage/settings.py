@@ -1,12 +1,13 @@
 """The settings of active information storage."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from ..core.inference.settings import GivenVariable, SelectionSettings
 from ..core.settings.common import Alpha, Draws
 from ..core.settings.model import Many
+from ..core.settings.times import Samples
 
 
 class StorageSettings(SelectionSettings):
@@ -19,13 +20,11 @@ class StorageSettings(SelectionSettings):
         default="auto",
         description="The estimator's name or class. auto is KraskovCMI, and DiscreteCMI for spike times.",
     )
-    max_lag: Annotated[int, Field(ge=1)] | Literal["auto"] = Field(
+    max_lag: Samples | Literal["auto"] = Field(
         default=5,
-        description="The largest lag searched, in samples. auto follows each process' memory.",
+        description="The largest lag searched, in samples or as a time. auto follows each process' memory.",
     )
-    tau: int = Field(
-        default=1, ge=1, description="The spacing of the candidate lags 1, 1 + tau, ..."
-    )
+    tau: Samples = Field(default=1, description="The spacing of the candidate lags 1, 1 + tau, ...")
     add_conditionals: Literal["faes"] | Many[GivenVariable] | GivenVariable | None = Field(
         default=None,
         description="(process, lag) pairs that are always conditioned on, or 'faes' for the "

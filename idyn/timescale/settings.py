@@ -6,12 +6,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ..core.base.errors import SettingsError, suggestion
+from ..core.base.units import seconds_of
 from ..core.settings.common import Alpha, BinningSettings, Draws
 from ..core.settings.model import Many
+from ..core.settings.times import InSamples, Period, Samples, Step, has_time
 from .contract import TimescaleEstimator
 
 FitName = Literal["auto", "exp", "exp_offset", "seasonal", "two_timescales", "complex"]
-Lag = Annotated[int, Field(ge=1)]
 Bound = Annotated[float, Field(allow_inf_nan=True)]
 
 #: Each fit function's parameters, in order.
@@ -63,9 +64,10 @@ class TimescaleSettings(BinningSettings):
         description="How the slopes r_k are estimated: stationarymean (sm) pools the trials, "
         "trialseparated (ts) averages their slopes. Or a plugin's name or class.",
     )
-    steps: Literal["auto"] | Many[Lag] = Field(
+    steps: Literal["auto"] | Many[Samples] = Field(
         default="auto",
-        description="The lags to fit, in samples: auto, (first, last), or a list of three or more.",
+        description="The lags to fit, in samples or as times: auto, (first, last), or a list of three "
+        "or more.",
     )
     fitfunc: FitName | Callable[..., Any] = Field(
         default="auto",
@@ -78,10 +80,9 @@ class TimescaleSettings(BinningSettings):
     fitbnds: tuple[Many[Bound], Many[Bound]] | None = Field(
         default=None, description="Lower and upper bounds for the parameters of your own fitfunc."
     )
-    period: float | None = Field(
+    period: Period[Annotated[float, Field(ge=2)]] | None = Field(
         default=None,
-        ge=2,
-        description="The season's length in samples, for auto, seasonal and deseasonalise.",
+        description="The season's length in samples or as a time, for auto, seasonal and deseasonalise.",
     )
     numboot: Draws = Field(
         default=200, description="Replicates behind the intervals; 0 skips them."
@@ -92,9 +93,8 @@ class TimescaleSettings(BinningSettings):
         description="Resample trials, or blocks of them (auto: trials from 10 on), or simulate "
         "matched branching networks (model).",
     )
-    detrend: int | None = Field(
+    detrend: InSamples[Annotated[int, Field(ge=2)]] | None = Field(
         default=None,
-        ge=2,
         description="Remove drift: subtract a line that may bend once in so many samples.",
     )
     deseasonalise: bool = Field(
@@ -134,13 +134,15 @@ class TimescaleSettings(BinningSettings):
     @classmethod
     def _check_form(cls, given: Any) -> Any:
         if isinstance(given, list | tuple):
+            if len(given) > 1 and any(seconds_of(k, "steps") is not None for k in given):
+                return given  # checked once they are in samples
             if len(given) > 1 and all(isinstance(k, int | float) and k >= 1 for k in given):
                 return given if len(given) == 2 else sorted(set(given))
         elif given == "auto":
             return given
         raise SettingsError(
             f"steps cannot be {given!r:.60}. Give 'auto', a range such as (1, 500), or a list of "
-            "lags. Lags count samples, from 1 up."
+            "lags. Lags count samples, from 1 up, or are times such as '40ms'."
         )
 
     @model_validator(mode="after")
@@ -159,12 +161,22 @@ class TimescaleSettings(BinningSettings):
             raise SettingsError(
                 "numboot = 1 gives no interval. Use 100 or more, or 0 to skip it."
             ).advising("numboot")
-        if self.steps != "auto" and len(self.lags()) < self.fewest_lags:
+        if (
+            self.steps != "auto"
+            and not has_time(self.steps)
+            and len(self.lags()) < self.fewest_lags
+        ):
             raise SettingsError(
                 f"steps = {self.steps} has {len(self.lags())} lags, but the fit needs at least "
                 f"{self.fewest_lags}. Give (first, last) with a wider range, or 'auto'."
             ).advising("steps")
         return self
+
+    def _step(self, of_data: Step | None) -> Step:
+        if of_data and (self.dt or not of_data.size):
+            size = self.dt or (1.0 if self.time_unit else None)
+            return Step(size, self.time_unit or of_data.unit or "time units")
+        return super()._step(of_data)
 
     @property
     def fewest_lags(self) -> int:
@@ -173,6 +185,5 @@ class TimescaleSettings(BinningSettings):
 
     def lags(self) -> Sequence[int]:
         """The lags that `steps` names; none for "auto"."""
-        if isinstance(self.steps, str):
-            return ()
-        return range(self.steps[0], self.steps[1] + 1) if len(self.steps) == 2 else self.steps
+        steps: Sequence[Any] = () if self.steps == "auto" else self.steps
+        return range(steps[0], steps[1] + 1) if len(steps) == 2 else steps

@@ -6,12 +6,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ..core.base.errors import SettingsError
+from ..core.inference.choice import with_estimator
 from ..core.inference.settings import GivenVariable, SelectionSettings
 from ..core.settings.common import Alpha, Draws
 from ..core.settings.model import Auto, Derived, Many, is_auto
+from ..core.settings.registry import estimator_class
+from ..core.settings.times import InSamples, Samples, SamplesOrZero, Seconds, Step, has_time
 
 #: As for storage. A note says when dependence shows at a later lag.
 _DEFAULT_MAX_LAG = 5
+#: In seconds: the bins in which spike times show a monosynaptic effect.
+SYNAPTIC_BIN = 0.001
 Conditionals = Literal["faes"] | Many[GivenVariable] | GivenVariable
 
 
@@ -26,21 +31,21 @@ class TransferSettings(SelectionSettings):
         default="auto",
         description="The estimator's name or class. auto follows the kind and the amount of data.",
     )
-    min_lag_sources: int = Field(
-        default=1, ge=0, description="The smallest lag of the sources, in samples."
+    min_lag_sources: SamplesOrZero = Field(
+        default=1, description="The smallest lag of the sources, in samples or as a time."
     )
-    max_lag_sources: Auto[Annotated[int, Field(ge=0)]] = Field(
+    max_lag_sources: Auto[SamplesOrZero] = Field(
         default="auto",
         description="The largest lag of the sources. auto is 5, or 10 ms of spike times.",
     )
-    tau_sources: int = Field(default=1, ge=1, description="The spacing of the sources' lags.")
-    max_lag_target: Derived[Annotated[int, Field(ge=1)]] = Field(
+    tau_sources: Samples = Field(default=1, description="The spacing of the sources' lags.")
+    max_lag_target: Derived[Samples] = Field(
         default=None,
         description="Transfer entropy: the largest lag of the target's own past; by default "
         "max_lag_sources.",
     )
-    tau_target: int = Field(
-        default=1, ge=1, description="Transfer entropy: the spacing of the target's own lags."
+    tau_target: Samples = Field(
+        default=1, description="Transfer entropy: the spacing of the target's own lags."
     )
     add_conditionals: Conditionals | Mapping[int | str, Conditionals] | None = Field(
         default=None,
@@ -50,16 +55,15 @@ class TransferSettings(SelectionSettings):
     search_pairs: bool = Field(
         default=False, description="Also try pairs of variables that inform only together."
     )
-    detrend: int | None = Field(
+    detrend: InSamples[Annotated[int, Field(ge=4)]] | None = Field(
         default=None,
-        ge=4,
         description="Remove drift: subtract a line that may bend once in so many samples.",
     )
     binary_bins: Auto[bool] = Field(
         default="auto",
         description="Count a bin with several spikes as 1. auto does so under the jitter null.",
     )
-    jitter: Derived[Annotated[float, Field(gt=0)]] = Field(
+    jitter: Derived[Seconds] = Field(
         default=None,
         description="Spike times: the window in seconds within which a source's timing is left "
         "to chance; by default 2.5 times the largest lag. Slower co-variation is no link.",
@@ -82,6 +86,8 @@ class TransferSettings(SelectionSettings):
 
     @model_validator(mode="after")
     def _check_lags(self) -> Self:
+        if has_time((self.min_lag_sources, self.max_lag_sources, self.tau_sources)):
+            return self  # checked once they are in samples
         if not is_auto(self.max_lag_sources) and not self.source_lags():
             raise SettingsError(
                 f"min_lag_sources = {self.min_lag_sources} lies above max_lag_sources = "
@@ -109,6 +115,22 @@ class TransferSettings(SelectionSettings):
         lists: Any = wanted.values() if isinstance(wanted, Mapping) else [wanted]
         return max(
             (lag for pairs in lists if isinstance(pairs, tuple) for _, lag in pairs), default=0
+        )
+
+    def _step(self, of_data: Step | None) -> Step:
+        if of_data or self.bin_size or self._needs_every_bin():
+            return super()._step(of_data)
+        return Step(SYNAPTIC_BIN, "s")
+
+    def _needs_every_bin(self) -> bool:
+        """For spike times: whether these settings rule out the jitter null and its narrow bins."""
+        chosen = with_estimator(self, "DiscreteCMI") if is_auto(self.cmi_estimator) else self
+        return bool(
+            self._estimator_class(chosen.cmi_estimator) is not estimator_class("DiscreteCMI")
+            or self._user_chose_null()
+            or self.detrend
+            or self.estimator_settings.get("discretise_method", "none") != "none"
+            or self.binary_bins is False
         )
 
     def _keeps_bins_sparse(self) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.base.errors import SettingsError
+from ..core.base.units import seconds_of
 from ..core.inference.sequential import ROUNDING
 from ..core.recording.spikes import SpikeData
 from ..core.recording.time.cuts import Clock
@@ -48,8 +49,20 @@ def span_of(data: Recording) -> Span:
     return _extent(data.clock)[1]
 
 
+def _time(clock: Clock, given: Any, what: str) -> float:
+    """A number, a timedelta or a text such as "200ms", in the clock's unit."""
+    if (seconds := seconds_of(given, what)) is None:
+        return clock.time(given, what)
+    if clock.seconds is None:
+        raise SettingsError(
+            f"{what} = {given!r} is a time, but the data count in {clock.unit}. Give a plain number, "
+            "or give the data their dt."
+        ).advising(what, "dt")
+    return seconds / clock.seconds
+
+
 def _length(clock: Clock, given: Any, what: str) -> float:
-    length = clock.time(given, what)
+    length = _time(clock, given, what)
     if not 0 < clock.whole(length) < math.inf:
         least = f"at least one sample, {clock.step:g}" if clock.step else "above 0"
         raise SettingsError(
@@ -79,8 +92,8 @@ def _baseline(clock: Clock, given: Any, length: float, span: Span, pools_trials:
         ).advising("epochs", "baseline")
     if np.ndim(given) != 1 or len(given) != 2:
         raise SettingsError(f"baseline is a start and a stop, such as (-0.2, 0), not {given!r}.")
-    start = span[0] if given[0] is None else max(clock.time(given[0], "baseline"), span[0])
-    stop = min(0.0 if given[1] is None else clock.time(given[1], "baseline"), span[1])
+    start = span[0] if given[0] is None else max(_time(clock, given[0], "baseline"), span[0])
+    stop = min(0.0 if given[1] is None else _time(clock, given[1], "baseline"), span[1])
     if stop - start < length * (1 - TIME_TOLERANCE) - clock.step / 2:
         raise SettingsError(
             f"The trials have {max(stop - start, 0):g} {clock.unit} of the baseline, and it must hold a "

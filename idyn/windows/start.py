@@ -37,7 +37,8 @@ def over_time(
         analysis: An analysis, its class or its class' name.
         settings: That analysis' settings. Their `n_perm` and `alpha` also set the tests over time.
         data: A `Data` or a `SpikeData`.
-        window: Its length, in the data's time unit, or in samples without one.
+        window: Its length, as a time such as "200ms", or as a number in the data's time unit (in
+            samples without one).
         step: From one window's start to the next; by default half a window.
         processes: Names or indices, or "all".
         baseline: For trials, the (start, stop) that each window is tested against. It must hold a

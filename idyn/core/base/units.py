@@ -1,5 +1,7 @@
 """The one table of time units."""
 
+import math
+import re
 from typing import NamedTuple
 
 from .errors import SettingsError, suggestion
@@ -28,6 +30,8 @@ UNITS = {
 }
 #: Each unit's name in `UNITS`, by any of its spellings.
 SPELLINGS = {word: name for name, unit in UNITS.items() for word in (name, *unit.spellings.split())}
+#: A number and what follows it, such as 50ms or 2 weeks.
+_NUMBER_AND_REST = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 
 
 def unit_named(word: object) -> str | None:
@@ -42,3 +46,17 @@ def seconds_in(unit: str) -> float:
             f"time_unit {unit!r} is not known. {suggestion(unit, SPELLINGS)}"
         ).advising("time_unit")
     return UNITS[name].seconds
+
+
+def seconds_of(given: object, what: str) -> float | None:
+    """The seconds in a text such as "50ms". None for anything but a number with a word after it."""
+    match = _NUMBER_AND_REST.fullmatch(given) if isinstance(given, str) else None
+    if not (match and match[2]):
+        return None
+    unit = unit_named(match[2])
+    if unit is None or not math.isfinite(seconds := float(match[1]) * UNITS[unit].seconds):
+        raise SettingsError(
+            f"{what} cannot be {given!r:.60}. A time is one number and one unit, such as '50ms'. "
+            f"The units are {', '.join(UNITS)}."
+        ).advising(what)
+    return float(f"{seconds:.15g}")  # 9 * 0.001 is not 0.009

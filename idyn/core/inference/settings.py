@@ -1,15 +1,14 @@
 """The settings of analyses that select variables in stages."""
 
-from typing import Annotated, Any, ClassVar
-
-from pydantic import Field
+from typing import Any, ClassVar
 
 from ..settings.common import BinningSettings, InformationSettings, SurrogateSettings
+from ..settings.times import SamplesOrZero
 from .contract import CMIEstimator
 from .level import Level
 
 #: A process by its index or name, and a lag.
-GivenVariable = tuple[int | str, Annotated[int, Field(ge=0)]]
+GivenVariable = tuple[int | str, SamplesOrZero]
 
 
 class SelectionSettings(InformationSettings, BinningSettings, SurrogateSettings):

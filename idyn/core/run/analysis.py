@@ -23,7 +23,7 @@ from ..results.results import Results
 from ..settings.common import Settings
 from .data_notes import amount_observed, notes_on_inputs
 from .job import Job, Outcome, Recording, Retest, S, Task
-from .planning import resolved_once, validated, with_bin_size
+from .planning import resolved_once, validated, with_bin_size, with_times_in_samples
 from .run import Run
 
 Res = TypeVar("Res", bound=Results[Any])
@@ -269,8 +269,8 @@ class Analysis(abc.ABC, Generic[S, Res]):
     def check(self, settings: SettingsLike, data: Recording) -> S:
         """Validate the settings, fill in each "auto", and raise what is wrong for every process.
 
-        First come the choices that follow from the data, then those that follow from other settings,
-        and last `adapt`. `results.plan` shows the outcome.
+        First, times become numbers of samples. Then come the choices that follow from the data, those
+        that follow from other settings, and last `adapt`. `results.plan` shows the outcome.
 
         Args:
             settings, data: As for `analyse_network`.
@@ -281,7 +281,8 @@ class Analysis(abc.ABC, Generic[S, Res]):
         request = validated(self.results_class.settings_class, settings)
         if not data.n_processes:
             raise DataError("The Data is empty. Fill it with set_data or generate_mute_data.")
-        resolved = resolved_once(with_bin_size(self._chosen_for_data(request, data), data))
+        chosen = self._chosen_for_data(with_times_in_samples(request, data), data)
+        resolved = resolved_once(with_bin_size(chosen, data))
         adapted = self.adapt(resolved, data)
         return (resolved if adapted is resolved else adapted.resolved())._remembering(request)
 

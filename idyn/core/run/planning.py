@@ -9,6 +9,7 @@ from ..recording.spikes import SpikeData
 from ..results.stored import CodeName
 from ..settings.common import BinningSettings, Settings
 from ..settings.model import SCALAR_TYPES
+from ..settings.times import Step, has_time, in_samples
 from .job import Recording, S
 
 _last_resolved: list[tuple[Settings, Settings] | None] = [None]
@@ -46,6 +47,23 @@ def _refuse_code_names(values: Any) -> None:
                 f"{key} was your own code ({value}), of which a file keeps only the name. "
                 f"Repeat the call that made the file, with {key} in its settings."
             )
+
+
+def with_times_in_samples(settings: S, data: Recording) -> S:
+    """The settings with a number of samples or bins for each lag or length that is a time."""
+    if not has_time(vars(settings)):
+        return settings
+    of_data = None if isinstance(data, SpikeData) else Step(data.dt, data.time_unit)
+    step = settings._step(of_data)
+    times = {key: value for key, value in settings.to_dict().items() if has_time(value)}
+    counts = {key: in_samples(value, step, key) for key, value in times.items()}
+    if of_data is None:  # no later choice may change the bins that were counted
+        counts[settings.step_key] = step.size
+    try:
+        return settings.replace(**counts)
+    except SettingsError as error:
+        given = ", ".join(f"{key} = {value!r}" for key, value in times.items())
+        raise error.within(f"With {given} in steps of {step.size:g} {step.unit}") from None
 
 
 def with_bin_size(settings: S, data: Recording) -> S:

@@ -15,6 +15,7 @@ from ..base.errors import IdynError, SettingsError, suggestion
 from .estimator import Estimator, EstimatorSettings
 from .model import AUTO, PER_PROCESS, Auto, Derived, Model, PathText, is_auto
 from .registry import built_in_estimators, estimator_class, instance_of, owners_of_setting
+from .times import InSamples, Samples, Seconds, SecondsOrZero, Step, has_time
 
 #: Settings that steer a run but cannot change a process' uncorrected result.
 RUN_KEYS = frozenset(
@@ -74,9 +75,8 @@ class Settings(Model):
         default="./idyn_checkpoint",
         description="The checkpoint's path; .ckp is added if it is missing.",
     )
-    worker_timeout: float = Field(
+    worker_timeout: SecondsOrZero = Field(
         default=30,
-        ge=0,
         description="The seconds to wait for new workers once all of a cluster's have died.",
     )
     estimator_settings: dict[str, Any] = Field(
@@ -208,6 +208,10 @@ class Settings(Model):
             values[self.estimator_key] = self._default_estimator
         return values
 
+    def _step(self, of_data: Step | None) -> Step:
+        """What a setting in samples counts. Spike times have no step of their own."""
+        return of_data or Step(vars(self).get(self.step_key), "s")
+
     def _n_perm(self) -> int:
         if not is_auto(self.n_perm):
             return self.n_perm
@@ -311,7 +315,7 @@ class BinningSettings(Settings):
     default_bin_size: ClassVar[float] = 0.02
     step_key = "bin_size"
 
-    bin_size: Derived[Annotated[float, Field(gt=0)]] = Field(
+    bin_size: Derived[Seconds] = Field(
         default=None, description="Width in seconds of the bins in which spike times are counted."
     )
     binary_bins: bool = Field(default=False, description="Count a bin with several spikes as 1.")
@@ -321,6 +325,9 @@ class BinningSettings(Settings):
         description="Treat samples as gaps that lie more than this many robust standard deviations "
         "from their process' median.",
     )
+
+    def _step(self, of_data: Step | None) -> Step:
+        return of_data or Step(self.bin_size or self.default_bin_size, "s")
 
     def _keeps_bins_sparse(self) -> bool:
         """Whether only the bins with a spike are held in memory."""
@@ -350,15 +357,14 @@ class SurrogateSettings(Settings):
         description="A function (values, rng) -> values that makes a surrogate of one trial, such "
         "as IAAFT. The samples take the rank order of what it returns. It sets permute_in_time.",
     )
-    max_shift: int | None = Field(
-        default=None, ge=1, description="circular: the largest shift; by default any."
+    max_shift: Samples | None = Field(
+        default=None, description="circular: the largest shift; by default any."
     )
-    block_size: int | None = Field(
-        default=None, ge=1, description="block: samples per block; by default a tenth of the trial."
+    block_size: Samples | None = Field(
+        default=None, description="block: samples per block; by default a tenth of the trial."
     )
-    perm_range: int | None = Field(
+    perm_range: InSamples[Annotated[int, Field(ge=2)]] | None = Field(
         default=None,
-        ge=2,
         description="block: blocks that swap among each other, by default all. local: samples "
         "that do, by default a tenth of the trial.",
     )
@@ -371,6 +377,10 @@ class SurrogateSettings(Settings):
             raise SettingsError(
                 "surrogate_function and perm_type each say how surrogates are made. Keep one."
             ).advising("surrogate_function", "perm_type")
+        if self.perm_type == "block" and has_time(self.perm_range):
+            raise SettingsError(
+                "With perm_type = 'block', perm_range counts blocks. Give a number, not a time."
+            ).advising("perm_range")
         return self
 
     def resolved(self) -> Self:

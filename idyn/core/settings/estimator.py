@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+from ..base.errors import SettingsError
 from .model import Model
+from .times import has_time
 
 
 class EstimatorSettings(Model):
@@ -43,6 +45,11 @@ class Estimator:
 
     def __init__(self, settings: Mapping[str, Any] | EstimatorSettings | None = None) -> None:
         self.settings = self.settings_class.of(settings)
+        for key in (key for key, value in vars(self.settings).items() if has_time(value)):
+            raise SettingsError(
+                f"On its own, an estimator does not know the time between samples. Give {key} in "
+                "samples."
+            ).advising(key)
 
     def __repr__(self) -> str:
         return f"{self.name}({self.settings})"

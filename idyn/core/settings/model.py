@@ -1,5 +1,6 @@
 """The frozen, checked model behind all settings, with errors that a user can act on."""
 
+import datetime
 import functools
 import os
 from collections.abc import Mapping, Sequence
@@ -151,10 +152,14 @@ def _is_same(value: Any, default: Any) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's scalars and arrays, ranges and paths, as plain numbers, lists and strings."""
+    """NumPy's scalars and arrays, ranges, paths and times, as plain numbers, lists and strings."""
     if type(value) in SCALAR_TYPES:
         return value
+    if isinstance(value, datetime.timedelta):
+        return f"{value / datetime.timedelta(seconds=1)!r} s"
     if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "m" or hasattr(value, "rescale"):  # as text, they keep their unit
+            return [_plain(item) for item in np.asanyarray(value)] if value.ndim else str(value)
         return value.tolist()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
