@@ -18,7 +18,7 @@ from .core.run.analysis import Analysis
 from .core.run.job import Job
 from .core.settings.common import BinningSettings
 from .core.settings.estimator import Estimator, EstimatorSettings
-from .core.settings.times import InSamples
+from .core.settings.times import SamplesOrZero
 from .history.contract import HistoryEstimator, SymbolTables
 from .pid.contract import CovariancePID, PIDEstimator, PointwisePID, TablePID
 from .pid.decomposition.atoms import Decomposition
@@ -42,7 +42,6 @@ __all__ = [
     "Estimator",
     "EstimatorSettings",
     "HistoryEstimator",
-    "InSamples",
     "Job",
     "MissingDependencyError",
     "Note",
@@ -51,6 +50,7 @@ __all__ = [
     "Pieces",
     "PointwisePID",
     "Resampler",
+    "SamplesOrZero",
     "Section",
     "Series",
     "SettingsError",

@@ -1,12 +1,12 @@
 """The nearest-neighbour estimator of Kraskov, Stögbauer and Grassberger (2004)."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
-from idyn.plugin import Array, EstimatorSettings, InSamples, Note, SettingsError, standardised
+from idyn.plugin import Array, EstimatorSettings, Note, SamplesOrZero, SettingsError, standardised
 
 from .common import BuiltInCMI, ContinuousSettings, with_noise
 from .jidt import ThroughJidt
@@ -34,7 +34,7 @@ class KraskovSettings(ContinuousSettings):
     algorithm_num: Literal[1, 2] = Field(
         default=1, description="Kraskov's first or second algorithm."
     )
-    theiler_t: InSamples[Annotated[int, Field(ge=0)]] = Field(
+    theiler_t: SamplesOrZero = Field(
         default=0,
         description="Samples this close in time, within a trial, are no neighbours.",
     )

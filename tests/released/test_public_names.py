@@ -25,7 +25,7 @@ PROMISED = {
         NullSampler PIDEstimator Pieces PointwisePID Resampler SettingsError SymbolTables TablePID
         TimescaleEstimator as_columns codes_of discretised import_extra joint_codes
         joint_information kernel lattice parallel_map permutation_test require_memory standardised
-        About BinningSettings Cell Chart Note Section Series Suggestion Survey InSamples
+        About BinningSettings Cell Chart Note Section Series Suggestion Survey SamplesOrZero
     """,
     "idyn.testing": """
         check_estimator
