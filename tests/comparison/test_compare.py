@@ -42,10 +42,9 @@ def test_every_analysis_compares_saves_and_plots(name, tmp_path):
     assert_same(loaded, results)
     for figure in (loaded.plot(), loaded.plot(0)):
         figure.draw_without_rendering()
-    arrays, has_sources = loaded.to_xarray(), bool(results[0].source_names)
-    assert arrays.difference.dims == (
-        ("process", "source", "lags") if has_sources else ("process",)
-    )
+    arrays = loaded.to_xarray()
+    further_axes = ("source", "lags") if "pid" in name else ("source",) * ("transfer" in name)
+    assert arrays.difference.dims == ("process", *further_axes)
     assert arrays.difference.item() == results[0].difference
     for suffix in ("csv", "graphml", "nc"):
         loaded.export(tmp_path / f"c.{suffix}")
