@@ -20,6 +20,12 @@ def without_season(series: Array, lengths: Sequence[int] | Array, period: float)
     return series / np.where(season > 0, season, np.nan)  # a phase that is always 0 is a gap
 
 
+def without_group_means(series: Array, groups: Array) -> Array:
+    """Subtract the mean of each sample's group. A sample that is alone in it becomes a gap."""
+    has_others = np.bincount(groups, ~np.isnan(series))[groups] > 1
+    return np.where(has_others, series - _mean_by(series, groups), np.nan)
+
+
 def _times(lengths: Sequence[int] | Array) -> Array:
     """Each sample's index within its trial."""
     return np.concatenate([np.arange(length) for length in lengths])

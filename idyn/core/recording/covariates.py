@@ -142,6 +142,12 @@ def sample_times(clock: Clock) -> list[Array]:
     return np.split(np.concatenate(times), firsts[1:][np.diff(clock.trials) > 0])
 
 
+def at_samples(traces: Sequence[Trace], clock: Clock) -> Array:
+    """A covariate at the times of the samples, with the trials end to end."""
+    pairs = zip(traces, sample_times(clock), strict=True)
+    return np.concatenate([trace.interpolated(times) for trace, times in pairs])
+
+
 def _timed(given: Any) -> bool:
     """Whether it has times of its own."""
     if is_a(given, "pandas", "Series", "DataFrame"):

@@ -11,7 +11,7 @@ from ..base.arrays import Array, as_seconds, is_a, positive, read_only
 from ..base.errors import DataError, SettingsError, UnknownNameError, suggestion
 from ..base.memory import require_memory
 from ..base.units import seconds_in
-from .covariates import sample_times
+from .covariates import at_samples
 from .events.foreign import events_of
 from .given.columns import standard_columns
 from .given.cubes import as_cube, warn_if_swapped, with_common_codes
@@ -19,15 +19,13 @@ from .given.foreign import unpack_signals
 from .given.standard import in_standard_form
 from .mute import mute_values
 from .names import Named, Process
+from .prepare.steps import Preparing
 from .recording import Recording
 from .stores.samples import OnDemand, SampleStore
-from .time.sampling import Sampling
-
-#: Time steps that differ by less are the same: files round their sampling rates.
-SAME_STEP = 1e-3
+from .time.sampling import SAME_STEP, Sampling
 
 
-class Data(Recording[SampleStore]):
+class Data(Preparing[SampleStore]):
     """Processes sampled at a fixed step, in one or more trials. NaN marks a gap.
 
     Args:
@@ -283,8 +281,34 @@ class Data(Recording[SampleStore]):
                 suggestion(name, self._covariates) if self._covariates else "Use with_covariates."
             )
             raise UnknownNameError(f"No covariate is named {name!r}. {advice}")
-        pairs = zip(self._covariates[name], sample_times(self.clock), strict=True)
-        return np.concatenate([trace.interpolated(times) for trace, times in pairs])
+        return at_samples(self._covariates[name], self.clock)
+
+    def resample(self, dt: Any, *, method: str = "auto") -> Self:
+        """Lower the sampling rate, by any ratio.
+
+        Args:
+            dt: The new time between samples: a number in the data's time unit, or in samples without
+                one; a timedelta; or a text such as "4ms", "1 week" or "250Hz".
+            method: "filter" removes the frequencies that would alias, and leaves white noise white.
+                "sum" and "mean" work in bins, as for counts. "auto" filters, unless some process
+                holds whole numbers from 0 up: those are summed, and the others averaged.
+
+        Returns:
+            A new recording on the same clock. Without a `dt`, its times count the new samples.
+
+        Example:
+            >>> idyn.Data(np.arange(14), dt=1, time_unit="days").resample("1 week").series(0)
+            array([21., 70.])
+        """
+        from .prepare.rate import resampled, step_from  # loads numba
+
+        store, dt = self._samples("resample"), step_from(dt, self.clock)
+        types = enumerate(self.channel_columns.get("type", ()))
+        store, step = resampled(store, dt, method, {row for row, kind in types if kind == "stim"})
+        if not step:
+            return self._copy()
+        other = self if self.dt else self._with_step(1 / dt, None)
+        return other._copy(store=store, history=(*self.history, step))
 
     def __repr__(self) -> str:
         shortest, longest = min(self.trial_lengths, default=0), self.n_samples

@@ -15,7 +15,7 @@ from .given.foreign import Trains, unpack_trains
 from .given.standard import in_standard_form
 from .history import counted
 from .names import Process
-from .recording import Recording
+from .prepare.steps import Preparing
 from .sampled import Data
 from .stores.samples import SampleStore
 from .stores.spikes import LIMITS_UNKNOWN, SpikeStore
@@ -30,7 +30,7 @@ Span = tuple[float, float]
 _USUAL_BIN = 0.004
 
 
-class SpikeData(Recording[SpikeStore]):
+class SpikeData(Preparing[SpikeStore]):
     """The spike times of one or more units, in seconds, in one or more trials.
 
     Time in which a unit was not observed is neither silence nor data, and its spikes are left out.
@@ -197,6 +197,23 @@ class SpikeData(Recording[SpikeStore]):
         data.notes = merged(self.notes, self.store.notes_on_step(bin_size))
         data.history += (f"counted in {'binary ' if binary else ''}bins of {bin_size:g} s",)
         return data
+
+    def resample(self, dt: Any) -> Data:
+        """The same as `bin`, under the name that sampled values have for it.
+
+        Args:
+            dt: The bins' width: seconds, a timedelta, or a text such as "4ms" or "250Hz".
+
+        Returns:
+            The counts.
+
+        Example:
+            >>> idyn.SpikeData([0.1, 0.4, 1.2], t_start=0, t_stop=1.5).resample("500ms").series(0)
+            array([2., 0., 1.])
+        """
+        from .prepare.rate import step_from  # loads numba
+
+        return self.bin(step_from(dt, self.clock))
 
     def bin_counts(self, bin_size: float) -> tuple[int, ...]:
         """Count the bins that `bin` would make, if one unit's fit in memory.

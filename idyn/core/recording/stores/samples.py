@@ -155,6 +155,19 @@ class SampleStore:
         read = functools.partial(_end_to_end, [store.rows for store in stores])
         return SampleStore(OnDemand(read, len(self.rows)), sampling)
 
+    def mapped(
+        self, steps: Sequence[Callable[[Array], Array] | None], sampling: Sampling
+    ) -> "SampleStore":
+        """With each row after its step, if it has one, and on this time base."""
+        read = functools.partial(_mapped, self.rows, steps)
+        if isinstance(self.rows, OnDemand):
+            return SampleStore(OnDemand(read, len(self.rows)), sampling)
+        self._require_memory(sum(sampling.lengths), "Load fewer processes.")
+        values = np.empty((len(self.rows), sum(sampling.lengths)))
+        for row in range(len(values)):
+            values[row] = read(row)
+        return SampleStore(values, sampling)
+
     def _edges(self) -> list[int]:
         """The index at which each trial starts, and the end of the last."""
         return [0, *itertools.accumulate(self.sampling.lengths)]
@@ -191,6 +204,10 @@ def _sliced(rows: Any, bounds: Sequence[Sequence[int]], row: int | slice) -> Arr
 
 def _with_gaps(rows: Any, affected: Array, hidden: Array, row: int | slice) -> Array:
     return np.where(affected[row, None] & hidden, np.nan, rows[row])
+
+
+def _mapped(rows: Any, steps: Sequence[Callable[[Array], Array] | None], row: int) -> Array:
+    return step(rows[row]) if (step := steps[row]) else rows[row]
 
 
 def _end_to_end(sources: Sequence[Any], row: int) -> Array:

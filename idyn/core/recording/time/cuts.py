@@ -1,18 +1,21 @@
 """A recording's clock, and the cuts that can be made on it."""
 
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Array, as_numbers, as_seconds
 from ...base.errors import DataError, SettingsError
+from ...base.units import seconds_of
 from . import intervals
 
 #: The share of a sample by which a time may miss it: far above rounding errors, far below a sample.
 SAMPLE_TOLERANCE = 1e-6
 #: The seconds by which a time may miss a limit: finer than the clock of any acquisition system.
 TIME_TOLERANCE = 1e-9
+_SAMPLES = re.compile(r"(-?\d+\.?\d*) ?samples?")
 
 
 class Cuts(NamedTuple):
@@ -37,7 +40,9 @@ class Clock(NamedTuple):
     seconds: float | None
 
     def time(self, given: Any, what: str) -> float:
-        """One time in this clock's unit."""
+        """One time in this clock's unit, from what `times_of` takes or a text such as "5 samples"."""
+        if self.step and isinstance(given, str) and (count := _SAMPLES.fullmatch(given)):
+            return float(count[1]) * self.step
         values = times_of(given, what, self.seconds)
         if len(values) != 1 or math.isnan(values[0]):
             raise SettingsError(f"{what} must be one time in {self.unit}, not {given!r}.")
@@ -75,8 +80,9 @@ class Clock(NamedTuple):
 
 
 def times_of(given: Any, what: str, unit_seconds: float | None) -> Array:
-    """Numbers as they are, and durations in the data's unit."""
-    if (seconds := as_seconds(given)) is not None:
+    """Numbers as they are, and durations or texts such as "4ms" in the data's unit."""
+    seconds = seconds_of(given, what) if isinstance(given, str) else as_seconds(given)
+    if seconds is not None:
         if unit_seconds is None:
             raise SettingsError(f"{what} has a unit, but the data have none. Give samples, or dt.")
         return np.atleast_1d(np.asarray(seconds, float)) / unit_seconds

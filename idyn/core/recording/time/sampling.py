@@ -10,6 +10,8 @@ from ...base.arrays import Array
 from ...base.units import seconds_in, unit_named
 from .cuts import SAMPLE_TOLERANCE, Clock
 
+#: Time steps that differ by less are the same: files round their sampling rates.
+SAME_STEP = 1e-3
 #: From this sample of a trial on, time runs from this many steps.
 Mark = tuple[int, float]
 
@@ -57,6 +59,10 @@ class Sampling(NamedTuple):
             for (first, time), (end, _) in itertools.pairwise((*marks, (length, 0.0))):
                 yield trial, offset + first, offset + end, time
             offset += length
+
+    def segment_lengths(self) -> list[int]:
+        """The number of samples in each segment."""
+        return [end - first for _, first, end, _ in self.segments()]
 
     def clock(self) -> Clock:
         """The segments' limits as times."""

@@ -1,0 +1,135 @@
+"""The time base of a resampled recording, and the method for each of its processes."""
+
+import functools
+import math
+import re
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Array, positive
+from ...base.errors import SettingsError
+from ...preprocess.resampling import TOLERANCE, averaged, low_passed, summed
+from ..history import counted
+from ..stores.samples import SampleStore
+from ..time.cuts import Clock
+from ..time.sampling import SAME_STEP, Mark, Sampling
+
+_METHODS = {
+    "filter": "an anti-aliasing filter (root raised cosine, zero phase)",
+    "mean": "means",
+    "sum": "sums",
+}
+_RATE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(k?)hz\s*", re.IGNORECASE)
+
+
+class _Segment(NamedTuple):
+    """A segment's place in the old series, and its new samples."""
+
+    old: slice
+    #: The edges of the new samples' bins, in old samples from the segment's first. A filtered
+    #: sample is taken at the left edge.
+    edges: Array
+    #: Whether a gap follows: before a pause, or in place of a trial that has no new sample.
+    gap: bool
+
+
+def step_from(given: Any, clock: Clock) -> float:
+    """A time between samples in the clock's unit, from a time or from a rate such as "250Hz"."""
+    if isinstance(given, str) and (rate := _RATE.fullmatch(given)):
+        hertz = positive(float(rate[1]) * (1000 if rate[2] else 1), "The rate")
+        given = f"{1 / hertz!r} s"
+    return positive(float(f"{clock.time(given, 'resample'):.14g}"), "The new time step")
+
+
+def resampled(
+    store: SampleStore, dt: float, method: str, triggers: Collection[int]
+) -> tuple[SampleStore, str]:
+    """The new store, and its step in the history. The `triggers` are rows that hold no counts."""
+    if method not in ("auto", *_METHODS):
+        raise SettingsError(f"method is 'auto', 'filter', 'mean' or 'sum', not {method!r}.")
+    old, rows = store.sampling, range(len(store.rows))
+    ratio = dt / old.step
+    if abs(ratio - 1) <= SAME_STEP:
+        return store, ""
+    if ratio < 1:
+        raise SettingsError(
+            f"resample only lowers the rate, but {_in_words(dt, old)} is shorter than the present "
+            f"step, {_in_words(old.step, old)}. Interpolated samples hold no new information, and "
+            "would show as storage and as links. To match recordings, resample all to the longest step."
+        ).advising("resample")
+    methods = [method] * len(rows)
+    if method == "auto":
+        counts = [row not in triggers and _holds_counts(store.rows[row]) for row in rows]
+        # Beside counts, a filter would shift the others by half a bin, and mix in their future.
+        methods = [
+            "sum" if is_count else "mean" if any(counts) else "filter" for is_count in counts
+        ]
+    segments, new = _new_time_base(old, dt, in_bins="filter" not in methods)
+    if max(len(segment.edges) - 1 for segment in segments) < 2:
+        raise SettingsError(
+            f"A step of {_in_words(dt, old)} leaves no two samples in a row. resample takes the time "
+            f"between samples; for a rate, write '{dt:g}Hz'."
+        ).advising("resample")
+    steps = {name: functools.partial(_resampled_row, segments, ratio, name) for name in methods}
+    words = [
+        _METHODS[name] + (f" for {counted(methods.count(name), 'process')}" * (len(steps) > 1))
+        for name in steps
+    ]
+    return store.mapped([steps[name] for name in methods], new), (
+        f"resampled from a step of {_in_words(old.step, old)} to {_in_words(dt, old)} by "
+        + " and ".join(words)
+    )
+
+
+def _holds_counts(series: Array) -> bool:
+    whole = np.array_equal(series, np.abs(np.rint(series)), equal_nan=True)
+    return whole and bool((series > 0).any())
+
+
+def _in_words(dt: float, sampling: Sampling) -> str:
+    unit = sampling.unit or "samples"
+    if unit == "s":
+        return f"{dt:g} s ({1 / dt:g} Hz)" if dt < 1 else f"{dt:g} s"
+    return f"{dt:g} {unit.removesuffix('s') if dt == 1 and len(unit) > 3 else unit}"
+
+
+def _new_time_base(old: Sampling, dt: float, in_bins: bool) -> tuple[list[_Segment], Sampling]:
+    """New samples begin with each segment, or lie on multiples of `dt` around an event."""
+    ratio, old_segments = dt / old.step, list(old.segments())
+    around_event = bool(old.shifts()) or any(time < 0 for *_, time in old_segments)
+    lengths = [0] * len(old.lengths)
+    marks: list[list[Mark]] = [[] for _ in lengths]
+    segments = []
+    next_trials = [trial for trial, *_ in old_segments[1:]] + [-1]
+    for (trial, first, end, time), next_trial in zip(old_segments, next_trials, strict=True):
+        pauses = trial == next_trial  # its last sample is then the gap that marks the pause
+        size = end - first - pauses
+        start = math.ceil(time / ratio - TOLERANCE) if around_event else time / ratio
+        offset = start * ratio - time
+        # A bin must be whole, and a filtered sample must lie by an old one.
+        room = (size - offset if in_bins else size - offset - 0.5 + ratio) / ratio
+        count = max(math.floor(room + (TOLERANCE if in_bins else -TOLERANCE)), 0)
+        edges = offset + ratio * np.arange(count + 1)
+        edges = np.where(np.abs(edges - np.rint(edges)) < TOLERANCE * ratio, np.rint(edges), edges)
+        segments.append(_Segment(slice(first, first + size), edges, pauses or not count))
+        marks[trial].append((lengths[trial], float(start)))
+        lengths[trial] += count + segments[-1].gap
+    new_marks = tuple(map(tuple, marks)) if old.marks else ()
+    return segments, Sampling(tuple(lengths), old.dt and dt, old.unit, new_marks)
+
+
+def _resampled_row(segments: Sequence[_Segment], ratio: float, method: str, series: Array) -> Array:
+    pieces = []
+    for old, edges, gap in segments:
+        if len(edges) > 1 and method == "filter":
+            pieces.append(low_passed(series[old], edges[:-1], ratio))
+        elif len(edges) > 1:
+            in_bins = summed if method == "sum" else averaged
+            pieces.append(in_bins(series[old], np.clip(edges, 0, old.stop - old.start)))
+        pieces.append(np.full(int(gap), np.nan))
+    result = np.concatenate(pieces)
+    if np.fmin.reduce(series) == np.fmax.reduce(series):  # rounding must not make a constant vary
+        result[~np.isnan(result)] = np.fmax.reduce(result)
+    return result

@@ -1,0 +1,155 @@
+"""The methods that remove something from a recording, against SciPy, MNE and closed forms."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal
+
+import idyn
+from idyn.core.recording.internal import with_store
+from idyn.core.recording.stores.samples import OnDemand, SampleStore
+
+STEPS = {
+    "resample": lambda data: data.resample(0.03, method="filter"),
+    "detrend": lambda data: data.detrend(),
+    "remove_evoked": lambda data: data.remove_evoked("label"),
+    "regress_out": lambda data: data.regress_out(["speed"], max_lag=1),
+}
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).normal(size=shape)
+
+
+@pytest.fixture
+def trials():
+    values = {"a": noise(3000), "dead": np.full(3000, np.nan), "flat": np.full(3000, 0.1)}
+    data = idyn.Data(values, dt=0.01).with_channels({"area": ["V1", "V2", "V4"]})
+    data = data.with_covariates({"speed": noise(3000, seed=1)}).exclude([(4, 4.3)])
+    data = data.with_events({"left": [2, 4, 6, 8], "right": [12, 14, 16, 18, 29.9]})
+    return data.epochs(["left", "right"], -0.3, 1.2)
+
+
+@pytest.mark.parametrize("step", STEPS.values(), ids=STEPS)
+def test_a_step_keeps_all_else_and_adds_to_the_history(trials, step):
+    before = trials.data.copy()
+    new = step(trials)
+    np.testing.assert_array_equal(trials.data, before)
+    assert new.history[:-1] == trials.history
+    assert new.notes == trials.notes != ()
+    pd.testing.assert_frame_equal(new.events, trials.events)
+    pd.testing.assert_frame_equal(new.channels, trials.channels)
+    np.testing.assert_array_equal(*(d.covariates["speed"].values for d in (new, trials)))
+    np.testing.assert_allclose(new.observed("a"), trials.observed("a"), atol=0.011)
+    assert np.isnan(new.series("dead")).all()
+    assert np.nanmin(new.series("flat")) == np.nanmax(new.series("flat"))
+
+
+@pytest.mark.parametrize("step", STEPS.values(), ids=STEPS)
+def test_a_step_reads_a_process_only_when_it_is_needed(trials, step):
+    asked = []
+
+    def read(row):
+        asked.append(row)
+        return trials.series(row)
+
+    lazy = step(with_store(trials, SampleStore(OnDemand(read, 3), trials.store.sampling)))
+    assert asked == []
+    np.testing.assert_array_equal(lazy.series(0), step(trials).series(0))
+    assert asked == [0]
+    sent = step(with_store(trials, SampleStore(OnDemand(trials.series, 3), trials.store.sampling)))
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(sent)).data, lazy.data)
+
+
+@pytest.mark.parametrize("name", STEPS.keys() - {"resample"})
+def test_spike_times_must_be_binned_first(name):
+    with pytest.raises(idyn.DataError, match=f"{name} takes sampled.*bin\\("):
+        STEPS[name](idyn.SpikeData([0.1, 0.5, 0.9]))
+
+
+def test_detrend_agrees_with_scipy_in_each_trial():
+    given = [noise(n, seed=n) + 0.1 * n * np.arange(n) for n in (50, 81)]
+    for ours, values in zip(idyn.Data.from_trials(given).detrend().trials(0), given, strict=True):
+        np.testing.assert_allclose(ours, signal.detrend(values), atol=1e-6)
+
+
+@pytest.mark.parametrize("spacing", [5, "5s", "500 samples"])
+def test_a_bending_line_removes_a_slow_wave(spacing):
+    fast = noise(10_000)
+    data = idyn.Data(fast + 5 * np.sin(np.arange(10_000) / 2000), dt=0.01)
+    assert np.std(data.detrend(spacing).series(0) - fast) < 0.1
+    assert np.std(data.detrend().series(0) - fast) > 1
+
+
+def test_nothing_is_left_of_a_line():
+    assert not idyn.Data(0.1 * np.arange(100) + 7).detrend().series(0).any()
+
+
+def test_remove_evoked_agrees_with_mne():
+    mne = pytest.importorskip("mne")
+    epochs = mne.EpochsArray(noise(12, 3, 40), mne.create_info(3, 100, "eeg"), verbose="error")
+    ours = idyn.Data(epochs).remove_evoked().data.transpose(2, 0, 1)
+    np.testing.assert_allclose(ours, epochs.subtract_evoked().get_data(), atol=1e-12)
+
+
+def test_each_condition_loses_its_own_response(trials):
+    frame = pd.DataFrame(trials.data[0].T)
+    expected = frame - frame.groupby(trials.events.label).transform("mean")
+    np.testing.assert_allclose(trials.remove_evoked(by="label").data[0].T, expected)
+
+
+def test_trials_are_matched_at_their_event_and_a_lone_sample_is_a_gap():
+    whole = idyn.Data(np.tile(noise(100), 9), dt=0.01)
+    limits = (-0.2, 0.5), (-0.1, 0.6), (0.3, 0.9), (0.4, 0.6)
+    data = idyn.Data.from_trials([whole.epochs([2 + i], *pair) for i, pair in enumerate(limits)])
+    new = data.remove_evoked()
+    assert np.nanmax(np.abs(new.series(0))) < 1e-12
+    np.testing.assert_allclose(new.observed(0), [(-0.1, 0.5), (-0.1, 0.6), (0.3, 0.6), (0.4, 0.6)])
+    assert new.notes[-1].code == "gaps-from-preparing"
+
+
+def test_regress_out_is_least_squares_on_the_observed_samples():
+    eye, position, brain = noise(500, seed=1), noise(500, 2, seed=2), noise(500)
+    values = brain + 3 * eye + position @ [1, -2] + 10
+    values[100:150] = position[300:330] = np.nan
+    data = idyn.Data({"Fz": values, "EOG": eye}).with_covariates(
+        {"xy": position, "x": position[:, 0]}
+    )
+    new = data.regress_out(["EOG", "xy", "x"])
+    design = np.column_stack([np.ones(500), eye, position])
+    rows = ~np.isnan(values + position[:, 0])
+    expected = values - design @ np.linalg.lstsq(design[rows], values[rows], rcond=None)[0]
+    np.testing.assert_allclose(new.series("Fz"), expected, atol=1e-10)
+    np.testing.assert_array_equal(new.series("EOG"), eye)
+    assert new.notes[-1].startswith("30 of 500 samples became gaps")
+
+
+@pytest.mark.parametrize("max_lag", [3, "30ms"])
+def test_lags_remove_a_delayed_effect_and_stay_within_trials(max_lag):
+    eye = noise(4, 100)
+    data = idyn.Data([np.roll(eye, 3, axis=1), eye], "prs", dt=0.01)
+    new = data.regress_out(1, max_lag=max_lag).data[0]
+    assert np.isnan(new[:3]).all()
+    assert not new[3:].any()
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda data: data.detrend(0.02), "at least 0.04 s"),
+        (lambda data: data.select_trials(0).remove_evoked(), "with epochs"),
+        (lambda data: data.remove_evoked("lable"), "Did you mean 'label'"),
+        (lambda data: data.remove_evoked("time"), "fewer values"),
+        (lambda data: data.with_events(None).remove_evoked("label"), "no events"),
+        (lambda data: data.regress_out("sped"), "Did you mean 'speed'"),
+        (lambda data: data.regress_out(noise(1200)), "takes names"),
+        (lambda data: data.regress_out("dead"), "observed at 0 of"),
+        (lambda data: data.regress_out(data.names), "a process that is none"),
+        (lambda data: data.regress_out("speed", max_lag=0.05), "whole number of samples"),
+    ],
+)
+def test_errors_say_what_to_do(trials, call, words):
+    with pytest.raises(idyn.IdynError, match=words):
+        call(trials)
