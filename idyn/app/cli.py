@@ -97,6 +97,8 @@ def _run(name: str, rest: Sequence[str]) -> int:
 
     import typer
 
+    from .options import with_bare_flags_set
+
     command, summary = _command(name, rest)
     parameters = inspect.signature(command).parameters.values()
     remedies.offer([p.name for p in parameters if p.kind == p.KEYWORD_ONLY])
@@ -106,7 +108,8 @@ def _run(name: str, rest: Sequence[str]) -> int:
     layout = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
     application.command(help=summary, context_settings=layout)(command)
     try:
-        return application(list(rest), prog_name=f"idyn {name}", standalone_mode=False) or 0
+        words = with_bare_flags_set(rest, parameters)
+        return application(words, prog_name=f"idyn {name}", standalone_mode=False) or 0
     except typer.Abort:
         return _INTERRUPTED
     except Exception as error:

@@ -3,7 +3,9 @@
 import dataclasses
 import datetime
 import inspect
+import itertools
 import json
+import os
 import re
 import typing
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -25,6 +27,7 @@ from ..core.base.units import seconds_in
 from ..core.recording.names import Named, are_numbered
 from ..core.settings.common import Settings
 from ..core.settings.registry import built_in_estimators
+from ..io.options import ReadOptions
 
 #: Settings that other options stand for.
 _SET_ELSEWHERE = ("write_ckp", "filename_ckp", "estimator_settings")
@@ -66,6 +69,9 @@ class Panel:
             for key, field in self.fields.items()
             if (value := values[key]) not in (None, [])
         }
+        for key, value in given.items():
+            if _is_marked(self.fields[key], "samples") and type(value) in (int, float):
+                given[key] = f"{value} samples"  # as for the analyses' setting of this name
         return _without_units(given)
 
     def _parameter(self, key: str, field: FieldInfo) -> inspect.Parameter:
@@ -77,10 +83,15 @@ class Panel:
         default = (
             f" Default: {_shown(field.default)}." if self.shows_defaults and not no_default else ""
         )
+        is_bare = key in BARE and not is_flag
+        if _is_marked(field, "bare"):
+            default = " A plain number counts samples." * _is_marked(field, "samples")
+        elif is_bare:
+            default += " Without a value, the flag is the reading option of this name."
         option = typer.Option(
             *names,
             help=f"{field.description or ''}{default}",
-            metavar="VALUE",
+            metavar="[VALUE]" if is_bare else "VALUE",
             show_default=False,
             hidden=self.hidden,
         )
@@ -148,6 +159,31 @@ def _without_units(given: dict[str, Any]) -> dict[str, Any]:
 
 def _is_marked(field: FieldInfo, mark: str) -> bool:
     return isinstance(field.json_schema_extra, dict) and mark in field.json_schema_extra
+
+
+#: The reading options whose flags work with a value and without.
+BARE = {key for key, field in ReadOptions.model_fields.items() if _is_marked(field, "bare")}
+
+
+def with_bare_flags_set(words: Sequence[str], parameters: Iterable[inspect.Parameter]) -> list[str]:
+    """With "=true" after each of the `BARE` flags that no value follows, since typer needs one."""
+    flags = {
+        f"--{parameter.name.replace('_', '-')}"
+        for parameter in parameters
+        if parameter.name in BARE and typing.get_args(parameter.annotation)[0] == str | None
+    }
+    return [
+        f"{word}=true" if word in flags and not _is_value(following) else word
+        for word, following in itertools.pairwise([*words, "--"])
+    ]
+
+
+def _is_value(word: str) -> bool:
+    """Whether the word after a flag is neither the next option nor a recording."""
+    if re.fullmatch(r"-?[\d.]+", word):
+        return True
+    is_path = os.path.exists(word) or re.search(r"[/\\*?]|\.[a-zA-Z]\w*$", word)
+    return not (word.startswith("-") or is_path)
 
 
 def _is_text(field: FieldInfo) -> bool:

@@ -20,6 +20,7 @@ from ..core.run.job import Recording
 from ..io.options import ReadOptions
 from . import output
 from .options import (
+    BARE,
     Panel,
     assignments,
     chosen_processes,
@@ -63,8 +64,8 @@ Sources = Annotated[
 ]
 
 READING = Panel(ReadOptions.model_fields)
-#: The reading options that give way to a plugin's setting of the same name.
-_YIELDING = {"events", "crop", "epochs"}
+#: The reading options that give way to an analysis' setting of the same name.
+_YIELDING = {"events", "crop", "epochs", "resample", "regress_out", *BARE}
 #: The options of the commands themselves. A plugin's setting of such a name is given with --set.
 _TAKEN = (
     *("files", "sides", "output", "settings", "set", "help", "estimator"),
@@ -194,10 +195,13 @@ def with_options(
     windows = window_panel(claimed) if in_windows else Panel({})
 
     def command(**values: Any) -> int | None:
+        settings = {k: v for panel in panels for k, v in panel.given(values).items()}
+        # --detrend 500 is the setting where there is one, and --detrend alone the reading option.
+        bare = {key: settings.pop(key) for key in BARE & claimed if values[key] == "true"}
         run = Run(
             *(values[p.name] for p in shared),
-            given_settings={k: v for panel in panels for k, v in panel.given(values).items()},
-            reading=reading.given(values),
+            given_settings=settings,
+            reading=reading.given(values) | bare,
             windows=window_arguments(windows.given(values)),
             entries=entries,
             variants=[option for option, parameter in variants.items() if values[parameter.name]],

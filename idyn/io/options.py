@@ -7,7 +7,7 @@ import math
 import re
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from ..core.base.errors import SettingsError
 from ..core.settings.model import Model
@@ -96,6 +96,29 @@ class ReadOptions(Model):
         description="Cut a trial from the start to the stop of each event with this label, such "
         "as the table 'trials' of an NWB file.",
     )
+    resample: float | str | None = Field(
+        default=None,
+        description="Lower the rate to this time between samples: 0.004 in the data's time unit, "
+        "4ms, or 250Hz. Counts are summed, and spikes are counted in bins.",
+    )
+    detrend: bool | float | str = Field(
+        default=False,
+        description="Subtract a straight line from each trial. With a time, such as 10s, the line "
+        "may bend once in that time.",
+        json_schema_extra={"bare": True, "samples": True},
+    )
+    remove_evoked: bool | tuple[str, ...] = Field(
+        default=False,
+        description="Subtract the mean over the trials at each time. With columns of the events, "
+        "such as label, each condition loses its own mean.",
+        json_schema_extra={"bare": True},
+    )
+    regress_out: tuple[str, ...] = Field(
+        default=(),
+        description="Remove from the other processes what these channels or covariates explain, "
+        "such as EOG1,EOG2.",
+        json_schema_extra={"text": True},
+    )
     limits: tuple[float, float] | None = Field(
         default=None,
         description="The start and the stop of every trial in seconds, for spike times whose file "
@@ -182,7 +205,7 @@ class ReadOptions(Model):
     def _as_pair(cls, value: Any) -> Any:
         return sum(_pairs(value), ()) if isinstance(value, str) else value
 
-    @field_validator("columns", mode="before")
+    @field_validator("columns", "regress_out", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         if isinstance(value, str) and re.fullmatch(r"\[.+\]", value):
@@ -199,6 +222,22 @@ class ReadOptions(Model):
     @classmethod
     def _one_code_or_many(cls, value: Any) -> Any:
         return (value,) if isinstance(value, int | float | str) else value
+
+    @field_validator("resample", mode="before")
+    @classmethod
+    def _needs_a_step(cls, value: Any) -> Any:
+        if value is True:
+            raise ValueError("it needs the new time between samples")
+        return None if value is False else value
+
+    @field_validator("detrend", "remove_evoked", "regress_out", mode="before")
+    @classmethod
+    def _off_or_with_values(cls, value: Any, info: ValidationInfo) -> Any:
+        if value is None or value is False:
+            return cls._field_defaults()[str(info.field_name)]
+        if info.field_name == "detrend":  # 1 is a time, and not True
+            return float(value) if type(value) is int else value
+        return (value,) if type(value) in (int, float, str) else value
 
     @field_validator("missing", mode="before")
     @classmethod

@@ -20,9 +20,9 @@ from ..core.base.errors import (
 from ..core.base.note import Note, merged
 from ..core.base.units import seconds_in
 from ..core.recording.internal import data_from, with_step, with_values
-from ..core.recording.sampled import SAME_STEP, Data
+from ..core.recording.sampled import Data
 from ..core.recording.spikes import SpikeData
-from ..core.recording.time.sampling import Sampling
+from ..core.recording.time.sampling import SAME_STEP, Sampling
 from .options import ReadOptions
 from .selecting import chosen
 from .table.codes import codes_in

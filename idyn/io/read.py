@@ -33,6 +33,7 @@ from .joining import joined
 from .objects import read_object
 from .options import ReadOptions
 from .parsed import Parsed
+from .preparing import prepared_as_asked, with_regressors
 from .selecting import on_positions
 from .summary import summarise
 
@@ -55,7 +56,9 @@ def read(source: Any, **options: Any) -> Data | SpikeData:
             or pynapple.
         options: What the source leaves open: `kind`, `columns`, `dim_order`, `variable`, `dt`,
             `time_unit`, `sample_rate`, `missing` and the other fields of `ReadOptions`. Where a
-            guess could mislead, the error names the option to give.
+            guess could mislead, the error names the option to give. The recording is then cut by
+            `exclude`, `trials`, `crop` and `epochs`, and prepared by `resample`, `detrend`,
+            `remove_cycles`, `remove_evoked` and `regress_out`, in this order.
 
     Whatever was assumed or left out is in the result's `notes`.
 
@@ -72,7 +75,8 @@ def read(source: Any, **options: Any) -> Data | SpikeData:
 
 def read_described(source: Any, options: ReadOptions | Mapping[str, Any] | None = None) -> Reading:
     """`read`, with a summary of what was understood."""
-    options = ReadOptions.of(options)
+    asked = ReadOptions.of(options)
+    options = with_regressors(asked, source)
     sources = source if isinstance(source, list | tuple) else [source]
     with np.errstate(all="ignore"):  # probing a column may meet infinity, which using it reports
         if sources and all(isinstance(name, str | os.PathLike) for name in sources):
@@ -101,6 +105,7 @@ def read_described(source: Any, options: ReadOptions | Mapping[str, Any] | None 
             if note.code == MISSES_RECORDING:
                 raise DataError(str(note)).advising("exclude")
     result = cut_as_asked(result, options).noting(*on_positions(options.columns, result.data.names))
+    result = prepared_as_asked(result, asked)
     return Reading(result.data, summarise(result))
 
 

@@ -13,8 +13,9 @@ from ....core.recording.events.table import TRIAL, Events
 from ....core.recording.given.columns import Columns, as_rows, from_rows
 from ....core.recording.given.foreign import Trains
 from ....core.recording.internal import described, set_trial_starts, split_at
-from ....core.recording.sampled import SAME_STEP, Data
+from ....core.recording.sampled import Data
 from ....core.recording.spikes import SpikeData
+from ....core.recording.time.sampling import SAME_STEP
 from ...layout.spike_tables import spike_trains
 from ...options import ReadOptions
 from ...parsed import Parsed, adjusted, distinct, parsing, refuse_time_options, selected

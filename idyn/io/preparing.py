@@ -1,0 +1,38 @@
+"""The reading options that prepare a recording, after it has been cut."""
+
+from typing import Any
+
+from ..core.recording.sampled import Data
+from .options import ReadOptions
+from .parsed import Parsed
+from .selecting import itemised
+
+
+def with_regressors(options: ReadOptions, source: Any) -> ReadOptions:
+    """With the channels that `regress_out` names among the `columns` to read."""
+    if not (options.columns and options.regress_out):
+        return options
+    covariates = source.covariates if isinstance(source, Data) else ()
+    channels = [name for name in options.regress_out if name not in covariates]
+    return options.replace(columns=(*options.columns, *channels))
+
+
+def prepared_as_asked(result: Parsed, options: ReadOptions) -> Parsed:
+    """Under `resample`, `detrend`, `remove_cycles`, `remove_evoked` and `regress_out`, in this order."""
+    data, n_steps = result.data, len(result.data.history)
+    if options.resample is not None:
+        data = data.resample(options.resample)
+    if options.detrend is not False:
+        data = data.detrend(None if options.detrend is True else options.detrend)
+    if (columns := options.remove_evoked) is not False:
+        by = () if columns is True else itemised(columns, data.events.columns)
+        data = data.remove_evoked(map(str, by))
+    if options.regress_out:
+        data = data.regress_out(names := itemised(options.regress_out, data.names))
+    if steps := data.history[n_steps:]:
+        result.remarks.append(f"Prepared: {'; '.join(steps)}")
+    if options.regress_out and options.columns:  # those that `with_regressors` added go again
+        added = set(names) - set(itemised(options.columns, data.names))
+        data = data.select([name for name in data.names if name not in added])
+    result.data = data
+    return result
