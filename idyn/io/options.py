@@ -205,13 +205,13 @@ class ReadOptions(Model):
     def _as_pair(cls, value: Any) -> Any:
         return sum(_pairs(value), ()) if isinstance(value, str) else value
 
-    @field_validator("columns", "regress_out", mode="before")
+    @field_validator("columns", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         if isinstance(value, str) and re.fullmatch(r"\[.+\]", value):
             with contextlib.suppress(ValueError):
                 return json.loads(value)
-        return (value,) if isinstance(value, int | str) else value
+        return (value,) if isinstance(value, int | float | str) else value
 
     @field_validator("trials", mode="before")
     @classmethod
@@ -237,7 +237,7 @@ class ReadOptions(Model):
             return cls._field_defaults()[str(info.field_name)]
         if info.field_name == "detrend":  # 1 is a time, and not True
             return float(value) if type(value) is int else value
-        return (value,) if type(value) in (int, float, str) else value
+        return value if value is True else cls._one_or_many(value)
 
     @field_validator("missing", mode="before")
     @classmethod

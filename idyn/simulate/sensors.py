@@ -7,7 +7,7 @@ import numpy as np
 from ..core.base.arrays import Array, as_numbers, positive
 from ..core.base.errors import DataError, SettingsError
 from ..core.recording.covariates import sample_times
-from ..core.recording.internal import with_values
+from ..core.recording.internal import with_store, with_values
 from ..core.recording.sampled import Data
 
 #: The order of the Butterworth filters, which is usual for EEG and the default of MNE's IIR filters.
@@ -81,7 +81,7 @@ def sensor(
             frequency = f"{corner:g} {'Hz' if unit == 's' else f'cycles per {unit}'}"
             step = f"{kind}-pass filtered at {frequency} ({'causal' if causal else 'zero phase'})"
             data = with_values(data, values, step)
-    return data._copy()
+    return with_store(data, data.store)  # a copy, also if no step was asked for
 
 
 def _per_process(given: Any, name: str, data: Data) -> Array:
