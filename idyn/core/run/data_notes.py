@@ -1,11 +1,14 @@
 """What a record says of the data behind it, whichever analysis made it."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..base.note import Note
+from ..base.units import seconds_in, unit_named
+from ..diagnostics.low_pass import low_pass_in
 from ..diagnostics.outliers import Outliers, outliers_in
 from ..recording.internal import notes_on
 from ..recording.spikes import SpikeData
@@ -40,6 +43,21 @@ def _on_outliers(outliers: Outliers, whose: str) -> Note:
         "do. They can outweigh the rest; mask_beyond makes them gaps."
     )
     return Note(text, "wild-samples", remedy={"mask_beyond": outliers.limit})
+
+
+def notes_on_low_pass(job: Job[Any], name: str, effect: str) -> list[Note]:
+    """A note if this process is oversampled. `effect` says what that does to the result."""
+    data, declared = job.data, None
+    if isinstance(data, SpikeData):
+        return []
+    if (column := data.channel_columns.get("lowpass")) is not None and data.dt:
+        hertz, unit = column[data.index(name)], unit_named(data.time_unit)
+        if unit and isinstance(hertz, Real):
+            declared = float(hertz) * data.dt * seconds_in(unit)
+    if not (low_pass := low_pass_in(job.sampled(name).series(name), data.trial_lengths, declared)):
+        return []
+    whose = "" if name == job.task.name else f" of {name!r}"
+    return [low_pass.note(data.dt, data.time_unit, effect, whose)]
 
 
 def amount_observed(job: Job[Any], names: Sequence[str]) -> int:
