@@ -107,6 +107,12 @@ class ReadOptions(Model):
         "may bend once in that time.",
         json_schema_extra={"bare": True, "samples": True},
     )
+    remove_cycles: bool | tuple[float | str, ...] = Field(
+        default=False,
+        description="Find cycles such as mains hum and seasons, and remove them. With periods, such "
+        "as 7,365.25 in the data's time unit or 50Hz, remove those.",
+        json_schema_extra={"bare": True},
+    )
     remove_evoked: bool | tuple[str, ...] = Field(
         default=False,
         description="Subtract the mean over the trials at each time. With columns of the events, "
@@ -230,7 +236,7 @@ class ReadOptions(Model):
             raise ValueError("it needs the new time between samples")
         return None if value is False else value
 
-    @field_validator("detrend", "remove_evoked", "regress_out", mode="before")
+    @field_validator("detrend", "remove_cycles", "remove_evoked", "regress_out", mode="before")
     @classmethod
     def _off_or_with_values(cls, value: Any, info: ValidationInfo) -> Any:
         if value is None or value is False:

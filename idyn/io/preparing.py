@@ -24,6 +24,8 @@ def prepared_as_asked(result: Parsed, options: ReadOptions) -> Parsed:
         data = data.resample(options.resample)
     if options.detrend is not False:
         data = data.detrend(None if options.detrend is True else options.detrend)
+    if (periods := options.remove_cycles) is not False:
+        data = data.remove_cycles(None if periods is True else periods)
     if (columns := options.remove_evoked) is not False:
         by = () if columns is True else itemised(columns, data.events.columns)
         data = data.remove_evoked(map(str, by))

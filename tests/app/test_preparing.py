@@ -58,6 +58,9 @@ def test_a_regressor_need_not_be_among_the_columns():
         ("--detrend eeg.csv", {"detrend": True}),
         ("eeg.csv --detrend 2s", {"detrend": 2}),
         ("eeg.csv --detrend 400", {"detrend": 2}),
+        ("--remove-cycles eeg.csv", {"remove_cycles": True}),
+        ("eeg.csv --remove-cycles 1", {"remove_cycles": 1}),
+        ("eeg.csv --remove-cycles 50Hz,0.25", {"remove_cycles": [0.02, 0.25]}),
         ("eeg.csv --regress-out EOG,Cz", {"regress_out": ["EOG", "Cz"]}),
         ("eeg.csv --remove-evoked --epochs a:0:1", {"remove_evoked": True, "epochs": "a:0:1"}),
         (
@@ -104,7 +107,14 @@ def test_a_checkpoint_notices_a_step(cli):
 
 
 @pytest.mark.parametrize(
-    "advice", [{"resample": 0.02}, {"detrend": True}, {"detrend": None}, {"regress_out": ["EOG"]}]
+    "advice",
+    [
+        {"resample": 0.02},
+        {"detrend": True},
+        {"detrend": None},
+        {"remove_cycles": [0.02, 0.5]},
+        {"regress_out": ["EOG"]},
+    ],
 )
 def test_advice_shows_as_a_flag_that_works(cli, advice):
     cli("info eeg.csv")

@@ -14,6 +14,7 @@ from idyn.core.recording.stores.samples import OnDemand, SampleStore
 STEPS = {
     "resample": lambda data: data.resample(0.03, method="filter"),
     "detrend": lambda data: data.detrend(),
+    "remove_cycles": lambda data: data.remove_cycles(0.1),
     "remove_evoked": lambda data: data.remove_evoked("label"),
     "regress_out": lambda data: data.regress_out(["speed"], max_lag=1),
 }
@@ -63,7 +64,7 @@ def test_a_step_reads_a_process_only_when_it_is_needed(trials, step):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(sent)).data, lazy.data)
 
 
-@pytest.mark.parametrize("name", STEPS.keys() - {"resample"})
+@pytest.mark.parametrize("name", list(STEPS)[1:])
 def test_spike_times_must_be_binned_first(name):
     with pytest.raises(idyn.DataError, match=f"{name} takes sampled.*bin\\("):
         STEPS[name](idyn.SpikeData([0.1, 0.5, 0.9]))
@@ -85,6 +86,30 @@ def test_a_bending_line_removes_a_slow_wave(spacing):
 
 def test_nothing_is_left_of_a_line():
     assert not idyn.Data(0.1 * np.arange(100) + 7).detrend().series(0).any()
+
+
+@pytest.mark.parametrize("periods", [None, 20, "50Hz", ["20ms"]])
+def test_mains_hum_is_removed_and_named(periods):
+    truth = idyn.Data(noise(2, 5000), "ps", dt=4, time_unit="ms").exclude([(1000, 2000)])
+    new = idyn.simulate.sensor(truth, period=20, amplitude=3, shifts=[0, 3]).remove_cycles(periods)
+    np.testing.assert_array_equal(np.isnan(new.data), np.isnan(truth.data))
+    assert np.nanstd(new.data - truth.data) < 0.15
+    assert new.history[-1] == "cleared of cycles of 20 ms with their harmonics"
+
+
+def test_without_cycles_nothing_changes():
+    data = idyn.Data(noise(2000))
+    np.testing.assert_array_equal(data.remove_cycles().data, data.data)
+    assert "none were found" in data.remove_cycles().history[-1]
+
+
+def test_sparse_counts_stay_counts_in_any_selection():
+    flat = idyn.Data(np.random.default_rng(0).poisson(3, (2, 2800)), "ps", dt=1, time_unit="days")
+    data = idyn.simulate.sensor(flat, period=7)
+    new = data.remove_cycles("1 week")
+    np.testing.assert_array_equal(np.sort(new.series(1)), np.sort(data.series(1)))
+    np.testing.assert_array_equal(new.series(1), data.select(1).remove_cycles(7).series(0))
+    assert np.ptp(new.series(1).reshape(-1, 7).mean(axis=0)) < 0.3
 
 
 def test_remove_evoked_agrees_with_mne():
@@ -139,6 +164,8 @@ def test_lags_remove_a_delayed_effect_and_stay_within_trials(max_lag):
     ("call", "words"),
     [
         (lambda data: data.detrend(0.02), "at least 0.04 s"),
+        (lambda data: data.remove_cycles(50), "write '50Hz'"),
+        (lambda data: data.remove_cycles("60Hz"), "at least 2 samples"),
         (lambda data: data.select_trials(0).remove_evoked(), "with epochs"),
         (lambda data: data.remove_evoked("lable"), "Did you mean 'label'"),
         (lambda data: data.remove_evoked("time"), "fewer values"),

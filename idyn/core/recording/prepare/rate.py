@@ -35,12 +35,12 @@ class _Segment(NamedTuple):
     gap: bool
 
 
-def step_from(given: Any, clock: Clock) -> float:
-    """A time between samples in the clock's unit, from a time or from a rate such as "250Hz"."""
+def step_from(given: Any, clock: Clock, what: str = "resample") -> float:
+    """A step or a period in the clock's unit, from a time or from a rate such as "250Hz"."""
     if isinstance(given, str) and (rate := _RATE.fullmatch(given)):
         hertz = positive(float(rate[1]) * (1000 if rate[2] else 1), "The rate")
         given = f"{1 / hertz!r} s"
-    return positive(float(f"{clock.time(given, 'resample'):.14g}"), "The new time step")
+    return positive(float(f"{clock.time(given, what):.14g}"), f"The time for {what}")
 
 
 def resampled(
@@ -55,13 +55,13 @@ def resampled(
         return store, ""
     if ratio < 1:
         raise SettingsError(
-            f"resample only lowers the rate, but {_in_words(dt, old)} is shorter than the present "
-            f"step, {_in_words(old.step, old)}. Interpolated samples hold no new information, and "
+            f"resample only lowers the rate, but {in_words(dt, old)} is shorter than the present "
+            f"step, {in_words(old.step, old)}. Interpolated samples hold no new information, and "
             "would show as storage and as links. To match recordings, resample all to the longest step."
         ).advising("resample")
     methods = [method] * len(rows)
     if method == "auto":
-        counts = [row not in triggers and _holds_counts(store.rows[row]) for row in rows]
+        counts = [row not in triggers and holds_counts(store.rows[row]) for row in rows]
         # Beside counts, a filter would shift the others by half a bin, and mix in their future.
         methods = [
             "sum" if is_count else "mean" if any(counts) else "filter" for is_count in counts
@@ -69,7 +69,7 @@ def resampled(
     segments, new = _new_time_base(old, dt, in_bins="filter" not in methods)
     if max(len(segment.edges) - 1 for segment in segments) < 2:
         raise SettingsError(
-            f"A step of {_in_words(dt, old)} leaves no two samples in a row. resample takes the time "
+            f"A step of {in_words(dt, old)} leaves no two samples in a row. resample takes the time "
             f"between samples; for a rate, write '{dt:g}Hz'."
         ).advising("resample")
     steps = {name: functools.partial(_resampled_row, segments, ratio, name) for name in methods}
@@ -78,21 +78,23 @@ def resampled(
         for name in steps
     ]
     return store.mapped([steps[name] for name in methods], new), (
-        f"resampled from a step of {_in_words(old.step, old)} to {_in_words(dt, old)} by "
+        f"resampled from a step of {in_words(old.step, old)} to {in_words(dt, old)} by "
         + " and ".join(words)
     )
 
 
-def _holds_counts(series: Array) -> bool:
+def holds_counts(series: Array) -> bool:
+    """Whether it has only whole numbers from 0 up, and not only 0."""
     whole = np.array_equal(series, np.abs(np.rint(series)), equal_nan=True)
     return whole and bool((series > 0).any())
 
 
-def _in_words(dt: float, sampling: Sampling) -> str:
+def in_words(dt: float, sampling: Sampling) -> str:
+    """A step or a period with its unit."""
     unit = sampling.unit or "samples"
     if unit == "s":
-        return f"{dt:g} s ({1 / dt:g} Hz)" if dt < 1 else f"{dt:g} s"
-    return f"{dt:g} {unit.removesuffix('s') if dt == 1 and len(unit) > 3 else unit}"
+        return f"{dt:.5g} s ({1 / dt:.5g} Hz)" if dt < 1 else f"{dt:g} s"
+    return f"{dt:.5g} {unit.removesuffix('s') if dt == 1 and len(unit) > 3 else unit}"
 
 
 def _new_time_base(old: Sampling, dt: float, in_bins: bool) -> tuple[list[_Segment], Sampling]:

@@ -68,6 +68,34 @@ class Preparing(Recording[StoreT]):
         step = functools.partial(without_trend, lengths=lengths, spacing=samples)
         return self._after(step, f"detrended with {line}" + " in each trial" * (len(lengths) > 1))
 
+    def remove_cycles(self, periods: Any = None) -> Self:
+        """Remove cycles such as mains hum, weekdays and seasons, with their harmonics.
+
+        A cycle's amplitude and phase may drift, and a spread that follows it is evened out. A damped
+        rhythm such as alpha is no cycle, and stays. Counts with a mean below 5 stay counts.
+
+        Args:
+            periods: One or several, each a number in the data's time unit, a timedelta, or a text
+                such as "1 year" or "50Hz". By default they are found in the spectra.
+
+        Returns:
+            A new recording with the same means, whose `history` names the periods.
+
+        Example:
+            >>> noise = idyn.Data(np.random.default_rng(0).normal(size=5000), dt=0.004)
+            >>> idyn.simulate.sensor(noise, period=0.02).remove_cycles("50Hz").history[-1]
+            'cleared of cycles of 0.02 s (50 Hz) with their harmonics'
+        """
+        from .periods import cycle_removal
+        from .rate import step_from
+
+        store = self._samples("remove_cycles")
+        if periods is not None:
+            periods = [step_from(p, self.clock, "remove_cycles") for p in _one_or_several(periods)]
+        step, words = cycle_removal(store, periods)
+        store = store.mapped([step] * self.n_processes, store.sampling) if step else store
+        return self._copy(store=store, history=(*self.history, words))
+
     def remove_evoked(self, by: str | Iterable[str] | None = None) -> Self:
         """Remove the evoked response: subtract the mean over the trials at each time.
 
