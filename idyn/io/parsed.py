@@ -42,6 +42,8 @@ class Parsed:
     remarks: list[str] = dataclasses.field(default_factory=list)
     #: What a table's rows were.
     account: str = ""
+    #: The names of the arrays or series that were read, in a file that has several.
+    variable: str = ""
 
     def noting(self, *notes: Note) -> "Parsed":
         """The same, with more notes on its data."""

@@ -22,6 +22,7 @@ from ..core.base.errors import (
 )
 from ..core.base.files import natural_order
 from ..core.base.terminal import printable
+from ..core.recording.given.filters import filter_steps
 from ..core.recording.history import counted
 from ..core.recording.sampled import Data
 from ..core.recording.spikes import SpikeData
@@ -32,6 +33,7 @@ from .formats.spikes import nest
 from .joining import joined
 from .objects import read_object
 from .options import ReadOptions
+from .origin import with_origin
 from .parsed import Parsed
 from .preparing import prepared_as_asked, with_regressors
 from .selecting import on_positions
@@ -90,6 +92,10 @@ def read_described(source: Any, options: ReadOptions | Mapping[str, Any] | None 
             )
     if isinstance(source, Data | SpikeData):
         steps = list(source.history)
+    elif isinstance(result.data, Data):
+        filters = filter_steps(result.data.channel_columns)
+        steps += filters
+        result.remarks += [f"Filters: {'; '.join(filters)}"] if filters else []
     if options.columns:
         steps.append(f"reduced to {counted(result.data.n_processes, 'chosen process')}")
     result.data.history = (*steps, *result.data.history)
@@ -140,7 +146,7 @@ def _read_named(path: Path, options: ReadOptions) -> Parsed:
     """Every error names the file."""
     name = printable(str(path))
     try:
-        result = read_path(path, options)
+        result = with_origin(read_path(path, options), path)
         return with_sidecar(result, path) if options.events is None else result
     except MissingDependencyError:
         raise

@@ -201,3 +201,19 @@ def test_fieldtrip_sensors_are_joined_by_label(tmp_path, beside):
     data = idyn.read(tmp_path / "data.mat", columns=["Oz", "EOG", "Cz"])
     assert column(data, "z") == {"Oz": 2, "EOG": None, "Cz": 8}
     assert column(data, "type") == {"Oz": "eeg", "EOG": "eog", "Cz": "eeg"}
+
+
+def test_the_filtering_of_nwb_series_but_not_of_units(nwb):
+    pynwb, file, write = nwb
+    file.add_electrode_column("filtering", "", data=["0.1-7500 Hz"] * 3)
+    file.add_unit(spike_times=TRAINS[0], electrodes=[0])
+    for name, more in (("raw", {}), ("lfp", {"filtering": "Low-pass filter at 300 Hz"})):
+        given = {"data": np.eye(50, 1), "electrodes": file.create_electrode_table_region([0], "")}
+        file.add_acquisition(pynwb.ecephys.ElectricalSeries(name=name, rate=3e4, **given, **more))
+    file.add_acquisition(pynwb.TimeSeries(name="BOLD", data=np.eye(50, 2), unit="%", rate=0.5))
+    path = write()
+    raw, lfp = (idyn.read(path, variable=name) for name in ("raw", "lfp"))
+    assert raw.channels[["highpass", "lowpass"]].to_numpy().tolist() == [[0.1, 7500]]
+    assert lfp.history[-1] == "low-pass filtered at 300 Hz (as declared)"
+    assert "highpass" not in idyn.read(path, kind="spikes").channels
+    assert set(idyn.read(path, variable="BOLD").channels.type) == {"bold"}

@@ -1,12 +1,13 @@
 """What idyn's own modules do to a recording, beyond its public methods. None of it is public."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from ..base.arrays import Array
 from ..base.note import Note
 from .events.epochs import epochs_during
-from .given.columns import Columns, standard_columns
+from .given.columns import Columns, from_rows, standard_columns
+from .given.filters import KINDS, with_corners
 from .recording import Recording
 from .sampled import Data, time_step
 from .stores.samples import OnDemand, SampleStore
@@ -48,8 +49,19 @@ def renamed(data: R, names: Iterable[object]) -> R:
 
 def described(data: R, columns: Columns) -> R:
     """With a source's columns as its channels. They have the order of its processes."""
+    other, table = data._copy(), standard_columns(columns)
+    other._set_channels(
+        with_corners(table, data.store.sampling) if isinstance(data, Data) else table
+    )
+    return other
+
+
+def with_declared_filters(data: D, rows: Sequence[Mapping[str, Any]]) -> D:
+    """With the corners that a row for each process declares, in place of those known so far."""
+    declared = with_corners(standard_columns(from_rows(rows)), data.store.sampling)
     other = data._copy()
-    other._set_channels(standard_columns(columns))
+    kept = {name: cells for name, cells in data.channel_columns.items() if name not in KINDS}
+    other._set_channels(kept | {kind: declared[kind] for kind in KINDS if kind in declared})
     return other
 
 

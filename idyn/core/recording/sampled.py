@@ -15,6 +15,7 @@ from .covariates import at_samples
 from .events.foreign import events_of
 from .given.columns import standard_columns
 from .given.cubes import as_cube, warn_if_swapped, with_common_codes
+from .given.filters import filter_steps, with_corners
 from .given.foreign import unpack_signals
 from .given.standard import in_standard_form
 from .mute import mute_values
@@ -118,7 +119,8 @@ class Data(Preparing[SampleStore]):
             sampling = sampling._replace(marks=marks).split_at(signals.joins)
         self._fill(values, sampling, names)
         self._time_axis = time_axis
-        self._set_channels(standard_columns(signals.columns if signals else None))
+        self._set_channels(with_corners(standard_columns(signals and signals.columns), sampling))
+        self.history = tuple(filter_steps(self.channel_columns))
         if signals and signals.dt and (events := events_of(given)):
             self.stored_events = events.scaled(sampling.step / signals.dt)
         warn_if_swapped(cube.shape, dim_order, time_axis)

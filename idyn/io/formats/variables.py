@@ -88,7 +88,7 @@ def read_variables(variables: Mapping[str, Variable], options: ReadOptions) -> P
     else:
         reader = read_cells if variable.sort == "cells" else read_array
         result = reader(variable.values(), options, _leaf(name), labels)
-    result.remarks = remarks + result.remarks
+    result.remarks, result.variable = remarks + result.remarks, " ".join(names)
     _take_clock(result, beside, options)
     return result
 

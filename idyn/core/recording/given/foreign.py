@@ -141,6 +141,8 @@ def _from_mne(recording: Any) -> Signals:
     positions[~positions.any(axis=1)] = np.nan  # older files mark an unknown position with zeros
     columns = {"type": recording.get_channel_types(), **dict(zip("xyz", positions.T, strict=True))}
     columns["bad"] = [name in recording.info["bads"] for name in names]
+    for kind in ("highpass", "lowpass"):
+        columns[kind] = [None if t == "stim" else recording.info[kind] for t in columns["type"]]
     joins = _joins(recording) if is_raw else ()
     return Signals(values, "rps"[-values.ndim :], names, 1 / rate, "s", marks, joins, columns)
 

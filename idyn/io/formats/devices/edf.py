@@ -1,6 +1,7 @@
-"""What MNE passes over in an EDF or BDF file: a missing end, slow signals, and pauses."""
+"""What MNE passes over in an EDF or BDF file: a missing end, slow signals, pauses and filters."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +22,8 @@ class _Header(NamedTuple):
     counts: list[int]
     width: int
     n_records: int
+    #: Each signal's filters, in words.
+    prefiltering: list[str]
 
 
 def check_edf(path: Path) -> list[Note]:
@@ -43,6 +46,14 @@ def check_edf(path: Path) -> list[Note]:
         "memory that the signal does not have."
     )
     return [Note(text, "interpolated-channel", processes=slow)]
+
+
+def prefiltering(path: Path, channels: Sequence[str]) -> dict[str, str]:
+    """Each signal's filters in words, by MNE's names. MNE keeps only the narrowest of all."""
+    header = _header(path)
+    pairs = zip(header.names, header.prefiltering, strict=True)
+    texts = [text for name, text in pairs if name not in ("EDF Annotations", "BDF Annotations")]
+    return dict(zip(channels, texts, strict=False))
 
 
 def cut_at_pauses(data: Data, path: Path) -> list[Note]:
@@ -72,7 +83,8 @@ def _header(path: Path) -> _Header:
             int(fields[216 * n_signals + 8 * index :][:8].strip("\0 "))
             for index in range(n_signals)
         ]
-    return _Header(head, names, counts, 3 if head[:1] == b"\xff" else 2, n_records)
+    filters = [fields[136 * n_signals + 80 * index :][:80].strip() for index in range(n_signals)]
+    return _Header(head, names, counts, 3 if head[:1] == b"\xff" else 2, n_records, filters)
 
 
 def _onsets(path: Path, header: _Header) -> np.ndarray:

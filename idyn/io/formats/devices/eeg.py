@@ -1,5 +1,6 @@
 """EDF, FIF and the other formats of MNE."""
 
+import contextlib
 import re
 import shutil
 import tempfile
@@ -12,13 +13,15 @@ from ....core.base.extras import import_extra
 from ....core.base.memory import require_memory
 from ....core.base.note import Note
 from ....core.recording.events.foreign import events_of
+from ....core.recording.internal import with_declared_filters
 from ....core.recording.sampled import Data
 from ...options import ReadOptions
 from ...parsed import Parsed, adjusted, distinct, parsing
 from ...selecting import chosen
 from ..source import Source
 from .claims import check_claims
-from .edf import check_edf, cut_at_pauses
+from .edf import check_edf, cut_at_pauses, prefiltering
+from .eeglab import eeglab_corners
 
 #: The suffix under which MNE knows each format that marks its first bytes.
 _MARKED = {
@@ -110,8 +113,13 @@ def _read(mne: Any, path: Path, options: ReadOptions) -> Parsed:
     for warning in caught:
         if "Invalid tag" in str(warning.message):
             raise FileError("It is cut off or damaged: it ends within a record. Copy it again.")
-    if is_edf and isinstance(result.data, Data):
-        notes += cut_at_pauses(result.data, path)
+    if is_edf and isinstance(data := result.data, Data):
+        notes += cut_at_pauses(data, path)
+        texts = prefiltering(path, recording.ch_names)
+        result.data = with_declared_filters(data, [{"filter": texts.get(n)} for n in data.names])
+    elif path.suffix.lower() == ".set" and isinstance(data := result.data, Data):
+        with contextlib.suppress(FileError), parsing("an EEGLAB file"):  # the values were readable
+            result.data = with_declared_filters(data, [eeglab_corners(path)] * data.n_processes)
     return result.noting(*notes)
 
 

@@ -63,6 +63,7 @@ def read_series(group: Sequence[Node], options: ReadOptions) -> Parsed:
         step, starts = Step(size, "s"), np.array(list(map(np.min, segments)))
     result = signals(values.T, lengths, [channel.name for channel in picked], step, options)
     result.data = described(result.data, from_rows(channel.description for channel in picked))
+    result.variable = " ".join(series.name for series in used)
     if isinstance(data := result.data, Data) and data.dt and data.time_unit:
         set_trial_starts(data, np.nan_to_num(starts) / (data.dt * seconds_in(data.time_unit)))
     return result
@@ -124,6 +125,8 @@ def _channels(group: Sequence[Node]) -> list[_Channel]:
         rows = next((referred_rows(region) for region in regions if len(region) == count), [])
         for column in range(count):
             description = dict(rows[column]) if rows else {}
+            if filtering := series.attrs.get("filtering"):  # it is later than the electrodes' own
+                description["filtering"] = filtering
             name = label_of(description.pop("id", column))
             if not rows or len(group) > 1:
                 name = title if count == 1 else f"{title} {name}"

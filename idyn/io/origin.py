@@ -1,0 +1,82 @@
+"""What a file's name, its header and the files beside it say of how it was recorded."""
+
+import contextlib
+import csv
+import re
+from pathlib import Path
+
+from ..core.recording.given.columns import as_rows
+from ..core.recording.internal import with_declared_filters
+from ..core.recording.sampled import Data
+from .parsed import Parsed
+
+_FMRI = re.compile(r"fmri|(?<![a-z])bold(?![a-z])", re.IGNORECASE)
+#: In a comment, "bold" may be a typeface.
+_FMRI_COMMENT = re.compile(rb"^[#%].*(?:(?i:fmri)|\bBOLD\b)", re.MULTILINE)
+#: What accompanies a scan, and may have fMRI in its name.
+_BESIDE_A_SCAN = re.compile(
+    r"(?<![a-z])(?:eeg|meg|ecg|physio|events|confounds|motion|stim|beh|eye|pupil)", re.IGNORECASE
+)
+#: In seconds. No scanner images the brain more often.
+_SHORTEST_SCAN = 0.05
+#: Headers and BIDS' sidecars are far shorter.
+_HEADER_BYTES = 2**16
+
+
+def with_origin(result: Parsed, path: Path) -> Parsed:
+    """With the filters in BIDS' table of channels, and with the `type` "bold" for fMRI."""
+    if not isinstance(data := result.data, Data):
+        return result
+    stem = path.name.partition(".")[0]
+    if "_" in stem and (table := _table(path.parent / f"{stem.rpartition('_')[0]}_channels.tsv")):
+        rows = [table.get(name, {}) for name in data.names]
+        known = as_rows(data.channel_columns, data.n_processes)  # the file's own come first
+        data = with_declared_filters(data, [a | b for a, b in zip(rows, known, strict=True)])
+    types = data.channel_columns.get("type", [None] * data.n_processes)
+    seconds = data.clock.seconds
+    if not (all(types) or (seconds and data.clock.step * seconds < _SHORTEST_SCAN)):
+        is_scan = _shows_fmri(path, f"{stem} {result.variable}")
+        marked = [
+            kind
+            or (
+                "bold"
+                if (is_scan or _FMRI.search(name)) and not _BESIDE_A_SCAN.search(name)
+                else None
+            )
+            for kind, name in zip(types, data.names, strict=True)
+        ]
+        data = data.with_channels({"type": marked}) if "bold" in marked else data
+    result.data = data
+    return result
+
+
+def _shows_fmri(path: Path, names: str) -> bool:
+    if _BESIDE_A_SCAN.search(names):
+        return False
+    in_bids = path.absolute().parent.name == "func" and path.name.startswith("sub-")
+    return bool(
+        in_bids
+        or _FMRI.search(names)
+        or _FMRI_COMMENT.search(_start(path))
+        or b'"RepetitionTime"' in _start(path.parent / f"{path.name.partition('.')[0]}.json")
+    )
+
+
+def _start(path: Path) -> bytes:
+    """The first bytes of a regular file; a pipe cannot be read twice."""
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(_HEADER_BYTES)
+    return b""
+
+
+def _table(path: Path) -> dict[str, dict[str, str | None]]:
+    """Each channel's corners by its name; none if the table is missing or damaged."""
+    with contextlib.suppress(OSError, csv.Error):
+        lines = path.read_text("utf-8-sig", "replace").splitlines()
+        return {
+            row.get("name", ""): {key: row.get(key) for key in ("low_cutoff", "high_cutoff")}
+            for row in csv.DictReader(lines, delimiter="\t")
+        }
+    return {}
