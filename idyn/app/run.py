@@ -65,7 +65,7 @@ Sources = Annotated[
 
 READING = Panel(ReadOptions.model_fields)
 #: The reading options that give way to an analysis' setting of the same name.
-_YIELDING = {"events", "crop", "epochs", "resample", "regress_out", *BARE}
+_YIELDING = {"events", "crop", "epochs", "resample", "resample_method", "regress_out", *BARE}
 #: The options of the commands themselves. A plugin's setting of such a name is given with --set.
 _TAKEN = (
     *("files", "sides", "output", "settings", "set", "help", "estimator"),

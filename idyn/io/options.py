@@ -101,6 +101,11 @@ class ReadOptions(Model):
         description="Lower the rate to this time between samples: 0.004 in the data's time unit, "
         "4ms, or 250Hz. Counts are summed, and spikes are counted in bins.",
     )
+    resample_method: Literal["auto", "soft", "steep", "mean", "sum"] = Field(
+        default="auto",
+        description="For resample on sampled values: a soft or a steep anti-aliasing filter, or "
+        "means or sums in bins.",
+    )
     detrend: bool | float | str = Field(
         default=False,
         description="Subtract a straight line from each trial. With a time, such as 10s, the line "

@@ -20,7 +20,9 @@ def with_regressors(options: ReadOptions, source: Any) -> ReadOptions:
 def prepared_as_asked(result: Parsed, options: ReadOptions) -> Parsed:
     """Under `resample`, `detrend`, `remove_cycles`, `remove_evoked` and `regress_out`, in this order."""
     data, n_steps = result.data, len(result.data.history)
-    if options.resample is not None:
+    if options.resample is not None and isinstance(data, Data):
+        data = data.resample(options.resample, method=options.resample_method)
+    elif options.resample is not None:
         data = data.resample(options.resample)
     if options.detrend is not False:
         data = data.detrend(None if options.detrend is True else options.detrend)

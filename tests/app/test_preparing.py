@@ -55,6 +55,10 @@ def test_a_regressor_need_not_be_among_the_columns():
     [
         ("eeg.csv --resample 10ms", {"resample": 0.01}),
         ("eeg.csv --resample 50Hz --detrend", {"resample": 0.02, "detrend": True}),
+        (
+            "eeg.csv --resample 0.02 --resample-method sum",
+            {"resample": 0.02, "resample_method": "sum"},
+        ),
         ("--detrend eeg.csv", {"detrend": True}),
         ("eeg.csv --detrend 2s", {"detrend": 2}),
         ("eeg.csv --detrend 400", {"detrend": 2}),

@@ -11,22 +11,30 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.kernel import kernel
 
-#: The filter falls from 0.4 to 0.6 of the new rate. A steeper one rings for longer, which adds
-#: backward transfer, and a softer one lets 60 Hz pass at a new rate of 100 Hz.
-_ROLL_OFF = 0.2
+#: The filters' roll-offs. The soft one falls to 0 at the new rate. The steep one falls between 0.4
+#: and 0.6 of it, and so rings: that gave a backward link in up to 63 % of simulated one-way pairs,
+#: against 5 % after the soft one and 35 % at a roll-off of 0.5.
+ROLL_OFFS = {"soft": 1.0, "steep": 0.2}
 #: For ratios near 1. It bounds the filter's length, and aliases only the top 1 % of the band.
 _LEAST_ROLL_OFF = 0.02
-#: The filter's half-width in new samples, times its roll-off. Cut off there, it passes 0.2 % of a
-#: far faster wave.
-_HALF_WIDTH = 2.4
+#: A filter's half-width in new samples is the larger of these two, the first over its roll-off. Cut
+#: off there, it passes 0.2 % of a far faster wave.
+_HALF_WIDTH, _LEAST_HALF_WIDTH = 2.4, 8
+#: An alias shows if it has this many times the power of the spectrum that it falls on, and more than
+#: noise gives with this chance. A flat or falling spectrum gives at most 1.
+_ALIAS_SHOWS, _BY_CHANCE = 3, 1e-6
+#: The spectrum is the mean over this many pieces, each at least of this many new samples.
+_PIECES, _SHORTEST_PIECE = 16, 32
+#: A median over this many frequencies ignores a line, which a Hann window spreads over 4.
+_BACKGROUND = 11
 #: The filter's weights are interpolated between this many points per new sample, to 5 digits.
 _POINTS = 256
 #: The share of a sample by which a position may miss a whole number through rounding.
 TOLERANCE = 1e-6
 
 
-def low_passed(segment: Array, positions: Array, ratio: float) -> Array:
-    """The values at these rising positions, without the frequencies that would alias.
+def low_passed(segment: Array, positions: Array, ratio: float, roll_off: float) -> Array:
+    """The values at these rising positions, after a filter against aliasing.
 
     The filter is a root raised cosine, whose shifts by whole new samples are orthogonal, so white
     noise stays white. Each run between gaps is filtered alone, and mirrored at its ends. A gap
@@ -42,9 +50,27 @@ def low_passed(segment: Array, positions: Array, ratio: float) -> Array:
     # Each sample stands for the half step on either side of it.
     targets = np.searchsorted(positions, runs - 0.5 - TOLERANCE)
     # The filter must have fallen to 0 at the old Nyquist frequency.
-    weights = _root_raised_cosine(min(_ROLL_OFF, max(ratio - 1, _LEAST_ROLL_OFF)))
+    weights = _root_raised_cosine(min(roll_off, max(ratio - 1, _LEAST_ROLL_OFF)))
     _convolve(np.array(segment), runs, positions, targets, ratio, weights, result)
     return result
+
+
+def needs_steep_filter(series: Array, ratio: float) -> bool:
+    """Whether a peak above the new Nyquist frequency, such as hum, would show through the soft one."""
+    from scipy import ndimage, signal, special
+
+    if len(recorded := np.flatnonzero(~np.isnan(series))) < 2 * ratio:
+        return False
+    values = np.interp(np.arange(len(series)), recorded, series[recorded])
+    size = min(max(len(values) // _PIECES, round(_SHORTEST_PIECE * ratio)), len(values))
+    frequencies, power = signal.welch(values, ratio, nperseg=size)  # in cycles per new sample
+    power *= np.cos(np.pi / 2 * frequencies) ** 2
+    aliased = (frequencies > 0.5) & (frequencies < 1)
+    background = ndimage.median_filter(power, _BACKGROUND, mode="mirror")
+    beneath = np.interp(1 - frequencies[aliased], frequencies, background)
+    n_pieces = max(len(recorded) // size, 1)
+    bar = max(special.gammainccinv(n_pieces, _BY_CHANCE) / n_pieces, _ALIAS_SHOWS)
+    return bool(np.any(power[aliased] > bar * beneath))
 
 
 def summed(segment: Array, edges: Array) -> Array:
@@ -70,7 +96,7 @@ def _totals(segment: Array, edges: Array) -> tuple[Array, Array]:
 
 def _root_raised_cosine(roll_off: float) -> Array:
     """The weights from the centre outwards, in a form that divides by nothing."""
-    times = np.arange(round(_HALF_WIDTH / roll_off) * _POINTS + 2) / _POINTS
+    times = np.arange(max(round(_HALF_WIDTH / roll_off), _LEAST_HALF_WIDTH) * _POINTS + 2) / _POINTS
     flanks = sum(np.sinc(roll_off * times + x) * np.cos(np.pi * (times + x)) for x in (-0.25, 0.25))
     return (1 - roll_off) * np.sinc((1 - roll_off) * times) + roll_off * flanks
 

@@ -291,9 +291,10 @@ class Data(Preparing[SampleStore]):
         Args:
             dt: The new time between samples: a number in the data's time unit, or in samples without
                 one; a timedelta; or a text such as "4ms", "1 week" or "250Hz".
-            method: "filter" removes the frequencies that would alias, and leaves white noise white.
-                "sum" and "mean" work in bins, as for counts. "auto" filters, unless some process
-                holds whole numbers from 0 up: those are summed, and the others averaged.
+            method: "soft" and "steep" are anti-aliasing filters that leave white noise white. "sum"
+                and "mean" work in bins. "auto" takes the soft filter, which adds the least backward
+                transfer, unless a peak such as hum would alias through it. If some process holds
+                counts (whole numbers from 0 up), it sums those and averages the others.
 
         Returns:
             A new recording on the same clock. Without a `dt`, its times count the new samples.

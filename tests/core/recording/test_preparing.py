@@ -12,7 +12,7 @@ from idyn.core.recording.internal import with_store
 from idyn.core.recording.stores.samples import OnDemand, SampleStore
 
 STEPS = {
-    "resample": lambda data: data.resample(0.03, method="filter"),
+    "resample": lambda data: data.resample(0.03, method="soft"),
     "detrend": lambda data: data.detrend(),
     "remove_cycles": lambda data: data.remove_cycles(0.1),
     "remove_evoked": lambda data: data.remove_evoked("label"),

@@ -25,7 +25,9 @@ def waves(t):
 
 @pytest.mark.parametrize("dt", [0.004, 0.0025, 1 / 128, 0.001 * np.pi, 0.00103])
 def test_slow_waves_keep_their_size_and_their_time(dt):
-    data = idyn.Data(waves(np.arange(4000) / 1000), dt=0.001).crop(0.513).resample(dt)
+    data = (
+        idyn.Data(waves(np.arange(4000) / 1000), dt=0.001).crop(0.513).resample(dt, method="steep")
+    )
     assert times(data)[0] == pytest.approx(0.513)
     assert 4 - dt - 0.001 < times(data)[-1] < 4
     np.testing.assert_allclose(data.series(0)[15:-15], waves(times(data))[15:-15], atol=0.01)
@@ -33,7 +35,10 @@ def test_slow_waves_keep_their_size_and_their_time(dt):
 
 def test_a_slow_signal_agrees_with_scipy():
     slow = signal.sosfiltfilt(signal.butter(8, 0.1, output="sos"), noise(5001))
-    ours, theirs = idyn.Data(slow).resample(2.5).series(0), signal.resample_poly(slow, 2, 5)
+    ours, theirs = (
+        idyn.Data(slow).resample(2.5, method="steep").series(0),
+        signal.resample_poly(slow, 2, 5),
+    )
     assert len(ours) == len(theirs)
     np.testing.assert_allclose(ours[20:-20], theirs[20:-20], atol=0.003)
 
@@ -45,11 +50,42 @@ def test_fast_waves_do_not_alias(hertz, most):
 
 
 @pytest.mark.parametrize("ratio", [1.024, 1.5, 2, 3.7, 8])
-def test_white_noise_stays_white(ratio):
+@pytest.mark.parametrize("method", ["soft", "steep"])
+def test_white_noise_stays_white(ratio, method):
     """The covariance of the new samples follows exactly from what each old one becomes."""
-    weights = idyn.Data(np.eye(600), "ps").resample(ratio, method="filter").data[:, 25:-25, 0]
+    weights = idyn.Data(np.eye(600), "ps").resample(ratio, method=method).data[:, 25:-25, 0]
     covariance = ratio * weights.T @ weights
     np.testing.assert_allclose(covariance, np.eye(len(covariance)), atol=0.015)
+
+
+@pytest.mark.parametrize("hertz", [5, 20, 40])
+def test_the_soft_filter_has_the_gain_of_a_cosine(hertz):
+    data = idyn.Data(np.sin(2 * np.pi * hertz * np.arange(3000) / 1024), dt=1 / 1024)
+    new = data.resample(0.01, method="soft")
+    expected = np.cos(np.pi / 2 * hertz / 100) * np.sin(2 * np.pi * hertz * times(new))
+    np.testing.assert_allclose(new.series(0)[15:-15], expected[15:-15], atol=0.005)
+
+
+def test_only_a_peak_that_would_alias_calls_for_the_steep_filter():
+    data = idyn.Data(noise(8, 20_000), "ps", dt=0.001)
+    for period, amplitudes, method in [
+        (1 / 60, [0] * 8, "soft"),
+        (1 / 60, [0] * 7 + [0.5], "steep"),
+        (1 / 10, 3, "soft"),
+        (1 / 150, 3, "soft"),
+    ]:
+        seen = idyn.simulate.sensor(data, period=period, amplitude=amplitudes)
+        assert f"a {method} anti-aliasing" in seen.resample("100Hz").history[-1]
+
+
+def test_a_one_way_link_gains_next_to_no_backward_transfer():
+    """SciPy's resample_poly gives 0.01 nats here."""
+    source, target = idyn.simulate.var([[0.5, 0], [0.4, 0.5]], 200_000).resample(4).data[..., 0]
+    pasts = [np.roll(values, lag) for values in (source, target) for lag in (1, 2, 3, 4)]
+    own, both = (
+        np.linalg.lstsq(np.transpose(p), source, rcond=None)[1][0] for p in (pasts[:4], pasts)
+    )
+    assert np.log(own / both) / 2 < 0.002
 
 
 def test_it_mends_the_storage_of_low_passed_noise():
@@ -94,7 +130,7 @@ def test_a_trigger_channel_is_no_count():
     np.testing.assert_array_equal(marked.series(0), data.select(0).resample(0.004).series(0))
 
 
-@pytest.mark.parametrize("method", ["filter", "mean", "sum"])
+@pytest.mark.parametrize("method", ["soft", "steep", "mean", "sum"])
 def test_nothing_crosses_a_gap_or_a_join(method):
     first = np.r_[np.full(40, 5.5), np.full(20, np.nan), np.full(40, -3.5)]
     data = idyn.Data.from_trials([first, [7.5], np.full(30, 100.5), np.full(8, np.nan)], dt=1)
@@ -109,7 +145,7 @@ def test_nothing_crosses_a_gap_or_a_join(method):
 def test_single_lost_samples_are_bridged():
     values = waves(np.arange(4000) / 1000)
     values[5::20] = np.nan
-    data = idyn.Data(values, dt=0.001).resample(0.005)
+    data = idyn.Data(values, dt=0.001).resample(0.005, method="steep")
     np.testing.assert_allclose(data.series(0)[15:-15], waves(times(data))[15:-15], atol=0.01)
 
 
@@ -126,7 +162,7 @@ def test_trials_around_events_share_one_grid_through_0():
     whole = idyn.Data(waves(np.arange(9000) / 1000), dt=0.001)
     starts = -0.203, -0.31, 0.007
     data = idyn.Data.from_trials([whole.epochs([2 + i], t, 1) for i, t in enumerate(starts)])
-    new = data.resample(0.008)
+    new = data.resample(0.008, method="steep")
     np.testing.assert_allclose(new.clock.starts, [-0.2, -0.304, 0.008])
     for values, t in zip(new.trials(0), sample_times(new.clock), strict=True):
         np.testing.assert_allclose(values[10:-10], waves(t)[10:-10], atol=0.01)
@@ -140,7 +176,7 @@ def test_without_a_time_step_events_and_covariates_follow_their_samples():
     np.testing.assert_allclose(new.covariate_series("ramp"), np.arange(0, 100, 4))
 
 
-@pytest.mark.parametrize("method", ["filter", "mean", "sum"])
+@pytest.mark.parametrize("method", ["soft", "steep", "mean", "sum"])
 def test_a_constant_stays_constant(method):
     assert np.ptp(idyn.Data(np.full(500, 0.1)).resample(np.e, method=method).series(0)) == 0
 

@@ -9,15 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, positive
-from ...base.errors import SettingsError
-from ...preprocess.resampling import TOLERANCE, averaged, low_passed, summed
+from ...base.errors import SettingsError, listing
+from ...preprocess.resampling import (
+    ROLL_OFFS,
+    TOLERANCE,
+    averaged,
+    low_passed,
+    needs_steep_filter,
+    summed,
+)
 from ..history import counted
 from ..stores.samples import SampleStore
 from ..time.cuts import Clock
 from ..time.sampling import SAME_STEP, Mark, Sampling
 
 _METHODS = {
-    "filter": "an anti-aliasing filter (root raised cosine, zero phase)",
+    **{
+        name: f"a {name} anti-aliasing filter (root raised cosine, roll-off {roll_off:g}, zero phase)"
+        for name, roll_off in ROLL_OFFS.items()
+    },
     "mean": "means",
     "sum": "sums",
 }
@@ -48,8 +58,8 @@ def resampled(
 ) -> tuple[SampleStore, str]:
     """The new store, and its step in the history. The `triggers` are rows that hold no counts."""
     if method not in ("auto", *_METHODS):
-        raise SettingsError(f"method is 'auto', 'filter', 'mean' or 'sum', not {method!r}.")
-    old, rows = store.sampling, range(len(store.rows))
+        raise SettingsError(f"The method is one of {listing(['auto', *_METHODS])}, not {method!r}.")
+    old = store.sampling
     ratio = dt / old.step
     if abs(ratio - 1) <= SAME_STEP:
         return store, ""
@@ -59,14 +69,8 @@ def resampled(
             f"step, {in_words(old.step, old)}. Interpolated samples hold no new information, and "
             "would show as storage and as links. To match recordings, resample all to the longest step."
         ).advising("resample")
-    methods = [method] * len(rows)
-    if method == "auto":
-        counts = [row not in triggers and holds_counts(store.rows[row]) for row in rows]
-        # Beside counts, a filter would shift the others by half a bin, and mix in their future.
-        methods = [
-            "sum" if is_count else "mean" if any(counts) else "filter" for is_count in counts
-        ]
-    segments, new = _new_time_base(old, dt, in_bins="filter" not in methods)
+    methods = _suited(store, ratio, triggers) if method == "auto" else [method] * len(store.rows)
+    segments, new = _new_time_base(old, dt, in_bins=methods[0] not in ROLL_OFFS)
     if max(len(segment.edges) - 1 for segment in segments) < 2:
         raise SettingsError(
             f"A step of {in_words(dt, old)} leaves no two samples in a row. resample takes the time "
@@ -81,6 +85,16 @@ def resampled(
         f"resampled from a step of {in_words(old.step, old)} to {in_words(dt, old)} by "
         + " and ".join(words)
     )
+
+
+def _suited(store: SampleStore, ratio: float, triggers: Collection[int]) -> list[str]:
+    """The method for each row. They share one filter, since different ones would make links."""
+    rows = range(len(store.rows))
+    counts = [row not in triggers and holds_counts(store.rows[row]) for row in rows]
+    if any(counts):  # beside them, a filter would shift the others by half a bin
+        return ["sum" if is_count else "mean" for is_count in counts]
+    steep = any(needs_steep_filter(store.rows[row], ratio) for row in rows if row not in triggers)
+    return ["steep" if steep else "soft"] * len(rows)
 
 
 def holds_counts(series: Array) -> bool:
@@ -125,8 +139,8 @@ def _new_time_base(old: Sampling, dt: float, in_bins: bool) -> tuple[list[_Segme
 def _resampled_row(segments: Sequence[_Segment], ratio: float, method: str, series: Array) -> Array:
     pieces = []
     for old, edges, gap in segments:
-        if len(edges) > 1 and method == "filter":
-            pieces.append(low_passed(series[old], edges[:-1], ratio))
+        if len(edges) > 1 and method in ROLL_OFFS:
+            pieces.append(low_passed(series[old], edges[:-1], ratio, ROLL_OFFS[method]))
         elif len(edges) > 1:
             in_bins = summed if method == "sum" else averaged
             pieces.append(in_bins(series[old], np.clip(edges, 0, old.stop - old.start)))
