@@ -17,7 +17,7 @@ from .fitting.named import NamedFit, fit_function
 from .fitting.slopes import Source, slopes_of_trials
 from .models.bins import Bins
 from .models.functions import BuiltIn, timescale
-from .quality import notes
+from .quality import filters, notes, slow_memory
 from .quality.checks import Checks
 from .quality.fit_free import fit_free
 from .quality.intervals import Uncertainty
@@ -38,7 +38,7 @@ def record_of(process: Process) -> TimescaleRecord:
     checks = Checks(fit)
     slopes, gain, shift = fit.coefficients()
     coefficients = slopes[np.searchsorted(fit.slopes.steps, fit.lags)]
-    fitted = gain * fit.model.curve(fit.lags) + shift
+    fitted = gain * (fit.model.curve(fit.lags) + fit.filter_effect_at(fit.lags)) + shift
     plain, shifted = (
         decay_parameters(model.terms[0], model.first, dt)
         for model in (checks.plain, checks.shifted)
@@ -63,14 +63,20 @@ def record_of(process: Process) -> TimescaleRecord:
             uncertainty = Uncertainty(fit) if settings.numboot else None
         except CannotAnalyse as reason:
             remarks.append(Note(f"There is no interval: {reason}.", "no-interval"))
-        fields |= _estimate(fit, uncertainty)
+        is_lower_bound = filters.hides_slower_decay(fit)
+        fields |= _estimate(fit, uncertainty, is_lower_bound)
+        if settings.fitfunc == "auto":
+            remarks += [*filters.on_high_pass(fit, is_lower_bound), *filters.on_low_pass(fit)]
         if uncertainty:
             lags, *limits = uncertainty.band()
-            fields["band"] = np.vstack([lags, gain * np.array(limits) + shift])
+            fields["band"] = np.vstack([lags, gain * (limits + fit.filter_effect_at(lags)) + shift])
         if isinstance(fit, NamedFit) or not checks.failed:  # there the notes tell why it failed
-            remarks += notes.on_estimate(fit, uncertainty, fields)
+            remarks += notes.on_estimate(fit, uncertainty, fields, is_lower_bound)
     elif not checks.failed:
         fields |= {"tau": 0.0, "m": 0.0}
+        if settings.fitfunc == "auto" and (least := slow_memory.least_tau(process)):
+            bounded, note = slow_memory.estimate(process, least)
+            fields, remarks = fields | bounded, [note]
     activity, activity_step = raw.downsampled()
     return TimescaleRecord(
         dt=dt,
@@ -127,7 +133,7 @@ def _chosen_fit(process: Process) -> ChosenFit | None:
     return ChosenFit.of(process) if process.settings.fitfunc == "auto" else None
 
 
-def _estimate(fit: Fit, uncertainty: Uncertainty | None) -> dict[str, Any]:
+def _estimate(fit: Fit, uncertainty: Uncertainty | None, is_lower_bound: bool) -> dict[str, Any]:
     """The record's fields that need memory."""
     rate, dt = fit.rate, fit.process.dt
     rates = fit.rates_by_range() | {fit.bins.last: rate}
@@ -141,6 +147,7 @@ def _estimate(fit: Fit, uncertainty: Uncertainty | None) -> dict[str, Any]:
     }
     if uncertainty:  # where the interval of m holds 1, tau is unbounded on that side
         slow, fast = uncertainty.main_rate()
+        slow = 0.0 if is_lower_bound else slow
         lower = float(timescale(fast)) if rate > 0 or fast < 0 else -math.inf
         upper = float(timescale(slow)) if rate < 0 or slow > 0 else math.inf
         fields["tau_ci"] = (dt * lower, dt * upper)

@@ -70,3 +70,28 @@ def means_dominate(series: Array, lengths: Sequence[int] | Array) -> bool:
         and between > 0
         and gains[0] > _DOMINANT * gains[1]
     )
+
+
+def p_of_equal_means(series: Array, lengths: Sequence[int] | Array) -> float:
+    """The p-value of independent samples with one mean. For counts, a test of overdispersion.
+
+    The statistic sums the products of all pairs within trials, as Potthoff and Whittinghill's (1966)
+    does. Its null is the gamma distribution with its first three moments, so counts may be sparse.
+    """
+    from scipy.special import gammaincc
+
+    starts, total = np.cumsum(lengths) - lengths, np.count_nonzero(~np.isnan(series))
+    values = np.nan_to_num((series - np.nanmean(series)) / np.nanstd(series))
+    counts, sums, squares, fourths = (
+        np.add.reduceat(terms, starts)
+        for terms in (1.0 * ~np.isnan(series), values, values**2, np.square(values**2))
+    )
+    pairs = counts * (counts - 1)
+    excess = np.sum(sums**2 - squares) + pairs.sum() / (total - 1)
+    # The second term is the larger where some trials are noisier than others.
+    variance = 2 * max(pairs.sum(), np.sum(squares**2 - fourths))
+    third = 8 * pairs @ (counts - 2) + 4 * pairs.sum() * (values**2 @ values / total) ** 2
+    if not third > 0:
+        return 1.0
+    shape = 4 * (2 * pairs.sum()) ** 3 / third**2
+    return float(gammaincc(shape, max(shape + excess * np.sqrt(shape / variance), 0)))

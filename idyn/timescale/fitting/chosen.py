@@ -1,5 +1,7 @@
 """fitfunc="auto": the range of lags is widened until it holds the whole of the chosen model."""
 
+import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from typing import Self
 
@@ -7,6 +9,7 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.units import seconds_in, unit_named
+from ...core.diagnostics.high_pass import HighPass
 from ...core.settings.registry import get_estimator
 from ..models.bins import Bins
 from ..models.functions import BuiltIn
@@ -15,7 +18,8 @@ from ..samples.gaps import FEWEST_LAGS, MOST_LAGS
 from ..samples.process import Process
 from .fit import Fit, decay_parameters
 from .noise import Noise, mean_is_known
-from .search import Search
+from .response import Response
+from .search import BROAD, Search
 from .slopes import Slopes, Source, count_refractory, known_lags
 
 #: The first range has at least these lags, which cost no more than fewer would.
@@ -40,6 +44,14 @@ FEWEST_TAUS_IN_RANGE = 2
 #: In a comparison, a set of trials keeps a term that lowers its weighted error by this much. That
 #: is less than the search asks, since all trials together have already shown the term.
 _KEEPS_TERM = 5.0
+#: Over fewer radians of its corner, a filter does no more to the slopes than an offset.
+_FEWEST_RADIANS = 0.5
+#: From this many cycles in a trial on, the spectrum has told a broad rhythm from a filter.
+_RESOLVED_CYCLES = 50
+#: A filter's corner lies at about these multiples of the rhythm's frequency.
+_CORNERS = (0.25, 0.5, 1.0)
+#: Filters are far commoner than such rhythms, so the rhythm must pay its cost a second time.
+_FILTER_PRIOR = 24
 
 
 class ChosenFit(Fit):
@@ -47,10 +59,15 @@ class ChosenFit(Fit):
 
     def __init__(self, process: Process, slopes: Slopes, lags: Array, search: Search) -> None:
         self.process, self.slopes, self.lags, self.noise = process, slopes, lags, search.noise
+        self._search = search
         self.model, self.problem, larger, self._smaller, unshrunk = search.run()
         self.bins = self.replicate_bins = self.fit_free_bins = self.problem.bins
-        self.targets = self.problem.slopes
+        self.targets = self.noise.slopes if self.noise.response else self.problem.slopes
         self.correction = self.targets - self.noise.slopes
+        if response := self.noise.response:
+            residuals = response.matrix @ (self.problem.slopes - self.model.in_bins(self.bins))
+            self.filter_effect = self.targets - residuals - self.model.in_bins(self.bins)
+            self.filter_effect += np.median(residuals)  # the trials' baselines
         self.main_index, self.slow_indices = self._roles(self.model)
         rivals = [rival.model for rival in larger if rival.evidence > _NEARLY]
         rivals += [rival.model for rival in self._smaller if rival.evidence < _BARELY]
@@ -75,11 +92,17 @@ class ChosenFit(Fit):
             if _grows(noise.bins, noise.slopes):
                 return None
             has_trials = not slopes.pieces.are_blocks and not source.centred
-            fit = cls(process, slopes, lags, Search(noise, seasons, has_trials, source.with_offset))
+            search, high_pass = (
+                Search(noise, seasons, has_trials, source.with_offset),
+                process.high_pass,
+            )
+            if high_pass and 2 * math.pi * high_pass.corner * lags[-1] > _FEWEST_RADIANS:
+                search = _after(high_pass, search)
+            fit = cls(process, slopes, lags, search)
             if not any(term.size for term in fit.model.terms if term.speed):
                 return None
             if last >= limit or not fit._is_cut_off():
-                return fit
+                return fit._without_false_rhythm()
             last = min(_WIDENING * last, limit)
 
     @property
@@ -106,11 +129,15 @@ class ChosenFit(Fit):
         return decay | {"tau": self.process.dt / self.rate, "offset": self.model.offset}
 
     def refit(self, model: Model, replicates: Array) -> Fits:
+        if response := self.noise.response:  # each replicate has another of the likely filters
+            errors, rng = response.errors(model.in_bins(self.bins)), self.process.job.rng("filter")
+            drawn = rng.normal(size=(len(replicates), len(errors))) @ errors
+            replicates = response.restored(replicates + drawn)
         return self.problem.fits([model.terms], replicates, self.problem.effort(10, 0.05))
 
     def simple_fits(self) -> tuple[Model, Model]:
         def fit(*terms: Term) -> Model:
-            slopes = (self.targets - self.side_terms)[None]
+            slopes = (self.problem.slopes + self.filter_effect - self.side_terms)[None]
             return self.problem.fits([terms], slopes, self.problem.effort(20, 1e-4)).best()
 
         decay = Term("decay", self.main.speed)
@@ -130,6 +157,7 @@ class ChosenFit(Fit):
 
         def rate(slopes: Array, share: float) -> float:
             targets = np.where(np.isfinite(slopes), slopes + self.correction, self.targets)
+            targets = self.noise.restored(targets)
             fit, *others = (
                 self.problem.fits(
                     [model.terms], targets[None], self.problem.effort(40, 1e-4)
@@ -153,7 +181,8 @@ class ChosenFit(Fit):
         decays.sort(key=lambda index: terms[index].rate)
         rhythms = [index for index, term in enumerate(terms) if term.kind == "rhythm"]
         slowest = max(FEWEST_TAUS_IN_RANGE / last, _FEWEST_TAUS / n_samples)
-        slow = [index for index in decays if terms[index].rate < slowest]
+        # No drift passes a high-pass filter.
+        slow = [i for i in decays if terms[i].rate < slowest and not self.noise.response]
         slow += [
             index
             for index in rhythms
@@ -161,12 +190,45 @@ class ChosenFit(Fit):
         ]
         if determined := [index for index in decays if index not in slow]:
             return determined[0], slow
-        # Less is asked where no other decay could give tau.
-        if decays and terms[decays[-1]].rate >= max(0.5 / last, _FEWEST_TAUS / 2 / n_samples):
+        # Less is asked where no other decay could give tau. In many trials it has a lower limit.
+        least = (
+            max(0.5 / last, _FEWEST_TAUS / 2 / n_samples) if self.slopes.pieces.are_blocks else 0
+        )
+        if decays and terms[decays[-1]].rate >= least:
             return decays[-1], [index for index in slow if index != decays[-1]]
         if steady := [index for index in rhythms if index not in slow]:
             return max(steady, key=lambda index: terms[index].size), slow
         return decays[-1] if decays else rhythms[0], slow
+
+    def _without_false_rhythm(self) -> Self:
+        """This fit, unless a filter that the spectrum did not show explains its slow rhythm as well."""
+        rhythm = self._suspect_rhythm()
+        if not rhythm or self.noise.response or not np.nanmin(self.process.raw.series) < 0:
+            return self
+        searches = (_after(HighPass.near(c / rhythm.period), self._search) for c in _CORNERS)
+        fits = [type(self)(self.process, self.slopes, self.lags, search) for search in searches]
+        # After a filter the weights come from the slopes, so this model is weighed by those too.
+        unfiltered = self.noise.problem(None).best(self.model.terms)
+        scores = {
+            fit: fit.model.error + self._search.cost(fit.model)
+            for fit in fits
+            if not fit._suspect_rhythm()
+        }
+        best = min(scores, key=scores.__getitem__, default=None)
+        if (
+            not best
+            or scores[best] > unfiltered.error + self._search.cost(unfiltered) + _FILTER_PRIOR
+        ):
+            return self
+        best.unfiltered = self
+        return best
+
+    def _suspect_rhythm(self) -> Term | None:
+        """The slowest term, if it is a broad rhythm of few cycles."""
+        slowest = min((term for term in self.model.terms if term.speed), key=lambda t: t.speed)
+        is_broad = slowest.kind == "rhythm" and slowest.damping > BROAD
+        is_resolved = self.noise.trial_length > _RESOLVED_CYCLES * slowest.period
+        return slowest if is_broad and not is_resolved else None
 
     def _is_cut_off(self) -> bool:
         """Whether something goes on beyond the last lag that further lags may resolve."""
@@ -178,6 +240,12 @@ class ChosenFit(Fit):
         if self.slopes.pieces.are_blocks and self.model.offset > _NOTABLE_OFFSET * main.size:
             return True
         return any(0 < term.speed * last < _TAUS_WANTED for term in self.model.terms)
+
+
+def _after(high_pass: HighPass, search: Search) -> Search:
+    """The search for a model of what came before a filter."""
+    noise = dataclasses.replace(search.noise, response=Response(high_pass, search.noise.bins))
+    return Search(noise, search.seasons, has_trials=False, with_offset=False)
 
 
 def _seasons(process: Process) -> Sequence[float]:

@@ -4,6 +4,8 @@ import abc
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...core.base.arrays import Array
 from ...core.base.workers import cached_property
 from ..models.bins import Bins
@@ -33,6 +35,10 @@ class Fit(abc.ABC):
     slow_indices: Sequence[int] = ()
     #: What is added to binned slopes to undo the bias of a subtracted mean.
     correction: Array | float = 0.0
+    #: What a high-pass filter has added to the model, in each bin.
+    filter_effect: Array | float = 0.0
+    #: Where that filter is only suspected, the fit with a slow rhythm in its place.
+    unfiltered: "Fit | None" = None
     #: The models that were nearly chosen, each with the index of its main term; and the same for
     #: the model with its whole offset, if that was shrunk.
     rivals: Sequence[tuple[Model, int]] = ()
@@ -50,9 +56,15 @@ class Fit(abc.ABC):
 
     @cached_property
     def side_terms(self) -> Array:
-        """In each bin, the sum of the terms besides the main one and an offset."""
+        """In each bin, the sum of the terms besides the main one and an offset, and of a filter."""
         terms = tuple(term for term in self.model.terms if term.speed and term is not self.main)
-        return Model(terms, self.model.first).in_bins(self.bins)
+        return Model(terms, self.model.first).in_bins(self.bins) + self.filter_effect
+
+    def filter_effect_at(self, lags: Array) -> Array:
+        """`filter_effect` at some lags."""
+        return np.interp(
+            lags, self.bins.centres, np.broadcast_to(self.filter_effect, len(self.bins))
+        )
 
     def coefficients(self) -> tuple[Array, float, float]:
         """The slopes by the user's method, and the gain and shift that lead there from the model."""

@@ -14,6 +14,7 @@ from ..contract import Resampler, TimescaleEstimator
 from ..models.bins import Bins
 from ..models.model import Model, Problem
 from ..samples.process import Process
+from .response import Response
 from .slopes import Slopes
 
 #: No real process is exactly a sum of exponentials. Misfits of this share count as noise, so that
@@ -49,14 +50,13 @@ class Noise:
     deviations: Array
     #: The least that the jackknife may scale a variance by.
     least_scale: float = 1.0
+    #: Of the high-pass filter that the samples have passed.
+    response: Response | None = None
 
     @classmethod
     def of(cls, process: Process, slopes: Slopes, bins: Bins) -> Self:
         """The noise of a process' slopes in some bins."""
-        activity, lengths = process.activity, np.sort(process.activity.lengths)
-        n_shorter = np.searchsorted(lengths, bins.centres, side="right")
-        in_longer = np.r_[np.cumsum(lengths[::-1])[::-1], 0][n_shorter]
-        pairs = in_longer - bins.centres * (len(lengths) - n_shorter)
+        activity, lengths = process.activity, process.activity.lengths
         span = activity.typical_length if slopes.source.centred else activity.count
         if mean_is_known(slopes.source.estimator):
             span = math.inf
@@ -64,7 +64,7 @@ class Noise:
         return cls(
             bins,
             slopes.means(bins),
-            np.maximum(pairs * (activity.count / len(activity.series)) ** 2, 1),
+            activity.pairs(bins.centres),
             float(lengths @ (lengths / lengths.sum())),
             min(span, process.settings.detrend or span),
             _jackknife(slopes.binned(bins), n_units),
@@ -72,8 +72,11 @@ class Noise:
         )
 
     def problem(self, model: Model | None) -> Problem:
-        """The slopes without the bias of a subtracted mean, weighted as if `model` were true."""
-        if model is None:
+        """The slopes without the bias of a subtracted mean, weighted as if `model` were true.
+
+        A model is of what came before a filter, so there the slopes themselves give the weights.
+        """
+        if model is None or self.response:
             curve = np.interp(self._lags, self.bins.centres, self.slopes, right=0)
             envelope, bias = np.abs(self.slopes), 0.0
         else:
@@ -86,15 +89,38 @@ class Noise:
                 curve = fading
         covariance = self._calibrated(self._bartlett(curve))
         covariance += np.diag((_TOLERATED * envelope) ** 2)
-        root = np.linalg.cholesky(covariance)
-        weights = np.ascontiguousarray(linalg.solve_triangular(root, np.eye(len(root)), lower=True))
-        return Problem(self.bins, self.slopes + bias * (1 - self.slopes), weights)
+        if not self.response:
+            return Problem(self.bins, self.slopes + bias * (1 - self.slopes), _weights(covariance))
+        if model:
+            errors = self.response.errors(model.in_bins(self.bins))
+            covariance += errors.T @ errors
+        if self.pairs[0] > self.trial_length:  # trials may have got their own baselines since
+            covariance += 1.0
+        # The misfit of the filtered model, rotated so that the weights stay lower triangular.
+        upper = np.linalg.qr((_weights(covariance) @ self.response.matrix)[:, ::-1])[1]
+        return Problem(self.bins, self.restored(self.slopes), upper[::-1, ::-1].copy())
+
+    def restored(self, slopes: Array) -> Array:
+        """Rows of slopes as a problem holds them: as they would be without a filter."""
+        return self.response.restored(slopes) if self.response else slopes
+
+    def passed(self, rate: float) -> float:
+        """Roughly, the share of a decay's variance that the filter leaves."""
+        if not self.response:
+            return 1.0
+        return 1 - 2 / math.pi * math.atan2(2 * math.pi * self.response.high_pass.corner, rate)
 
     def excess(self, problem: Problem, change: Array) -> float:
         """The jackknife's variance along a change of the curve, as a multiple of the weights'."""
         direction = problem.weights @ change
-        along = self.deviations @ (direction @ problem.weights)
+        along = self._restored_deviations @ (direction @ problem.weights)
         return max(1.0, float(along @ along / max(direction @ direction, 1e-300)))
+
+    @cached_property
+    def _restored_deviations(self) -> Array:
+        if not self.response:
+            return self.deviations
+        return self.restored(self.slopes + self.deviations) - self.restored(self.slopes)
 
     @cached_property
     def _lags(self) -> Array:
@@ -143,6 +169,11 @@ class Noise:
 def mean_is_known(estimator: TimescaleEstimator) -> bool:
     """Whether the user gave the true mean, so that subtracting it causes no bias."""
     return getattr(estimator.settings, "knownmean", None) is not None
+
+
+def _weights(covariance: Array) -> Array:
+    root = np.linalg.cholesky(covariance)
+    return np.ascontiguousarray(linalg.solve_triangular(root, np.eye(len(root)), lower=True))
 
 
 def _jackknife(resampler: Resampler, n_units: int) -> Array:

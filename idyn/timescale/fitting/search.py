@@ -40,6 +40,9 @@ _NOTABLE_RHYTHM = 0.05
 _NOTABLE_DECAY = 0.1
 #: Rhythms are sought as lasting ones, and as ones that fade within about a cycle.
 _DAMPINGS = (0.01, 0.15)
+#: A high-pass filter makes a slow decay look like a rhythm that is damped at least this much per
+#: radian, and lies below this multiple of the corner.
+BROAD, _NEAR_CORNER = 0.3, 6
 #: A rhythm is fitted only if it promises about a tenth of its cost beforehand.
 _PROMISING_GAIN = 2.5
 
@@ -85,7 +88,7 @@ class Search:
             passed = [rival.model for rival in larger if rival.evidence > 1]
             if not passed or step == _MOST_STEPS - 1:
                 break
-            model = min(passed, key=lambda model: model.error + self._cost(model))
+            model = min(passed, key=lambda model: model.error + self.cost(model))
             model = Model(tuple(t for t in model.terms if t.size or self._is_fixed(t)), model.first)
         while True:
             smaller = list(self._smaller(problem, model))
@@ -132,7 +135,8 @@ class Search:
     def _is_fixed(self, term: Term) -> bool:
         return term.kind == "offset" and self.with_offset
 
-    def _cost(self, model: Model) -> float:
+    def cost(self, model: Model) -> float:
+        """The fall in the weighted error that the terms of a model must bring."""
         total = 0.0
         for term in model.terms:
             is_slow = term.kind == "rhythm" and term.period > 2 * self.noise.bins.last
@@ -145,7 +149,7 @@ class Search:
 
     def _evidence(self, problem: Problem, small: Model, large: Model) -> float:
         """What the larger model gains, as a share of what it costs."""
-        cost = max(self._cost(large) - self._cost(small), _SMALLEST_COST)
+        cost = max(self.cost(large) - self.cost(small), _SMALLEST_COST)
         evidence = (small.error - large.error) / cost
         added_offsets = len(large.of_kind("offset")) - len(small.of_kind("offset"))
         only_offset = len(large.terms) - len(small.terms) == added_offsets == 1
@@ -183,7 +187,7 @@ class Search:
         """For each way to extend the model, some starts."""
         terms, last = list(model.terms), problem.bins.last
         without_offset = [term for term in terms if term.kind != "offset" or self.with_offset]
-        if not model.of_kind("offset"):
+        if not (model.of_kind("offset") or self.noise.response):  # no offset passes a filter
             yield [[*terms, Term("offset")]]
         for choices in self._new_terms(problem, model):
             yield [[*terms, term] for term in choices]
@@ -271,9 +275,13 @@ class Search:
         speeds = sorted(term.speed for term in decays + dips)
         if any(faster < _APART * slower for slower, faster in itertools.pairwise(speeds)):
             return False
-        if sum(abs(t.size) for t in model.terms) > _CANCELLING * np.abs(self.noise.slopes).max():
+        sizes = sum(abs(term.size) * self.noise.passed(term.speed) for term in model.terms)
+        if sizes > _CANCELLING * np.abs(self.noise.slopes).max():
             return False
+        corner = 2 * math.pi * self.noise.response.high_pass.corner if self.noise.response else 0
         for rhythm in model.of_kind("rhythm"):
+            if rhythm.damping > BROAD and rhythm.speed < _NEAR_CORNER * corner:
+                return False
             trough = np.array([min(rhythm.period / 2, self.noise.bins.last)])
             size = rhythm.size * rhythm.envelope(trough, model.first)
             if 0 < size[0] < _NOTABLE_RHYTHM * model.envelope(trough)[0]:

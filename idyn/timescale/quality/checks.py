@@ -82,7 +82,7 @@ class Checks:
         trials = fit.process.preprocessed
         shared = shared_course_share(trials.series, trials.lengths, trials.trials)
         self.shares_course = shared > _SHARED_COURSE * amplitude
-        residuals = np.sum((fit.targets - fit.model.in_bins(fit.bins)) ** 2)
+        residuals = np.sum((fit.targets - fit.filter_effect - fit.model.in_bins(fit.bins)) ** 2)
         noise = np.sum(fit.noise.deviations**2) + np.sum(1 / (fit.noise.pairs * fit.bins.widths))
         beyond_noise = fit.model.error > 2 * len(fit.bins) + 15 and residuals > 4 * noise
         self.passed |= {

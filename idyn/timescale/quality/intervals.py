@@ -111,6 +111,8 @@ class Uncertainty:
             if model.terms[index].kind == fit.main.kind and model.terms[index].size:
                 fits = fit.refit(model, self.replicates(fit.replicate_bins)[:count])
                 limits += self._rate(model, fits.model(slice(None)), index, level)
+        if fit.unfiltered:
+            limits.append(fit.unfiltered.rate)
         return min(limits[1:]), max(limits)
 
     def rate(self, index: int) -> Interval:

@@ -21,6 +21,9 @@ from .intervals import Uncertainty
 #: The factors between the limits of tau that make an interval wide, for a chosen and a named model.
 #: A named one is held to less, since its plain least squares give wider intervals on sound data.
 _WIDE_CHOSEN, _WIDE_NAMED = 3, 10
+#: The same where an offset was shrunk, which biases tau. In simulated trials of three tau whose
+#: means differ, this leaves under 5 % of the estimates both sound and off by a quarter.
+_WIDE_SHORT_TRIALS = 1.75
 #: Another model's tau is worth a note from this factor on, and another range's from the second.
 _OTHER_MODEL, _OTHER_RANGE = 1.25, 1.5
 #: In a recording of fewer tau, the standard error of tau is over a fifth: sqrt(2 tau / T).
@@ -77,7 +80,7 @@ def on_verdict(fit: Fit, checks: Checks) -> Iterator[Note]:
 
 
 def on_estimate(
-    fit: Fit, uncertainty: Uncertainty | None, fields: Mapping[str, Any]
+    fit: Fit, uncertainty: Uncertainty | None, fields: Mapping[str, Any], is_lower_bound: bool
 ) -> Iterator[Note]:
     """The limits that the model, the recording and the lags set to tau. `fields` are the record's."""
     process, settings, rate = fit.process, fit.process.settings, fit.rate
@@ -95,16 +98,9 @@ def on_estimate(
         return
     yield from _on_function(fit, fields) if isinstance(fit, NamedFit) else _on_components(labels)
 
-    low, high = fields["tau_ci"]
-    factor = _WIDE_CHOSEN if isinstance(fit, ChosenFit) else _WIDE_NAMED
-    if close_choice := _close_choice(fit):
-        yield close_choice
-    elif high > factor * low:
-        text = (
-            f"The interval of tau spans more than a factor of {factor}: the data hardly fix it. "
-            "Record for longer. Where several units share one timescale, their sum may fix it better."
-        )
-        yield Note(text, "wide-interval")
+    doubt = _close_choice(fit) or _wide_interval(fit, *fields["tau_ci"])
+    if doubt and not (is_lower_bound or fit.unfiltered):  # else the filter's note tells why
+        yield doubt
     if artefact := _dominant_segment(process):
         yield artefact
     elif uncertainty and labels == ["decay"] and _has_few_avalanches(process, uncertainty):
@@ -269,6 +265,23 @@ def _close_choice(fit: Fit) -> Note | None:
         f"{number(process.dt / rate)} {process.unit}. The interval holds both; more data would decide.",
         "close-choice",
     )
+
+
+def _wide_interval(fit: Fit, low: float, high: float) -> Note | None:
+    """A note if the limits of tau lie far apart."""
+    factor: float = _WIDE_CHOSEN if isinstance(fit, ChosenFit) else _WIDE_NAMED
+    advice = (
+        "the data hardly fix it. Record for longer. Where several units share one timescale, their "
+        "sum may fix it better"
+    )
+    if fit.unshrunk:
+        factor = _WIDE_SHORT_TRIALS
+        advice = (
+            "in trials this short, a longer tau can hardly be told from differences between the "
+            "trials' means. Quote the interval. Longer trials narrow it most"
+        )
+    text = f"The interval of tau spans more than a factor of {factor}: {advice}."
+    return Note(text, "wide-interval") if high > factor * low else None
 
 
 def _has_few_avalanches(process: Process, uncertainty: Uncertainty) -> bool:

@@ -68,6 +68,14 @@ class Activity:
         """The mean number of recorded samples in the trials that have any."""
         return self.count / np.count_nonzero(self.trials.counts)
 
+    def pairs(self, lags: Array) -> Array:
+        """About how many pairs of recorded samples lie each lag apart within a trial; at least 1."""
+        lengths = np.sort(self.lengths)
+        n_shorter = np.searchsorted(lengths, lags, side="right")
+        in_longer = np.r_[np.cumsum(lengths[::-1])[::-1], 0][n_shorter]
+        pairs = in_longer - lags * (len(lengths) - n_shorter)
+        return np.maximum(pairs * (self.count / len(self.series)) ** 2, 1)
+
     def cut_at_gaps(self) -> tuple["Activity", Array]:
         """Each segment between gaps as a trial, and the index of the trial that it comes from."""
         if self.count == len(self.series):

@@ -6,7 +6,9 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.errors import CannotAnalyse, TooShort
+from ...core.base.units import seconds_in, unit_named
 from ...core.base.workers import cached_property
+from ...core.diagnostics.high_pass import HighPass, find_high_pass
 from ...core.inference.sequential import Verdict
 from ...core.recording.sampled import Data
 from ...core.recording.spikes import SpikeData
@@ -20,6 +22,8 @@ from .memory_test import CLEAR_SCORE, MemoryTest
 _FEWEST_SAMPLES = 20
 #: A standard deviation below this share of the mean is the rounding of 64-bit numbers.
 _ROUNDING = 1e-14
+#: A corner that is seen this much lower than the declared one is the knee of a decay.
+_SAME_CORNER = 2
 
 
 class Process:
@@ -28,6 +32,8 @@ class Process:
     def __init__(self, job: Job[TimescaleSettings], data: Data, dt: float, unit: str) -> None:
         self.job, self.settings, self.estimator = job, job.settings, job.estimator
         self.dt, self.unit = dt, unit
+        #: Samples per second, if that is known.
+        self.rate = 1 / (dt * seconds_in(unit)) if unit_named(unit) else None
         self.are_spikes = isinstance(job.data, SpikeData)
         self.raw = Activity(data.series(job.task.name), np.array(data.trial_lengths))
         if not self.raw.count:
@@ -62,6 +68,24 @@ class Process:
         rng = self.job.rng("permutations")
         return self.test.run(self.settings.n_perm, self.settings.alpha, rng)
 
+    @cached_property
+    def high_pass(self) -> HighPass | None:
+        """The filter that the spectrum shows, or else the one that the file declares."""
+        if self.is_counts:  # regular events also lack slow power
+            return None
+        seen, declared = (
+            find_high_pass(self.raw.series, self.raw.lengths),
+            self.declared("highpass"),
+        )
+        if declared and not (seen and seen.corner > declared / _SAME_CORNER):
+            return HighPass.near(declared)
+        return seen
+
+    @cached_property
+    def is_counts(self) -> bool:
+        """Whether the samples are counts of events, some of them 0, which no filter leaves."""
+        return self.are_spikes or bool(np.nanmin(self.raw.series) == 0)
+
     def has_memory(self, scores: Array) -> bool:
         """Decide by the permutation test, or by the `scores` if it was skipped."""
         if math.isnan(self.outcome.p_value):
@@ -81,6 +105,15 @@ class Process:
         chosen = Activity(np.concatenate([trials[i] for i in indices]), self.raw.lengths[indices])
         preprocessed = chosen.preprocessed(self.settings)
         return observed(preprocessed, self.settings, self.observed.bridged).activity
+
+    def declared(self, column: str) -> float | None:
+        """The corner of a filter that `channels` names in Hz, in cycles per sample."""
+        data = self.job.data
+        values = data.channel_columns.get(column)
+        hertz = values[data.index(self.job.task.name)] if values else None
+        if self.rate and isinstance(hertz, int | float) and 0 < hertz < self.rate / 2:
+            return hertz / self.rate
+        return None
 
     def _require_enough(self, activity: Activity) -> None:
         if not self.settings.lags():
