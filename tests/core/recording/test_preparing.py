@@ -164,6 +164,8 @@ def test_lags_remove_a_delayed_effect_and_stay_within_trials(max_lag):
     ("call", "words"),
     [
         (lambda data: data.detrend(0.02), "at least 0.04 s"),
+        (lambda data: data.detrend("linear"), "takes a time"),
+        (lambda data: data.remove_cycles(True), "takes a time"),
         (lambda data: data.remove_cycles(50), "write '50Hz'"),
         (lambda data: data.remove_cycles("60Hz"), "at least 2 samples"),
         (lambda data: data.select_trials(0).remove_evoked(), "with epochs"),

@@ -47,6 +47,11 @@ class _Segment(NamedTuple):
 
 def step_from(given: Any, clock: Clock, what: str = "resample") -> float:
     """A step or a period in the clock's unit, from a time or from a rate such as "250Hz"."""
+    if isinstance(given, bool) or (isinstance(given, str) and not re.search(r"\d", given)):
+        raise SettingsError(
+            f"{what} takes a time, not {given!r}: a number in {clock.unit}, or a text such as '4ms' "
+            "or '1 week'."
+        ).advising(what)
     if isinstance(given, str) and (rate := _RATE.fullmatch(given)):
         hertz = positive(float(rate[1]) * (1000 if rate[2] else 1), "The rate")
         given = f"{1 / hertz!r} s"

@@ -50,13 +50,14 @@ class Preparing(Recording[StoreT]):
             array([-0.3,  0.9, -0.9,  0.3])
         """
         from ...preprocess.trend import without_trend
+        from .rate import step_from
 
         sampling = self._samples("detrend").sampling
         lengths = sampling.segment_lengths()
         samples, line = max(lengths), "a straight line"
         if spacing is not None:
-            time = self.clock.time(spacing, "detrend")
-            samples = round(min(time / sampling.step, samples)) if time > 0 else 0
+            time = step_from(spacing, self.clock, "detrend")
+            samples = round(min(time / sampling.step, samples))
             if time < _CLOSEST_BENDS * sampling.step:
                 raise SettingsError(
                     f"Bends every {time:g} {self.clock.unit} would remove the signal with the drift. "
