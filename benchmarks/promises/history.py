@@ -88,6 +88,16 @@ def interval(settings, duration, seed):
     }
 
 
+def two_states(seed):
+    bursting, plain = glm_neuron(200, seed=seed), glm_neuron(200, weights=[], seed=seed + 10**6)
+    times = np.r_[bursting.spike_times(0), 200 + plain.spike_times(0)]
+    whole, held_out = (
+        analyse(GRID | {"cross_validated_optimization": choice}, times, seed)[0].R_tot
+        for choice in (False, True)
+    )
+    return {"change": held_out / whole - 1}
+
+
 COVERS = {
     "R": Figure("the interval covers the true R", 0.9, 0.98),
     "tau_R": Figure("that of tau_R covers", 0.9, 0.98),
@@ -135,6 +145,13 @@ PROMISES = [
         "History: the same neuron and past ranges, 90 min",
         functools.partial(interval, GRID, 5400),
         {"R": COVERS["R"]},
+        runs=300,
+        quick_runs=10,
+    ),
+    Promise(
+        "History: the same neuron for 200 s, and then a Poisson one",
+        two_states,
+        {"change": Figure("relative change of R_tot by cross-validation", -0.1, 0.1, "median")},
         runs=300,
         quick_runs=10,
     ),

@@ -22,7 +22,7 @@ from .surrogates import SCHEMES, history_test
 from .windows import grid
 from .windows.auto_mi import auto_mutual_information
 from .windows.symbols import runs_of
-from .windows.train import Train, halves, limits_of, usable
+from .windows.train import Train, folds, limits_of, usable
 
 #: Without known limits, the first and the last spike only mark the recording's ends.
 _FEWEST_SPIKES = 3
@@ -47,10 +47,11 @@ class Neuron:
             raise CannotAnalyse("no data: the unit was never observed")
         if n_spikes < _FEWEST_SPIKES:
             raise CannotAnalyse(f"too few spikes: {n_spikes}" if n_spikes else "silent: no spikes")
+        embeddings = grid.embeddings_of(settings)
         choosing = estimating = self._whole
         if settings.cross_validated_optimization:
-            choosing, estimating = map(self._train, halves(self._segments))
-        embeddings = grid.embeddings_of(settings)
+            halves = folds(self._segments, embeddings[:, 0].max(), settings.embedding_step_size)
+            choosing, estimating = map(self._train, halves)
         fits = choosing.fits(embeddings[:, 0]) & estimating.fits(embeddings[:, 0])
         if not fits.any():
             raise TooShort(
@@ -71,7 +72,9 @@ class Neuron:
         if settings.cross_validated_optimization and len(best):
             R = self._scan(estimating, chosen, "held out")[0]
             if np.isnan(R).all():
-                raise CannotAnalyse("too few spikes: the response never varies in the second half")
+                raise CannotAnalyse(
+                    "too few spikes: the response never varies in the held-out half"
+                )
             chosen, R = chosen[~np.isnan(R)], R[~np.isnan(R)]
         length = sum(stop - start for start, stop in map(limits_of, self._segments))
         record = HistoryRecord(

@@ -15,6 +15,8 @@ _FEW_SPIKES = 500
 #: R(T) is still rising if the last doubling of T adds more than noise, and more than this share:
 #: a smaller gain would hardly move R_tot.
 _STILL_RISING = 0.02
+#: The factor between the limits of tau_R that makes an interval wide, as for the intrinsic timescale.
+_WIDE = 3
 
 
 def left_out(shortest: float) -> Note:
@@ -30,13 +32,20 @@ def left_out(shortest: float) -> Note:
 def notes_on(record: HistoryRecord, settings: HistorySettings, train: Train) -> Iterator[Note]:
     """The notes for a record, whose estimates come from `train`."""
     is_cross_validated = settings.cross_validated_optimization
-    if record.n_spikes < _FEW_SPIKES:
+    if record.n_spikes < _FEW_SPIKES and not is_cross_validated:
         yield Note(
             f"Too few spikes (under {_FEW_SPIKES}): R_tot, T_D and tau_R are noisy, and R_tot "
-            "tends to be too high. The p-value holds. Record for longer, or set "
-            "cross_validated_optimization.",
+            "tends to be too high. The p-value holds. cross_validated_optimization removes that "
+            "bias; only a longer recording lessens the noise.",
             "few-spikes",
-            remedy={} if is_cross_validated else {"cross_validated_optimization": True},
+            remedy={"cross_validated_optimization": True},
+        )
+    elif _has_wide_interval(record, settings):
+        yield Note(
+            f"The interval of tau_R spans more than a factor of {_WIDE}: the data hardly fix how far "
+            "back the past matters. Quote the interval, or record for longer. R_tot and the p-value "
+            "hold.",
+            "wide-interval",
         )
     if not len(record.R):
         yield Note(
@@ -77,3 +86,10 @@ def notes_on(record: HistoryRecord, settings: HistorySettings, train: Train) -> 
             "overfitting",
             remedy={"estimation_method": "shuffling"},
         )
+
+
+def _has_wide_interval(record: HistoryRecord, settings: HistorySettings) -> bool:
+    """Without dependence there is no tau_R to fix. It counts from T_0, so it may well be near 0."""
+    start = max(settings.timescale_minimum_past_range, settings.embedding_step_size)
+    low, high = record.tau_R_CI
+    return (record.significant or record.R_tot_CI[0] > 0) and high + start > _WIDE * (low + start)

@@ -81,7 +81,8 @@ class HistorySection(Section):
         ]
         if settings.cross_validated_optimization:
             sentences.append(
-                "Embeddings were chosen on the first half and evaluated on the second."
+                "Embeddings were chosen on one half of the recording and evaluated on the other, in "
+                "alternating blocks."
             )
         if any(not math.isnan(record.R_tot_CI[0]) for record in self.records):
             limits = "two standard deviations"

@@ -72,7 +72,7 @@ class HistorySettings(InformationSettings):
     )
     cross_validated_optimization: bool = Field(
         default=False,
-        description="Choose embeddings on the first half, and estimate on the second.",
+        description="Choose embeddings on alternating blocks of time, and estimate on the others.",
     )
     return_averaged_R: bool = Field(
         default=True, description="R_tot is the mean of R(T) over its plateau, rather than R(T_D)."

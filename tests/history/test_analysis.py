@@ -122,11 +122,31 @@ def test_finds_the_true_R(method, cross_validated):
     assert noted(record, "overfitting") == (method in ("nsb", "plugin") and not cross_validated)
 
 
-def test_cross_validation_estimates_on_the_second_half():
+def test_cross_validation_sees_both_of_two_states():
     first, second = glm_neuron(200).spike_times(0), glm_neuron(200, weights=[]).spike_times(0)
     times = np.concatenate([first, 200 + second])
-    assert first_record(times).R_tot > glm_neuron_history_dependence() / 3
-    assert first_record(times, cross_validated_optimization=True).R_tot < 0.01
+    whole = first_record(times).R_tot
+    assert whole > glm_neuron_history_dependence() / 3
+    held_out = first_record(times, cross_validated_optimization=True).R_tot
+    assert held_out == pytest.approx(whole, rel=0.25)
+
+
+def test_cross_validation_clears_the_note_on_few_spikes():
+    spikes = glm_neuron(45)
+    assert noted(first_record(spikes), "few spikes")
+    assert not noted(first_record(spikes, cross_validated_optimization=True), "few spikes")
+
+
+def test_a_wide_interval_of_tau_R_is_a_caution():
+    def is_wide(duration, seed):
+        rate = idyn.simulate.decays(300, 1000 * duration, seed=seed)
+        spikes = idyn.simulate.spikes_from_rate(rate, rate=10, depth=0.6, seed=seed)
+        ranges = np.geomspace(0.01, 5, 10)
+        record = first_record(spikes, embedding_past_range_set=ranges, n_perm=39)
+        return "wide-interval" in [note.code for note in record.notes]
+
+    assert sum(is_wide(70, seed) for seed in range(5)) >= 3
+    assert not is_wide(4000, 0)
 
 
 def test_from_the_curve_to_the_result():

@@ -1,6 +1,7 @@
 """A spike train in whole ticks, so that every comparison with an edge is exact."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -23,6 +24,9 @@ _MOST_ROUNDING, _MOST_IMPRECISION = 0.01, 0.45
 #: A past range needs this share of the shortest one's windows, which doubles its standard error.
 #: With fewer windows, the largest R would pick out noise.
 _LEAST_SHARE = 0.25
+#: No window spans two blocks of a cross-validation, so blocks of this many past ranges lose a tenth
+#: of the windows. More pairs of blocks would hardly balance the folds further.
+_PASTS_PER_BLOCK, _MOST_PAIRS = 10, 32
 
 
 @dataclasses.dataclass(frozen=True)
@@ -146,16 +150,23 @@ def limits_of(segment: Segment) -> tuple[float, float]:
     return float(start), float(stop)
 
 
-def halves(segments: Sequence[Array | Segment]) -> tuple[list[Segment], list[Segment]]:
-    """The segments before and after the middle of their total length."""
+def folds(
+    segments: Sequence[Array | Segment], longest_past: float, step: float
+) -> tuple[list[Segment], list[Segment]]:
+    """Two halves of the observed time in alternating blocks, so that both see every state."""
     kept = usable(segments)
     starts, stops = np.array(list(map(limits_of, kept))).T
-    passed = np.cumsum(stops - starts)
-    index = int(np.searchsorted(passed, passed[-1] / 2))
-    cut, middle = kept[index], stops[index] - (passed[index] - passed[-1] / 2)
-    early, late = np.split(cut.times, [np.searchsorted(cut.times, middle, side="right")])
-    limit = math.nan if math.isnan(cut.start) and math.isnan(cut.stop) else middle
-    return (
-        [*kept[:index], cut._replace(times=early, stop=limit)],
-        [cut._replace(times=late, start=limit), *kept[index + 1 :]],
-    )
+    passed = np.r_[0, np.cumsum(stops - starts)]
+    n_pairs = int(np.clip(passed[-1] / (2 * _PASTS_PER_BLOCK * longest_past), 1, _MOST_PAIRS))
+    # The first and the last block are half as long, which balances a steady drift.
+    cuts = (np.arange(2 * n_pairs) + 0.5) * passed[-1] / (2 * n_pairs)
+    halves: tuple[list[Segment], list[Segment]] = [], []
+    for segment, start, before, after in zip(kept, starts, passed, passed[1:], strict=False):
+        first, stop = np.searchsorted(cuts, [before, after])
+        # On whole steps, so that the blocks keep the segment's own grid.
+        within = start + np.floor((cuts[first:stop] - before) / step) * step
+        trains = np.split(segment.times, np.searchsorted(segment.times, within - _TOLERANCE * step))
+        limits = itertools.pairwise([segment.start, *within, segment.stop])
+        for block, (times, (begin, end)) in enumerate(zip(trains, limits, strict=True), first):
+            halves[block % 2].append(Segment(times, begin, end, segment.trial))
+    return halves

@@ -11,7 +11,7 @@ import idyn
 from idyn.history.windows import grid, sweep
 from idyn.history.windows.auto_mi import auto_mutual_information
 from idyn.history.windows.symbols import count_symbols, runs_of, window_edges
-from idyn.history.windows.train import Train, halves
+from idyn.history.windows.train import Train, folds
 
 
 def naive_symbols(segments, past, n_bins, scaling, step):
@@ -131,10 +131,12 @@ def test_listed_scalings_are_taken_as_they_are():
     assert grid.embeddings_of(settings).tolist() == [[0.1, 1, 0], [0.1, 3, 0.1], [0.1, 3, 0.4]]
 
 
-def test_halves_split_the_total_length():
-    early, late = halves([np.arange(3.0), np.array([]), np.arange(9.0)])
-    assert [segment.times.tolist() for segment in early] == [[0, 1, 2], [0, 1, 2, 3]]
-    assert [segment.times.tolist() for segment in late] == [[4, 5, 6, 7, 8]]
+def test_folds_alternate_over_the_total_length():
+    trials = [np.arange(5.0), np.array([]), np.arange(13.0)]
+    one, other = folds(trials, longest_past=0.4, step=0.5)
+    assert [segment.times.tolist() for segment in one] == [[0, 1], [2, 3, 4, 5], [10, 11, 12]]
+    assert [segment.times.tolist() for segment in other] == [[2, 3, 4], [0, 1], [6, 7, 8, 9]]
+    assert (one[1].start, one[1].stop, one[1].trial) == (2, 6, 2)
 
 
 @pytest.mark.parametrize("rate", [5, 200])
