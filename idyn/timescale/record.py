@@ -29,7 +29,8 @@ class TimescaleRecord(Record):
     main_field = "tau"
     _same_unit = ("tau", "fit_free", "fit.tau")
 
-    #: -dt / ln m, in `unit`: negative for growth (m > 1), and 0 where no memory was found.
+    #: -dt / ln m, in `unit`: negative for growth (m > 1), and 0 where no memory was found. Where
+    #: the memory outlasts the trials, it is the lower limit of `tau_ci`.
     tau: float = math.nan
     m: float = math.nan
     tau_ci: tuple[float, float] = NO_INTERVAL

@@ -81,17 +81,22 @@ class TimescaleSection(Section):
 
     def nothing_found(self) -> str:
         if not self.unusable:
-            return super().nothing_found()
+            return " ".join([super().nothing_found(), *self._beyond_trials()])
         return (
             f"There is memory in {share(len(self.unusable), len(self.records))}, but the model fails "
             "its checks: quote no number. The notes in the table name each failed check."
         )
 
     def drifting(self) -> list[str]:
-        codes = {"drift", "shared-time-course"}
-        return [
-            record.name for record in self.records if codes & {note.code for note in record.notes}
-        ]
+        return self._noted("drift", "shared-time-course")
+
+    def _noted(self, *codes: str) -> list[str]:
+        return [r.name for r in self.records if any(note.code in codes for note in r.notes)]
+
+    def _beyond_trials(self) -> list[str]:
+        if not (count := len(self._noted("memory-beyond-trials"))):
+            return []
+        return [f"In {counted(count)} only the trials' means show memory, so τ is a lower bound."]
 
     def findings(self) -> list[str]:
         decaying = [record.tau for record in self.found if record.tau > 0]
@@ -111,7 +116,7 @@ class TimescaleSection(Section):
                 f"In {counted(invalid, 'other node')} the model fails its checks: do not quote "
                 f"{'its' if invalid == 1 else 'their'} τ."
             )
-        return sentences
+        return sentences + self._beyond_trials()
 
     def _components(self) -> list[str]:
         """What the fits are made of: for each of a few nodes, or by kind for many."""
@@ -163,6 +168,8 @@ class TimescaleSection(Section):
         )
         if fit == "auto":
             text += " The timescale is that of the slowest decay that the data determine."
+        if filtered := len(self._noted("high-pass")):
+            text += f" In {counted(filtered)} the model was passed through a high-pass filter."
         if first := [words for words, done in steps.items() if done]:
             text += f" Beforehand, {joined(first)}."
         sources = dict.fromkeys(_RESAMPLED[r.ci_method] for r in self.records if r.ci_method)

@@ -19,7 +19,7 @@ from ..samples.process import Process
 from .fit import Fit, decay_parameters
 from .noise import Noise, mean_is_known
 from .response import Response
-from .search import BROAD, Search
+from .search import Search
 from .slopes import Slopes, Source, count_refractory, known_lags
 
 #: The first range has at least these lags, which cost no more than fewer would.
@@ -52,6 +52,8 @@ _RESOLVED_CYCLES = 50
 _CORNERS = (0.25, 0.5, 1.0)
 #: Filters are far commoner than such rhythms, so the rhythm must pay its cost a second time.
 _FILTER_PRIOR = 24
+#: A decay whose rate is below this share of the rhythm's speed only imitates a true rhythm's flank.
+_FLANK = 0.25
 
 
 class ChosenFit(Fit):
@@ -202,33 +204,26 @@ class ChosenFit(Fit):
 
     def _without_false_rhythm(self) -> Self:
         """This fit, unless a filter that the spectrum did not show explains its slow rhythm as well."""
-        rhythm = self._suspect_rhythm()
+        search, rhythm = self._search, self._suspect_rhythm()
+        # What has passed a high-pass filter has negative values.
         if not rhythm or self.noise.response or not np.nanmin(self.process.raw.series) < 0:
             return self
-        searches = (_after(HighPass.near(c / rhythm.period), self._search) for c in _CORNERS)
-        fits = [type(self)(self.process, self.slopes, self.lags, search) for search in searches]
         # After a filter the weights come from the slopes, so this model is weighed by those too.
         unfiltered = self.noise.problem(None).best(self.model.terms)
-        scores = {
-            fit: fit.model.error + self._search.cost(fit.model)
-            for fit in fits
-            if not fit._suspect_rhythm()
-        }
-        best = min(scores, key=scores.__getitem__, default=None)
-        if (
-            not best
-            or scores[best] > unfiltered.error + self._search.cost(unfiltered) + _FILTER_PRIOR
-        ):
-            return self
-        best.unfiltered = self
+        best, least = self, unfiltered.error + search.cost(unfiltered) + _FILTER_PRIOR
+        for corner in _CORNERS:
+            filtered = _after(HighPass.near(corner / rhythm.period), search)
+            fit = type(self)(self.process, self.slopes, self.lags, filtered)
+            score, fit.unfiltered = fit.model.error + search.cost(fit.model), self
+            if score < least and fit.rate > _FLANK * rhythm.speed and not fit._suspect_rhythm():
+                best, least = fit, score
         return best
 
     def _suspect_rhythm(self) -> Term | None:
-        """The slowest term, if it is a broad rhythm of few cycles."""
+        """The slowest term, if it is a rhythm that swings once, and a trial has few of its cycles."""
         slowest = min((term for term in self.model.terms if term.speed), key=lambda t: t.speed)
-        is_broad = slowest.kind == "rhythm" and slowest.damping > BROAD
         is_resolved = self.noise.trial_length > _RESOLVED_CYCLES * slowest.period
-        return slowest if is_broad and not is_resolved else None
+        return slowest if self._search.swings_once(slowest) and not is_resolved else None
 
     def _is_cut_off(self) -> bool:
         """Whether something goes on beyond the last lag that further lags may resolve."""

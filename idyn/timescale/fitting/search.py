@@ -40,9 +40,11 @@ _NOTABLE_RHYTHM = 0.05
 _NOTABLE_DECAY = 0.1
 #: Rhythms are sought as lasting ones, and as ones that fade within about a cycle.
 _DAMPINGS = (0.01, 0.15)
-#: A high-pass filter makes a slow decay look like a rhythm that is damped at least this much per
-#: radian, and lies below this multiple of the corner.
-BROAD, _NEAR_CORNER = 0.3, 6
+#: A high-pass filter makes a slow decay swing once, like a rhythm below this multiple of its corner.
+_NEAR_CORNER = 6
+#: A rhythm swings once if it is damped this much per radian; or by the second, if its next peak
+#: lies beyond the lags.
+_BROAD, _DAMPED = 0.25, 0.05
 #: A rhythm is fitted only if it promises about a tenth of its cost beforehand.
 _PROMISING_GAIN = 2.5
 
@@ -131,6 +133,14 @@ class Search:
             if max(moves) < _CONVERGED:
                 break
         return model, problem
+
+    def swings_once(self, term: Term) -> bool:
+        """Whether it is a rhythm whose second peak does not show."""
+        if term.kind != "rhythm":
+            return False
+        return bool(
+            term.damping > (_DAMPED if term.period > 0.8 * self.noise.bins.last else _BROAD)
+        )
 
     def _is_fixed(self, term: Term) -> bool:
         return term.kind == "offset" and self.with_offset
@@ -280,7 +290,7 @@ class Search:
             return False
         corner = 2 * math.pi * self.noise.response.high_pass.corner if self.noise.response else 0
         for rhythm in model.of_kind("rhythm"):
-            if rhythm.damping > BROAD and rhythm.speed < _NEAR_CORNER * corner:
+            if self.swings_once(rhythm) and rhythm.speed < _NEAR_CORNER * corner:
                 return False
             trough = np.array([min(rhythm.period / 2, self.noise.bins.last)])
             size = rhythm.size * rhythm.envelope(trough, model.first)
