@@ -49,6 +49,8 @@ def without_cycles(series: Array, lengths: Sequence[int], periods: Sequence[floa
 
     The mean of each segment stays. A series that shows none of the cycles is returned as it is.
     """
+    if len(periods) > 1:  # the seasons scale the weekdays' pattern, so their spread must go first
+        series = without_cycles(series, lengths, [max(periods)])
     rest = series - fitted_cycles(series, lengths, periods).values
     means = _segment_means(rest, lengths)
     sizes = np.abs(rest - means)

@@ -6,11 +6,13 @@ peaks too. It is a cycle if removing it makes the process clearly easier to pred
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.units import seconds_in
 from .cycles import FEWEST_CYCLES, LINE_WIDTH, STRICT, fitted_cycles, layouts, stacked
 
 #: The chances that noise gives a candidate, which only costs time, and that it gives a cycle.
@@ -29,14 +31,20 @@ _MOST_LAGS, _SAMPLES_PER_LAG = 32, 40
 _MARGIN = 2
 #: A process whose past leaves less than this share of its variance has no noise, and is all dynamics.
 _NO_NOISE = 1e-10
-#: These bound the time: the cycles sought, and the candidates that may fail.
-_MOST_CYCLES, _MOST_FAILURES = 8, 4
+#: These bound the time: the cycles sought, the candidates that may fail, and the processes in which
+#: each is tried.
+_MOST_CYCLES, _MOST_FAILURES, _PROCESSES_TRIED = 8, 4, 3
+#: A year, a week and a day, in seconds.
+_CALENDAR = tuple(seconds_in(unit) for unit in ("year", "week", "day"))
 #: A shorter segment has no flanks to compare a peak with.
 _SHORTEST = 24
 
 
 def periods_of_cycles(
-    series: Callable[[int], Array], n_processes: int, lengths: Sequence[int]
+    series: Callable[[int], Array],
+    n_processes: int,
+    lengths: Sequence[int],
+    step_seconds: float | None = None,
 ) -> list[float]:
     """The periods, in samples, of the cycles in any process, without their harmonics.
 
@@ -44,6 +52,7 @@ def periods_of_cycles(
         series: From a process' index to its values, with the segments end to end.
         n_processes: The number of processes.
         lengths: The number of samples in each segment.
+        step_seconds: The time between samples. The calendar's cycles then need no search.
     """
     from scipy import fft
 
@@ -51,31 +60,68 @@ def periods_of_cycles(
     if (length := layout.shape[1]) < _SHORTEST:
         return []
     size = fft.next_fast_len(_PADDING * length, real=True)
-    frequencies, n_tests = np.arange(size // 2 + 1) / size, n_processes * length
-    prominence, strongest = np.zeros(len(frequencies)), np.zeros(len(frequencies), int)
-    measure = _prominence(layout, size)
-    for process in range(n_processes):
-        ratios = measure(series(process))
-        strongest[ratios > prominence] = process
-        np.maximum(prominence, ratios, out=prominence)
-    prominence[frequencies * length < FEWEST_CYCLES] = 0
+    frequencies = np.arange(size // 2 + 1) / size
+    prominences = _highest(map(series, range(n_processes)), _prominence(layout, size))
+    heights = prominences.ratios.max(axis=0) * (frequencies * length >= FEWEST_CYCLES - 0.5)
+    calendar = [step_seconds / seconds for seconds in _CALENDAR] if step_seconds else []
+    expected = [frequency for frequency in calendar if FEWEST_CYCLES / length <= frequency <= 0.5]
 
     found: list[float] = []
     failures = 0
-    bar = max(_mean_power_beyond(len(layout), _CHANCE_OF_CANDIDATE / n_tests), _MARGIN)
-    while prominence.max() > bar and failures < _MOST_FAILURES and len(found) < _MOST_CYCLES:
-        peak = int(np.argmax(prominence))
-        values = series(strongest[peak])
-        frequency = _refined(stacked(values, layout)[0], frequencies[peak], 1 / size)
-        known = [1 / other for other in found]
-        if _is_cycle(values, lengths, known, 1 / frequency, _CHANCE_OF_CYCLE / n_tests):
-            found = _with_fundamental(found, frequency, 1 / length)
-            order = np.maximum(np.rint(frequencies / frequency), 1)
+    while failures < _MOST_FAILURES and len(found) < _MOST_CYCLES:
+        known = expected.pop() if expected else None
+        peak = round(known * size) if known else int(np.argmax(heights))
+        n_tests = n_processes * (1 if known else length)
+        bar = max(_mean_power_beyond(len(layout), _CHANCE_OF_CANDIDATE / n_tests), _MARGIN)
+        if heights[peak] <= bar:
+            if known:
+                continue
+            break
+        order = np.ones(1)
+        for process in prominences.processes_above(bar, peak):
+            values = _steadied(series(process))
+            frequency = known or _refined(stacked(values, layout)[0], frequencies[peak], 1 / size)
+            periods = [1 / other for other in found]
+            if _is_cycle(values, lengths, periods, 1 / frequency, _CHANCE_OF_CYCLE / n_tests):
+                found = _with_fundamental(found, frequency, 1 / length)
+                order = np.maximum(np.rint(frequencies / frequency), 1)
+                break
         else:
-            failures, order = failures + 1, np.ones(1)
+            failures, frequency = failures + 1, frequencies[peak]
         width = np.maximum(_PEAK / length, LINE_WIDTH * frequency * np.minimum(order, 3))
-        prominence[np.abs(frequencies - order * frequency) <= width] = 0
-    return sorted(1 / frequency for frequency in found)
+        heights[np.abs(frequencies - order * frequency) <= width] = 0
+    return sorted(float(1 / frequency) for frequency in found)
+
+
+class _Prominences(NamedTuple):
+    """At each frequency, the few highest prominences and their processes: (few, frequencies)."""
+
+    ratios: Array
+    processes: Array
+
+    def processes_above(self, bar: float, peak: int) -> list[int]:
+        order = np.argsort(-self.ratios[:, peak])
+        return self.processes[order, peak][self.ratios[order, peak] > bar].tolist()
+
+
+def _highest(processes: Iterable[Array], measure: Callable[[Array], Array]) -> _Prominences:
+    """The processes are split into groups, so that memory does not grow with their number."""
+    ratios: list[Array] = []
+    leaders: list[Array] = []
+    for process, values in enumerate(processes):
+        prominence = measure(_steadied(values))
+        if (group := process % _PROCESSES_TRIED) == len(ratios):
+            ratios.append(prominence)
+            leaders.append(np.full(len(prominence), process))
+        else:
+            leaders[group][prominence > ratios[group]] = process
+            np.maximum(ratios[group], prominence, out=ratios[group])
+    return _Prominences(np.array(ratios), np.array(leaders))
+
+
+def _steadied(values: Array) -> Array:
+    """The roots of what may be counts, whose variance then hardly follows their mean."""
+    return np.sqrt(values) if np.fmin.reduce(values) >= 0 else values
 
 
 def _prominence(layout: Array, size: int) -> Callable[[Array], Array]:

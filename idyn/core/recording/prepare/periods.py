@@ -18,13 +18,23 @@ from .rate import holds_counts, in_words
 _SPARSE_COUNTS = 5
 
 
+def periods_in(store: SampleStore) -> list[float]:
+    """Those of the cycles in any process, in samples."""
+    sampling = store.sampling
+    seconds = sampling.clock().seconds
+    step = sampling.dt * seconds if sampling.dt and seconds else None
+    return periods_of_cycles(
+        store.rows.__getitem__, len(store.rows), sampling.segment_lengths(), step
+    )
+
+
 def cycle_removal(
     store: SampleStore, given: Sequence[float] | None
 ) -> tuple[Callable[[Array], Array] | None, str]:
     """The step for each process, if there are cycles, and its line in the history."""
     sampling, lengths = store.sampling, store.sampling.segment_lengths()
     if given is None:
-        periods = periods_of_cycles(store.rows.__getitem__, len(store.rows), lengths)
+        periods = periods_in(store)
     else:
         periods = [round(period / sampling.step, 9) for period in dict.fromkeys(given)]
         if odd := [p for p in periods if not 2 <= p <= max(lengths) / FEWEST_CYCLES]:
