@@ -10,6 +10,7 @@ from ...core.base.errors import DataError
 from ...core.base.note import Note
 from ...core.base.units import UNITS
 from ...core.recording.given.trains import ticks_per_second
+from ...core.recording.internal import described
 from ...core.recording.spikes import SpikeData
 from ..options import ReadOptions
 from ..parsed import Parsed, selected
@@ -24,6 +25,8 @@ from .timeline import is_ramp
 _CUMULATIVE = r"\b(a?c?cum|kum|cdf|total|sum\b|frac|share|prop|percent|coverage|uptake|dist)"
 #: NeuroExplorer exports these events beside the units.
 _LIMITS = r"(sweep ?)?(start|stop)|start ?stop|all ?file( start| end)?"
+#: How the name of a column begins that says where a spike was recorded.
+_SITE = "ch|elec|tetrode|tt$|shank|probe"
 #: Rounded shares can add up to a little more than 1.
 _MAX_SUM_OF_SHARES = 1.05
 
@@ -44,9 +47,12 @@ def read_spike_table(table: Table, options: ReadOptions) -> Parsed | None:
     if pair := unit_and_time(columns, trial, options):
         unit, time = pair
         site = _site(unit, columns) if unit else None
-        aside |= {c.name: "not needed" for c in columns if c not in (unit, time, site)}
+        others = [column for column in columns if column not in (unit, time)]
         unit = _prefixed(unit, site) if unit and site else unit
         result = _from_rows(table, unit, time, trial, options)
+        sites = _sites_of_units(unit, others, result.data.names) if unit else {}
+        result.data = described(result.data, sites)
+        aside |= {c.name: "not needed" for c in others if c is not site and c.name not in sites}
         if unit and unit.role is not Role.UNIT and options.kind is None:
             guesses.on_layout(
                 f"Each row is taken as a spike, with its unit in column {unit.name!r} and its time in "
@@ -127,14 +133,26 @@ def _mention_running_sums(columns: list[Column], notes: Notes, remarks: list[str
 def _site(unit: Column, columns: list[Column]) -> Column | None:
     """The column of channels or tetrodes, if each of them numbers its units separately."""
     for site in columns:
-        named = re.match("ch|elec|tetrode|tt$|shank|probe", words_of(site.name))
-        if site is not unit and named and is_label(site):
+        if site is not unit and re.match(_SITE, words_of(site.name)) and is_label(site):
             n_units = len(unit.groups[1])
             pairs = np.unique(site.groups[0] * (n_units + 1) + unit.groups[0] + 1)
             most_per_site = np.unique(pairs // (n_units + 1), return_counts=True)[1].max()
             if len(pairs) > n_units and 2 * most_per_site > n_units:
                 return site
     return None
+
+
+def _sites_of_units(unit: Column, columns: list[Column], names: Sequence[str]) -> dict[str, list]:
+    """The columns of channels or tetrodes that have one value per unit, for the units of these names."""
+    (units, labels), found = unit.groups, {}
+    for site in filter(lambda c: re.match(_SITE, words_of(c.name)) and is_label(c), columns):
+        (sites, values), of_unit = site.groups, np.full(len(labels) + 1, -1)
+        of_unit[units] = sites
+        if (of_unit[units] == sites)[units >= 0].all():
+            cells = [int(value) if value.isdecimal() else value for value in values] + [None]
+            by_name = {label: cells[index] for label, index in zip(labels, of_unit, strict=False)}
+            found[site.name] = [by_name.get(name) for name in names]
+    return found
 
 
 def _prefixed(unit: Column, site: Column) -> Column:

@@ -48,7 +48,9 @@ def read(source: Source, options: ReadOptions) -> Parsed:
         options = options.replace(sample_rate=_sample_rate(files[0].with_name(f"{bases[0]}.xml")))
     units = side_by_side(shanks)
     noise = [name for name in units if name.rpartition(" ")[2] in _NOISE]
-    result = recording(units, "samples", options, noise)
+    of_unit = (shank for shank, clusters in shanks.items() for _ in clusters)
+    rows = {name: {"shank": shank} for name, shank in zip(units, of_unit, strict=True)}
+    result = recording(units, "samples", options, noise, rows)
     if (count := len(_times_files(files[0].parent, bases[0]))) > len(files):
         text = f"This is one of {count} shanks. To read them all, name the folder."
         result.noting(Note(text, "left-out-on-reading", "info"))
