@@ -137,7 +137,13 @@ class _NetworkAnalysis(Analysis[TransferSettings, Res]):
             settings = with_estimator(settings, suggested.settings["cmi_estimator"])
             if settings.verbose and settings.cmi_estimator == "GaussianCopulaCMI":
                 say(suggested.why)
-        return planning.for_spikes(settings) if isinstance(data, SpikeData) else settings
+        if isinstance(data, SpikeData):
+            return planning.for_spikes(settings)
+        if settings.cycles == "auto":
+            from .sampled.cycles import cycles_in
+
+            return settings.model_copy(update={"cycles": cycles_in(data)})
+        return settings
 
     def adapt(self, settings: TransferSettings, data: Recording) -> TransferSettings:
         settings = planning.with_names(settings, data)

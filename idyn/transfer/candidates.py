@@ -127,6 +127,8 @@ class Values(NamedTuple):
 
     omnibus: float
     by_source: dict[str, float]
+    #: Each source's value in the recording played backwards.
+    reversed_by_source: dict[str, float]
     by_variable: list[float]
     n_rows: int
     #: (sources, samples, trials), where asked for.

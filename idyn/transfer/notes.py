@@ -33,16 +33,18 @@ def duplicate_sources(source: str, other: str) -> Note:
         f"{source!r} and {other!r} are nearly the same: either explains the target as well, so the choice of "
         f"{source!r} is arbitrary. Keep one of them among the sources.",
         "twin-sources",
+        processes=[source],
     )
 
 
-def delay_beyond(source: str, lag: int, searched: int) -> Note:
-    """For dependence at a lag that was not searched."""
+def delay_beyond(source: str, lag: int, searched: int, is_linked: bool) -> Note:
+    """For dependence at a lag that was not searched. A missed link can make any other one."""
     return Note(
         f"What the lags up to {searched} leave unexplained depends on {source!r} at lag {lag}, so a "
         "link is missed or has the wrong delay. Raise max_lag_sources.",
         "delay-beyond-max-lag",
         remedy={"max_lag_sources": max(2 * searched, lag + max(2, lag // 4))},
+        processes=[source] * is_linked,
     )
 
 
@@ -54,4 +56,5 @@ def delay_at_edge(sources: Sequence[str], last: int, wider: int) -> Note:
         "delay-beyond-max-lag",
         "info",
         {"max_lag_sources": wider} if wider > last else {},
+        processes=sources,
     )

@@ -13,11 +13,11 @@ from ..core.recording.names import Processes
 from ..core.recording.spikes import SpikeData
 from ..core.run.job import Recording, Task
 from ..core.settings.registry import estimator_class
-from .settings import TransferSettings
+from .settings import SYNAPTIC_BIN, TransferSettings
 
-#: For spike times, in seconds: a monosynaptic effect shows within 10 ms, in bins of 1 ms. The jitter
+#: For spike times, in seconds: a monosynaptic effect shows within 10 ms. The jitter
 #: window is this multiple of the largest lag, and so holds a peak with lags on both sides.
-_SYNAPTIC_BIN, _SYNAPTIC_DELAY, _JITTER = 0.001, 0.01, 2.5
+_SYNAPTIC_DELAY, _JITTER = 0.01, 2.5
 #: About the bytes that the targets share for each sample: the prepared values, their table and their
 #: spectrum. Spikes add their counts.
 _BYTES_PER_SAMPLE, _BYTES_PER_BIN = 20, 28
@@ -52,19 +52,11 @@ def seconds_for(settings: TransferSettings, data: Recording, task: Task) -> floa
 
 def for_spikes(settings: TransferSettings) -> TransferSettings:
     """Defaults that suit synapses, unless the settings need every bin."""
-    estimator = settings.make_estimator()
-    needs_bins = (
-        type(estimator) is not estimator_class("DiscreteCMI")
-        or settings._user_chose_null()
-        or settings.detrend
-        or settings.estimator_settings.get("discretise_method", "none") != "none"
-        or settings.binary_bins is False
-    )
-    if needs_bins:
+    if settings._needs_every_bin():
         if settings.jitter:
             raise SettingsError(
-                "jitter works with the plain DiscreteCMI on binary bins, without perm_type or "
-                "detrend. Drop jitter, or those settings."
+                "jitter works with the plain DiscreteCMI on binary bins, without perm_type, "
+                "detrend or cycles. Drop jitter, or those settings."
             ).advising("jitter")
         return settings
     if settings.search_pairs:
@@ -72,7 +64,7 @@ def for_spikes(settings: TransferSettings) -> TransferSettings:
             "search_pairs does not work on spike times under the jitter null. Drop it, or count "
             "the spikes first, with data.bin(bin_size)."
         ).advising("search_pairs")
-    width, last = settings.bin_size or _SYNAPTIC_BIN, settings.max_lag_sources
+    width, last = settings.bin_size or SYNAPTIC_BIN, settings.max_lag_sources
     if last == "auto":
         last = max(round(_SYNAPTIC_DELAY / width), 2, 2 * settings.min_lag_sources)
     jitter = settings.jitter or float(f"{max(_JITTER * last, 5) * width:.12g}")

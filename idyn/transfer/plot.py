@@ -1,5 +1,6 @@
 """Pictures of a network: a graph of few nodes, an ordered matrix of many, and one target."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -25,6 +26,8 @@ from .settings import TransferSettings
 #: label, the names along a matrix, and the sources of one target.
 _MOST_IN_GRAPH, _MOST_ARROWS, _MOST_LABELLED, _MOST_TICKS, _MOST_ROWS = 24, 60, 24, 36, 30
 _SIGNS = {1: (BLUE, "raises"), -1: (PURPLE, "lowers"), 0: ("#5d6670", "neither")}
+#: How a link that is not sound is drawn.
+_DASHED, _FAINT = (0, (2, 1.5)), 0.5
 _SHADES = LinearSegmentedColormap.from_list("", ["#8db9e2", BLUE, "#0b2d4d"])
 _NEGATIVE = LinearSegmentedColormap.from_list("", ["#c9a7e4", PURPLE, "#3d1d57"])
 
@@ -45,6 +48,7 @@ class _Network(NamedTuple):
     values: Array
     lags: Array
     signs: Array
+    sound: Array
     records: Mapping[str, TargetRecord]
     unit: str
 
@@ -60,23 +64,21 @@ def draw_network(figure: Figure, results: Any, beside: Mapping[str, Shown]) -> N
     if count > _MOST_IN_GRAPH and degrees.any() and not beside:
         kept = kept[degrees[kept] > 0]
     kept = kept[_order(results.adjacency()[np.ix_(kept, kept)])]
-    matrices = (
-        results.adjacency(kind)[np.ix_(kept, kept)] for kind in ("binary", "value", "lag", "sign")
-    )
-    linked, values, lags, signs = matrices
+    kinds = "binary", "value", "lag", "sign", "sound"
+    linked, values, lags, signs, sound = (results.adjacency(k)[np.ix_(kept, kept)] for k in kinds)
     network = _Network(
         [names[index] for index in kept],
         linked > 0,
         np.nan_to_num(values),
         lags,
         signs,
+        sound > 0,
         records,
         results.unit,
     )
     shown = f"; the {len(kept)} with links are shown" * (len(kept) < count)
-    figure.suptitle(
-        f"{results.title}: {counted(int(linked.sum()), 'link')} among {counted(count)}{shown}"
-    )
+    links = counted(len(results._links()), "link")
+    figure.suptitle(f"{results.title}: {links} among {counted(count)}{shown}")
     is_small = len(kept) <= _MOST_IN_GRAPH and linked.sum() <= _MOST_ARROWS
     (_draw_graph if is_small else _draw_matrix)(figure, network, beside)
 
@@ -104,6 +106,9 @@ def _draw_graph(figure: Figure, network: _Network, beside: Mapping[str, Shown]) 
     points = np.array([1.35 * np.cos(angles), np.sin(angles)]).T
     largest, n_links = max(network.values.max(initial=0), 1e-300), network.linked.sum()
     for source, target in zip(*np.nonzero(network.linked), strict=True):
+        is_directed, is_sound = network.lags[source, target] > 0, network.sound[source, target]
+        if not is_directed and source > target and not network.lags[target, source]:
+            continue  # drawn from its other end
         start, end = points[source], points[target]
         colour = _SIGNS[network.signs[source, target]][0]
         width = 0.8 + 3.2 * math.sqrt(max(network.values[source, target], 0) / largest)
@@ -114,19 +119,17 @@ def _draw_graph(figure: Figure, network: _Network, beside: Mapping[str, Shown]) 
         if network.linked[target, source] and source > target:
             bend = -0.15 * inward if count <= 8 else 2 * bend
         style = f"-|>,head_length={4 + 1.5 * width},head_width={2 + 0.8 * width}"
-        axes.add_patch(
-            FancyArrowPatch(
-                start,
-                end,
-                connectionstyle=f"arc3,rad={bend}",
-                arrowstyle=style,
-                color=colour,
-                lw=width,
-                shrinkA=9,
-                shrinkB=11,
-                alpha=0.85,
-            )
+        arrow = functools.partial(
+            FancyArrowPatch, start, end, connectionstyle=f"arc3,rad={bend}", color=colour, shrinkA=9
         )
+        if is_sound:
+            head = style if is_directed else "-"
+            axes.add_patch(arrow(arrowstyle=head, lw=width, shrinkB=11, alpha=0.85))
+        else:  # the head is drawn alone, since dashes would cut it up
+            line = arrow(arrowstyle="-", shrinkB=14, lw=width, ls=_DASHED, capstyle="butt")
+            axes.add_patch(line).set_alpha(_FAINT)
+            if is_directed:
+                axes.add_patch(arrow(arrowstyle=style, lw=0, shrinkB=9, alpha=_FAINT))
         if n_links <= _MOST_LABELLED:
             position = 0.58 * start + 0.42 * end + 0.487 * bend * normal
             box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none"}
@@ -154,15 +157,22 @@ def _draw_graph(figure: Figure, network: _Network, beside: Mapping[str, Shown]) 
     axes.set_axis_off()
     words = [f"Widest arrow: {number(largest)} {network.unit}."] * bool(n_links)
     words += ["Numbers are lags, in time steps."] * bool(0 < n_links <= _MOST_LABELLED)
+    words += ["A line without a head has no direction."] * (0 in network.lags[network.linked])
     words += [f"Below each name: {' | '.join(title.lower() for title in beside)}."] * bool(beside)
-    _explain(figure, network, " ".join(words), set(network.signs[network.linked]))
+    dashes = Line2D([], [], c=_SIGNS[0][0], lw=2, ls=_DASHED, alpha=_FAINT)
+    _explain(figure, network, " ".join(words), set(network.signs[network.linked]), dashes)
 
 
-def _explain(figure: Figure, network: _Network, title: str, signs: set[int]) -> None:
+def _explain(
+    figure: Figure, network: _Network, title: str, signs: set[int], doubted: Line2D
+) -> None:
     trusts = {record.trust if record.status == "ok" else "" for record in network.records.values()}
     handles = [
         Line2D([], [], c=c, lw=3, label=word) for sign, (c, word) in _SIGNS.items() if sign in signs
     ]
+    if (network.linked & ~network.sound).any():
+        doubted.set_label("link in doubt")
+        handles.append(doubted)
     rings = {trust: colour for trust, (colour, _) in DOUBTS.items() if trust in trusts}
     if "" in trusts or len(network.records) < len(network.names):
         rings["no estimate as a target"] = GREY
@@ -198,7 +208,10 @@ def _draw_matrix(figure: Figure, network: _Network, beside: Mapping[str, Shown])
     # In points. A link stays visible among hundreds.
     side = max(2.2, 0.6 * 72 * figure.get_figheight() / count)
     axes.plot([-0.5, count - 0.5], [-0.5, count - 0.5], c="#e6e9ec", lw=0.8, zorder=0)
-    axes.scatter(targets, sources, side**2, colours, marker="s", linewidths=0)
+    sound = network.sound[sources, targets]
+    axes.scatter(targets[sound], sources[sound], side**2, colours[sound], marker="s", linewidths=0)
+    crosses = {"s": (0.55 * side) ** 2, "marker": "x", "linewidths": min(1.2, side / 5)}
+    axes.scatter(targets[~sound], sources[~sound], c=colours[~sound], **crosses)
     axes.set(xlim=(-0.7, count - 0.3), ylim=(count - 0.3, -0.7), xlabel="target", ylabel="source")
     ticks = range(0, count, math.ceil(count / _MOST_TICKS))
     labels, size = (
@@ -237,7 +250,10 @@ def _draw_matrix(figure: Figure, network: _Network, beside: Mapping[str, Shown])
         bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         bar.ax.yaxis.set_major_formatter("{x:.2g}")
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
-    _explain(figure, network, "Linked nodes stand together.", {-1} & set(network.signs.ravel()))
+    cross = Line2D([], [], c=_SIGNS[0][0], ls="", marker="x")
+    _explain(
+        figure, network, "Linked nodes stand together.", {-1} & set(network.signs.ravel()), cross
+    )
 
 
 def _draw_strip(axes: Axes, names: Sequence[str], title: str, shown: Shown, size: float) -> None:
@@ -271,9 +287,12 @@ def draw_target(figure: Figure, record: TargetRecord, settings: TransferSettings
         colour = _SIGNS[link.sign][0]
         lags.plot(selected, [row] * len(selected), "o", c=colour, mfc="white", ms=7)
         lags.plot(link.lag, row, "o", c=colour, ms=9)
-        sizes.barh(row, link.value, 0.5, color=colour)
+        faint: Any = {} if record.trust_of(link) == "sound" else {"alpha": _FAINT, "hatch": "//"}
+        sizes.barh(row, link.value, 0.5, color=colour, **faint)
     labels = [
-        literal(record.nodes[link.source], 24) + f" ({_SIGNS[link.sign][1]})" * bool(link.sign)
+        literal(record.nodes[link.source], 24)
+        + record._mark(link)
+        + f" ({_SIGNS[link.sign][1]})" * bool(link.sign)
         for link in links
     ]
     if selected := [lag for _, lag in record.selected_vars_target]:

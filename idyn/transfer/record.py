@@ -8,11 +8,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..core.base.arrays import Array
-from ..core.base.note import merged
+from ..core.base.note import Note, Trust, trust_of
 from ..core.results.record import Record, conversion_factor
 
 #: More sources than this would make a row of the table too wide.
 _MOST_LISTED = 6
+#: The codes of notes that cast no doubt on the links that were found.
+_OF_ABSENT_LINKS = ("too-little-data", "rows-lost")
 
 
 class Link(NamedTuple):
@@ -20,7 +22,7 @@ class Link(NamedTuple):
 
     #: The source's index.
     source: int
-    #: Its strongest lag, in samples.
+    #: Its strongest lag, in samples; 0 unless a later one gives it a direction.
     lag: int
     #: What its lags tell given the target's past and, in a multivariate analysis, the other sources.
     value: float
@@ -28,6 +30,11 @@ class Link(NamedTuple):
     p_value: float
     #: 1 if it raises the target, -1 if it lowers it, and 0 if neither is clear.
     sign: int
+
+    @property
+    def directed(self) -> bool:
+        """False for a dependence at lag 0, which may run either way or come from a third process."""
+        return self.lag > 0
 
 
 def _empty() -> Array:
@@ -39,11 +46,13 @@ class TargetRecord(Record):
     """One target's links. A variable is (process, lag), with the data's own indices."""
 
     main_field = "omnibus"
-    _information_fields = ("omnibus", "selected_sources_values", "local_values")
+    _information_fields = ("omnibus", "reversed_values", "selected_sources_values", "local_values")
 
     #: What all selected variables tell together.
     omnibus: float = math.nan
     links: tuple[Link, ...] = ()
+    #: Each link's value in the recording played backwards; empty in files of formats 1 and 2.
+    reversed_values: Array = dataclasses.field(default_factory=_empty)
     #: The names of all processes of the recording.
     nodes: tuple[str, ...] = ()
     #: The time of one lag, in the data's time unit; NaN if they have none.
@@ -85,8 +94,53 @@ class TargetRecord(Record):
         """`significant`."""
         return self.significant
 
+    def notes_of(self, link: Link) -> tuple[Note, ...]:
+        """Find what to know or to distrust about one link.
+
+        Args:
+            link: One of `links`.
+
+        Returns:
+            The record's notes, less those that concern only other links.
+
+        Example:
+            >>> data = idyn.simulate.var([[0.5, 0], [0.4, 0.5]])
+            >>> record = idyn.MultivariateTE().analyse_network({"cmi_estimator": "GaussianCMI"}, data)[1]
+            >>> record.trust_of(record.links[0])
+            'sound'
+        """
+        ends = {self.name, self.nodes[link.source]}
+        return tuple(
+            note
+            for note in self.notes
+            if note.code not in _OF_ABSENT_LINKS
+            and (not note.processes or ends & {*note.processes})
+        )
+
+    def trust_of(self, link: Link) -> Trust:
+        """Judge one link.
+
+        Args:
+            link: One of `links`.
+
+        Returns:
+            The worst level among its notes, or "sound".
+
+        Example:
+            >>> data = idyn.simulate.var([[0.5, 0], [0.4, 0.5]])
+            >>> record = idyn.MultivariateTE().analyse_network({"cmi_estimator": "GaussianCMI"}, data)[1]
+            >>> record.trust_of(record.links[0])
+            'sound'
+        """
+        return trust_of(self.notes_of(link))
+
+    def _mark(self, link: Link) -> str:
+        """What follows the source's name in tables and plots."""
+        return "" if self.trust_of(link) == "sound" else "?"
+
     def columns(self) -> dict[str, Any]:
-        listed = [f"{self.nodes[link.source]} (lag {link.lag})" for link in self.links]
+        links = sorted(self.links, key=self._mark)
+        listed = [f"{self.nodes[link.source]}{self._mark(link)} (lag {link.lag})" for link in links]
         if len(listed) > _MOST_LISTED:
             listed[_MOST_LISTED - 1 :] = [f"and {len(listed) - _MOST_LISTED + 1} more"]
         return {self.main_field: self.omnibus, "sources": ", ".join(listed)}
@@ -114,13 +168,13 @@ class TargetRecord(Record):
             for index, (source, _) in enumerate(self.selected_vars_sources)
             if source in sources
         ]
-        notes = (
-            n for n in merged(self.notes) if (n.code, n.level) != ("delay-beyond-max-lag", "info")
-        )
+        lost = set(self.sources) - {self.nodes[source] for source in sources}
+        notes = (note for note in self.notes if not (note.processes and lost >= {*note.processes}))
         return dataclasses.replace(
             self,
-            notes=self.notes if links else tuple(notes),  # without a link, no delay is in doubt
+            notes=tuple(notes),
             links=tuple(self.links[index] for index in links),
+            reversed_values=self.reversed_values[links if len(self.reversed_values) else []],
             omnibus=self.omnibus if links else 0.0,
             significant=self.significant and bool(links),
             selected_vars_sources=[self.selected_vars_sources[index] for index in kept],

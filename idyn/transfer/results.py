@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 R = TypeVar("R", bound=TargetRecord)
-Weights = Literal["binary", "value", "lag", "score", "sign", "p_value"]
+Weights = Literal["binary", "sound", "value", "lag", "score", "sign", "p_value"]
 
 _COLUMNS = {
     "source": str,
@@ -37,6 +37,11 @@ _COLUMNS = {
     "delay": float,
     "lags": str,
     "trust": str,
+    "directed": bool,
+    "net_value": float,
+    "reversed_value": float,
+    "notes": str,
+    "note_codes": str,
 }
 
 
@@ -106,7 +111,9 @@ class NetworkResults(Results[R]):
         Returns:
             The names `source` and `target`; the strongest `lag` in samples, and as a `delay` in the
             data's time unit (NaN if they have no time step); `value`, `p_value` and `sign`; all
-            selected `lags`; the target's `trust`; and the columns of `channels` for both ends, such as
+            selected `lags`; the link's own `trust`, `notes` and `note_codes`; `directed`, which is False
+            for a dependence at lag 0; `net_value`, less that of the link back; `reversed_value`, in the
+            recording played backwards; and the columns of `channels` for both ends, such as
             `source_area`.
 
         Example:
@@ -118,11 +125,8 @@ class NetworkResults(Results[R]):
         """
         import pandas
 
-        rows = [_link_row(record, link) for record, link in self._links(fdr)]
-        table, channels = (
-            pandas.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS),
-            self.channels,
-        )
+        table = pandas.DataFrame(self._link_rows(fdr), columns=list(_COLUMNS)).astype(_COLUMNS)
+        channels = self.channels
         for end in ("source", "target"):
             table = table.join(channels.add_prefix(f"{end}_"), on=end) if self._channels else table
         return table
@@ -134,9 +138,10 @@ class NetworkResults(Results[R]):
             fdr: Whether to show only the links that the correction leaves.
 
         Returns:
-            The links' `value`, `p_value`, `lag`, `sign`, `score` and `significant`, as in `adjacency`,
-            over `source` and `process`. The processes are the targets, and can be selected by either
-            name. Where a column of `to_dataframe` has one of those names, it begins with "target_".
+            The links' `value`, `p_value`, `lag`, `sign`, `score`, `sound` and `significant`, as in
+            `adjacency`, over `source` and `process`. The processes are the targets, and can be
+            selected by either name. Where a column of `to_dataframe` has one of those names, it
+            begins with "target_".
 
         Example:
             >>> data = idyn.simulate.var([[0.5, 0], [0.4, 0.5]])
@@ -147,6 +152,7 @@ class NetworkResults(Results[R]):
         targets = [self.nodes.index(name) for name in self.names]
         links = {weights: self.adjacency(weights, fdr)[:, targets] for weights in get_args(Weights)}
         links["significant"] = links.pop("binary") > 0
+        links["sound"] = links["sound"] > 0
         arrays = super().to_xarray(fdr)
         arrays = arrays.rename({name: f"target_{name}" for name in links if name in arrays})
         arrays = arrays.assign({name: (("source", "process"), links[name]) for name in links})
@@ -157,12 +163,13 @@ class NetworkResults(Results[R]):
         """The network as a matrix.
 
         Args:
-            weights: "binary", "value", "lag" or "sign", each 0 without a link; "p_value", 1 without
-                one; or "score", which ranks every tested pair by its evidence, linked or not.
+            weights: "binary", "value", "lag" or "sign", each 0 without a link; "sound", 1 for a
+                sound link; "p_value", 1 without a link; or "score", which ranks every tested pair
+                by its evidence, linked or not.
             fdr: Whether to show only the links that the correction leaves.
 
         Returns:
-            An array [source, target] over all `nodes`.
+            An array [source, target] over all `nodes`. An undirected link stands in both cells.
 
         Example:
             >>> data = idyn.simulate.var([[0.5, 0], [0.4, 0.5]])
@@ -175,7 +182,7 @@ class NetworkResults(Results[R]):
                 f"There are no weights {weights!r}. {suggestion(weights, get_args(Weights))}"
             )
         indices = {name: index for index, name in enumerate(self.nodes)}
-        kind = int if weights in ("binary", "lag", "sign") else float
+        kind = int if weights in ("binary", "sound", "lag", "sign") else float
         matrix = np.full((len(indices),) * 2, weights == "p_value", kind)
         if weights == "score":
             for record in filter(lambda record: len(record.scores), self.records):
@@ -184,10 +191,12 @@ class NetworkResults(Results[R]):
                     matrix[rows, indices[record.name]], record.scores
                 )
             return matrix
-        for record, link in self._links(fdr):
-            matrix[indices[record.nodes[link.source]], indices[record.name]] = getattr(
-                link, weights, 1
-            )
+        # An undirected link fills both cells, unless a directed one has the other.
+        for record, link in sorted(self._links(fdr), key=lambda pair: pair[1].directed):
+            ends = indices[record.nodes[link.source]], indices[record.name]
+            is_sound = weights != "sound" or record.trust_of(link) == "sound"
+            for cell in [ends] if link.directed else [ends, ends[::-1]]:
+                matrix[cell] = getattr(link, weights, is_sound)
         return matrix
 
     def to_networkx(self, fdr: bool = True) -> "networkx.DiGraph":
@@ -211,9 +220,8 @@ class NetworkResults(Results[R]):
         graph = networkx.DiGraph(**targets.graph)
         graph.add_nodes_from((name, self._channels.get(name, {})) for name in self.nodes)
         graph.add_nodes_from(targets.nodes(data=True))
-        for record, link in self._links(fdr):
-            row = _link_row(record, link)
-            graph.add_edge(row.pop("source"), row.pop("target"), weight=link.value, **row)
+        for row in self._link_rows(fdr):
+            graph.add_edge(row.pop("source"), row.pop("target"), weight=row["value"], **row)
         return graph
 
     def export(
@@ -241,8 +249,22 @@ class NetworkResults(Results[R]):
         export.export(self, path, overwrite, self.links if frame is None else lambda: frame)
 
     def _links(self, fdr: bool = True) -> list[tuple[R, Link]]:
+        """Each with its target's record. An undirected link that both ends found stands once."""
+        links: dict[object, tuple[R, Link]] = {}
+        for record in self._corrected if fdr else self.records:
+            for link in record.links:
+                ends = record.nodes[link.source], record.name
+                key = (ends if link.directed else frozenset(ends), record.options)
+                links[key] = record, link
+        return list(links.values())
+
+    def _link_rows(self, fdr: bool) -> list[dict[str, Any]]:
         records = self._corrected if fdr else self.records
-        return [(record, link) for record in records for link in record.links]
+        targets = {(record.name, record.options): record for record in records}
+        return [
+            _link_row(record, link, targets.get((record.nodes[link.source], record.options)))
+            for record, link in self._links(fdr)
+        ]
 
     def _to_compare(self, subjects: Sequence[Any], measure: str) -> Sequence[Sequence[Record]]:
         """Each link of any subject; one that a subject was tested for and lacks has the value 0."""
@@ -272,7 +294,9 @@ class NetworkResults(Results[R]):
 
     def _footer(self) -> str:
         count, removed = len(self._links()), len(self._links(False)) - len(self._links())
-        weak = f"; the correction removed {removed}" * bool(removed)
+        doubted = sum(record.trust_of(link) != "sound" for record, link in self._links())
+        weak = f", {doubted:,} of them in doubt (?)" * bool(doubted)
+        weak += f"; the correction removed {removed}" * bool(removed)
         return f"{count:,} link{'s' * (count != 1)}{weak}. {super()._footer()}"
 
     def _draw_network(self, figure: "Figure") -> None:
@@ -286,14 +310,26 @@ class NetworkResults(Results[R]):
         draw_target(figure, record, self.settings)
 
 
-def _link_row(record: TargetRecord, link: Link) -> dict[str, Any]:
+def _link_row(record: TargetRecord, link: Link, of_source: TargetRecord | None) -> dict[str, Any]:
+    """`of_source` is the record that has the link's source as its target."""
+    back = math.nan
+    if link.directed and of_source and of_source.status == "ok" and record.name in of_source.nodes:
+        index = of_source.nodes.index(record.name)
+        values = [other.value for other in of_source.links if other.source == index]
+        back = math.nan if math.isnan(of_source.scores[index]) else sum(values)
+    notes, backwards = record.notes_of(link), record.reversed_values
     lags = sorted(lag for source, lag in record.selected_vars_sources if source == link.source)
     return link._asdict() | {
         "source": record.nodes[link.source],
         "target": record.name,
         "delay": link.lag * record.dt,
         "lags": ", ".join(map(str, lags)),
-        "trust": record.trust,
+        "trust": record.trust_of(link),
+        "directed": link.directed,
+        "net_value": link.value - back,
+        "reversed_value": backwards[record.links.index(link)] if len(backwards) else math.nan,
+        "notes": " ".join(notes),
+        "note_codes": " ".join(dict.fromkeys(note.code for note in notes)),
     }
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from ..core.base.terminal import printable
 from ..core.describe.chart import Chart, Series
 from ..core.describe.section import Cell, Section
-from ..core.describe.wording import counted, quantity, quoted, share
+from ..core.describe.wording import counted, joined, quantity, quoted, share
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +33,10 @@ class TransferSection(Section):
             "network inference with multivariate transfer entropy and hierarchical statistical "
             "testing. Network Neuroscience 3, 827-847."
         ),
+        "Winkler et al. 2016": (
+            "Winkler I, Panknin D, Bartz D, Müller KR, Haufe S (2016). Validity of time reversal for "
+            "testing Granger causality. IEEE Transactions on Signal Processing 64, 2746-2760."
+        ),
         "Amarasingham et al. 2012": (
             "Amarasingham A, Harrison MT, Hatsopoulos NG, Geman S (2012). Conditional modeling and "
             "the jitter method of spike resampling. Journal of Neurophysiology 107, 517-531."
@@ -47,8 +51,8 @@ class TransferSection(Section):
         return ["Received", "From"]
 
     def cells(self, record: Any) -> list[Cell]:
-        links = sorted(record.links, key=lambda link: -link.value)
-        names = [printable(record.nodes[link.source]) for link in links[:_MOST_LISTED]]
+        links = sorted(record.links, key=lambda link: (record._mark(link), -link.value))
+        names = [printable(record.nodes[k.source]) + record._mark(k) for k in links[:_MOST_LISTED]]
         more = f"and {len(links) - _MOST_LISTED} more" * (len(links) > _MOST_LISTED)
         value = Cell(quantity(record.omnibus, record.unit), order=record.omnibus)
         return [value, Cell(", ".join(names), more, len(links))]
@@ -82,17 +86,27 @@ class TransferSection(Section):
         return figure
 
     def findings(self) -> list[str]:
-        links = [(record, link) for record in self.found for link in record.links]
-        record, best = max(links, key=lambda pair: pair[1].value)
+        network: Any = self.results
+        links = [pair for pair in network._links() if pair[0].trust != "unusable"]
+        if not links:
+            return ["No link remains."]
+        sound = [(record, link) for record, link in links if record.trust_of(link) == "sound"]
+        record, best = max(sound or links, key=lambda pair: pair[1].value)
         start = "The strongest" if len(links) > 1 else "It"
+        start += " sound one" * (0 < len(sound) < len(links))
+        ends = quoted(record.nodes[best.source]), quoted(record.name)
+        path = "runs from {} to {}" if best.directed else "joins {} and {} without a direction"
         step = self.results.settings.bin_size
         delay = f"after {quantity(best.lag * step, 's')}" if step else f"at lag {best.lag}"
         sentences = [
             f"{counted(len(links), 'link')} lead{'s' * (len(links) == 1)} into "
             f"{share(len(self.found), len(self.records))}.",
-            f"{start} runs from {quoted(record.nodes[best.source])} to {quoted(record.name)}, with "
-            f"{quantity(best.value, record.unit)} {delay}.",
+            f"{start} {path.format(*ends)}, with {quantity(best.value, record.unit)} {delay}.",
         ]
+        if doubted := len(links) - len(sound):
+            which = f"{doubted} of them {'is' if doubted == 1 else 'are'}"
+            which = which if sound else "It is" if doubted == 1 else "All are"
+            sentences.insert(1, f"{which} in doubt, and marked with ?.")
         if self.results.settings.jitter:
             inhibiting = sum(link.sign < 0 for _, link in links)
             kind = f"{inhibiting} of them {'is' if inhibiting == 1 else 'are'} inhibitory."
@@ -131,6 +145,14 @@ class TransferSection(Section):
             text += (
                 " The null left each source's timing within a window to chance "
                 "(Amarasingham et al. 2012)."
+            )
+        if settings.cycles:
+            periods = joined([f"{period:.4g}" for period in settings.cycles])
+            text += f" Cycles of {periods} samples and their harmonics were removed first."
+        if not settings.jitter and level.n_perm:
+            text += (
+                " A link whose ends correlated at lag 0 counted as sound only if its net flow clearly "
+                "exceeded that in reversed time (Winkler et al. 2016)."
             )
         if settings.detrend:
             text += f" A line with a bend in every {settings.detrend} samples was subtracted first."

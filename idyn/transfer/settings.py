@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..core.base.errors import SettingsError
 from ..core.inference.choice import with_estimator
@@ -11,7 +11,7 @@ from ..core.inference.settings import GivenVariable, SelectionSettings
 from ..core.settings.common import Alpha, Draws
 from ..core.settings.model import Auto, Derived, Many, is_auto
 from ..core.settings.registry import estimator_class
-from ..core.settings.times import InSamples, Samples, SamplesOrZero, Seconds, Step, has_time
+from ..core.settings.times import InSamples, Period, Samples, SamplesOrZero, Seconds, Step, has_time
 
 #: As for storage. A note says when dependence shows at a later lag.
 _DEFAULT_MAX_LAG = 5
@@ -50,7 +50,7 @@ class TransferSettings(SelectionSettings):
     add_conditionals: Conditionals | Mapping[int | str, Conditionals] | None = Field(
         default=None,
         description="(process, lag) pairs that are always conditioned on, or 'faes' for the "
-        "sources' present, against mixing. A dict gives each target its own.",
+        "sources' present. A dict gives each target its own.",
     )
     search_pairs: bool = Field(
         default=False, description="Also try pairs of variables that inform only together."
@@ -58,6 +58,11 @@ class TransferSettings(SelectionSettings):
     detrend: InSamples[Annotated[int, Field(ge=4)]] | None = Field(
         default=None,
         description="Remove drift: subtract a line that may bend once in so many samples.",
+    )
+    cycles: Auto[Many[Period[Annotated[float, Field(ge=2)]]]] = Field(
+        default="auto",
+        description="The periods of cycles to remove first, such as mains hum or seasons, in samples "
+        "or as times. auto finds the sharp lines in the spectra; False keeps all cycles.",
     )
     binary_bins: Auto[bool] = Field(
         default="auto",
@@ -84,6 +89,15 @@ class TransferSettings(SelectionSettings):
     alpha_omnibus: Alpha | None = Field(default=None, description="alpha for all sources together.")
     alpha_max_seq: Alpha | None = Field(default=None, description="alpha for a lag's final test.")
 
+    @field_validator("cycles", mode="before")
+    @classmethod
+    def _as_periods(cls, given: Any) -> Any:
+        if given is True or is_auto(given):
+            return "auto"
+        if given is False or given is None or given in ("none", "false", "False"):
+            return ()
+        return given if isinstance(given, list | tuple) else (given,)
+
     @model_validator(mode="after")
     def _check_lags(self) -> Self:
         if has_time((self.min_lag_sources, self.max_lag_sources, self.tau_sources)):
@@ -107,7 +121,8 @@ class TransferSettings(SelectionSettings):
         return _DEFAULT_MAX_LAG if is_auto(self.max_lag_sources) else self.max_lag_sources
 
     def _auto_values(self) -> dict[str, Any]:
-        return super()._auto_values() | {"max_lag_sources": _DEFAULT_MAX_LAG, "binary_bins": False}
+        values = {"max_lag_sources": _DEFAULT_MAX_LAG, "binary_bins": False, "cycles": ()}
+        return super()._auto_values() | values
 
     def _max_conditional_lag(self) -> int:
         """Once they are lists of pairs."""
@@ -129,6 +144,7 @@ class TransferSettings(SelectionSettings):
             self._estimator_class(chosen.cmi_estimator) is not estimator_class("DiscreteCMI")
             or self._user_chose_null()
             or self.detrend
+            or self.cycles not in ("auto", ())
             or self.estimator_settings.get("discretise_method", "none") != "none"
             or self.binary_bins is False
         )

@@ -8,15 +8,17 @@ import numpy as np
 
 from ..core.base.note import Note, merged
 from ..core.inference.level import Level
-from ..core.inference.variables.rows import Variables
+from ..core.inference.variables.rows import Variable, Variables
 from ..core.run.job import Job
 from .candidates import Candidates, Selected, Values, by_source
 from .record import Link, variables_of
 from .sampled import values as sampled_values
 from .sampled.checks import Checks
+from .sampled.cycles import cycle_notes
 from .sampled.nulls import SourceNulls
 from .sampled.processes import Target
 from .sampled.search import Search
+from .sensors import channel_notes
 from .settings import TransferSettings
 from .spikes import values as spike_values
 from .spikes.model import Neuron
@@ -30,7 +32,10 @@ def fields_of(job: Job[TransferSettings], candidates: Candidates) -> dict[str, A
         selected = (search := SpikeSearch(neuron)).run()
         values = spike_values.values_of(neuron, selected.target_past, list(selected.lags))
         notes = merged(neuron.notes, search.notes(selected))
-        return _fields(job, neuron.candidates, selected, values, notes, job.settings.bin_size)
+        links = by_source(list(selected.lags)).items()
+        undirected = [name for name, link in links if _strongest(link, selected, values)[1] == 0]
+        dt = job.settings.bin_size
+        return _fields(job, neuron.candidates, selected, values, undirected, notes, dt)
     target = Target(job, candidates)
     nulls = SourceNulls(target)
     selected = Search(nulls).run()
@@ -38,8 +43,10 @@ def fields_of(job: Job[TransferSettings], candidates: Candidates) -> dict[str, A
     for variable, sign in checks.signs().items():
         selected.lags[variable] = selected.lags[variable]._replace(sign=sign)
     values = sampled_values.values_of(target, selected.target_past, list(selected.lags))
-    notes = merged(target.notes, checks.notes())
-    return _fields(job, target.candidates, selected, values, notes, target.data.dt)
+    on_cycles = cycle_notes(target.data, job.settings.cycles, nulls.table.time_locked)
+    notes = merged(target.notes, on_cycles, checks.notes())
+    undirected, dt = checks.undirected(), target.data.dt
+    return _fields(job, target.candidates, selected, values, undirected, notes, dt)
 
 
 def retest(
@@ -62,11 +69,21 @@ def on_trials(
     return sampled_values.on_trials(Target(job, candidates), variables, given)
 
 
+def _strongest(link: Variables, selected: Selected, values: Values) -> Variable:
+    def strength(variable: Variable) -> float:
+        if math.isnan(tested := selected.lags[variable].strength):
+            return values.by_variable[list(selected.lags).index(variable)]
+        return tested
+
+    return max(link, key=strength)
+
+
 def _fields(
     job: Job[TransferSettings],
     candidates: Candidates,
     selected: Selected,
     values: Values,
+    undirected: Sequence[str],
     notes: Sequence[Note],
     dt: float | None,
 ) -> dict[str, Any]:
@@ -74,12 +91,9 @@ def _fields(
 
     indices = job.once("indices", lambda: {name: i for i, name in enumerate(job.all_names)})
     lags, links = selected.lags, []
-    strengths = {
-        variable: value if math.isnan(lags[variable].strength) else lags[variable].strength
-        for variable, value in zip(lags, values.by_variable, strict=True)
-    }
     for source, variables in by_source(list(lags)).items():
-        best = max(variables, key=strengths.__getitem__)
+        later = [variable for variable in variables if variable[1]]
+        best = (source, 0) if source in undirected else _strongest(later, selected, values)
         p_value = min(lags[variable].p_value for variable in variables)
         value = values.by_source[source]
         links.append(Link(indices[source], best[1], value, p_value, lags[best].sign))
@@ -94,6 +108,7 @@ def _fields(
     return {
         "omnibus": values.omnibus,
         "links": tuple(links[index] for index in order),
+        "reversed_values": np.array(list(values.reversed_by_source.values()), float)[order],
         "nodes": job.all_names,
         "dt": dt or math.nan,
         "scores": scores,
@@ -107,6 +122,6 @@ def _fields(
         "n_used": values.n_rows,
         "unit": job.estimator.unit,
         "surrogates": selected.surrogates,
-        "notes": notes,
+        "notes": merged(notes, channel_notes(job, selected, job.settings.bin_size)),
         **selected.verdict.fields(),
     }

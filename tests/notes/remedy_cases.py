@@ -331,13 +331,6 @@ CASES += [
         wrong_links(),
     ),
     Case(
-        "instantaneous-mixing",
-        TE,
-        GAUSSIAN,
-        lambda rng: idyn.Data(networks.mixed(rng), "ps"),
-        wrong_links(),
-    ),
-    Case(
         "delay-beyond-max-lag",
         TE,
         GAUSSIAN,

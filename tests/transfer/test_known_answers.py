@@ -130,10 +130,9 @@ def test_mixed_sensors_are_noted_and_faes_removes_their_links(settings):
     rng, doubted, after = np.random.default_rng(0), [], []
     for _ in range(4):
         results = infer(values := mixed(rng, 3000), settings)
-        remedies = [note(record, "instantaneous-mixing").remedy for record in results]
-        assert remedies == [{"add_conditionals": "faes"}] * 2
-        doubted += [record.trust for record in results if record.links]
-        after += links(infer(values, settings | remedies[0]))
+        assert all("instantaneous-mixing" in codes(record) for record in results)
+        doubted += list(results.links().trust)
+        after += links(infer(values, settings | {"add_conditionals": "faes"}))
     assert set(doubted) == {"caution"} and len(after) <= 1
 
 

@@ -79,10 +79,8 @@ def test_the_table_of_links():
         coupled({(0, 1, 2): -0.6, (0, 1, 4): 0.3}), "ps", names=list("xyz"), dt=2, time_unit="ms"
     )
     (row,) = infer(data).links().to_dict("records")
-    assert (
-        row.pop("value") == pytest.approx(0.5 * np.log(1.45), abs=0.03)
-        and row.pop("p_value") < 0.01
-    )
+    assert row.pop("value") == row.pop("net_value") == pytest.approx(0.5 * np.log(1.45), abs=0.03)
+    assert row.pop("p_value") < 0.01 and row.pop("reversed_value") < 0.005
     assert row == {
         "source": "x",
         "target": "y",
@@ -91,6 +89,9 @@ def test_the_table_of_links():
         "delay": 4,
         "lags": "2, 4",
         "trust": "sound",
+        "directed": True,
+        "notes": "",
+        "note_codes": "",
     }
     assert list(infer(coupled({})).links()) == list(infer(data).links())
 

@@ -161,10 +161,9 @@ def test_a_conditional_removes_what_it_explains():
 def test_the_lags_follow_the_settings():
     values = coupled({(0, 1, 0): 0.8, (0, 2, 7): 0.8})
     wide = GAUSSIAN | {"min_lag_sources": 0, "max_lag_sources": 7, "max_lag_target": 2}
-    assert links(infer(values, wide, targets=[1, 2], sources=[0])) == {(0, 1, 0), (0, 2, 7)}
-    assert links(infer(values, wide | {"tau_sources": 2}, targets=[1, 2], sources=[0])) == {
-        (0, 1, 0)
-    }
+    at_lag_0 = {(0, 1, 0), (1, 0, 0)}  # it has no direction
+    assert links(infer(values, wide, targets=[1, 2], sources=[0])) == at_lag_0 | {(0, 2, 7)}
+    assert links(infer(values, wide | {"tau_sources": 2}, targets=[1, 2], sources=[0])) == at_lag_0
 
 
 def test_without_permutations_all_candidates_count():

@@ -24,7 +24,8 @@ class Note(str):
         remedy: Settings of the analysis that mend it, such as `{"max_lag": 15}`.
         options: Further settings or reading options that the text names, each with the advised
             value or None. The command line shows them as flags.
-        processes: For a note on a recording, the processes that it concerns; by default all.
+        processes: The processes that it concerns; by default all. In a network, it concerns the
+            links that have one of them at an end.
         on_recording: Whether it came with the data, and not from an analysis.
 
     Example:

@@ -21,6 +21,8 @@ def migrated_settings(values: Mapping[str, Any], explicit: Collection[str]) -> d
     values["adaptive_tests"] = values.pop("adapts", all(count is None for count in counts))
     if values.get("perm_type") == "random" and "perm_type" not in explicit:
         values["perm_type"] = AUTO
+    if "max_lag_sources" in values:  # networks kept all cycles
+        values["cycles"] = ()
     return values
 
 

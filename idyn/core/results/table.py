@@ -72,24 +72,23 @@ def remedy_text(note: Note) -> str:
 def remarks(records: Sequence[Record], advice: Callable[[Note], str] = remedy_text) -> list[str]:
     """Each status and note once, with the processes that it concerns; the gravest first."""
     statuses: dict[str, dict[str, None]] = {}
-    by_code: dict[str, dict[Note, dict[str, None]]] = {}
+    by_code: dict[tuple[str, str], dict[Note, dict[str, None]]] = {}
     for record in records:
         if record.status != "ok":
             statuses.setdefault(record.status, {})[record.name] = None
         for note in merged(record.notes):
-            by_code.setdefault(note.code, {}).setdefault(note, {})[record.name] = None
+            by_code.setdefault((note.code, note.level), {}).setdefault(note, {})[record.name] = None
     everyone = len({record.name for record in records})
 
     def who(names: Collection[str]) -> str:
         return "All" if len(names) == everyone > 1 else listing(names, _LONGEST_LIST_OF_NAMES)
 
     lines = []
-    for code, texts in by_code.items():
+    for (code, _), texts in by_code.items():
         alike: dict[str, None] = {}
         first = next(iter(texts))
         if len(texts) > _MOST_VARIANTS and code != UNSPECIFIED and not first.on_recording:
             alike = {name: None for names in texts.values() for name in names}
-            first = max(texts, key=lambda note: LEVELS.index(note.level))
             alike = {name: None for name in alike if name not in texts[first]}
             texts = {first: texts[first]}
         for note, names in texts.items():

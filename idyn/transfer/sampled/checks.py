@@ -1,5 +1,6 @@
 """Quick linear checks for what fools a search, whichever estimator made it."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -11,11 +12,13 @@ from ...core.diagnostics.drift import drift_spacing
 from ...core.inference.nulls.surrogates import ACROSS_TRIALS
 from ...core.inference.variables.further_lags import longest_supported_lag
 from ...core.inference.variables.gaussian import information
+from ...core.inference.variables.lost_rows import notes_on_lost_rows
 from ...core.inference.variables.residuals import for_neighbours
 from ...core.inference.variables.rows import Variable, Variables
+from ...core.run.data_notes import notes_on_low_pass
 from .. import notes as shared_notes
 from ..candidates import Selected, by_source, others
-from .mixing import correlation_at_lag_0, is_symmetric
+from .direction import Direction, Doubt, directions, note_on
 from .nulls import SourceNulls
 from .products import Columns
 from .regression import NO_NOISE
@@ -59,6 +62,20 @@ class Checks:
         #: The shares of the target's variance that its past leaves, and that the sources leave too.
         self._beyond_past = self._regression.fit(nulls.condition(self._target_past)).unexplained
         self._beyond_sources = self._regression.fit(self._given).unexplained
+        self._directions: dict[str, Direction] = {}
+        if self._level.n_perm and not self._is_exact(self._beyond_sources):
+            rough = self._regression.rough_correlations(range(1), self._given)[self._sources]
+            partners = [name for name, _ in self._suspects(rough, len(self._regression.rows))]
+            self._directions = directions(nulls, self._target_past, self._selected, partners)
+
+    def undirected(self) -> list[str]:
+        """The sources that are linked at lag 0, unless a later lag clearly gives a direction."""
+
+        def is_directed(name: str, link: Variables) -> bool:
+            return len(link) > 1 and not self._directions.get(name, Direction()).is_instantaneous
+
+        links = by_source(self._selected).items()
+        return [name for name, link in links if (name, 0) in link and not is_directed(name, link)]
 
     def signs(self) -> dict[Variable, int]:
         """The sign of each selected variable's partial correlation; 0 where it has no clear one."""
@@ -79,14 +96,13 @@ class Checks:
         if self._is_exact(self._beyond_past):
             return (shared_notes.target_past_suffices(),)
         drift = self._on_drift()
-        notes = drift + self._on_duplicates() + self._on_rows()
-        notes += self._on_surrogates() + self._on_estimator()
+        low_pass = self._on_low_pass()
+        notes = drift + low_pass + self._on_duplicates() + self._on_rows() + self._on_gaps()
+        notes += self._on_surrogates() + self._on_estimator() + self._on_direction()
         if self._is_exact(self._beyond_sources):
             notes.append(shared_notes.exact_function())
         elif not drift:
-            notes += (
-                self._on_mixing() + self._on_delay() + self._on_squares() + self._on_weak_links()
-            )
+            notes += self._on_delay(bool(low_pass)) + self._on_squares() + self._on_weak_links()
         return merged(notes)
 
     def _is_exact(self, unexplained: float) -> bool:
@@ -130,33 +146,25 @@ class Checks:
 
         return self._target.job.once(("drift", name, table.time_locked), examine)
 
+    def _on_direction(self) -> list[Note]:
+        doubted: dict[Doubt, list[str]] = {}
+        for name in self._directions.keys() - self.undirected():
+            if doubt := self._directions[name].doubt:
+                doubted.setdefault(doubt, []).append(name)
+        notes = [note_on(doubt, sorted(names)) for doubt, names in sorted(doubted.items())]
+        return notes or self._on_mixing()
+
     def _on_mixing(self) -> list[Note]:
-        candidates, nulls = self._candidates, self._nulls
-        if candidates.against_mixing or 0 in candidates.source_lags:
+        if self._candidates.against_mixing or 0 in self._candidates.source_lags:
             return []
-        remedy = {} if candidates.conditionals else {"add_conditionals": "faes"}
-        mixing = {name: correlation_at_lag_0(nulls, name, self._known) for name in self._links}
-        if doubted := [
-            name
-            for name, link in self._links.items()
-            if mixing[name] and is_symmetric(nulls, link, self._besides(link))
-        ]:
-            text = (
-                f"The target correlates with {listing(doubted)} at lag 0, and alike in both "
-                "directions of time. Sensors that mix the same signals do so, as in volume "
-                "conduction, and such links are false."
-            )
-            return [Note(text, "instantaneous-mixing", remedy=remedy)]
-        rough = self._regression.rough_correlations(range(1), self._given)[self._sources]
-        for name, _ in self._suspects(rough, len(self._regression.rows))[:1]:
-            mixing[name] = correlation_at_lag_0(nulls, name, self._known)
-        if not (names := [name for name in mixing if abs(mixing[name]) > _STRONGLY_MIXED]):
+        found = self._directions
+        if not (names := [n for n in found if abs(found[n].at_lag_0) > _STRONGLY_MIXED]):
             return []
         text = (
             f"The target correlates with {listing(names)} at lag 0: they mix, share an input, or "
             "interact within one sample. Lags do not show that, and it biases the links' values."
         )
-        return [Note(text, "instantaneous-mixing", "info", remedy)]
+        return [Note(text, "instantaneous-mixing", "info", processes=names)]
 
     def _on_duplicates(self) -> list[Note]:
         rows, table, notes = self._regression.rows, self._nulls.table, []
@@ -181,7 +189,19 @@ class Checks:
         given = [*self._nulls.condition(self._besides(link)), *((other, lag) for _, lag in link)]
         return bool(self._regression.null(link, given, True).observed[0] < _CLEAR + len(link))
 
-    def _on_delay(self) -> list[Note]:
+    def _on_low_pass(self) -> list[Note]:
+        effect = "That spreads a link over all lags, so its lag and its value are the filter's."
+        notes = notes_on_low_pass(self._target.job, self._candidates.target, effect)
+        return [note.changed(level="info") for note in notes]
+
+    def _on_gaps(self) -> list[Note]:
+        name = self._candidates.target
+        rows = self._regression.rows
+        rows = dataclasses.replace(rows, series={name: self._target.processes[name].series})
+        return notes_on_lost_rows(rows, name, "max_lag_sources")
+
+    def _on_delay(self, is_oversampled: bool) -> list[Note]:
+        linked = by_source(self._selected)
         searched, rows = self._settings.max_lag_sources, self._regression.rows
         last = min(max(_USUAL_LAGS, 3 * searched), longest_supported_lag(rows))
         max_lag, lags = max(last, rows.max_lag), range(searched + 1, last + 1)
@@ -189,13 +209,16 @@ class Checks:
         if lags and len(self._target.rows(self._known, max_lag)) > len(rows) / 3:
             regression = self._nulls.regression(self._known, max_lag)
             rough = regression.rough_correlations(lags, self._given)[self._sources]
+            if is_oversampled:  # a filtered link never ends
+                rough[np.isin(self._candidates.sources, list(linked))] = 0
             for name, _ in self._suspects(rough, len(regression.rows)):
                 null = regression.null([(name, lag) for lag in lags], self._given)
                 best = int(np.argmax(null.estimates))
                 if self._is_missed(null.observed[best], null.estimates[best], rough.size):
-                    return [shared_notes.delay_beyond(name, lags[best], searched)]
+                    return [shared_notes.delay_beyond(name, lags[best], searched, name in linked)]
         edge = self._candidates.source_lags[-1]
-        if edge and (at_edge := [name for name, lag in self._selected if lag == edge]):
+        at_edge = [name for name, lag in self._selected if lag == edge]
+        if edge and at_edge and not is_oversampled:
             return [shared_notes.delay_at_edge(at_edge, edge, min(2 * edge + 1, last))]
         return []
 
@@ -216,16 +239,15 @@ class Checks:
         return []
 
     def _on_weak_links(self) -> list[Note]:
-        """KSG loses power with each variable in the condition, and a correlation hardly does."""
+        """KSG has less power than a correlation, and loses more with each variable in the condition."""
         given, linked = self._given, by_source(self._selected)
-        if not (self._estimator.uses_neighbours and len(given) > 1):
+        if not self._estimator.uses_neighbours:
             return []
         if not (unlinked := [v for v in self._candidates.variables() if v[0] not in linked]):
             return []
         null = self._regression.null(unlinked, given)
         name, lag = unlinked[best := int(np.argmax(null.observed))]
-        # A tenth of the usual strictness, since a second check follows.
-        if not self._is_missed(null.observed[best], null.estimates[best], len(unlinked) / 10):
+        if not self._is_missed(null.observed[best], null.estimates[best], len(unlinked)):
             return []
         # A nonlinear dependence on the condition can pass for a correlation with the source.
         rows = self._regression.rows.thinned(_MOST_FITTED_ROWS)
@@ -235,7 +257,7 @@ class Checks:
             return []
         text = (
             f"The target correlates with {name!r} at lag {lag}, beyond all that was selected. Nearest "
-            f"neighbours need more samples to resolve so weak a link among {len(given)} other variables."
+            "neighbours need more samples to resolve so weak a link."
         )
         return [Note(text, "neighbours-miss-link", remedy={"cmi_estimator": "GaussianCopulaCMI"})]
 

@@ -15,11 +15,12 @@ from ...core.preprocess.trend import without_trend
 from ...core.run.job import Job, Task, require_variation
 from ..candidates import SELDOM_OBSERVED, Candidates
 from ..settings import TransferSettings
+from .cycles import less_cycles
 
 #: A source must share this much of the target's time, since once selected it costs the other rows.
 _LEAST_OVERLAP = 0.5
-#: With less than this share of its spread left after detrending, a process is rounding error.
-_ONLY_DRIFT = 1e-7
+#: With less than this share of its spread left beside drift or cycles, a process is rounding error.
+_NOTHING_LEFT = 1e-7
 
 
 class Process(NamedTuple):
@@ -41,9 +42,14 @@ def process_of(job: Job[TransferSettings], name: str) -> Process | IdynError:
         try:
             require_variation(data.series(name))
             values = estimator_input(data, name, job.estimator.continuous)
+            if periods := job.settings.cycles:
+                rest = less_cycles(values, data, periods, job.estimator, rng)
+                if np.nanstd(rest) < _NOTHING_LEFT * np.nanstd(values):
+                    raise CannotAnalyse("constant: nothing is left beside the cycles")
+                values = standardised(rest) if data.normalise and job.estimator.continuous else rest
             if spacing:
                 rest = without_trend(values, data.trial_lengths, spacing)
-                if np.nanstd(rest) < _ONLY_DRIFT * np.nanstd(values):
+                if np.nanstd(rest) < _NOTHING_LEFT * np.nanstd(values):
                     raise CannotAnalyse("constant: nothing is left beside the drift")
                 values = standardised(rest) if data.normalise else rest
             series = job.estimator.prepare(values, rng)

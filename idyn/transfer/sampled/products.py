@@ -1,12 +1,13 @@
 """All processes side by side, so that one pass gives every candidate's product with a residual."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.base.arrays import Array, standardised
 from ...core.base.kernel import kernel
-from ...core.inference.variables.rows import Rows, Variable
+from ...core.inference.variables.rows import Rows, Variable, Variables
 from .processes import Process, Target, process_of
 
 #: The share of processes that may seem to repeat in the trials by chance.
@@ -64,6 +65,11 @@ class Table:
     def column(self, rows: Rows, variable: Variable) -> Array:
         """A variable's value in each row."""
         return self.values[:, self.indices[variable[0]]][rows.indices - variable[1]]
+
+    def columns(self, rows: Rows, variables: Variables) -> Array:
+        """The values (variables, rows)."""
+        series = {name: self.values[:, self.indices[name]].copy() for name in dict(variables)}
+        return dataclasses.replace(rows, series=series).columns(variables).T
 
     def _evoked(self, target: Target) -> bool:
         """The mean of few trials holds much of each, so it goes only if several processes repeat."""

@@ -12,8 +12,8 @@ from ...core.inference.selection import Selection, include, prune
 from ...core.inference.sequential import ROUNDING, Verdict, is_significant
 from ...core.inference.tests import Statistic, Tests
 from ...core.inference.variables.rows import Variable, Variables
-from ..candidates import Selected, SelectedLag, by_source, others
-from .mixing import is_only_mixed
+from ..candidates import Selected, SelectedLag, by_source
+from .direction import directions
 from .nulls import SourceNulls
 from .ranking import ranked
 
@@ -64,10 +64,8 @@ class Search:
             kept, last_test = self._pruned(group, target_past)
             lags, failure = lags | kept, last_test or failure
         if self._candidates.against_mixing and self._level.n_perm:
-            for source, link in by_source(list(lags)).items():
-                if is_only_mixed(
-                    self._nulls, link, [*target_past, *others(form, list(lags), link)]
-                ):
+            for source, direction in directions(self._nulls, target_past, list(lags)).items():
+                if direction.is_instantaneous:
                     lags = {variable: lags[variable] for variable in lags if variable[0] != source}
                     failure = dataclasses.replace(first, p_value=1.0, significant=False)
         verdict = self.omnibus(first, list(lags), target_past) if lags else failure

@@ -17,16 +17,18 @@ def values_of(target: Target, target_past: Variables, selected: Variables) -> Va
     """Each value is conditioned on the target's past and the conditionals."""
     form, estimator, links = target.candidates.form, target.job.estimator, by_source(selected)
 
-    def estimate(variables: Variables) -> float:
+    def estimate(variables: Variables, backwards: bool = False) -> float:
         given = [*target_past, *others(form, selected, variables)]
         if not target.has_rows_for([*given, *variables]):
             return math.nan
         rows = target.rows([*given, *variables])
-        return float(estimator.estimate_rows(*_arguments(target, rows, variables, given)))
+        arguments = _arguments(target, rows, variables, given, backwards)
+        return float(estimator.estimate_rows(*arguments))
 
     groups = [*((variable,) for variable in selected), *map(tuple, links.values()), tuple(selected)]
     distinct = list(dict.fromkeys(groups)) if selected else []
     estimates = dict(zip(distinct, parallel_map(estimate, distinct), strict=True))
+    backwards = parallel_map(lambda variables: estimate(variables, True), list(links.values()))
     local = None
     if target.job.settings.local_values:
         max_lag, data = target.candidates.max_lag, target.data
@@ -39,6 +41,7 @@ def values_of(target: Target, target_past: Variables, selected: Variables) -> Va
     return Values(
         estimates.get(tuple(selected), 0.0),
         {source: estimates[tuple(variables)] for source, variables in links.items()},
+        dict(zip(links, backwards, strict=True)),
         [estimates[variable,] for variable in selected],
         len(target.rows(selected if form.multivariate else [])),
         local,
@@ -63,7 +66,9 @@ def on_trials(
 
 
 def _arguments(
-    target: Target, rows: Rows, variables: Variables, given: Variables
+    target: Target, rows: Rows, variables: Variables, given: Variables, backwards: bool = False
 ) -> tuple[Array, ...]:
-    sides = variables, [target.candidates.present], [*target.candidates.conditionals, *given]
+    sides = [variables, [target.candidates.present], [*target.candidates.conditionals, *given]]
+    if backwards:  # the present is a row's earliest sample
+        sides = [[(name, rows.max_lag - lag) for name, lag in side] for side in sides]
     return *map(rows.columns, sides), rows.times

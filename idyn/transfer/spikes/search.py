@@ -170,7 +170,8 @@ class SpikeSearch:
             lags = later.lags[peaks.ranges[source]]
             is_sharp = self._sharpness(source, lags, np.sign(peaks.scores[source])) > _SHARP
             if is_sharp and (is_multivariate or not is_linked[source]):
-                return [shared_notes.delay_beyond(self._names[source], lags[-1], last)]
+                name = self._names[source]
+                return [shared_notes.delay_beyond(name, lags[-1], last, bool(is_linked[source]))]
         strongest = dict(sorted(selected.lags, key=lambda lag: selected.lags[lag].strength))
         at_edge = [name for name, lag in strongest.items() if lag == last]
         return [shared_notes.delay_at_edge(at_edge, last, 2 * last)] if at_edge else []
@@ -195,12 +196,15 @@ class SpikeSearch:
         sources = np.flatnonzero((np.sqrt(at_0) - np.sqrt(usual) > _SYNCHRONY) & (at_0 > 2 * usual))
         if 0 in self._candidates.source_lags or not len(sources):
             return []
+        names = [self._names[source] for source in sources.tolist()]
         text = (
-            f"The target fires in the same bins as {listing(self._names[s] for s in sources.tolist())}: a "
-            "common input, or spikes that were sorted twice. Such a peak alone counts as no link."
+            f"The target fires in the same bins as {listing(names)}: a common input, or spikes that "
+            "were sorted twice. Such a peak alone counts as no link."
         )
         is_linked = np.isin(sources, self._linked).any()
-        return [Note(text, "synchronous-spikes", "caution" if is_linked else "info")]
+        return [
+            Note(text, "synchronous-spikes", "caution" if is_linked else "info", processes=names)
+        ]
 
     def _on_counts(self) -> list[Note]:
         n_spikes, rates = len(self._neuron.times), self._neuron.trains.rates[self._neuron.sources]

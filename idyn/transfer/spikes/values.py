@@ -15,7 +15,7 @@ from .trains import shortened, within
 class Patterns:
     """The distinct states of the target's present and some variables, with their counts by trial."""
 
-    def __init__(self, neuron: Neuron, variables: Variables) -> None:
+    def __init__(self, neuron: Neuron, variables: Variables, backwards: bool = False) -> None:
         trains, candidates = neuron.trains, neuron.candidates
         self._always = list(candidates.conditionals)
         listed = list(dict.fromkeys([candidates.present, *self._always, *variables]))
@@ -26,6 +26,8 @@ class Patterns:
         self.per_trial = np.bincount(
             trains.trial_of(self.observed[:, 0]), np.diff(self.observed)[:, 0], len(trains.lengths)
         )
+        if backwards:  # the present is a row's earliest bin
+            listed = [(name, candidates.max_lag - lag) for name, lag in listed]
         events = [
             within(trains.times[trains.indices[name]] + lag, self.observed) for name, lag in listed
         ]
@@ -77,15 +79,18 @@ def values_of(neuron: Neuron, target_past: Variables, selected: Variables) -> Va
     """Each value is conditioned on the target's past and the conditionals."""
     form, links, known = neuron.candidates.form, by_source(selected), {}
 
-    def patterns_for(variables: Variables) -> tuple[Patterns, Array, list[Variable]]:
+    def patterns_for(
+        variables: Variables, backwards: bool = False
+    ) -> tuple[Patterns, Array, list[Variable]]:
         rest = others(form, selected, variables) if variables else []
-        if (key := frozenset([*variables, *rest])) not in known:
-            patterns = Patterns(neuron, [*target_past, *variables, *rest] if selected else [])
+        if (key := (frozenset([*variables, *rest]), backwards)) not in known:
+            used = [*target_past, *variables, *rest] if selected else []
+            patterns = Patterns(neuron, used, backwards)
             known[key] = patterns, patterns.counts()
         return *known[key], [*target_past, *rest]
 
-    def estimate(variables: Variables) -> float:
-        patterns, counts, given = patterns_for(variables)
+    def estimate(variables: Variables, backwards: bool = False) -> float:
+        patterns, counts, given = patterns_for(variables, backwards)
         return _mean(patterns.local_values(variables, given)(counts), counts) if variables else 0.0
 
     local = None
@@ -105,6 +110,7 @@ def values_of(neuron: Neuron, target_past: Variables, selected: Variables) -> Va
     return Values(
         estimate(selected),
         {source: estimate(variables) for source, variables in links.items()},
+        {source: estimate(variables, True) for source, variables in links.items()},
         [estimate([variable]) for variable in selected],
         int(patterns_for(selected if form.multivariate else [])[0].per_trial.sum()),
         local,

@@ -1,0 +1,186 @@
+"""Networks as sensors record them: with noise, filters, mixing and shared cycles."""
+
+from functools import partial
+
+import numpy as np
+from harness import Figure, Promise
+from scipy.signal import lfilter
+
+import idyn
+from idyn import simulate
+
+ONE_WAY, CHAIN = {(0, 1)}, {(0, 1), (1, 2)}
+
+
+def linked(rng, weights, memories, n, trials=1):
+    """Autoregressive nodes, and `weights` by (source, target, lag). Sources come first."""
+    drives = rng.normal(size=(len(memories), n + 500, trials))
+    for target, memory in enumerate(memories):
+        for (source, other, lag), weight in weights.items():
+            drives[target] += (other == target) * weight * np.roll(drives[source], lag, axis=0)
+        drives[target] = lfilter([1], [1, -memory], drives[target], axis=0)
+    return idyn.Data(drives[:, 500:], "psr", dt=1 / 250)
+
+
+def seen(rng, data, **sensor):
+    return simulate.sensor(data, seed=int(rng.integers(2**32)), **sensor)
+
+
+def noisy_driver(rng, n):
+    data = linked(rng, {(0, 1, int(rng.integers(1, 5))): 0.6}, [rng.uniform(0.7, 0.97), 0.5], n)
+    return seen(rng, data, noise=[rng.uniform(0.3, 1), 0]), ONE_WAY
+
+
+def noisy_chain(rng, n):
+    data = linked(rng, {(0, 1, 1): 0.6, (1, 2, 2): 0.5}, [0.9, 0.5, 0.5, 0.8], n)
+    return seen(rng, data, noise=0.4), CHAIN
+
+
+def noisy_driver_in_trials(rng, n):
+    data = linked(rng, {(0, 1, 2): 0.8}, [0.9, 0.5], 100, n // 100)
+    return seen(rng, data, noise=[0.7, 0]), ONE_WAY
+
+
+def low_pass(rng, n, causal=False):
+    data = linked(rng, {(0, 1, 3): 0.4}, [0.5, 0.5], n)
+    return seen(rng, data, lowpass=rng.uniform(30, 80), causal=causal), ONE_WAY
+
+
+def smoothed(rng, n):
+    values = linked(rng, {(0, 1, 2): 0.4}, [0.5, 0.5], n).data[:, :, 0]
+    return idyn.Data(lfilter(np.ones(rng.integers(2, 8)), [1], values), "ps"), ONE_WAY
+
+
+def high_pass(rng, n):
+    return seen(rng, linked(rng, {(0, 1, 2): 0.4}, [0.95, 0.5], n), highpass=2), ONE_WAY
+
+
+def mixed_strangers(rng, n):
+    data = linked(rng, {}, rng.uniform(0, 0.97, 5), n)
+    return seen(rng, data, mixing=np.eye(5) + rng.uniform(0, 0.5, (5, 5))), set()
+
+
+def average_reference(rng, n):
+    return seen(rng, linked(rng, {}, rng.uniform(0, 0.97, 6), n), mixing="average"), set()
+
+
+def one_hidden_signal(rng, n):
+    hidden = linked(rng, {}, [0.95], n).series(0)
+    return idyn.Data(hidden + rng.uniform(1, 4, (3, 1)) * rng.normal(size=(3, n)), "ps"), set()
+
+
+def mixed_link(rng, n):
+    data = linked(rng, {(0, 1, int(rng.integers(1, 4))): 0.5}, [0.9, 0.5], n)
+    return seen(rng, data, mixing=np.eye(2) + rng.uniform(0, 0.4, (2, 2))), ONE_WAY
+
+
+def link_among_mixed_sensors(rng, n):
+    data = linked(rng, {(0, 1, 2): 0.5}, [0.9, 0.5, 0.7, 0.3], n)
+    return seen(rng, data, mixing=np.eye(4) + rng.uniform(0, 0.3, (4, 4))), ONE_WAY
+
+
+def noisy_common_driver(rng, n):
+    data = linked(rng, {(0, 1, 1): 0.6, (0, 2, 3): 0.6}, [0.9, 0.5, 0.5], n)
+    return seen(rng, data, noise=[0.4, 0, 0]), {(0, 1), (0, 2)}
+
+
+def common_input(rng, n):
+    """At lag 0, to a link's target and to a stranger."""
+    values = linked(rng, {(0, 1, 1): 0.5}, [0.5, 0.5, 0.5], n).data[:, :, 0].copy()
+    values[1:] += linked(rng, {}, [0.5], n).series(0)
+    return idyn.Data(values, "ps"), ONE_WAY
+
+
+def clean_loop(rng, n):
+    weights = np.array([[0.5, 0.25, 0], [0.3, 0.4, 0], [0, 0.4, 0.5]])
+    return simulate.var(weights, n, seed=int(rng.integers(2**32))), CHAIN | {(1, 0)}
+
+
+def drifting_hum(rng, n):
+    strays = lfilter([1], [1, -0.999], rng.normal(size=n))
+    phase = 2 * np.pi * np.cumsum(50 + 0.05 * strays / strays.std()) / 250
+    hum = [4 * np.sin(phase + shift) + np.sin(2 * phase - shift) for shift in (0, 1, 2)]
+    values = linked(rng, {(0, 1, 1): 0.3}, [0.5] * 3, n).data[:, :, 0]
+    return idyn.Data(values + hum, "ps"), ONE_WAY
+
+
+def hum_in_trials(rng, n):
+    data = linked(rng, {(0, 1, 1): 0.3}, [0.5] * 3, 125, n // 125)
+    shifts = rng.random(n // 125) + np.array([[0], [0.003], [0.006]])
+    return seen(rng, data, period=1 / 60, amplitude=2, shifts=shifts), ONE_WAY
+
+
+def seasons_with_gaps(rng, n):
+    values = linked(rng, {(0, 1, 1): 0.5}, [0.5] * 3, 800).data[:, :, 0]
+    values = values + 2 * np.exp(np.sin(2 * np.pi * (np.arange(800) - [[0], [2], [5]]) / 52.18))
+    return idyn.Data(np.where(rng.random(values.shape) < 0.02, np.nan, values), "ps"), ONE_WAY
+
+
+def seasonal_counts(rng, n, rate):
+    seasons = np.sin(2 * np.pi * (np.arange(800) - [[0], [2], [5]]) / 52.18)
+    return idyn.Data(rng.poisson(rate * np.exp(1.5 * seasons)), "ps"), set()
+
+
+def weekdays_and_seasons(rng, n):
+    days = np.arange(1500) - [[0], [1], [3]]
+    rates = np.array([1, 1, 1, 1, 1, 0.5, 0.3])[days % 7] * np.exp(
+        np.sin(2 * np.pi * days / 365.25)
+    )
+    return idyn.Data(rng.poisson(30 * rates), "ps"), set()
+
+
+def judged(make, settings, n_samples, seed):
+    data, truth = make(np.random.default_rng(seed), n_samples)
+    settings = settings | {"n_jobs": 1, "verbose": False, "seed": seed}
+    network = idyn.MultivariateTE().analyse_network(settings, data)
+    table = network.links().query("directed")
+    trust = {(int(row.source), int(row.target)): row.trust for row in table.itertuples()}
+    sound = {link for link in trust if trust[link] == "sound"}
+    unnoticed = any(network[target].trust == "sound" for _, target in truth - trust.keys())
+    return {
+        "sound": truth <= sound,
+        "confident": bool(sound - truth) or unnoticed,
+        "false": bool(trust.keys() - truth),
+    }
+
+
+SOUND = {"sound": Figure("the true links are sound", low=0.85)}
+CONFIDENT = {"confident": Figure("confident misses", high=0.08)}
+FALSE = {"false": Figure("any false link", high=0.1)}
+#: The data, further settings, and the figures.
+CASES = {
+    "a clean loop": (clean_loop, {}, SOUND | CONFIDENT),
+    "noise on a driver": (noisy_driver, {}, SOUND | CONFIDENT),
+    "noise on a driver, in trials": (noisy_driver_in_trials, {}, SOUND | CONFIDENT),
+    "noise on a chain": (noisy_chain, {}, SOUND | CONFIDENT),
+    "a low-pass filter": (low_pass, {}, SOUND | CONFIDENT),
+    "a causal low-pass filter": (partial(low_pass, causal=True), {}, SOUND | CONFIDENT),
+    "a moving average": (smoothed, {}, SOUND | CONFIDENT),
+    "a high-pass filter": (high_pass, {}, SOUND | CONFIDENT),
+    "mixed strangers": (mixed_strangers, {}, CONFIDENT),
+    "mixed strangers, faes": (mixed_strangers, {"add_conditionals": "faes"}, CONFIDENT),
+    "an average reference": (average_reference, {}, CONFIDENT),
+    "an average reference, from lag 0": (average_reference, {"min_lag_sources": 0}, CONFIDENT),
+    "sensors of one signal": (one_hidden_signal, {}, CONFIDENT),
+    "a mixed link": (mixed_link, {}, SOUND | CONFIDENT),
+    "a link among mixed sensors": (link_among_mixed_sensors, {}, SOUND | CONFIDENT),
+    "noise on a common driver": (noisy_common_driver, {}, SOUND | CONFIDENT),
+    "a common input, from lag 0": (common_input, {"min_lag_sources": 0}, SOUND | CONFIDENT),
+    "a common input, faes": (common_input, {"add_conditionals": "faes"}, SOUND | CONFIDENT),
+    "drifting hum": (drifting_hum, {}, SOUND | FALSE),
+    "hum in trials": (hum_in_trials, {}, SOUND | FALSE),
+    "seasons with gaps": (seasons_with_gaps, {}, SOUND | FALSE),
+    "seasonal counts": (partial(seasonal_counts, rate=20), {}, FALSE),
+    "rare seasonal counts": (partial(seasonal_counts, rate=0.3), {}, FALSE),
+    "weekdays and seasons": (weekdays_and_seasons, {}, FALSE),
+}
+
+
+def rows(estimator, n_samples, runs, names=CASES, **settings):
+    for name in names:
+        make, further, figures = CASES[name]
+        run = partial(judged, make, {"cmi_estimator": estimator} | settings | further, n_samples)
+        yield Promise(f"Sensors, {estimator}: {name}", run, figures, runs)
+
+
+PROMISES = [*rows("GaussianCMI", 5000, 300)]
