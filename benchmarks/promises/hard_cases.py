@@ -88,9 +88,8 @@ def noisy_logistic_map(seed):
 
 def echo(seed):
     data = simulate.var([0.3, *[0] * 10, 0.6], 5000, seed=seed)
-    remedy = {
-        key: value for note in storage(data, seed)[0].notes for key, value in note.remedy.items()
-    }
+    notes = storage(data, seed, max_lag=5)[0].notes
+    remedy = {key: value for note in notes for key, value in note.remedy.items()}
     followed, automatic = (storage(data, seed, **way)[0] for way in (remedy, {"max_lag": "auto"}))
     return {"followed": 12 in followed.lags, "automatic": 12 in automatic.lags}
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from harness import Figure, Promise
-from scipy.signal import lfilter
+from scipy.signal import butter, filtfilt, lfilter
 from scipy.stats import entropy
 
 import idyn
@@ -20,7 +20,7 @@ NOISES = {
 
 
 def analyse(estimator, values, seed):
-    """`values` has the shape (processes, samples, trials)."""
+    """`values` has the shape (processes, samples, trials), or is one series."""
     settings = {"cmi_estimator": estimator, "seed": seed, "n_jobs": 1, "verbose": False}
     if estimator == "DiscreteCMI" and not np.array_equal(values, np.round(values)):
         settings |= {"discretise_method": "max_ent", "n_discrete_bins": 3}
@@ -78,6 +78,42 @@ def interval(estimator, strength, n_samples, seed):
     return low <= truth <= high
 
 
+def codes(estimator, values, seed):
+    return {note.code for note in analyse(estimator, values, seed)[0].notes}
+
+
+def autoregressive(weights, n_samples, rng):
+    return lfilter([1], [1, *np.negative(weights)], rng.normal(size=n_samples + 500))[500:]
+
+
+def filtered(estimator, seed):
+    rng = np.random.default_rng(seed)
+    smooth = filtfilt(*butter(4, 0.32), rng.normal(size=2000))
+    steps = [note.options.get("resample") for note in analyse(estimator, smooth, seed)[0].notes]
+    mended = idyn.Data(smooth).resample(next(filter(None, steps), 1)).series(0)
+    average = np.convolve(rng.normal(size=1000), np.ones(7), "valid")
+    steep = [autoregressive(weights, 1000, rng) for weights in ([0.99], [1.84, -0.9025])]
+    return {
+        "noted": any(steps),
+        "mended": analyse(estimator, mended, seed)[0].ais < 0.1,
+        "average": "oversampled" in codes(estimator, average, seed),
+        "false": any("oversampled" in codes(estimator, values, seed) for values in steep),
+    }
+
+
+def changing(estimator, seed):
+    rng = np.random.default_rng(seed)
+    jump = np.r_[autoregressive([0.3], 1000, rng), autoregressive([0.9], 1000, rng) * 0.46]
+    steady = {
+        "slow": autoregressive([0.99], 2000, rng),
+        "heavy tails": lfilter([1], [1, -0.7], rng.standard_t(2, 2000)),
+    }
+    return {
+        name: "memory-changes" in codes(estimator, values, seed)
+        for name, values in ({"jump": jump} | steady).items()
+    }
+
+
 def promises_of(name):
     runs, quick = (300, 20) if name == "KraskovCMI" else (1000, 60)
     yield Promise(
@@ -113,6 +149,20 @@ def promises_of(name):
         {key: Figure(f"covers at {key}", 0.9, 0.98) for key in cases},
         runs,
     )
+    runs = 60 if name == "KraskovCMI" else 300
+    figures = {
+        "noted": Figure("noise after a low-pass is called oversampled", low=0.85),
+        "mended": Figure("it stores under 0.1 after the advised resample", low=0.85),
+        "average": Figure("a moving average is called oversampled", low=0.85),
+        "false": Figure("AR(1) at 0.99 or a sharp AR(2) is called so", high=0.05),
+    }
+    yield Promise(f"AIS, {name}: filters", partial(filtered, name), figures, runs)
+    figures = {
+        "jump": Figure("a jump from 0.3 to 0.9 is noted", low=0.85),
+        "slow": Figure("a steady AR(1) at 0.99 gets that note", high=0.1),
+        "heavy tails": Figure("one with heavy tails does", high=0.1),
+    }
+    yield Promise(f"AIS, {name}: changing memory", partial(changing, name), figures, runs)
 
 
 PROMISES = [promise for name in ESTIMATORS for promise in promises_of(name)]

@@ -118,6 +118,8 @@ class KraskovCMI(BuiltInCMI):
             "Noise breaks the ties" if self.settings.noise_level else "No noise breaks the ties"
         )
         advice = "If the values were rounded, use the unrounded ones."
+        if distinct.min() >= 0 and not (distinct % 1).any():
+            advice = "If the values are counts, use GaussianCopulaCMI, which works on their ranks."
         if is_few := len(distinct) <= _FEW_VALUES:
             advice = "For so few distinct values use DiscreteCMI."
         return [

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.note import Note
+from ..core.inference.variables.lost_rows import notes_on_lost_rows
 from ..core.inference.variables.rows import Rows, estimator_input
 from ..core.run.job import Job, require_variation
 from .settings import PIDSettings
@@ -66,6 +67,7 @@ def variables_of(job: Job[PIDSettings]) -> Variables:
             f"{sum(data.trial_lengths)} samples, and an estimate needs 2, that is {rows.max_lag + 2} "
             f"samples in a row. Time is {data.time_axis}. Lower lags_pid, or check dim_order."
         ).advising("lags_pid", "dim_order")
+    notes += notes_on_lost_rows(rows, task.name, "lags_pid")
     widths = tuple(map(len, task.source_names))
     return Variables(
         rows.columns(variables, float).T, widths, rows.per_trial, tuple(notes), rows.trial_times

@@ -10,7 +10,7 @@ from ..core.describe.suggestion import Suggestion, Survey
 from ..core.inference.choice import suitable_estimator, with_estimator
 from ..core.inference.level import Level
 from ..core.inference.nulls.choice import Nulls
-from ..core.inference.selection import Selection, include, prune
+from ..core.inference.selection import Best, Selection, include, prune
 from ..core.inference.sequential import Verdict
 from ..core.inference.settings import by_name
 from ..core.inference.tests import Tests
@@ -21,7 +21,8 @@ from ..core.run.analysis import Analysis
 from ..core.run.job import Job, Recording, Task
 from . import ABOUT
 from .estimate import Estimate, normalised, storage
-from .max_lag import first_past, next_past
+from .max_lag import first_past, is_widened, next_past
+from .neighbours import while_estimate_rises
 from .notes import storage_notes
 from .past import Past, conditionals, past_of
 from .record import StorageRecord
@@ -50,7 +51,7 @@ class ActiveInformationStorage(Analysis[StorageSettings, StorageResults]):
     def suggest(self, survey: Survey) -> Suggestion:
         cost = len(survey.processes) * _n_samples(survey.data) ** _KSG_EXPONENT
         settings, why = suitable_estimator(survey.kind, cost <= _KSG_BUDGET)
-        return Suggestion(settings | {"max_lag": "auto"}, why)
+        return Suggestion(settings, why)
 
     def adapt(self, settings: StorageSettings, data: Recording) -> StorageSettings:
         if isinstance(data, SpikeData):
@@ -171,7 +172,10 @@ def _select(job: Job[StorageSettings], tests: Tests, past: Past) -> Selection:
 
     level = job.settings.test("max_stat")
     level = level.for_either_of_two() if past.forced else level
-    included = include(tests.best, past.candidates, past.forced, level, begun, keep)
+    best: Best = tests.best
+    if job.estimator.uses_neighbours and is_widened(job, past):
+        best = while_estimate_rises(best, job, past)
+    included = include(best, past.candidates, past.forced, level, begun, keep)
     tests.exempt_last_included(included.variables, level)
     return prune(tests.weakest, included, past.forced, job.settings.test("min_stat"))
 

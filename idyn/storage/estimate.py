@@ -42,6 +42,10 @@ class Estimate:
             zip((lag for _, lag in selected), np.diff(totals).tolist(), strict=True)
         )
 
+    def local_values(self) -> Array | None:
+        """Each row's storage; None without lags, or if the estimator has no local values."""
+        return self._local_values() if self._selected and self._has_locals else None
+
     def by_trial(self) -> Array:
         """The local values (trials, samples); NaN where there is no row."""
         rows = self._past.rows

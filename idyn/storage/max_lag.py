@@ -2,24 +2,25 @@
 
 from collections.abc import Sequence
 
-from ..core.inference.nulls.surrogates import Surrogates
-from ..core.inference.variables.further_lags import (
-    FurtherLag,
-    longest_supported_lag,
-    strongest_further_lag,
-)
+from ..core.base.errors import DataError, TooLargeError
+from ..core.inference.variables.further_lags import Memory, longest_supported_lag
 from ..core.inference.variables.rows import Variable
+from ..core.run.data_notes import low_pass_of
 from ..core.run.job import Job
 from .past import Past, past_of
 from .settings import StorageSettings
 
-#: The search starts with the default max_lag. Its cost grows with the square of the lags, so it
+#: The search starts with IDTxl's usual max_lag. Its cost grows with the square of the lags, so it
 #: usually ends at 20.
 _FIRST, _USUAL_MOST = 5, 20
 #: The last lag matters if it holds this share of the storage.
 _NOTABLE = 0.05
-#: A lag that would add this many nats is followed beyond the usual limit.
+#: Memory that would add this many nats is followed beyond the usual limit.
 _STRONG, _MOST = 0.02, 100
+#: A longer past must keep this share of the rows, which gaps and short trials take.
+_LEAST_ROWS = 0.25
+#: The lags in a nonlinear fit. In more dimensions it has no near neighbours, and is slow.
+_MOST_FITTED = 5
 
 
 def first_past(job: Job[StorageSettings]) -> Past:
@@ -27,12 +28,12 @@ def first_past(job: Job[StorageSettings]) -> Past:
     if job.settings.max_lag != "auto":
         return past_of(job, job.settings.max_lag)
     longest = max(job.sampled().trial_lengths)
-    past = past_of(job, max(1, min(_FIRST, longest // 2)))
-    while further := further_lag(job, past, past.searched):
-        wider = min(wider_than(past, further), _MOST if further.gain > _STRONG else _USUAL_MOST)
-        if wider <= past.max_lag or wider < further.lag:
+    first = past = past_of(job, max(1, min(_FIRST, longest // 2)))
+    while memory := memory_beyond(job, past, past.searched):
+        most = _MOST if memory.gain > _STRONG else _USUAL_MOST
+        if not (wider := _wider(job, past, min(max_lag_for(past, memory), most), len(first.rows))):
             break
-        past = past_of(job, wider)
+        past = wider
     return past
 
 
@@ -40,41 +41,48 @@ def next_past(
     job: Job[StorageSettings], past: Past, contributions: dict[int, float]
 ) -> Past | None:
     """A longer past, if the search is automatic and its last lag mattered."""
-    if job.settings.max_lag == "auto" and last_lag_matters(past, contributions):
-        wider = min(2 * past.max_lag, _USUAL_MOST, longest_supported_lag(past.rows))
-        if wider >= past.searched[-1][1] + job.settings.tau:
-            return past_of(job, wider)
-    return None
+    if job.settings.max_lag != "auto" or not last_lag_matters(past, contributions):
+        return None
+    max_lag = min(2 * past.max_lag, _USUAL_MOST, longest_supported_lag(past.rows))
+    return _wider(job, past, max_lag, len(past.rows))
+
+
+def is_widened(job: Job[StorageSettings], past: Past) -> bool:
+    """Whether the automatic search went beyond its first lags."""
+    return job.settings.max_lag == "auto" and past.max_lag > _FIRST
 
 
 def last_lag_matters(past: Past, contributions: dict[int, float]) -> bool:
     """Whether it was selected, and holds a twentieth of the storage."""
     last = past.searched[-1]
-    return last not in past.forced and contributions.get(last[1], 0) > _NOTABLE * abs(
-        sum(contributions.values())
-    )
+    least = _NOTABLE * abs(sum(contributions.values()))
+    return last not in past.forced and contributions.get(last[1], 0) > least
 
 
-def further_lag(
-    job: Job[StorageSettings], past: Past, selected: Sequence[Variable]
-) -> FurtherLag | None:
-    """The lag beyond those searched that would add most to the `selected`, if notably."""
-    known, is_nonlinear = [*selected, *past.others], job.estimator.uses_neighbours
-    time_locked = is_time_locked(job, past)
-    return strongest_further_lag(
-        past.rows, past.present, known, past.max_lag, time_locked, is_nonlinear
-    )
+def memory_beyond(
+    job: Job[StorageSettings], past: Past, strongest: Sequence[Variable]
+) -> Memory | None:
+    """What further lags would add, if notably. The present may be any function of the `strongest`."""
+    if job.estimator.linear:
+        return past.further.linear
+    variables = [*strongest[:_MOST_FITTED], *past.others]
+    return past.further.beyond_any_function_of(variables, job.estimator.continuous)
 
 
-def is_time_locked(job: Job[StorageSettings], past: Past) -> bool:
-    """Whether the tests leave aside what is locked to the trials' start."""
-    rows, n_perm = past.rows, job.settings.test("max_stat").n_perm
-    scheme = Surrogates(job.settings, rows.per_trial, n_perm, rows.trial_times).scheme
-    return scheme in ("trials", "across_trials")
+def max_lag_for(past: Past, memory: Memory) -> int:
+    """A max_lag that holds that memory, and not at its edge."""
+    ample = max(memory.lag + 2, min(2 * past.max_lag, _USUAL_MOST))
+    return max(memory.lag, min(ample, longest_supported_lag(past.rows)))
 
 
-def wider_than(past: Past, further: FurtherLag) -> int:
-    """A max_lag that holds that lag, and not at its edge."""
-    return max(
-        further.lag, min(max(further.lag + 2, 2 * past.max_lag), longest_supported_lag(past.rows))
-    )
+def _wider(job: Job[StorageSettings], past: Past, max_lag: int, n_rows: int) -> Past | None:
+    """The past up to `max_lag`, if that adds a lag, fits, and keeps enough of `n_rows`."""
+    if max_lag <= past.max_lag or max_lag < past.searched[-1][1] + job.settings.tau:
+        return None
+    if low_pass_of(job, job.task.name):  # every further lag adds more of the filter
+        return None
+    try:
+        wider = past_of(job, max_lag)
+    except (DataError, TooLargeError):
+        return None
+    return wider if len(wider.rows) >= _LEAST_ROWS * n_rows else None

@@ -1,18 +1,21 @@
 """Where an estimator that counts neighbours underestimates the storage."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..core.base.note import Note
+from ..core.inference.level import Level
+from ..core.inference.selection import Best
+from ..core.inference.sequential import Verdict
 from ..core.inference.variables.gaussian import InformationOfTrials, information
 from ..core.inference.variables.residuals import orthonormal_basis
-from ..core.inference.variables.rows import Variable
+from ..core.inference.variables.rows import Variable, Variables
 from ..core.run.job import Job
 from ..core.settings.registry import get_estimator
 from .estimate import Estimate, storage
-from .max_lag import is_time_locked
 from .past import Past
 from .settings import StorageSettings
 
@@ -20,12 +23,37 @@ from .settings import StorageSettings
 _STRONG, _STILL_GROWING = 1.5, 0.8
 #: In nats: a shortfall of several times KSG's usual error.
 _CLEARLY_LOWER = 0.15
+#: In nats. Estimates on the same rows share most of their error, so a smaller fall is clear.
+_CLEAR_FALL = 0.1
 #: In nats: a linear fit then leaves about 1e-8 of the variance, which is single precision.
 _NO_NOISE = 9.0
 #: In nats. KSG reads a smaller storage right, even from a few hundred samples.
 _RESOLVED = 1
 #: Missed lags earn a note from this many nats, and from this share of the storage.
 _MISSED, _MISSED_SHARE = 0.05, 0.2
+
+
+def while_estimate_rises(best: Best, job: Job[StorageSettings], past: Past) -> Best:
+    """`best`, except that a further lag fails unless it raises the estimate (Vlachos and Kugiumtzis 2010).
+
+    Each lag adds a dimension, in which neighbours lie further away. A long past would then give less
+    than a short one, and take far longer.
+    """
+
+    @functools.cache
+    def value(lags: tuple[Variable, ...]) -> float:
+        return storage(job.estimator, past, lags)
+
+    def rising(
+        candidates: Variables, selected: Variables, given: Variables, level: Level
+    ) -> tuple[Variable, Verdict]:
+        lag, verdict = best(candidates, selected, given, level)
+        before = *given, *selected
+        if selected and verdict.significant and value((*before, lag)) <= value(before):
+            return lag, Verdict(significant=False)
+        return lag, verdict
+
+    return rising
 
 
 def on_saturation(
@@ -59,6 +87,19 @@ def on_saturation(
     return [Note(text, "neighbours-read-low", remedy={"cmi_estimator": "GaussianCopulaCMI"})]
 
 
+def on_falling_estimate(job: Job[StorageSettings], estimate: Estimate) -> list[Note]:
+    """More lags cannot hold less information, but neighbours in more dimensions find less."""
+    totals = np.cumsum(list(estimate.contributions.values()))
+    count = 1 + int(np.argmax(totals))
+    if job.settings.max_lag == "auto" or totals.max() - totals[-1] < _CLEAR_FALL:
+        return []
+    text = (
+        f"Nearest neighbours underestimate the storage in so many lags: the first {count} of them give "
+        f"{totals.max():.3g} nats. With max_lag = 'auto', lags are added only while the estimate rises."
+    )
+    return [Note(text, "neighbours-read-low", remedy={"max_lag": "auto"})]
+
+
 def on_missed_lags(
     job: Job[StorageSettings], past: Past, selected: Sequence[Variable], estimate: Estimate
 ) -> list[Note]:
@@ -72,7 +113,7 @@ def on_missed_lags(
         *selected,
         *(lag for lag in past.lags if lag not in selected),
     ]
-    centred = rows.centred(order, "time" if is_time_locked(job, past) else "trial")
+    centred = rows.centred(order, "time" if past.is_time_locked else "trial")
     shares = (orthonormal_basis(centred[1:]) @ centred[0]) ** 2
     with_selected, with_all = information(np.array([shares[:-n_left].sum(), shares.sum()]))
     chance = (n_left + 3 * np.sqrt(2 * n_left)) / (2 * len(rows))

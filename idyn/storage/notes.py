@@ -1,20 +1,27 @@
 """What to distrust in a process' storage, and what to do about it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from ..core.base.note import Note, merged
 from ..core.diagnostics.trial_means import means_dominate
 from ..core.inference.nulls.choice import Nulls
 from ..core.inference.nulls.surrogates import ACROSS_TRIALS
+from ..core.inference.tests import WIDE_CONDITION
+from ..core.inference.variables.lost_rows import notes_on_lost_rows
 from ..core.inference.variables.rows import Variable
+from ..core.run.data_notes import notes_on_low_pass
 from ..core.run.job import Job
 from .estimate import Estimate
-from .max_lag import further_lag, last_lag_matters, wider_than
-from .neighbours import on_missed_lags, on_saturation
+from .max_lag import last_lag_matters, max_lag_for, memory_beyond
+from .neighbours import on_falling_estimate, on_missed_lags, on_saturation
 from .past import Past
 from .settings import StorageSettings
+from .stationarity import on_changing_memory
 
 BEYOND_MAX_LAG = "memory-beyond-max-lag"
+#: Where the automatic search has stopped at its limit, a smaller share beyond it is only a remark.
+_MINOR_SHARE = 0.2
 
 
 def storage_notes(
@@ -28,18 +35,24 @@ def storage_notes(
     """The notes for a past state of the `selected` variables."""
     level = job.settings.test("max_stat")
     notes = [*past.notes, *nulls.surrogates(past.rows, level).notes(level.n_perm)]
+    notes += notes_on_lost_rows(past.rows, job.task.name, "max_lag")
+    oversampled = _on_filter(job, past, selected) if selected else []
     trial_means = _on_trial_means(job, nulls, past) if selected else []
     saturation: list[Note] = []
     if job.estimator.uses_neighbours and selected:
         saturation = on_saturation(job, past, selected, estimate.value)
-    missed = [] if saturation or trial_means else on_missed_lags(job, past, selected, estimate)
+        saturation = saturation or on_falling_estimate(job, estimate)
+    if oversampled:  # no other estimator mends that
+        saturation = [note for note in saturation if not note.remedy]
+    # Each of these makes a long and weak memory, and is the cause to name.
+    causes = [*oversampled, *trial_means] or on_changing_memory(job, past, selected, estimate)
+    missed = [] if saturation or causes else on_missed_lags(job, past, selected, estimate)
     if not level.n_perm:
         text = "With no permutations to select lags, all candidate lags count as selected."
         notes.append(Note(text, "lags-not-selected", "info"))
-    elif not trial_means:
-        # What missed lags leave would pass for memory beyond them.
-        notes += _on_max_lag(job, past, selected, estimate, bool(missed))
-    notes += [*trial_means, *saturation, *missed]
+    elif not causes:
+        notes += _on_max_lag(job, past, selected, estimate)
+    notes += [*causes, *saturation, *missed]
     # With none selected: could any have been found?
     past_columns, present = (
         past.rows.columns(selected or past.searched),
@@ -55,38 +68,40 @@ def storage_notes(
 
 
 def _on_max_lag(
-    job: Job[StorageSettings],
-    past: Past,
-    selected: Sequence[Variable],
-    estimate: Estimate,
-    conditions_on_all_lags: bool,
+    job: Job[StorageSettings], past: Past, selected: Sequence[Variable], estimate: Estimate
 ) -> list[Note]:
     settings, last = job.settings, past.searched[-1]
-    if further := further_lag(job, past, past.lags if conditions_on_all_lags else selected):
-        remedy = {"max_lag": wider_than(past, further)} | (
-            {"tau": 1} if (further.lag - 1) % settings.tau else {}
-        )
+    if memory := memory_beyond(job, past, selected):
+        remedy: dict[str, Any] = {"max_lag": max_lag_for(past, memory)}
+        is_wide = job.estimator.uses_neighbours and len(selected) >= WIDE_CONDITION
+        if is_wide and settings.max_lag != "auto":  # all further lags would lower the estimate
+            remedy["max_lag"] = "auto"
+        remedy |= {"tau": 1} if (memory.lag - 1) % settings.tau else {}
         text = (
-            f"What the lags up to {past.max_lag} leave unexplained correlates with the past at lag "
-            f"{further.lag}, so the memory is longer. Raise max_lag."
+            f"The memory is longer than the {past.max_lag} lags searched: the past up to lag "
+            f"{memory.lag} predicts what they leave, and holds about {memory.share:.0%} of the "
+            "storage. Raise max_lag."
         )
-        return [Note(text, BEYOND_MAX_LAG, remedy=remedy)]
-    is_auto = settings.max_lag == "auto"
-    if (
-        last not in selected
-        or last in past.forced
-        or (is_auto and not last_lag_matters(past, estimate.contributions))
-    ):
+        is_minor = settings.max_lag == "auto" and memory.share < _MINOR_SHARE
+        return [Note(text, BEYOND_MAX_LAG, "info" if is_minor else "caution", remedy)]
+    if not last_lag_matters(past, estimate.contributions):
         return []
     wider = min(3 * past.max_lag, int(past.rows.trial_lengths.max()) // 2)
-    return [
-        Note(
-            f"The largest lag searched, {last[1]}, was selected, so the memory may be longer. "
-            "Raise max_lag.",
-            BEYOND_MAX_LAG,
-            remedy={"max_lag": wider} if wider >= last[1] + settings.tau else {},
-        )
-    ]
+    text = (
+        f"The largest lag searched, {last[1]}, holds a part of the storage, so the memory may be "
+        "longer. Raise max_lag."
+    )
+    remedy = {"max_lag": wider} if wider >= last[1] + settings.tau else {}
+    return [Note(text, BEYOND_MAX_LAG, remedy=remedy)]
+
+
+def _on_filter(job: Job[StorageSettings], past: Past, selected: Sequence[Variable]) -> list[Note]:
+    # What two lags predict in full shows no filter, which spares the usual case the check.
+    is_second_order = job.estimator.linear and len(selected) <= 2 and not past.further.linear
+    if is_second_order and "lowpass" not in job.data.channel_columns:
+        return []
+    effect = "That alone makes it predictable, so much of the storage is the filter's."
+    return notes_on_low_pass(job, job.task.name, effect)
 
 
 def _on_trial_means(job: Job[StorageSettings], nulls: Nulls, past: Past) -> list[Note]:

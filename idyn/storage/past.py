@@ -7,7 +7,10 @@ from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.memory import require_memory
 from ..core.base.note import Note
+from ..core.base.workers import cached_property
 from ..core.diagnostics.trial_means import with_equal_means
+from ..core.inference.nulls.surrogates import Surrogates
+from ..core.inference.variables.further_lags import FurtherLags
 from ..core.inference.variables.rows import BYTES_PER_VALUE, Rows, Variable, estimator_input
 from ..core.run.job import Job, require_variation
 from .settings import StorageSettings
@@ -28,6 +31,8 @@ class Past:
     raw: Array
     notes: list[Note]
     max_lag: int
+    #: Whether the tests leave aside what is locked to the trials' start.
+    is_time_locked: bool
 
     @property
     def lags(self) -> list[Variable]:
@@ -38,6 +43,12 @@ class Past:
     def candidates(self) -> list[Variable]:
         """The lags that the selection chooses from."""
         return [variable for variable in self.searched if variable not in self.forced]
+
+    @cached_property
+    def further(self) -> FurtherLags:
+        """What lags beyond `max_lag` would add to all of these."""
+        known = [*self.lags, *self.others]
+        return FurtherLags(self.rows, self.present, known, self.max_lag, self.is_time_locked)
 
     def arguments(self, lags: Sequence[Variable]) -> tuple[Array, Array, Array, Array]:
         """What an estimator takes for the storage in `lags`."""
@@ -101,4 +112,13 @@ def past_of(job: Job[StorageSettings], max_lag: int) -> Past:
         "Lower max_lag or raise tau.",
         "max_lag",
     )
-    return Past(rows, (process, 0), searched, forced, others, data.series(process), notes, max_lag)
+    raw, is_time_locked = data.series(process), _is_time_locked(settings, rows)
+    return Past(rows, (process, 0), searched, forced, others, raw, notes, max_lag, is_time_locked)
+
+
+def _is_time_locked(settings: StorageSettings, rows: Rows) -> bool:
+    if rows.trial_times is None:
+        return False
+    n_perm = settings.test("max_stat").n_perm
+    scheme = Surrogates(settings, rows.per_trial, n_perm, rows.trial_times).scheme
+    return scheme in ("trials", "across_trials")

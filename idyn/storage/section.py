@@ -13,6 +13,7 @@ from ..core.describe.wording import (
     quoted,
     spread,
 )
+from ..core.diagnostics.low_pass import OVERSAMPLED
 from .notes import BEYOND_MAX_LAG
 
 #: More lags than this do not fit into a cell of the table.
@@ -67,12 +68,18 @@ class StorageSection(Section):
             f"{who} {values} per {step}.",
             *self.leader("The most is in"),
         ]
-        if deep := sum(note.code == BEYOND_MAX_LAG for r in self.found for note in r.notes):
+        if deep := self._n_noted(BEYOND_MAX_LAG):
             start = f"In {counted(deep)}, storage" if len(self.found) > 1 else "Its storage"
             sentences.append(
                 f"{start} reaches beyond the lags searched, and may grow with a larger max_lag."
             )
+        if filtered := self._n_noted(OVERSAMPLED):
+            start = f"In {counted(filtered)}, the" if len(self.found) > 1 else "The"
+            sentences.append(f"{start} signal is oversampled, so much of that is a filter's.")
         return sentences
+
+    def _n_noted(self, code: str) -> int:
+        return sum(note.code == code for record in self.found for note in record.notes)
 
     @property
     def alpha(self) -> float:

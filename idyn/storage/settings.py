@@ -21,7 +21,7 @@ class StorageSettings(SelectionSettings):
         description="The estimator's name or class. auto is KraskovCMI, and DiscreteCMI for spike times.",
     )
     max_lag: Samples | Literal["auto"] = Field(
-        default=5,
+        default="auto",
         description="The largest lag searched, in samples or as a time. auto follows each process' memory.",
     )
     tau: Samples = Field(default=1, description="The spacing of the candidate lags 1, 1 + tau, ...")

@@ -72,7 +72,8 @@ def test_the_plan_of_older_results_runs_the_same_tests(name, tmp_path, monkeypat
         file.extract(f"{name}.h5")
     stored = idyn.load(f"{name}.h5")
     today = call(name)
-    assert stored.plan == today.plan
+    earlier_default = {"max_lag": 5} if today.plan.get("max_lag") == "per_process" else {}
+    assert stored.plan.to_dict() == today.plan | earlier_default
     assert stored.surrogates == today.surrogates == call(name, stored.plan).surrogates
 
 
@@ -107,6 +108,14 @@ def test_results_that_were_pickled_open(name, tmp_path):
     assert (str(pickled), pickled.plan) == (str(saved), saved.plan)
     pickled.save(tmp_path / "again.h5")
     assert_same(idyn.load(tmp_path / "again.h5"), saved)
+
+
+def test_a_checkpoint_goes_on_under_the_earlier_max_lag(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with zipfile.ZipFile(FOLDER / "checkpoints-0.2.0.zip") as file:
+        file.extractall()
+    with pytest.warns(idyn.IdynWarning, match="results are kept.*under its defaults.*'max_lag': 5"):
+        assert call("default-storage").plan.max_lag == 5
 
 
 def test_a_copy_of_all_settings_continues_its_old_checkpoint(tmp_path, monkeypatch):

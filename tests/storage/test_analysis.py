@@ -102,7 +102,7 @@ def test_noise_stores_nothing():
 
 
 def test_tau_spaces_the_lags_and_the_last_earns_a_note():
-    record = one(simulate.var([0, 0, 0, 0, 0.7], 1000), "GaussianCMI", tau=2)
+    record = one(simulate.var([0, 0, 0, 0, 0.7], 1000), "GaussianCMI", tau=2, max_lag=5)
     assert record.lags == [5] and any("Raise max_lag" in note for note in record.notes)
     assert one(simulate.var([0, 0, 0, 0.7], 1000), "GaussianCMI", tau=2, alpha=0.01).lags == []
 
@@ -240,8 +240,8 @@ def test_no_row_spans_trials_or_gaps():
 
 def test_too_few_samples_name_the_number_and_the_axis():
     with pytest.raises(idyn.DataError, match=r"max_lag = 5 needs.*10 for an estimate.*axis 1"):
-        network(Data(np.arange(8.0).reshape(2, 4), "ps"))
-    with pytest.raises(idyn.DataError, match=r"10 samples in a row.*axis 0"):
+        network(Data(np.arange(8.0).reshape(2, 4), "ps"), max_lag=5)
+    with pytest.raises(idyn.DataError, match=r"9 samples in a row.*axis 0"):
         network(Data(ar(8)))
     with pytest.raises(idyn.DataError, match="max_lag"):
         network(Data(ar()), max_lag=10**9)

@@ -1,7 +1,7 @@
 """IDTxl's `ActiveInformationStorage`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from ...core.run.job import Task
 from ...storage import analysis as native
@@ -15,6 +15,7 @@ class ActiveInformationStorage(WrappedAnalysis[ResultsSingleProcessAnalysis]):
 
     _native = native.ActiveInformationStorage
     _results_class = ResultsSingleProcessAnalysis
+    _defaults: ClassVar[Mapping[str, Any]] = {"max_lag": 5}
     ais: Any = None
     sign: bool | None = None
     pvalue: float | None = None

@@ -2,7 +2,8 @@
 
 Decays, random walks and damped rhythms are of at most second order, so that their power falls no
 faster than f^-4. A filter's falls far faster, and stays down. The spectrum is that of an
-autoregressive fit, which has no leakage and needs only short runs between gaps.
+autoregressive fit, which has no leakage and needs only short runs between gaps. A moving average
+falls no faster than a decay, and is known by its sharp end instead.
 """
 
 import functools
@@ -17,6 +18,7 @@ from ..base.arrays import Array
 from ..base.note import Note
 from ..base.units import seconds_in, unit_named
 
+OVERSAMPLED = "oversampled"
 #: The fit's order; the second serves short trials and dense gaps. Each parameter needs some rows.
 _ORDERS, _ROWS_PER_PARAMETER = (16, 8), 8
 #: More rows than this would sharpen the spectrum by less than a decibel.
@@ -40,6 +42,15 @@ _NOTABLE = 0.2
 #: In decibels: the cutoff lies this far below the top of power times f^4, which puts it at about
 #: four fifths of a steep filter's corner, where the pass band is still flat.
 _CORNER = 1.5
+#: A moving average shows in this many samples, if it is at most so wide.
+_ENOUGH_SAMPLES, _WIDEST_AVERAGE = 4000, 64
+#: An average of three or more samples correlates neighbours by at least 2/3, less what chance takes.
+_AVERAGED = 0.55
+#: It correlates second differences by -1/2 at its width, and by 0 or more at the lags beside that.
+#: These limits leave room for chance and for rounding.
+_AT_WIDTH, _BESIDE_WIDTH = -0.35, -0.1
+#: Two outliers would correlate like that too. So at least this many values, or 1 %, are clipped.
+_OUTLIERS = 8
 #: In cycles per sample. Recorders filter above this as a matter of course, so only the data tell.
 _DECLARED_BELOW = 0.25
 
@@ -65,7 +76,7 @@ class LowPass(NamedTuple):
             f"The signal{whose} is oversampled: its power falls away {where}, as after a low-pass "
             f"filter. {effect} Use resample with a step of {step:g} {unit if dt else 'samples'}."
         )
-        return Note(text, "oversampled").advising(resample=step)
+        return Note(text, OVERSAMPLED).advising(resample=step)
 
 
 def low_pass_in(
@@ -82,9 +93,12 @@ def low_pass_in(
     for stride in _STRIDES:
         if (covariance := _lagged_covariance(series, lengths, stride)) is None:
             break
+        correlation = covariance[0, 1] / covariance[0, 0]
         if cutoff := _cutoff(_spectrum(covariance)):
             lowest = cutoff / stride
-        if (cutoff or 0) > _RESOLVED or covariance[0, 1] < _SMOOTH * covariance[0, 0]:
+        elif stride == 1 and correlation > _AVERAGED and (width := _average_in(series, lengths)):
+            return LowPass(0.5 / width)
+        if (cutoff or 0) > _RESOLVED or correlation < _SMOOTH:
             break
     return LowPass(lowest) if lowest else None
 
@@ -140,3 +154,27 @@ def _cutoff(power: Array) -> float | None:
         return None
     before = passed[: np.argmax(excess > 0) + 1]
     return float(frequencies[np.argmax(before >= before.max() - _CORNER)])
+
+
+def _average_in(series: Array, lengths: Sequence[int] | Array) -> int | None:
+    """The width of a moving average, or the factor of an upsampling by steps or straight lines."""
+    first = int(np.argmin(np.isnan(series)))
+    bends = np.diff(series[first : first + _ENOUGH_SAMPLES], 2)
+    joins = (np.cumsum(lengths) - first - [[1], [2]]).ravel()
+    bends[joins[(joins >= 0) & (joins < len(bends))]] = np.nan
+    last, is_known = 2 * min(_WIDEST_AVERAGE, len(bends) // 16), ~np.isnan(bends)
+    bends = np.where(is_known, bends, 0)
+    limit = np.sort(np.abs(bends))[-1 - max(len(bends) // 100, _OUTLIERS)]
+    sums, counts = (
+        np.correlate(np.r_[values, np.zeros(last)], values)
+        for values in (bends.clip(-limit, limit), is_known.astype(float))
+    )
+    if not sums[0] > 0:
+        return None
+    # Lags with few pairs, as in short trials, shrink towards 0.
+    correlations = sums / sums[0] * counts[0] / np.maximum(counts, counts[0] / 2)
+    width = 3 + int(np.argmin(correlations[3 : last // 2 + 1]))
+    before, at_width, after = correlations[width - 1 : width + 2]
+    # An echo or a rhythm comes back at twice the lag, with the square of its correlation.
+    ends = correlations[2 * width] < at_width**2 / 2
+    return width if at_width < _AT_WIDTH and min(before, after) > _BESIDE_WIDTH and ends else None

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.note import Note
 from ..base.units import seconds_in, unit_named
-from ..diagnostics.low_pass import low_pass_in
+from ..diagnostics.low_pass import LowPass, low_pass_in
 from ..diagnostics.outliers import Outliers, outliers_in
 from ..recording.internal import notes_on
 from ..recording.spikes import SpikeData
@@ -45,18 +45,23 @@ def _on_outliers(outliers: Outliers, whose: str) -> Note:
     return Note(text, "wild-samples", remedy={"mask_beyond": outliers.limit})
 
 
-def notes_on_low_pass(job: Job[Any], name: str, effect: str) -> list[Note]:
-    """A note if this process is oversampled. `effect` says what that does to the result."""
+def low_pass_of(job: Job[Any], name: str) -> LowPass | None:
+    """The filter that leaves this process oversampled, from its samples or its channel's `lowpass`."""
     data, declared = job.data, None
     if isinstance(data, SpikeData):
-        return []
+        return None
     if (column := data.channel_columns.get("lowpass")) is not None and data.dt:
         hertz, unit = column[data.index(name)], unit_named(data.time_unit)
         if unit and isinstance(hertz, Real):
             declared = float(hertz) * data.dt * seconds_in(unit)
-    if not (low_pass := low_pass_in(job.sampled(name).series(name), data.trial_lengths, declared)):
+    return low_pass_in(job.sampled(name).series(name), data.trial_lengths, declared)
+
+
+def notes_on_low_pass(job: Job[Any], name: str, effect: str) -> list[Note]:
+    """A note if this process is oversampled. `effect` says what that does to the result."""
+    if not (low_pass := low_pass_of(job, name)):
         return []
-    whose = "" if name == job.task.name else f" of {name!r}"
+    data, whose = job.sampled(name), "" if name == job.task.name else f" of {name!r}"
     return [low_pass.note(data.dt, data.time_unit, effect, whose)]
 
 

@@ -25,6 +25,9 @@ FILTERED = {
     "on a decay": (0.16, lambda x: butterworth(4, 0.16, signal.lfilter([1], [1, -0.8], x))),
     "rounded": (0.1, lambda x: np.round(50 * butterworth(4, 0.1, x))),
     "with gaps": (0.16, lambda x: np.where(x[::-1] > 1.64, np.nan, butterworth(4, 0.16, x))),
+    "moving average": (1 / 14, lambda x: np.convolve(x, np.ones(7), "same")),
+    "average of a random walk": (0.1, lambda x: signal.lfilter(np.ones(5), [1, -1], x)),
+    "interpolated": (0.125, lambda x: np.interp(np.arange(N) / 4, np.arange(N), x)),
     "upsampled": (0.125, lambda x: signal.resample_poly(x[: N // 4], 4, 1)),
 }
 NATURAL = {
@@ -37,6 +40,7 @@ NATURAL = {
     "sharp rhythm": lambda x: resonance(0.99, 0.02, x),
     "sharper rhythm": lambda x: resonance(0.995, 0.1, x),
     "sine": lambda x: np.sin(np.arange(N) / 30) + 0.01 * x,
+    "echo": lambda x: signal.lfilter([1], np.convolve([1, -0.9], [1, 0, 0, 0, 0, 0.5]), x),
     "notch": lambda x: signal.filtfilt(*signal.iirnotch(0.2, 10, fs=1), np.cumsum(x)),
 }
 

@@ -9,7 +9,7 @@ import idyn
 from idyn import simulate
 from idyn.core.inference.nulls.gaussian import PermutedTrials, SignFlips
 from idyn.core.inference.nulls.surrogates import Surrogates
-from idyn.core.inference.variables.further_lags import strongest_further_lag
+from idyn.core.inference.variables.further_lags import FurtherLags
 from idyn.core.inference.variables.gaussian import InformationOfTrials
 from idyn.core.inference.variables.residuals import centred, less_local_fit
 from idyn.core.inference.variables.rows import Rows, Sides
@@ -74,7 +74,7 @@ def test_the_local_fit_removes_a_curve_and_adds_no_noise():
 def test_an_echo_is_seen_beyond_the_lags_and_nothing_else_is(n_samples, n_trials, locked):
     def look(weights):
         rows = rows_of(simulate.var(weights, n_samples, n_trials), 5)
-        return strongest_further_lag(rows, PRESENT, LAGS[:1], 5, locked, False)
+        return FurtherLags(rows, PRESENT, LAGS[:1], 5, locked).linear
 
     assert look([0.3, *[0] * 35, 0.4]).lag == 37
     assert look([0.95]) is None and look([0.0]) is None

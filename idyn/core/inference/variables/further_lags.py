@@ -1,32 +1,44 @@
-"""A quick search for dependence at lags beyond those that were tested."""
+"""A quick search for dependence at lags beyond those that were tested.
+
+What the tested lags leave is correlated with each further lag, given all lags before that. These
+partial correlations (Durbin 1960) are independent, so the information that they hold adds up.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...base.arrays import Array
+from ...base.workers import cached_property
+from ...recording.symbols import joint_codes
 from .gaussian import information
-from .residuals import centred, less_local_fit, orthonormal_basis, residuals
+from .residuals import centred, less_local_fit, orthonormal_basis, residuals, shrunk_fit
 from .rows import Rows, Variable, Variables
 
 #: The search covers at least this many lags. They cost less than one test does.
 _USUAL_LAGS = 100
 #: In standard errors: chance reaches this at one of 100 lags in one of 10,000 runs.
 _CLEAR = 4.9
-#: What a further lag must add, as a share of what the known variables tell.
+#: The share of all information that may stay beyond the lags.
 _NOTABLE = 0.05
 #: A lag that few rows have is not scaled up by more than this share allows.
 _LEAST_SHARE = 0.1
+#: As a share of the variance. It lets the covariances of a signal without noise be factored.
+_RIDGE = 1e-9
 #: The samples in a block of `lagged_products`: a few of the processor's vectors.
 _BLOCK = 32
 
 
-class FurtherLag(NamedTuple):
-    """A lag, and about the nats that it would add."""
+class Memory(NamedTuple):
+    """What lies beyond the lags searched."""
 
+    #: The lag up to which the past holds nearly all of it.
     lag: int
+    #: About the nats that it would add, and their share of all information.
     gain: float
+    share: float
 
 
 def longest_supported_lag(rows: Rows) -> int:
@@ -34,53 +46,86 @@ def longest_supported_lag(rows: Rows) -> int:
     return min(int(rows.trial_lengths.max()) // 2, len(rows) // 10)
 
 
-def strongest_further_lag(
-    rows: Rows,
-    target: Variable,
-    known: Variables,
-    searched: int,
-    time_locked: bool,
-    nonlinear: bool,
-) -> FurtherLag | None:
-    """The target's lag above `searched` that correlates most with what `known` leaves, if notably.
+class FurtherLags:
+    """What the target's lags above `searched` would add to the `known` variables.
 
     Args:
         time_locked: Whether to remove the mean over trials at each time, or else each trial's mean.
-        nonlinear: Whether the target may depend on `known` in other ways than linear ones.
     """
-    last = min(max(_USUAL_LAGS, 3 * searched), longest_supported_lag(rows))
-    if last <= searched:
-        return None
-    (present,) = rows.centred([target], "time" if time_locked else "trial")
-    condition = rows.centred(known, "time" if time_locked else "trial")
-    (residual,) = residuals(present[None], orthonormal_basis(condition))
-    unexplained = float(residual @ present) ** 2
-    past, indices = _padded(rows, target[0], last, time_locked), rows.indices + last * rows.trials
-    # The share of the rows that have so long a past within their trial.
-    samples = np.sort(rows.samples) if len(rows.trial_lengths) > 1 else rows.samples
-    shares = 1 - np.searchsorted(samples, np.arange(searched + 1, last + 1)) / len(rows)
 
-    def sums(in_rows: Array, series: Array) -> Array:
-        in_series = np.zeros(len(series))
-        in_series[indices] = in_rows
-        return lagged_products(in_series, series, last)[searched + 1 :]
+    def __init__(
+        self, rows: Rows, target: Variable, known: Variables, searched: int, time_locked: bool
+    ) -> None:
+        self._rows, self._target, self._known = rows, target, known
+        self._searched, self._time_locked = searched, time_locked
+        self._last = min(max(_USUAL_LAGS, 3 * searched), longest_supported_lag(rows))
 
-    def strongest(residual: Array, unexplained: float) -> FurtherLag | None:
-        products = sums(residual, past)
-        gains = information(products**2 / np.maximum(shares, _LEAST_SHARE) ** 2 / len(rows))
-        notable = gains > _NOTABLE * information(np.array(1 - unexplained))
-        notable &= products**2 > _CLEAR**2 * shares
-        if notable.any():  # the products' own variance allows for a noisy segment
-            notable &= products**2 > _CLEAR**2 * sums(residual**2, past**2)
-        best = int(np.argmax(np.where(notable, gains, 0)))
-        return FurtherLag(searched + 1 + best, float(gains[best])) if notable.any() else None
+    @cached_property
+    def linear(self) -> Memory | None:
+        """Beyond a linear fit on the known variables; None unless it is clear and notable."""
+        return self._memory(self._residual) if self._last > self._searched else None
 
-    further = strongest(residual, unexplained)
-    if further and nonlinear and len(known):
-        rest = less_local_fit(residual, condition)
-        length = math.sqrt(rest @ rest) or 1.0
-        return strongest(rest / length, unexplained * length**2)
-    return further
+    def beyond_any_function_of(self, variables: Variables, continuous: bool) -> Memory | None:
+        """The same, where the target may depend on these known `variables` in any way.
+
+        A linear fit leaves some of such a dependence, which further lags would seem to explain.
+        """
+        if not (self.linear and variables):
+            return self.linear
+        if continuous:
+            return self._memory(less_local_fit(self._residual, self._centred(variables)))
+        states, _ = joint_codes(self._rows.columns(variables))
+        others = np.bincount(states)[states] - 1
+        means = (np.bincount(states, self._residual)[states] - self._residual) / others.clip(1)
+        return self._memory(self._residual - shrunk_fit(self._residual, means))
+
+    def _centred(self, variables: Variables) -> Array:
+        return self._rows.centred(variables, "time" if self._time_locked else "trial")
+
+    @cached_property
+    def _residual(self) -> Array:
+        axes = orthonormal_basis(self._centred(self._known))
+        return residuals(self._centred([self._target]), axes)[0]
+
+    def _memory(self, residual: Array) -> Memory | None:
+        rows, last, further = self._rows, self._last, slice(self._searched, None)
+        if not (length := math.sqrt(residual @ residual)):
+            return None
+        past = _padded(rows, self._target[0], last, self._time_locked)
+        errors = np.zeros(len(past))
+        errors[rows.indices + last * rows.trials] = residual / length
+        squares = _partial_products(errors, past, last)[further] ** 2
+        # The share of the rows that have so long a past within their trial.
+        samples = np.sort(rows.samples) if len(rows.trial_lengths) > 1 else rows.samples
+        shares = 1 - np.searchsorted(samples, np.arange(1, last + 1)[further]) / len(rows)
+        if not (is_clear := squares > _CLEAR**2 * shares).any():
+            return None
+        # The products' own variance allows for a noisy segment, and for rare events. What is new in a
+        # lag is a difference from the lags before it, and so has their outliers too.
+        for sizes in (past**2, len(rows) * errors**2):
+            variances = lagged_products(errors**2, sizes, last)[1:]
+            largest = sliding_window_view(variances, self._searched + 1).max(axis=1)
+            is_clear &= squares > _CLEAR**2 * largest
+        gains = information(is_clear * squares / np.maximum(shares, _LEAST_SHARE) ** 2 / len(rows))
+        unexplained = (length * self._residual @ self._centred([self._target])[0]) ** 2
+        total = gains.sum() + information(np.array(1 - unexplained))
+        # What lies at each further lag and beyond.
+        remaining = np.cumsum(gains[::-1])[::-1]
+        if not (n_needed := int(np.count_nonzero(remaining > _NOTABLE * total))):
+            return None
+        return Memory(self._searched + n_needed, float(remaining[0]), float(remaining[0] / total))
+
+
+def _partial_products(errors: Array, past: Array, last: int) -> Array:
+    """For the lags 1 to `last`, the products of `errors` with what is new in each lag, in z-scores."""
+    covariances, lags = lagged_products(past, past, last), np.arange(last)
+    # Bordered by the products, the covariances' Cholesky factor has the result as its last row.
+    matrix = np.empty((last + 1, last + 1))
+    matrix[:last, :last] = covariances[np.abs(lags - lags[:, None])] / (covariances[0] or 1)
+    matrix[lags, lags] = 1 + _RIDGE
+    matrix[last, :last] = matrix[:last, last] = lagged_products(errors, past, last)[1:]
+    matrix[last, last] = 1e100
+    return np.linalg.cholesky(matrix)[last, :last]
 
 
 def lagged_products(present: Array, past: Array, last: int) -> Array:

@@ -85,7 +85,12 @@ def less_local_fit(residual: Array, given: Array) -> Array:
         return np.clip(guess, 2 * low - high, 2 * high - low)
 
     fit = np.concatenate(parallel_map(fitted, range(0, len(points), step)))
-    return residual - np.clip(residual @ fit / max(fit @ fit, 1e-300), 0, 1) * fit
+    return residual - shrunk_fit(residual, fit)
+
+
+def shrunk_fit(values: Array, fit: Array) -> Array:
+    """A leave-one-out fit, scaled down to the part of it that predicts the values."""
+    return np.clip(values @ fit / max(fit @ fit, 1e-300), 0, 1) * fit
 
 
 def for_neighbours(
