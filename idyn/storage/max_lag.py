@@ -12,7 +12,7 @@ from .settings import StorageSettings
 
 #: The search starts with IDTxl's usual max_lag. Its cost grows with the square of the lags, so it
 #: usually ends at 20.
-_FIRST, _USUAL_MOST = 5, 20
+FIRST_MAX_LAG, _USUAL_MOST = 5, 20
 #: The last lag matters if it holds this share of the storage.
 _NOTABLE = 0.05
 #: Memory that would add this many nats is followed beyond the usual limit.
@@ -28,7 +28,7 @@ def first_past(job: Job[StorageSettings]) -> Past:
     if job.settings.max_lag != "auto":
         return past_of(job, job.settings.max_lag)
     longest = max(job.sampled().trial_lengths)
-    first = past = past_of(job, max(1, min(_FIRST, longest // 2)))
+    first = past = past_of(job, max(1, min(FIRST_MAX_LAG, longest // 2)))
     while memory := memory_beyond(job, past, past.searched):
         most = _MOST if memory.gain > _STRONG else _USUAL_MOST
         if not (wider := _wider(job, past, min(max_lag_for(past, memory), most), len(first.rows))):
@@ -49,7 +49,7 @@ def next_past(
 
 def is_widened(job: Job[StorageSettings], past: Past) -> bool:
     """Whether the automatic search went beyond its first lags."""
-    return job.settings.max_lag == "auto" and past.max_lag > _FIRST
+    return job.settings.max_lag == "auto" and past.max_lag > FIRST_MAX_LAG
 
 
 def last_lag_matters(past: Past, contributions: dict[int, float]) -> bool:
@@ -79,6 +79,8 @@ def _wider(job: Job[StorageSettings], past: Past, max_lag: int, n_rows: int) -> 
     """The past up to `max_lag`, if that adds a lag, fits, and keeps enough of `n_rows`."""
     if max_lag <= past.max_lag or max_lag < past.searched[-1][1] + job.settings.tau:
         return None
+    if job.estimator.uses_neighbours and not job.settings.test("max_stat").n_perm:
+        return None  # all lags would count, and lower the estimate
     if low_pass_of(job, job.task.name):  # every further lag adds more of the filter
         return None
     try:

@@ -88,7 +88,7 @@ def _on_max_lag(
         return []
     wider = min(3 * past.max_lag, int(past.rows.trial_lengths.max()) // 2)
     text = (
-        f"The largest lag searched, {last[1]}, holds a part of the storage, so the memory may be "
+        f"The largest lag searched, {last[1]}, was selected, so the memory may be "
         "longer. Raise max_lag."
     )
     remedy = {"max_lag": wider} if wider >= last[1] + settings.tau else {}

@@ -14,6 +14,7 @@ from ..core.describe.wording import (
     spread,
 )
 from ..core.diagnostics.low_pass import OVERSAMPLED
+from .max_lag import FIRST_MAX_LAG
 from .notes import BEYOND_MAX_LAG
 
 #: More lags than this do not fit into a cell of the table.
@@ -90,9 +91,9 @@ class StorageSection(Section):
         lags = f"lags up to {settings.max_lag}"
         if settings.max_lag == "auto":
             depth = max(record.max_lag for record in self.results)
-            lags = (
-                f"lags as far as each process' residuals correlated with its past (at most {depth})"
-            )
+            lags = f"lags up to {depth}"
+            if depth > FIRST_MAX_LAG:
+                lags = f"lags as far as each process' partial autocorrelations reached (at most {depth})"
         lags += f" in steps of {settings.tau}" * (settings.tau > 1)
         steps = [
             f"{done} by permutation tests on the {extreme} over the lags (up to {level.n_perm} "

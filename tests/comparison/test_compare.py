@@ -166,7 +166,7 @@ def test_a_comparison_resumes(tmp_path):
     expected = idyn.compare(AIS, settings, a, b)
     next(tmp_path.glob("c.ckp/done/*")).unlink()
     assert_same(Comparison().resume_checkpoint(tmp_path / "c"), expected)
-    with pytest.raises(idyn.SettingsError, match="max_lag is 5 in one and 2"):
+    with pytest.raises(idyn.SettingsError, match="max_lag is 'auto' in one and 2"):
         idyn.compare(AIS, settings | {"max_lag": 2}, a, b)
 
 

@@ -18,7 +18,7 @@ def storage(data, **settings):
 
 
 def test_a_note_is_a_string_with_fields_and_survives_every_copy(tmp_path):
-    results = storage(idyn.simulate.var([0, 0, 0, 0, 0.6], 500))
+    results = storage(idyn.simulate.var([0, 0, 0, 0, 0.6], 500), max_lag=5)
     results.save(tmp_path / "r.h5")
     for copy in (results, idyn.load(tmp_path / "r.h5"), pickle.loads(pickle.dumps(results))):
         (note,) = copy[0].notes

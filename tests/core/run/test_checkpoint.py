@@ -137,7 +137,7 @@ def changed_value():
 @pytest.mark.parametrize(
     ("change", "data", "named"),
     [
-        ({"max_lag": 3}, signals, "max_lag is 5 in one and 3"),
+        ({"max_lag": 3}, signals, "max_lag is 'auto' in one and 3"),
         ({"seed": 1, "noise_level": 0.1}, signals, "noise_level .*seed|seed .*noise_level"),
         ({"cmi_estimator": "GaussianCopulaCMI"}, signals, "cmi_estimator"),
         ({}, changed_value, r"other data \(the values of '\$x\$' differ\)"),
