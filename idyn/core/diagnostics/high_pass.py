@@ -21,10 +21,14 @@ _COARSE, _FINE = 4, 12
 #: Each comparison sees this many octaves, of which the corner must leave some above it: a rhythm's
 #: flank cannot mimic so wide a pass band.
 _OCTAVES, _OCTAVES_ABOVE = 7, 2
+#: The centres of the bands in one comparison, as shares of its highest frequency.
+_IN_VIEW = 2.0 ** (-(np.arange(_COARSE * _OCTAVES) + 0.5) / _COARSE)
 #: The fall in deviance that a filter must bring. Unfiltered decays reach it in about 1 % of runs.
 _CLEAR_GAIN = 14.0
 #: The lowest frequency keeps at most this share of the peak's power. A lesser dip is no stop band.
 _DEEP = 1 / 3
+#: Fewer values of the periodogram below a corner may all be low by chance.
+_FEWEST_STOPPED = 4
 #: Orders and passes, from an amplifier's capacitor to a brick wall. FIR filters lie between them.
 _DESIGNS = ((1, 1), (1, 2), (2, 1), (2, 2), (3, 1), (3, 2), (4, 1), (4, 2), (8, 2))
 #: The shares of the power at the corner that leakage and rounding may leave in the stop band.
@@ -89,6 +93,12 @@ class _Spectrum(NamedTuple):
         scaled = total * np.log(reciprocals @ self.powers / total)
         return 2 * (scaled + logarithms @ self.counts - saturated)
 
+    def rises(self) -> bool:
+        """Whether the lowest frequencies lack power at all. Most spectra need no closer look."""
+        counts, powers = np.cumsum(self.counts[::-1]), np.cumsum(self.powers[::-1])
+        means = powers[counts >= _FEWEST_STOPPED] / counts[counts >= _FEWEST_STOPPED]
+        return bool(len(means) and means[0] < means.max() / 2)
+
     def dispersion(self, deviance: float) -> float:
         """In a long recording no shape fits exactly, so the best one's misfit sets the scale."""
         return max(1.0, deviance / (np.count_nonzero(self.counts) - 4))
@@ -111,11 +121,11 @@ def _search(fine: Array) -> HighPass | None:
     """The lowest filter in a spectrum."""
     coarse = fine.reshape(3, -1, _FINE // _COARSE).sum(axis=2)
     designs, filtered, decays, rhythms = _shapes()
-    n_bands = _COARSE * _OCTAVES
+    n_bands = len(_IN_VIEW)
     for top in range(coarse.shape[1] - n_bands, -1, -_COARSE // 2):
         spectrum = _Spectrum(*coarse[:, top : top + n_bands])
         used = spectrum.counts > 0
-        if used.sum() < 2 * _COARSE or not spectrum.powers[used].min() > 0:
+        if used.sum() < 2 * _COARSE or not (spectrum.rises() and spectrum.powers[used].min() > 0):
             continue
         if (unfiltered := spectrum.deviances(*decays).min()) < _CLEAR_GAIN + used.sum() / 4:
             continue  # a filter would have to fit better than the truth does
@@ -124,6 +134,7 @@ def _search(fine: Array) -> HighPass | None:
         shape = filtered[1, best, used]
         if (
             designs[best].corner <= 2.0**-_OCTAVES_ABOVE
+            and spectrum.counts[_IN_VIEW < designs[best].corner].sum() >= _FEWEST_STOPPED
             and shape[-1] < shape.max() + np.log(_DEEP)
             and unfiltered > deviances[best] + _CLEAR_GAIN * spectrum.dispersion(deviances[best])
             and spectrum.deviances(*rhythms).min() > deviances[best]
@@ -201,17 +212,14 @@ def _filtered(
 
 @functools.cache
 def _shapes() -> tuple[list[Butterworth], Array, Array, Array]:
-    """Each filtered shape's design, and the reciprocals and logarithms of the three families.
-
-    The highest frequency in view is 1.
-    """
-    frequencies = 2.0 ** (-(np.arange(_COARSE * _OCTAVES) + 0.5) / _COARSE)
+    """Each filtered shape's design, and the reciprocals and logarithms of the three families."""
+    frequencies = _IN_VIEW
     centres, floors = (2.0 ** np.arange(-4, 1.1, 1 / _COARSE)).tolist(), (0, 0.1, 0.5)
     designs = [Butterworth(corner, *design) for corner in centres for design in _DESIGNS]
     filtered = [_filtered(design, frequencies, 1, floors) for design in designs]
     designs = [design for design, rows in zip(designs, filtered, strict=True) for _ in rows]
     decays, rhythms = [_decays(4 * frequencies, np.arange(-5, 4, 0.5), floors)], []
-    for centre, width in itertools.product(centres, (0.03, 0.1, 0.25)):
+    for centre, width in itertools.product(4 * frequencies[: 6 * _COARSE], (0.03, 0.1, 0.25)):
         peak = sum(width**2 / (width**2 + (frequencies / centre + side) ** 2) for side in (-1, 1))
         beside = _decays(frequencies / centre, np.arange(-2, 4), floors)
         rhythms += [beside + height * peak for height in (1, 3, 10, 30, 300, 3000)]

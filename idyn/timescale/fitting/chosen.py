@@ -50,8 +50,9 @@ _FEWEST_RADIANS = 0.5
 _RESOLVED_CYCLES = 50
 #: A filter's corner lies at about these multiples of the rhythm's frequency.
 _CORNERS = (0.25, 0.5, 1.0)
-#: Filters are far commoner than such rhythms, so the rhythm must pay its cost a second time.
-_FILTER_PRIOR = 24
+#: Filters are far commoner than rhythms near the most damping that is allowed, so such a rhythm
+#: must pay its cost a second time.
+_HARDLY_A_RHYTHM, _FILTER_PRIOR = 0.35, 24
 #: A decay whose rate is below this share of the rhythm's speed only imitates a true rhythm's flank.
 _FLANK = 0.25
 
@@ -137,6 +138,14 @@ class ChosenFit(Fit):
             replicates = response.restored(replicates + drawn)
         return self.problem.fits([model.terms], replicates, self.problem.effort(10, 0.05))
 
+    def curves(self, fits: Fits, count: int, lags: Array) -> Array:
+        curves = super().curves(fits, count, lags)
+        if response := self.noise.response:
+            for row, curve in enumerate(curves):
+                binned = fits.model(row).in_bins(self.bins)
+                curve += np.interp(lags, self.bins.centres, response.matrix @ binned - binned)
+        return curves
+
     def simple_fits(self) -> tuple[Model, Model]:
         def fit(*terms: Term) -> Model:
             slopes = (self.problem.slopes + self.filter_effect - self.side_terms)[None]
@@ -210,7 +219,8 @@ class ChosenFit(Fit):
             return self
         # After a filter the weights come from the slopes, so this model is weighed by those too.
         unfiltered = self.noise.problem(None).best(self.model.terms)
-        best, least = self, unfiltered.error + search.cost(unfiltered) + _FILTER_PRIOR
+        best, least = self, unfiltered.error + search.cost(unfiltered)
+        least += _FILTER_PRIOR if rhythm.damping > _HARDLY_A_RHYTHM else 0
         for corner in _CORNERS:
             filtered = _after(HighPass.near(corner / rhythm.period), search)
             fit = type(self)(self.process, self.slopes, self.lags, filtered)

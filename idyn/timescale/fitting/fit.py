@@ -66,6 +66,10 @@ class Fit(abc.ABC):
             lags, self.bins.centres, np.broadcast_to(self.filter_effect, len(self.bins))
         )
 
+    def curves(self, fits: Fits, count: int, lags: Array) -> Array:
+        """The slopes that each of the first fits predicts at some lags."""
+        return fits.model(slice(count)).curve(lags)
+
     def coefficients(self) -> tuple[Array, float, float]:
         """The slopes by the user's method, and the gain and shift that lead there from the model."""
         return self.slopes.values, 1.0, 0.0

@@ -98,7 +98,10 @@ class Noise:
             covariance += 1.0
         # The misfit of the filtered model, rotated so that the weights stay lower triangular.
         upper = np.linalg.qr((_weights(covariance) @ self.response.matrix)[:, ::-1])[1]
-        return Problem(self.bins, self.restored(self.slopes), upper[::-1, ::-1].copy())
+        weights = upper[::-1, ::-1].copy()
+        return Problem(
+            self.bins, self.restored(self.slopes), weights, least_rate=self.response.least_rate
+        )
 
     def restored(self, slopes: Array) -> Array:
         """Rows of slopes as a problem holds them: as they would be without a filter."""
@@ -108,7 +111,7 @@ class Noise:
         """Roughly, the share of a decay's variance that the filter leaves."""
         if not self.response:
             return 1.0
-        return 1 - 2 / math.pi * math.atan2(2 * math.pi * self.response.high_pass.corner, rate)
+        return 1 - 2 / math.pi * math.atan2(self.response.corner, rate)
 
     def excess(self, problem: Problem, change: Array) -> float:
         """The jackknife's variance along a change of the curve, as a multiple of the weights'."""

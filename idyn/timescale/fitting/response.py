@@ -1,6 +1,7 @@
 """What a high-pass filter does to an autocorrelation, as a linear map between binned curves."""
 
 import dataclasses
+import math
 
 import numpy as np
 from scipy import fft
@@ -29,6 +30,16 @@ class Response:
         identity = np.eye(len(self.bins))
         lost = [self._binned(self._loss * self._spectrum(curve)) for curve in identity]
         return identity - np.array(lost).T
+
+    @property
+    def corner(self) -> float:
+        """In radians per sample, which compares with the rate of a decay."""
+        return 2 * math.pi * self.high_pass.corner
+
+    @property
+    def least_rate(self) -> float:
+        """Above the corner, the spectra of slower decays differ by under 5 %."""
+        return self.corner / 5
 
     def restored(self, slopes: Array) -> Array:
         """Rows of slopes as they would be without the filter."""

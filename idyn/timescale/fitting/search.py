@@ -288,7 +288,7 @@ class Search:
         sizes = sum(abs(term.size) * self.noise.passed(term.speed) for term in model.terms)
         if sizes > _CANCELLING * np.abs(self.noise.slopes).max():
             return False
-        corner = 2 * math.pi * self.noise.response.high_pass.corner if self.noise.response else 0
+        corner = self.noise.response.corner if self.noise.response else 0
         for rhythm in model.of_kind("rhythm"):
             if self.swings_once(rhythm) and rhythm.speed < _NEAR_CORNER * corner:
                 return False

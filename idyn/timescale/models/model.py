@@ -181,11 +181,13 @@ class Problem:
     bins: Bins
     slopes: Array
     weights: Array
+    #: The rate below which a filter makes all decays look alike.
+    least_rate: float = dataclasses.field(default=0.0, kw_only=True)
 
     @property
     def slowest(self) -> float:
         """A slower decay loses under 2 % over all lags, and so is an offset."""
-        return 0.02 / self.bins.last
+        return max(0.02 / self.bins.last, self.least_rate)
 
     @cached_property
     def fastest(self) -> float:
@@ -205,7 +207,8 @@ class Problem:
         """The same without the bins that begin beyond a lag."""
         n = np.count_nonzero(self.bins.starts <= last_lag)
         bins = Bins(self.bins.starts[:n], self.bins.widths[:n])
-        return Problem(bins, self.slopes[:n], np.ascontiguousarray(self.weights[:n, :n]))
+        weights = np.ascontiguousarray(self.weights[:n, :n])
+        return Problem(bins, self.slopes[:n], weights, least_rate=self.least_rate)
 
     def schedule(self, n_shapes: int) -> tuple[float, float, float]:
         """As for `solver.solve`. A step at most doubles a rate, so that terms keep their roles."""

@@ -1,7 +1,6 @@
 """What a filter leaves of a timescale."""
 
 import dataclasses
-import math
 from collections.abc import Iterator
 
 from ...core.base.note import Note
@@ -23,7 +22,7 @@ def hides_slower_decay(fit: Fit) -> bool:
     """Whether a high-pass filter leaves tau without an upper limit."""
     if not (isinstance(fit, ChosenFit) and fit.noise.response and fit.main.kind == "decay"):
         return False
-    if fit.rate < _KNEE_ABOVE_CORNER * 2 * math.pi * fit.noise.response.high_pass.corner:
+    if fit.rate < _KNEE_ABOVE_CORNER * fit.noise.response.corner:
         return True
     hidden = Term("decay", fit.rate / _SLOWER, amplitudes=fit.main.amplitudes)
     rest = fit.problem.slopes - Model((hidden,), fit.model.first).in_bins(fit.bins)
@@ -36,7 +35,7 @@ def on_high_pass(fit: Fit, is_lower_bound: bool) -> Iterator[Note]:
     if not (isinstance(fit, ChosenFit) and fit.noise.response):
         return
     process, corner = fit.process, fit.noise.response.high_pass.corner
-    longest = f"{number(process.dt / (2 * math.pi * corner))} {process.unit}"
+    longest = f"{number(process.dt / fit.noise.response.corner)} {process.unit}"
     cause = f"The signal lacks power {_below(process, corner)}, as after a high-pass filter"
     if other := fit.unfiltered:
         period = process.dt * max(term.period for term in other.model.of_kind("rhythm"))

@@ -130,7 +130,7 @@ class Uncertainty:
         turns = any(term.kind in ("rhythm", "oscillation") for term in model.terms)
         indices = np.geomspace(1, len(lags), _BAND_POINTS * (4 if turns else 1))
         shown = np.unique(lags[indices.round().astype(int) - 1])
-        deviations = self._fits.model(slice(_BAND_FITS)).curve(shown).std(axis=0)
+        deviations = self.fit.curves(self._fits, _BAND_FITS, shown).std(axis=0)
         curve, half = model.curve(shown), self.spread.errors(self.level) * deviations
         return np.array([shown, curve - half, curve + half])
 
