@@ -95,10 +95,8 @@ class ChosenFit(Fit):
             if _grows(noise.bins, noise.slopes):
                 return None
             has_trials = not slopes.pieces.are_blocks and not source.centred
-            search, high_pass = (
-                Search(noise, seasons, has_trials, source.with_offset),
-                process.high_pass,
-            )
+            search = Search(noise, seasons, has_trials, source.with_offset)
+            high_pass = process.high_pass
             if high_pass and 2 * math.pi * high_pass.corner * lags[-1] > _FEWEST_RADIANS:
                 search = _after(high_pass, search)
             fit = cls(process, slopes, lags, search)

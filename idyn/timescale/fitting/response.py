@@ -49,7 +49,9 @@ class Response:
 
     def errors(self, curve: Array) -> Array:
         """Rows whose products are the covariance that the doubt about the filter gives a curve."""
-        return self._binned(self._loss_errors * self._spectrum(curve))
+        # The filter spreads the lags before the first bin too, and their sum is not known.
+        unseen = (self.bins.first - 1) * self._loss
+        return self._binned(np.vstack([self._loss_errors * self._spectrum(curve), unseen]))
 
     @cached_property
     def _lags(self) -> Array:

@@ -13,7 +13,7 @@ from ..models.bins import Bins
 from ..samples.process import Process
 
 #: The false alarms add to the 5 % of the test of "no memory". Together they stay well under 10 %.
-_ALPHA = 0.025
+_ALPHA = 0.015
 #: Further lags are costly, and memory that lasts through these many is plain enough.
 _MOST_LAGS = 8192
 #: A level that would last this many trials is a baseline. Counts have none: their rate has changed.
