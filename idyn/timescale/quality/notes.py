@@ -21,9 +21,9 @@ from .intervals import Uncertainty
 #: The factors between the limits of tau that make an interval wide, for a chosen and a named model.
 #: A named one is held to less, since its plain least squares give wider intervals on sound data.
 _WIDE_CHOSEN, _WIDE_NAMED = 3, 10
-#: The same where an offset was shrunk, which biases tau. In simulated trials of three tau whose
+#: The same where an offset was shrunk, which biases tau. In simulated trials of 3 to 7 tau whose
 #: means differ, this leaves under 5 % of the estimates both sound and off by a quarter.
-_WIDE_SHORT_TRIALS = 1.75
+_WIDE_SHORT_TRIALS = 1.65
 #: Another model's tau is worth a note from this factor on, and another range's from the second.
 _OTHER_MODEL, _OTHER_RANGE = 1.25, 1.5
 #: In a recording of fewer tau, the standard error of tau is over a fifth: sqrt(2 tau / T).
