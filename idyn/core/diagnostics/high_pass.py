@@ -134,7 +134,7 @@ def _search(fine: Array) -> HighPass | None:
         shape = filtered[1, best, used]
         if (
             designs[best].corner <= 2.0**-_OCTAVES_ABOVE
-            and spectrum.counts[_IN_VIEW < designs[best].corner].sum() >= _FEWEST_STOPPED
+            and spectrum.counts[designs[best].corner > _IN_VIEW].sum() >= _FEWEST_STOPPED
             and shape[-1] < shape.max() + np.log(_DEEP)
             and unfiltered > deviances[best] + _CLEAR_GAIN * spectrum.dispersion(deviances[best])
             and spectrum.deviances(*rhythms).min() > deviances[best]

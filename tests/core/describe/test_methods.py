@@ -42,7 +42,7 @@ from support.cases import case, signals
         (
             "history",
             {"cross_validated_optimization": True, "null": "renewal"},
-            ["first half", "renewal"],
+            ["alternating blocks", "renewal"],
             [],
         ),
         ("bivariate-pid", {"lags_pid": [2, 2], "numboot": 0}, ["lags (2, 2)"], ["Intervals"]),
