@@ -16,8 +16,9 @@ from .ksg.formulas import Method
 #: The shares of repeated values from which ties get visible noise, and from which they earn a
 #: note. Below the first, a tie rarely decides a count; that spares continuous data the noise.
 _SOME_TIES, _MANY_TIES = 0.01, 0.1
-#: The share of samples that equal their predecessor, from which ties bias the estimate.
-_COARSE = 0.05
+#: The share of samples that equal their predecessor, from which ties bias the estimate. In rounded
+#: AR(1) series of 128 to 3,000 samples, the storage fell by 1 % at a share of 0.13, and by 5 % at 0.25.
+_COARSE = 0.2
 #: With so few values, DiscreteCMI's tables can be filled, and the note advises it.
 _FEW_VALUES = 16
 #: The ratio of scales from which the widest variable alone would decide the maximum norm.
@@ -118,8 +119,6 @@ class KraskovCMI(BuiltInCMI):
             "Noise breaks the ties" if self.settings.noise_level else "No noise breaks the ties"
         )
         advice = "If the values were rounded, use the unrounded ones."
-        if distinct.min() >= 0 and not (distinct % 1).any():
-            advice = "If the values are counts, use GaussianCopulaCMI, which works on their ranks."
         if is_few := len(distinct) <= _FEW_VALUES:
             advice = "For so few distinct values use DiscreteCMI."
         return [

@@ -125,7 +125,8 @@ def test_neighbours_take_further_lags_only_while_their_estimate_rises():
     record = analyse(data, "KraskovCMI")
     assert record.max_lag > 5 and min(record.contributions.values()) > 0
     everything = analyse(data, "KraskovCMI", max_lag=20, n_perm=0)
-    assert everything.ais < record.ais and note_of(everything, "neighbours-read-low")
+    remedy = note_of(everything, "neighbours-read-low").remedy
+    assert everything.ais < min(record.ais, analyse(data, "KraskovCMI", n_perm=0, **remedy).ais)
 
 
 def test_a_chain_of_labels_has_no_memory_beyond_its_order():
