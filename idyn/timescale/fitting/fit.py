@@ -40,7 +40,7 @@ class Fit(abc.ABC):
     #: Where that filter is only suspected, the fit with a slow rhythm in its place.
     unfiltered: "Fit | None" = None
     #: The models that were nearly chosen, each with the index of its main term; and the same for
-    #: the model with its whole offset, if that was shrunk.
+    #: the model with its whole offset, if trials are short and that was shrunk.
     rivals: Sequence[tuple[Model, int]] = ()
     unshrunk: tuple[Model, int] | None = None
 

@@ -63,7 +63,7 @@ class Choice(NamedTuple):
     problem: Problem
     larger: list[Rival]
     smaller: list[Rival]
-    #: The model with its whole offset, if that was shrunk.
+    #: In short trials, the model with its whole offset.
     unshrunk: Model | None = None
 
 
@@ -119,7 +119,7 @@ class Search:
         smaller = [rival for rival in smaller if _kinds(rival.model) != _kinds(model)]
         if size:
             smaller.append(Rival(without, gain / _SMALLEST_COST))
-        return Choice(model, problem, larger, smaller, free if size else None)
+        return Choice(model, problem, larger, smaller, free)
 
     def _reweighted(self, model: Model) -> tuple[Model, Problem]:
         """The fit under the weights that it implies itself."""
