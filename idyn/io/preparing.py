@@ -18,16 +18,17 @@ def with_regressors(options: ReadOptions, source: Any) -> ReadOptions:
 
 
 def prepared_as_asked(result: Parsed, options: ReadOptions) -> Parsed:
-    """Under `resample`, `detrend`, `remove_cycles`, `remove_evoked` and `regress_out`, in this order."""
+    """Under `remove_cycles`, `resample`, `detrend`, `remove_evoked` and `regress_out`, in this order."""
     data, n_steps = result.data, len(result.data.history)
-    if options.resample is not None and isinstance(data, Data):
-        data = data.resample(options.resample, method=options.resample_method)
-    elif options.resample is not None:
-        data = data.resample(options.resample)
+    step = options.resample
+    if step is not None and not isinstance(data, Data):  # every other step needs bins
+        data, step = data.resample(step), None
+    if (periods := options.remove_cycles) is not False:  # first, so that hum cannot alias
+        data = data.remove_cycles(None if periods is True else periods)
+    if step is not None and isinstance(data, Data):
+        data = data.resample(step, method=options.resample_method)
     if options.detrend is not False:
         data = data.detrend(None if options.detrend is True else options.detrend)
-    if (periods := options.remove_cycles) is not False:
-        data = data.remove_cycles(None if periods is True else periods)
     if (columns := options.remove_evoked) is not False:
         by = () if columns is True else itemised(columns, data.events.columns)
         data = data.remove_evoked(map(str, by))

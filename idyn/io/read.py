@@ -59,8 +59,8 @@ def read(source: Any, **options: Any) -> Data | SpikeData:
         options: What the source leaves open: `kind`, `columns`, `dim_order`, `variable`, `dt`,
             `time_unit`, `sample_rate`, `missing` and the other fields of `ReadOptions`. Where a
             guess could mislead, the error names the option to give. The recording is then cut by
-            `exclude`, `trials`, `crop` and `epochs`, and prepared by `resample`, `detrend`,
-            `remove_cycles`, `remove_evoked` and `regress_out`, in this order.
+            `exclude`, `trials`, `crop` and `epochs`, and prepared by `remove_cycles`, `resample`,
+            `detrend`, `remove_evoked` and `regress_out`, in this order.
 
     Whatever was assumed or left out is in the result's `notes`.
 

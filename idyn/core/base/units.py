@@ -32,6 +32,7 @@ UNITS = {
 SPELLINGS = {word: name for name, unit in UNITS.items() for word in (name, *unit.spellings.split())}
 #: A number and what follows it, such as 50ms or 2 weeks.
 _NUMBER_AND_REST = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+_RATE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(k?)hz\s*", re.IGNORECASE)
 
 
 def unit_named(word: object) -> str | None:
@@ -46,6 +47,13 @@ def seconds_in(unit: str) -> float:
             f"time_unit {unit!r} is not known. {suggestion(unit, SPELLINGS)}"
         ).advising("time_unit")
     return UNITS[name].seconds
+
+
+def rate_as_time(given: object) -> object:
+    """The period of a rate such as "50Hz", as a text. Anything else stays as it is."""
+    if isinstance(given, str) and (rate := _RATE.fullmatch(given)) and float(rate[1]):
+        return f"{1 / float(rate[1]) / (1000 if rate[2] else 1)!r} s"
+    return given
 
 
 def seconds_of(given: object, what: str) -> float | None:

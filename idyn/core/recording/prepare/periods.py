@@ -35,12 +35,15 @@ def cycle_removal(
     sampling, lengths = store.sampling, store.sampling.segment_lengths()
     if given is None:
         periods = periods_in(store)
+    elif not given:
+        text = "The list of periods is empty. Name some, or give none to have them found."
+        raise SettingsError(text).advising("remove_cycles")
     else:
         periods = [round(period / sampling.step, 9) for period in dict.fromkeys(given)]
         if odd := [p for p in periods if not 2 <= p <= max(lengths) / FEWEST_CYCLES]:
             raise SettingsError(
                 f"A period of {in_words(odd[0] * sampling.step, sampling)} cannot be removed: it must "
-                f"last at least 2 samples and fit {FEWEST_CYCLES} times into a trial, and it lasts "
+                f"last at least 2 samples and fit about twice into a trial, and it lasts "
                 f"{odd[0]:.6g} of {max(lengths):,} samples. For a frequency, write '50Hz'; for slow "
                 "changes, use detrend."
             ).advising("remove_cycles")

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...base.arrays import Array, positive
 from ...base.errors import SettingsError, listing
+from ...base.units import UNITS, rate_as_time
 from ...preprocess.resampling import (
     ROLL_OFFS,
     TOLERANCE,
@@ -31,7 +32,6 @@ _METHODS = {
     "mean": "means",
     "sum": "sums",
 }
-_RATE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(k?)hz\s*", re.IGNORECASE)
 
 
 class _Segment(NamedTuple):
@@ -39,7 +39,7 @@ class _Segment(NamedTuple):
 
     old: slice
     #: The edges of the new samples' bins, in old samples from the segment's first. A filtered
-    #: sample is taken at the left edge.
+    #: sample is taken at the left edge, unless other processes are in bins.
     edges: Array
     #: Whether a gap follows: before a pause, or in place of a trial that has no new sample.
     gap: bool
@@ -52,10 +52,7 @@ def step_from(given: Any, clock: Clock, what: str = "resample") -> float:
             f"{what} takes a time, not {given!r}: a number in {clock.unit}, or a text such as '4ms' "
             "or '1 week'."
         ).advising(what)
-    if isinstance(given, str) and (rate := _RATE.fullmatch(given)):
-        hertz = positive(float(rate[1]) * (1000 if rate[2] else 1), "The rate")
-        given = f"{1 / hertz!r} s"
-    return positive(float(f"{clock.time(given, what):.14g}"), f"The time for {what}")
+    return positive(float(f"{clock.time(rate_as_time(given), what):.14g}"), f"The time for {what}")
 
 
 def resampled(
@@ -75,13 +72,18 @@ def resampled(
             "would show as storage and as links. To match recordings, resample all to the longest step."
         ).advising("resample")
     methods = _suited(store, ratio, triggers) if method == "auto" else [method] * len(store.rows)
-    segments, new = _new_time_base(old, dt, in_bins=methods[0] not in ROLL_OFFS)
+    in_bins = any(name not in ROLL_OFFS for name in methods)
+    segments, new = _new_time_base(old, dt, in_bins)
+    # Beside counts, a filtered sample is taken in the middle of its bin, or it would seem to lead.
+    shift = (ratio - 1) / 2 * in_bins
     if max(len(segment.edges) - 1 for segment in segments) < 2:
         raise SettingsError(
             f"A step of {in_words(dt, old)} leaves no two samples in a row. resample takes the time "
             f"between samples; for a rate, write '{dt:g}Hz'."
         ).advising("resample")
-    steps = {name: functools.partial(_resampled_row, segments, ratio, name) for name in methods}
+    steps = {
+        name: functools.partial(_resampled_row, segments, ratio, shift, name) for name in methods
+    }
     words = [
         _METHODS[name] + (f" for {counted(methods.count(name), 'process')}" * (len(steps) > 1))
         for name in steps
@@ -96,23 +98,26 @@ def _suited(store: SampleStore, ratio: float, triggers: Collection[int]) -> list
     """The method for each row. They share one filter, since different ones would make links."""
     rows = range(len(store.rows))
     counts = [row not in triggers and holds_counts(store.rows[row]) for row in rows]
-    if any(counts):  # beside them, a filter would shift the others by half a bin
-        return ["sum" if is_count else "mean" for is_count in counts]
-    steep = any(needs_steep_filter(store.rows[row], ratio) for row in rows if row not in triggers)
-    return ["steep" if steep else "soft"] * len(rows)
+    signals = (row for row in rows if not (counts[row] or row in triggers))
+    steep = any(needs_steep_filter(store.rows[row], ratio) for row in signals)
+    others = "steep" if steep else "mean" if any(counts) else "soft"
+    return ["sum" if is_count else others for is_count in counts]
 
 
 def holds_counts(series: Array) -> bool:
-    """Whether it has only whole numbers from 0 up, and not only 0."""
+    """Whether it has only whole numbers from 0 up, and more than one of them."""
     whole = np.array_equal(series, np.abs(np.rint(series)), equal_nan=True)
-    return whole and bool((series > 0).any())
+    return whole and bool(np.fmin.reduce(series) < np.fmax.reduce(series))
 
 
 def in_words(dt: float, sampling: Sampling) -> str:
     """A step or a period with its unit."""
     unit = sampling.unit or "samples"
-    if unit == "s":
-        return f"{dt:.5g} s ({1 / dt:.5g} Hz)" if dt < 1 else f"{dt:g} s"
+    if unit == "s" and dt < 1:
+        return f"{dt:.5g} s ({1 / dt:.5g} Hz)"
+    if unit == "s" and dt >= UNITS["h"].seconds:  # dates are read as seconds
+        unit = "days" if dt >= UNITS["days"].seconds else "h"
+        dt /= UNITS[unit].seconds
     return f"{dt:.5g} {unit.removesuffix('s') if dt == 1 and len(unit) > 3 else unit}"
 
 
@@ -141,11 +146,13 @@ def _new_time_base(old: Sampling, dt: float, in_bins: bool) -> tuple[list[_Segme
     return segments, Sampling(tuple(lengths), old.dt and dt, old.unit, new_marks)
 
 
-def _resampled_row(segments: Sequence[_Segment], ratio: float, method: str, series: Array) -> Array:
+def _resampled_row(
+    segments: Sequence[_Segment], ratio: float, shift: float, method: str, series: Array
+) -> Array:
     pieces = []
     for old, edges, gap in segments:
         if len(edges) > 1 and method in ROLL_OFFS:
-            pieces.append(low_passed(series[old], edges[:-1], ratio, ROLL_OFFS[method]))
+            pieces.append(low_passed(series[old], edges[:-1] + shift, ratio, ROLL_OFFS[method]))
         elif len(edges) > 1:
             in_bins = summed if method == "sum" else averaged
             pieces.append(in_bins(series[old], np.clip(edges, 0, old.stop - old.start)))
