@@ -13,8 +13,8 @@ import numpy as np
 
 from ..base.arrays import Array
 
-#: A segment with fewer cycles cannot tell them from a slow change.
-FEWEST_CYCLES = 3
+#: A segment with less than about two cycles cannot tell them from a slow change.
+FEWEST_CYCLES = 1.9
 #: A cycle may stray this far from its frequency. Mains keeps within 1 %; alpha is ten times as wide.
 LINE_WIDTH = 0.02
 #: The chance of fitting a term that is not there. In the mean that only costs two degrees of
@@ -27,7 +27,7 @@ _LEAST_EXCESS = 1.5
 #: together, and at least in each.
 _FLANK_TERMS, _FLANK_TERMS_EACH = 32, 6
 #: A square wave lacks every second harmonic, so the search ends only after three absent ones.
-_ABSENT_IN_A_ROW, _MOST_HARMONICS = 3, 40
+_ABSENT_IN_A_ROW, MOST_HARMONICS = 3, 40
 #: A strong harmonic hides weak ones until it is removed, so the search is repeated.
 _ROUNDS = 3
 #: The spread counts as at least this share of its mean, or a quiet season would be blown up.
@@ -147,7 +147,7 @@ def _harmonics_in(
     median = special.gammainccinv(n_segments, 0.5) / n_segments
     for fundamental in frequencies:
         last_present = 0
-        for order in range(1, _MOST_HARMONICS + 1):
+        for order in range(1, MOST_HARMONICS + 1):
             frequency = order * fundamental
             if frequency > 0.5 + 0.5 / length or order > last_present + _ABSENT_IN_A_ROW:
                 break

@@ -13,7 +13,15 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.units import seconds_in
-from .cycles import FEWEST_CYCLES, LINE_WIDTH, STRICT, fitted_cycles, layouts, stacked
+from .cycles import (
+    FEWEST_CYCLES,
+    LINE_WIDTH,
+    MOST_HARMONICS,
+    STRICT,
+    fitted_cycles,
+    layouts,
+    stacked,
+)
 
 #: The chances that noise gives a candidate, which only costs time, and that it gives a cycle.
 _CHANCE_OF_CANDIDATE, _CHANCE_OF_CYCLE = 0.1, 0.001
@@ -34,6 +42,8 @@ _NO_NOISE = 1e-10
 #: These bound the time: the cycles sought, the candidates that may fail, and the processes in which
 #: each is tried.
 _MOST_CYCLES, _MOST_FAILURES, _PROCESSES_TRIED = 8, 4, 3
+#: The share of a pulse's harmonics that stand out, since its width cancels some.
+_MOST_PRESENT = 0.5
 #: A year, a week and a day, in seconds.
 _CALENDAR = tuple(seconds_in(unit) for unit in ("year", "week", "day"))
 #: A shorter segment has no flanks to compare a peak with.
@@ -62,12 +72,14 @@ def periods_of_cycles(
     size = fft.next_fast_len(_PADDING * length, real=True)
     frequencies = np.arange(size // 2 + 1) / size
     prominences = _highest(map(series, range(n_processes)), _prominence(layout, size))
-    heights = prominences.ratios.max(axis=0) * (frequencies * length >= FEWEST_CYCLES - 0.5)
+    # Where each of many trials has its own phase, the harmonics of a slower cycle would fit anything.
+    slowest = FEWEST_CYCLES - 0.5 if len(layout) == 1 else _PEAK + 1
+    heights = prominences.ratios.max(axis=0) * (frequencies * length >= slowest)
     calendar = [step_seconds / seconds for seconds in _CALENDAR] if step_seconds else []
     expected = [frequency for frequency in calendar if FEWEST_CYCLES / length <= frequency <= 0.5]
 
     found: list[float] = []
-    failures = 0
+    failures, lenient = 0, max(_mean_power_beyond(len(layout), STRICT / n_processes), _MARGIN)
     while failures < _MOST_FAILURES and len(found) < _MOST_CYCLES:
         known = expected.pop() if expected else None
         peak = round(known * size) if known else int(np.argmax(heights))
@@ -81,9 +93,11 @@ def periods_of_cycles(
         for process in prominences.processes_above(bar, peak):
             values = _steadied(series(process))
             frequency = known or _refined(stacked(values, layout)[0], frequencies[peak], 1 / size)
+            if not known:
+                frequency /= _order(heights, frequency * size, lenient)
             periods = [1 / other for other in found]
             if _is_cycle(values, lengths, periods, 1 / frequency, _CHANCE_OF_CYCLE / n_tests):
-                found = _with_fundamental(found, frequency, 1 / length)
+                found.append(frequency)
                 order = np.maximum(np.rint(frequencies / frequency), 1)
                 break
         else:
@@ -171,13 +185,14 @@ def _refined(stack: Array, frequency: float, step: float) -> float:
     return frequency if frequency < 0.5 - 0.5 / len(times) else 0.5  # there a peak meets its mirror
 
 
-def _with_fundamental(found: list[float], frequency: float, resolution: float) -> list[float]:
-    """Add a frequency. One that was found before it, being stronger, may be its harmonic."""
-    for index, other in enumerate(found):
-        order = round(other / frequency)
-        if 1 < order <= 4 and abs(other / order - frequency) < resolution / 2:
-            return _with_fundamental(found[:index] + found[index + 1 :], other / order, resolution)
-    return [*found, frequency]
+def _order(heights: Array, peak: float, bar: float) -> int:
+    """Which harmonic a peak is: the highest for which the fundamental and most between show too."""
+    # Harmonics that lie closer than three half widths would cover any broad peak.
+    for order in range(min(MOST_HARMONICS, int(peak / _PADDING / (3 * _PEAK))), 1, -1):
+        present = heights[np.rint(peak * np.arange(1, order) / order).astype(int)] > bar
+        if present[0] and present.mean() >= _MOST_PRESENT:
+            return order
+    return 1
 
 
 def _is_cycle(

@@ -65,6 +65,7 @@ CYCLES = {
     "winter peaks": (lambda rng: np.exp(1.5 * wave(780, 52.18)), [52.18], 5e-3),
     "four cycles": (lambda rng: 4 * wave(128, 32), [32], 0.04),
     "a stronger harmonic": (lambda rng: wave(2000, 24) + 3 * wave(2000, 12), [24], 1e-3),
+    "pulses": (lambda rng: 4.0 * (np.arange(4000) % 50 < 3), [50], 1e-3),
     "weekdays and seasons": (
         lambda rng: np.resize([1, 1, 1, 1, 1, -2, -3], 2000) + 3 * wave(2000, 365.25),
         [7, 365.25],
