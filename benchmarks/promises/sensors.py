@@ -96,6 +96,17 @@ def clean_loop(rng, n):
     return simulate.var(weights, n, seed=int(rng.integers(2**32))), CHAIN | {(1, 0)}
 
 
+def link_under_an_average_reference(rng, n):
+    data = linked(rng, {(0, 1, 2): 0.5}, [0.5, 0.5, 0.9, 0.7, 0.3, 0.6], n)
+    return seen(rng, data, mixing="average"), ONE_WAY
+
+
+def responses_of_varying_size(rng, n):
+    values = linked(rng, {}, [0.5, 0.5], 100, n // 100).data
+    times = np.arange(100)[:, None] - np.array([30, 34])[:, None, None]
+    return idyn.Data(values + rng.lognormal(1.6, 0.3, n // 100) * np.exp(-(times**2) / 32)), set()
+
+
 def drifting_hum(rng, n):
     strays = lfilter([1], [1, -0.999], rng.normal(size=n))
     phase = 2 * np.pi * np.cumsum(50 + 0.05 * strays / strays.std()) / 250
@@ -161,6 +172,8 @@ CASES = {
     "mixed strangers, faes": (mixed_strangers, {"add_conditionals": "faes"}, CONFIDENT),
     "an average reference": (average_reference, {}, CONFIDENT),
     "an average reference, from lag 0": (average_reference, {"min_lag_sources": 0}, CONFIDENT),
+    "a link under an average reference": (link_under_an_average_reference, {}, SOUND | CONFIDENT),
+    "evoked responses of varying size": (responses_of_varying_size, {}, CONFIDENT),
     "sensors of one signal": (one_hidden_signal, {}, CONFIDENT),
     "a mixed link": (mixed_link, {}, SOUND | CONFIDENT),
     "a link among mixed sensors": (link_among_mixed_sensors, {}, SOUND | CONFIDENT),
@@ -180,7 +193,16 @@ def rows(estimator, n_samples, runs, names=CASES, **settings):
     for name in names:
         make, further, figures = CASES[name]
         run = partial(judged, make, {"cmi_estimator": estimator} | settings | further, n_samples)
-        yield Promise(f"Sensors, {estimator}: {name}", run, figures, runs)
+        quick = 10 * (estimator == "GaussianCMI" and name in ONE_OF_EACH_KIND)
+        yield Promise(f"Sensors, {estimator}: {name}", run, figures, runs, quick)
 
 
-PROMISES = [*rows("GaussianCMI", 5000, 300)]
+ONE_OF_EACH_KIND = "noise on a driver", "a mixed link", "mixed strangers", "seasonal counts"
+PROMISES = [
+    *rows("GaussianCMI", 5000, 300),
+    *rows("GaussianCopulaCMI", 5000, 100, ONE_OF_EACH_KIND),
+    *rows(
+        "DiscreteCMI", 5000, 100, ONE_OF_EACH_KIND, discretise_method="max_ent", n_discrete_bins=3
+    ),
+    *rows("KraskovCMI", 1500, 40, ONE_OF_EACH_KIND),
+]

@@ -182,15 +182,17 @@ class _NetworkAnalysis(Analysis[TransferSettings, Res]):
         return planning.seconds_for(settings, data, task)
 
     def analyse(self, job: Job[TransferSettings]) -> Record:
-        from .targets import fields_of
+        from .targets import fields_of, notes_on_link
 
         if job.task.options:
-            measure, n_rows = self._on_trials(job, *job.task.options[:2])
+            link = job.task.options[:2]
+            measure, n_rows = self._on_trials(job, *link)
             return LinkRecord(
                 information=measure(range(job.data.n_replications)),
                 lags=tuple(sorted(lag for _, lag in job.task.options[0])),
                 n_used=n_rows,
                 unit=job.estimator.unit,
+                notes=notes_on_link(job, self._of_variables(job, *link), *link),
             )
         candidates = self._candidates(job.settings, job.data.names, job.task)
         return self.results_class.record_class(**fields_of(job, candidates))
@@ -240,9 +242,13 @@ class _NetworkAnalysis(Analysis[TransferSettings, Res]):
     ) -> tuple[Callable[[Sequence[int]], float], int]:
         from .targets import on_trials
 
+        return on_trials(job, self._of_variables(job, variables, given), variables, given)
+
+    def _of_variables(self, job: Job[TransferSettings], variables: Any, given: Any) -> Candidates:
+        """With only the sources that these variables name."""
         candidates = self._candidates(job.settings, job.data.names, job.task)
         names = dict.fromkeys(name for name, _ in (*variables, *given) if name != job.task.name)
-        return on_trials(job, candidates._replace(sources=list(names)), variables, given)
+        return candidates._replace(sources=list(names))
 
     def _candidates(
         self, settings: TransferSettings, names: Sequence[str], task: Task

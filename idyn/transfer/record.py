@@ -109,12 +109,14 @@ class TargetRecord(Record):
             >>> record.trust_of(record.links[0])
             'sound'
         """
-        ends = {self.name, self.nodes[link.source]}
+        return self._notes_between(self.nodes[link.source], True)
+
+    def _notes_between(self, source: str, is_linked: bool) -> tuple[Note, ...]:
         return tuple(
             note
             for note in self.notes
-            if note.code not in _OF_ABSENT_LINKS
-            and (not note.processes or ends & {*note.processes})
+            if not (is_linked and note.code in _OF_ABSENT_LINKS)
+            and (not note.processes or {self.name, source} & {*note.processes})
         )
 
     def trust_of(self, link: Link) -> Trust:

@@ -283,9 +283,8 @@ class NetworkResults(Results[R]):
                 index = record.nodes.index(source)
                 values = [link.value for link in record.links if link.source == index]
                 if not math.isnan(record.scores[index]):
-                    common = {
-                        key: record[key] for key in ("process", "name", "unit", "n_used", "notes")
-                    }
+                    common = {key: record[key] for key in ("process", "name", "unit", "n_used")}
+                    common["notes"] = record._notes_between(source, bool(values))
                     link_record = LinkRecord(
                         **common, source_names=((source,),), significant=bool(values)
                     )

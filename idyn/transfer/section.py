@@ -116,6 +116,9 @@ class TransferSection(Section):
             sentences.append(kind)
         return sentences
 
+    def settings_that_ran(self) -> Any:
+        return self.results.settings.model_copy(update={"cycles": ()})  # `method` names them
+
     @property
     def alpha(self) -> float:
         return self.results.settings.test("omnibus").alpha

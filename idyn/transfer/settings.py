@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ..core.base.errors import SettingsError
+from ..core.base.units import rate_as_time
 from ..core.inference.choice import with_estimator
 from ..core.inference.settings import GivenVariable, SelectionSettings
 from ..core.settings.common import Alpha, Draws
@@ -62,7 +63,7 @@ class TransferSettings(SelectionSettings):
     cycles: Auto[Many[Period[Annotated[float, Field(ge=2)]]]] = Field(
         default="auto",
         description="The periods of cycles to remove first, such as mains hum or seasons, in samples "
-        "or as times. auto finds the sharp lines in the spectra; False keeps all cycles.",
+        "or as times or rates. auto finds the sharp lines in the spectra; none or False keeps all cycles.",
     )
     binary_bins: Auto[bool] = Field(
         default="auto",
@@ -94,9 +95,9 @@ class TransferSettings(SelectionSettings):
     def _as_periods(cls, given: Any) -> Any:
         if given is True or is_auto(given):
             return "auto"
-        if given is False or given is None or given in ("none", "false", "False"):
+        if given is False or given is None or str(given).lower() in ("none", "false", "off"):
             return ()
-        return given if isinstance(given, list | tuple) else (given,)
+        return tuple(map(rate_as_time, given if isinstance(given, list | tuple) else (given,)))
 
     @model_validator(mode="after")
     def _check_lags(self) -> Self:

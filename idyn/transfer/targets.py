@@ -15,6 +15,7 @@ from .record import Link, variables_of
 from .sampled import values as sampled_values
 from .sampled.checks import Checks
 from .sampled.cycles import cycle_notes
+from .sampled.direction import directions, note_on
 from .sampled.nulls import SourceNulls
 from .sampled.processes import Target
 from .sampled.search import Search
@@ -67,6 +68,20 @@ def on_trials(
     if job.settings.jitter:
         return spike_values.on_trials(Neuron(job, candidates), variables, given)
     return sampled_values.on_trials(Target(job, candidates), variables, given)
+
+
+def notes_on_link(
+    job: Job[TransferSettings], candidates: Candidates, variables: Variables, given: Variables
+) -> tuple[Note, ...]:
+    """For a link that is compared: the cycles, and the doubts about its direction."""
+    if job.settings.jitter:
+        return ()
+    nulls, (source, _) = SourceNulls(Target(job, candidates)), variables[0]
+    target_past = [variable for variable in given if variable[0] == candidates.target]
+    selected = [*variables, *(variable for variable in given if variable not in target_past)]
+    doubt = directions(nulls, target_past, selected)[source].doubt
+    notes = cycle_notes(nulls.target.data, job.settings.cycles, nulls.table.time_locked)
+    return (*notes, note_on(doubt, [source])) if doubt else tuple(notes)
 
 
 def _strongest(link: Variables, selected: Selected, values: Values) -> Variable:

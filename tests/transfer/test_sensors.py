@@ -203,14 +203,14 @@ def test_the_plan_has_the_periods_which_may_also_be_given():
     network = infer(data)
     assert network.plan["cycles"] == pytest.approx((5,), rel=1e-4)
     assert list(infer(data, dict(network.plan))) == list(network)
-    for given in ("20ms", [5], 5.0):
+    for given in ("20ms", "50Hz", [5], 5.0):
         assert infer(data, GAUSSIAN | {"cycles": given}).plan["cycles"] == (5,)
     with pytest.raises(idyn.SettingsError, match="cycles"):
         infer(data, GAUSSIAN | {"cycles": 0.02})
 
 
 def test_windows_too_short_for_a_cycle_say_so_and_the_advice_helps():
-    values = coupled({(0, 1, 1): 0.5}, (2, 1200)) + 6 * wave(1200, 100, [0, 5])
+    values = coupled({(0, 1, 1): 0.5}, (2, 1200)) + 6 * wave(1200, 120, [0, 5])
     data = idyn.Data(values, "ps")
 
     def windows(data):
@@ -252,3 +252,46 @@ def test_lost_overlapping_spikes_are_in_doubt_only_within_one_electrode(tmp_path
     together, apart = inferred([3, 3]), inferred([3, 4])
     assert (together.sign, together.trust, together.note_codes) == (-1, "caution", "same-electrode")
     assert (apart.sign, apart.trust, apart.target_tetrode) == (-1, "sound", 4)
+
+
+def test_a_link_under_an_average_reference_is_sound_and_its_copies_are_not():
+    @for_most_seeds
+    def _(seed):
+        truth = lfilter([1], [1, -0.5], coupled({(0, 1, 2): 0.5}, (6, 5000), seed))
+        network = infer(simulate.sensor(idyn.Data(truth, "ps"), mixing="average"))
+        assert sound(network) == {(0, 1)} and len(trust(network)) > 1
+
+
+def test_a_weak_shortcut_in_a_clean_network_is_sound():
+    @for_most_seeds
+    def _(seed):
+        triangle = simulate.var([[0.5, 0, 0], [0.6, 0.5, 0], [0.2, 0.6, 0.5]], 3000, seed=seed)
+        assert sound(infer(triangle)) == {(0, 1), (1, 2), (0, 2)}
+
+
+def test_responses_of_varying_size_make_no_sound_link_and_hide_no_true_one():
+    @for_most_seeds
+    def _(seed):
+        rng = np.random.default_rng(seed)
+        times = np.arange(200)[:, None] - np.array([30, 34])[:, None, None]
+        responses = rng.lognormal(1.6, 0.4, 40) * np.exp(-(times**2) / 32)
+        values = coupled({}, (2, 200, 40), seed) + responses
+        assert trust(infer(values))[0, 1] == "caution"
+        assert not sound(infer(values[:, 60:])) and not trust(infer(values[:, 60:]))
+        assert (0, 1) in sound(infer(coupled({(0, 1, 1): 0.6}, (2, 200, 40), seed) + responses))
+
+
+def test_a_compared_link_keeps_its_doubt():
+    a, b = (simulate.var([[0.95, 0], [0.8, 0.5]], 500, 10, seed=seed) for seed in (1, 2))
+    results = idyn.compare(
+        idyn.MultivariateTE(), QUIET | GAUSSIAN, a, simulate.sensor(b, noise=[0.6, 0])
+    )
+    assert {record.name: record.trust for record in results} == {"0": "caution", "1": "sound"}
+
+
+def test_two_years_of_weekly_counts_lose_their_seasons():
+    @for_most_seeds
+    def _(seed):
+        counts = np.random.default_rng(seed).poisson(20 * np.exp(1.5 * wave(104, 52.18, [0, 3])))
+        network = infer(idyn.Data(counts, "ps", dt=1, time_unit="weeks"))
+        assert network.plan["cycles"] == (52.179,) and not trust(network)

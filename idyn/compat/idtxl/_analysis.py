@@ -66,6 +66,7 @@ class NetworkInference(WrappedAnalysis[ResultsNetworkInference]):
 
     _results_class = ResultsNetworkInference
     _required = ("cmi_estimator", "min_lag_sources", "max_lag_sources")
+    _defaults: ClassVar[Mapping[str, Any]] = {"cycles": False}
     target: int | None = None
     source_set: list[int] | None = None
 

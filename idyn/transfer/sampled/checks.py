@@ -65,7 +65,8 @@ class Checks:
         self._directions: dict[str, Direction] = {}
         if self._level.n_perm and not self._is_exact(self._beyond_sources):
             rough = self._regression.rough_correlations(range(1), self._given)[self._sources]
-            partners = [name for name, _ in self._suspects(rough, len(self._regression.rows))]
+            suspects = self._suspects(rough, len(self._regression.rows), _MOST_LINKS)
+            partners = [name for name, _ in suspects]
             self._directions = directions(nulls, self._target_past, self._selected, partners)
 
     def undirected(self) -> list[str]:
@@ -261,10 +262,12 @@ class Checks:
         )
         return [Note(text, "neighbours-miss-link", remedy={"cmi_estimator": "GaussianCopulaCMI"})]
 
-    def _suspects(self, rough: Array, n_rows: int) -> list[tuple[str, int]]:
+    def _suspects(
+        self, rough: Array, n_rows: int, most: int = _MOST_SUSPECTS
+    ) -> list[tuple[str, int]]:
         """The few sources whose rough correlations deserve a test, each with its best lag's index."""
         scores = np.abs(rough) * math.sqrt(n_rows)
-        leading = np.argsort(-scores.max(axis=1), kind="stable")[:_MOST_SUSPECTS].tolist()
+        leading = np.argsort(-scores.max(axis=1), kind="stable")[:most].tolist()
         suspects = [index for index in leading if scores[index].max() > _WORTH_TESTING]
         return [(self._candidates.sources[i], int(np.argmax(scores[i]))) for i in suspects]
 

@@ -46,14 +46,14 @@ def cycle_notes(data: Data, periods: Sequence[float], time_locked: bool) -> list
     if removed := [period for period in periods if period <= longest]:
         text = (
             f"Cycles of {_in_words(removed, data)} were removed with their "
-            "harmonics, since they make false links and hide true ones. cycles=False keeps them."
+            "harmonics, since they make false links and hide true ones. cycles='none' keeps them."
         )
-        notes.append(Note(text, "cycles-removed", "info").advising(cycles=False))
+        notes.append(Note(text, "cycles-removed", "info").advising(cycles="none"))
     if kept := [period for period in periods if period > longest and not time_locked]:
         text = (
-            f"The trials or windows hold fewer than {FEWEST_CYCLES} cycles of "
-            f"{_in_words(kept, data)}, too few to remove them, and shared "
-            "cycles make false links. Use remove_cycles on the whole recording before it is cut."
+            f"The data hold fewer than two cycles of {_in_words(kept, data)} in a row, too few to "
+            "remove them, and shared cycles make false links. For trials or windows of a longer "
+            "recording, use remove_cycles on that first."
         )
         notes.append(Note(text, "cycles-kept").advising("remove_cycles"))
     return notes

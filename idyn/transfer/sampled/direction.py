@@ -6,8 +6,9 @@ al. 2013; Winkler et al. 2016). Both tests use a vector autoregression, whicheve
 link: mixing cannot make second-order statistics irreversible, but it can do so to others.
 """
 
+import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -26,6 +27,9 @@ from .nulls import SourceNulls
 _CORRELATED = 2.58
 #: The chance that a network has a sound link which mixing alone has made.
 _ALPHA = 0.02
+#: The share of a link that may remain in reversed time, where further processes mix with its target.
+#: The trace of a real link among those makes a false one irreversible, but leaves it a third or more.
+_MOST_REVERSED = 1 / 3
 #: The autoregression has these first lags, the selected ones, and at least so many rows per column.
 _FIRST_LAGS, _ROWS_PER_COLUMN = 10, 8
 #: The blocks whose scatter gives the error of a value, to about a tenth.
@@ -39,15 +43,16 @@ _MOST_FITTED_ROWS = 10_000
 #: In standard errors: what a dependence must have for a linear test to speak of it.
 _VISIBLE = 2.0
 #: A link that another one causes is of second order, and so weaker by these factors: where a
-#: correlation at lag 0 shows noise or mixing, and where there is too little of them to show.
+#: correlation at lag 0 shows much noise or mixing, and where there is only a little.
 _WEAKER, _FAR_WEAKER = 2, 5
 #: Innovations must be uncorrelated up to this multiple of the model's last lag.
 _WHITE_UP_TO = 4
 
 
 #: What else could have made a link: a correlation at lag 0; a condition at lag 0; the link back, since
-#: the source then stands in for the target's earlier past; or a stronger link between its ends' likes.
-Doubt = Literal["lag 0", "condition", "echo", "proxy"]
+#: the source then stands in for the target's earlier past; a stronger link between its ends' likes;
+#: or responses to a stimulus whose size varies from trial to trial.
+Doubt = Literal["lag 0", "condition", "echo", "proxy", "evoked"]
 
 
 class Direction(NamedTuple):
@@ -67,12 +72,22 @@ def directions(
     nulls: SourceNulls, target_past: Variables, selected: Variables, partners: Sequence[str] = ()
 ) -> dict[str, Direction]:
     """For each source of the `selected` variables, and for `partners` that may mix with the target."""
-    together = _Tests(nulls, target_past, selected, partners)
+    links, found = by_source(selected), dict[str, Direction]()
+    together = _Tests(nulls, target_past, selected)
     if nulls.target.candidates.form.multivariate and together.has_rows():
-        return together.directions()
-    found = _Tests(nulls, target_past, [], partners).directions()
-    for link in by_source(selected).values():
-        found |= _Tests(nulls, target_past, link, ()).directions()
+        found = together.directions()
+    else:
+        for link in links.values():
+            found |= _Tests(nulls, target_past, link).directions()
+    for name in partners:
+        if name not in found:
+            found[name] = _Tests(nulls, target_past, [], name).directions()[name]
+    mixed = [name for name in found if found[name].at_lag_0]
+    for source, link in links.items():
+        # Three processes at a time, since all channels of an average reference are redundant.
+        tests = (_Tests(nulls, target_past, link, name) for name in mixed if name != source)
+        if not found[source].doubt and any(test.is_leaked() for test in tests):
+            found[source] = found[source]._replace(doubt="proxy")
     return found
 
 
@@ -80,25 +95,31 @@ def note_on(doubt: Doubt, sources: Sequence[str]) -> Note:
     """For the links from these sources. The text names none, so that a table shows it once."""
     if doubt == "lag 0":
         text = (
-            "A link marked ? may be false or point the wrong way: its ends correlate at lag 0, and it "
+            "A link may be false or point the wrong way: its ends correlate at lag 0, and it "
             "is not clearly stronger than with time reversed. Noise on a driver, a filter, sensors "
             "that mix and a common input all do this. Report it as a dependence without a direction."
         )
         return Note(text, "instantaneous-mixing", processes=sources)
     if doubt == "condition":
         text = (
-            "A link marked ? shows only given another process at lag 0. If that one shares an input "
+            "A link shows only given another process at lag 0. If that one shares an input "
             "with the target, whatever predicts it seems a source. Compare with min_lag_sources=1."
         )
         return Note(text, "instantaneous-mixing", processes=sources).advising(min_lag_sources=1)
+    if doubt == "evoked":
+        text = (
+            "A link may be false: both ends respond to the stimulus, and their responses are larger "
+            "in the same trials, so the earlier one predicts the later. Analyse a time without a response."
+        )
+        return Note(text, "response-size-varies", processes=sources)
     if doubt == "echo":
         text = (
-            "A link marked ? may only echo the stronger link back: its target remembers more than "
+            "A link may only echo the stronger link back: its target remembers more than "
             "the lags hold, as after a filter, and the source then stands in for that earlier past."
         )
         return Note(text, "echo-of-link", processes=sources)
     text = (
-        "A link marked ? may be a copy of a much stronger one, between processes that resemble its "
+        "A link may be a copy of a much stronger one, between processes that resemble its "
         "ends. Where sensors add noise or mix, a neighbour stands in for the true source or target."
     )
     return Note(text, "copy-of-link", processes=sources)
@@ -108,14 +129,10 @@ class _Tests:
     """The autoregression of a target and some sources, forwards and backwards in time."""
 
     def __init__(
-        self,
-        nulls: SourceNulls,
-        target_past: Variables,
-        selected: Variables,
-        partners: Sequence[str],
+        self, nulls: SourceNulls, target_past: Variables, selected: Variables, *partner: str
     ) -> None:
         self._nulls, self._target_past, self._selected = nulls, target_past, selected
-        self._names = list(dict.fromkeys([nulls.present[0], *by_source(selected), *partners]))
+        self._names = [nulls.present[0], *by_source(selected), *partner]
         self._rows = nulls.target.rows(selected)
         candidates = nulls.target.candidates
         conditionals = () if candidates.against_mixing else candidates.conditionals
@@ -139,24 +156,65 @@ class _Tests:
 
     def _doubt(self, source: int, at_lag_0: dict[int, float]) -> Doubt | None:
         model = self._forwards
-        if at_lag_0[source] and not self._is_irreversible(source):
+        others_mix = any(at_lag_0[other] for other in at_lag_0 if other != source)
+        if at_lag_0[source] and not self._is_irreversible(source, others_mix):
             return "lag 0"
         if self._needs_lag_0(source):
             return "condition"
-        strength = model.score(source, 0)
-        if strength < _VISIBLE**2 + len(self._lags) and not self._nulls.estimator.linear:
-            return None  # a linear model cannot weigh this link against others
-        if model.score(0, source) > _WEAKER * strength and self._has_longer_memory:
+        if not self._is_visible(source):
+            return None
+        if model.score(0, source) > _WEAKER * model.score(source, 0) and self._has_longer_memory:
             return "echo"
-        for other in at_lag_0.keys() - {source}:
-            ratio = _WEAKER if at_lag_0[other] or at_lag_0[source] else _FAR_WEAKER
-            if model.score(other, 0) > ratio * strength and model.are_related(source, other):
-                return "proxy"
-            # What leaks from another process brings that share of its links along.
-            share = min(_WEAKER * at_lag_0[other] ** 2, 1 / _WEAKER)
-            if share * model.score(source, other) > max(strength - len(self._lags), 0):
-                return "proxy"
-        return None
+        if any(self._stands_in_for_source(source, k, at_lag_0) for k in at_lag_0 if k != source):
+            return "proxy"
+        return "evoked" if self._follows_size_of_response(source) else None
+
+    def is_leaked(self) -> bool:
+        """For one source and a partner: whether what leaks from that into the target brings the link."""
+        if not (self._lags and self.has_rows() and self._is_visible(1)):
+            return False
+        model, by_chance, correlation = self._forwards, len(self._lags), self._at_lag_0(2)
+        share = np.clip(_WEAKER * correlation**2, 1 / _FAR_WEAKER, 1 / _WEAKER) * bool(correlation)
+        expected = share * (model.score(1, 2) - by_chance)
+        return bool(expected > max(model.score(1, 0) - by_chance, _VISIBLE**2))
+
+    def _is_visible(self, source: int) -> bool:
+        """Whether a linear model can weigh this link against others."""
+        is_clear = self._forwards.score(source, 0) > _VISIBLE**2 + len(self._lags)
+        return is_clear or self._nulls.estimator.linear
+
+    def _stands_in_for_source(self, source: int, other: int, at_lag_0: dict[int, float]) -> bool:
+        """Noise on a source shows at lag 0, or in that its link spreads over several lags."""
+        model, lags = self._forwards, by_source(self._selected).get(self._names[other], ())
+        if at_lag_0[other] or at_lag_0[source]:
+            ratio = _WEAKER
+        elif len(lags) > 1:
+            ratio = _FAR_WEAKER
+        else:
+            return False
+        is_weaker = model.score(other, 0) > ratio * model.score(source, 0)
+        return is_weaker and model.are_related(source, other)
+
+    def _follows_size_of_response(self, source: int) -> bool:
+        """Whether the link needs responses that are large in the same trials (Truccolo et al. 2002)."""
+        from scipy.special import chdtri
+
+        table, target = self._nulls.table, self._nulls.target
+        names, n_lags = [self._names[0], self._names[source]], len(self._lags)
+        if not (table.time_locked and all(map(target.is_evoked, names))):
+            return False
+        sizes, rests = zip(*(table.response_sizes(target, name) for name in names), strict=True)
+        if np.corrcoef(sizes)[0, 1] * math.sqrt(len(sizes[0])) < _VISIBLE:
+            return False
+
+        def score(series: Iterable[Array]) -> float:
+            rows = dataclasses.replace(self._rows, series=dict(zip(names, series, strict=True)))
+            pasts = rows.columns([(name, lag) for name in names for lag in self._lags])
+            presents = rows.columns([(name, 0) for name in names])
+            return _Autoregression(presents.T, pasts.T, n_lags).score(1, 0)
+
+        least = max(score(map(table.series, names)) / _WEAKER, chdtri(n_lags, FALSE_ALARM))
+        return score(rests) < least
 
     def _at_lag_0(self, source: int) -> float:
         forwards = self._forwards
@@ -166,10 +224,13 @@ class _Tests:
             correlation = _clear_correlation(innovations, forwards.innovations[source, kept])
         return correlation
 
-    def _is_irreversible(self, source: int) -> bool:
+    def _is_irreversible(self, source: int, others_mix: bool) -> bool:
         """Whether the net flow is clearly larger than in reversed time."""
         from scipy.special import stdtrit
 
+        remains = self._backwards.score(source, 0) / (self._forwards.score(source, 0) + 1e-300)
+        if others_mix and remains > _MOST_REVERSED:
+            return False
         n_pairs = math.comb(len(self._nulls.table.indices), 2)
         excess = self._forwards.net_flow(source) - self._backwards.net_flow(source)
         error = excess.std(ddof=1) / math.sqrt(len(excess))

@@ -68,8 +68,20 @@ class Table:
 
     def columns(self, rows: Rows, variables: Variables) -> Array:
         """The values (variables, rows)."""
-        series = {name: self.values[:, self.indices[name]].copy() for name in dict(variables)}
+        series = {name: self.series(name) for name in dict(variables)}
         return dataclasses.replace(rows, series=series).columns(variables).T
+
+    def series(self, name: str) -> Array:
+        """One process, contiguous."""
+        return self.values[:, self.indices[name]].copy()
+
+    def response_sizes(self, target: Target, name: str) -> tuple[Array, Array]:
+        """The multiple of a process' mean over trials that is left in each trial, and all the rest."""
+        values, lengths = self.series(name), target.data.trial_lengths
+        trials = np.repeat(np.arange(len(lengths)), lengths)
+        response = _centred(target.processes[name].series, [trials]) - values
+        sizes = np.bincount(trials, response * values) / (np.bincount(trials, response**2) + 1e-300)
+        return sizes, values - sizes[trials] * response
 
     def _evoked(self, target: Target) -> bool:
         """The mean of few trials holds much of each, so it goes only if several processes repeat."""
