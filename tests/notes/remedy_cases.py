@@ -136,7 +136,7 @@ CASES = [
     Case(
         "memory-beyond-max-lag",
         STORAGE,
-        GAUSSIAN,
+        GAUSSIAN | {"max_lag": 5},
         lambda rng: simulate.var([0.3, 0, 0, 0, 0.2, 0, 0.3], 5000, seed=rng.integers(999)),
         lambda record: 7 not in record.lags,
     ),
@@ -226,7 +226,7 @@ CASES = [
     Case(
         "memory-beyond-max-lag",
         STORAGE,
-        GAUSSIAN,
+        GAUSSIAN | {"max_lag": 5},
         lambda rng: simulate.var([0.3, *[0] * 10, 0.6], 3000, seed=rng.integers(999)),
         lambda record: 12 not in record.lags,
     ),
