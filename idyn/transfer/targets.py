@@ -11,11 +11,12 @@ from ..core.inference.level import Level
 from ..core.inference.variables.rows import Variable, Variables
 from ..core.run.job import Job
 from .candidates import Candidates, Selected, Values, by_source
+from .notes import in_doubt
 from .record import Link, variables_of
 from .sampled import values as sampled_values
 from .sampled.checks import Checks
 from .sampled.cycles import cycle_notes
-from .sampled.direction import directions, note_on
+from .sampled.direction import directions
 from .sampled.nulls import SourceNulls
 from .sampled.processes import Target
 from .sampled.search import Search
@@ -81,7 +82,7 @@ def notes_on_link(
     selected = [*variables, *(variable for variable in given if variable not in target_past)]
     doubt = directions(nulls, target_past, selected)[source].doubt
     notes = cycle_notes(nulls.target.data, job.settings.cycles, nulls.table.time_locked)
-    return (*notes, note_on(doubt, [source])) if doubt else tuple(notes)
+    return (*notes, in_doubt(doubt, [source])) if doubt else tuple(notes)
 
 
 def _strongest(link: Variables, selected: Selected, values: Values) -> Variable:

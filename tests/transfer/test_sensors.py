@@ -295,3 +295,13 @@ def test_two_years_of_weekly_counts_lose_their_seasons():
         counts = np.random.default_rng(seed).poisson(20 * np.exp(1.5 * wave(104, 52.18, [0, 3])))
         network = infer(idyn.Data(counts, "ps", dt=1, time_unit="weeks"))
         assert network.plan["cycles"] == (52.179,) and not trust(network)
+
+
+@pytest.mark.parametrize("settings", [GAUSSIAN, DISCRETE], ids=["gauss", "discrete"])
+def test_an_exchange_of_rare_events_is_sound(settings):
+    @for_most_seeds
+    def _(seed):
+        draws, events = np.random.default_rng(seed).random((8000, 2)), np.zeros((8000, 2))
+        for t in range(1, 8000):
+            events[t] = draws[t] < 0.005 + 0.2 * events[t - 1] + 0.25 * events[t - 1, ::-1]
+        assert sound(infer(events.T, settings)) == {(0, 1), (1, 0)}

@@ -18,7 +18,7 @@ from ...core.inference.variables.rows import Variable, Variables
 from ...core.run.data_notes import notes_on_low_pass
 from .. import notes as shared_notes
 from ..candidates import Selected, by_source, others
-from .direction import Direction, Doubt, directions, note_on
+from .direction import Direction, directions
 from .nulls import SourceNulls
 from .products import Columns
 from .regression import NO_NOISE
@@ -148,11 +148,13 @@ class Checks:
         return self._target.job.once(("drift", name, table.time_locked), examine)
 
     def _on_direction(self) -> list[Note]:
-        doubted: dict[Doubt, list[str]] = {}
+        doubted: dict[shared_notes.Doubt, list[str]] = {}
         for name in self._directions.keys() - self.undirected():
             if doubt := self._directions[name].doubt:
                 doubted.setdefault(doubt, []).append(name)
-        notes = [note_on(doubt, sorted(names)) for doubt, names in sorted(doubted.items())]
+        notes = [
+            shared_notes.in_doubt(doubt, sorted(names)) for doubt, names in sorted(doubted.items())
+        ]
         return notes or self._on_mixing()
 
     def _on_mixing(self) -> list[Note]:
