@@ -43,8 +43,8 @@ _DAMPINGS = (0.01, 0.15)
 #: A high-pass filter makes a slow decay swing once, like a rhythm below this multiple of its corner.
 _NEAR_CORNER = 6
 #: A rhythm swings once if it is damped this much per radian; or by the second, if its next peak
-#: lies beyond the lags.
-_BROAD, _DAMPED = 0.25, 0.05
+#: lies beyond the lags. Fits of lasting rhythms with so long a period gave up to 0.15.
+_BROAD, _DAMPED = 0.25, 0.17
 #: A rhythm is fitted only if it promises about a tenth of its cost beforehand.
 _PROMISING_GAIN = 2.5
 
