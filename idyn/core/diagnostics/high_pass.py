@@ -77,6 +77,11 @@ class HighPass(NamedTuple):
         """The mean corner, in cycles per sample."""
         return float(np.exp(self.weights @ np.log([each.corner for each in self.candidates])))
 
+    @property
+    def is_first_order(self) -> bool:
+        """Whether it is more likely than not one pass of the first order."""
+        return bool(self.weights @ [c.order == c.passes == 1 for c in self.candidates] > 0.5)
+
 
 class _Spectrum(NamedTuple):
     """A periodogram in bands, from the highest down."""

@@ -13,16 +13,19 @@ from ..samples.process import Process
 
 #: A decay whose knee is below twice the corner shows little more than its tail, which fixes no tau.
 _KNEE_ABOVE_CORNER = 2
+#: A first-order filter and a decay can swap. Within this factor, either is a plausible filter.
+_SWAPPABLE = 10
 #: tau is the slowest decay only if one this much slower, and as strong, would have raised the
 #: weighted error by this much: three standard errors.
-_SLOWER, _VISIBLE = 20, 9.0
+_SLOWER, _VISIBLE = 40, 9.0
 
 
 def hides_slower_decay(fit: Fit) -> bool:
     """Whether a high-pass filter leaves tau without an upper limit."""
     if not (isinstance(fit, ChosenFit) and fit.noise.response and fit.main.kind == "decay"):
         return False
-    if fit.rate < _KNEE_ABOVE_CORNER * fit.noise.response.corner:
+    factor = _SWAPPABLE if fit.noise.response.high_pass.is_first_order else _KNEE_ABOVE_CORNER
+    if fit.rate < factor * fit.noise.response.corner:
         return True
     hidden = Term("decay", fit.rate / _SLOWER, amplitudes=fit.main.amplitudes)
     rest = fit.problem.slopes - Model((hidden,), fit.model.first).in_bins(fit.bins)
