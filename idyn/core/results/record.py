@@ -62,6 +62,12 @@ class Record:
             notes = [self.notes] if isinstance(self.notes, str) else self.notes
             object.__setattr__(self, "notes", tuple(map(Note.of, notes)))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.keys() != _field_names(type(self)):  # pickled before a field was added
+            fields = (field for field in dataclasses.fields(self) if field.name not in state)
+            state |= {f.name: f.default_factory() for f in fields if callable(f.default_factory)}
+        vars(self).update(state)
+
     def _completed(self, fields: dict[str, Any]) -> Self:
         """`dataclasses.replace`, which is slow, for fields that need no conversion."""
         kind: Any = type(self)
