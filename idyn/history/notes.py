@@ -56,13 +56,14 @@ def notes_on(record: HistoryRecord, settings: HistorySettings, train: Train) -> 
             {"estimation_method": "shuffling"},
         )
         return
-    if settings.null == "poisson" and settings.n_perm and not record.significant:
+    is_memoryless = settings.null == "poisson" and settings.n_perm and not record.significant
+    if is_memoryless:
         text = "No history dependence was found, so T_D and tau_R may describe only noise."
         yield Note(text, "no-memory", "info")
     T, R = record.past_ranges, record.R
     earlier = R[: np.searchsorted(T, T[-1] / 2, side="right")]
     margin = max(_STILL_RISING * R.max(), np.nan_to_num(record.R_max_sd))
-    if len(earlier) and R.max() - earlier.max() > margin:
+    if not is_memoryless and len(earlier) and R.max() - earlier.max() > margin:
         ranges = settings.embedding_past_range_set
         # Up to four times the longest, unless that one did not fit either.
         longer = [*ranges, *(round(max(ranges) * 2 ** (step / 2), 5) for step in range(1, 5))]
