@@ -27,8 +27,8 @@ from .nulls import SourceNulls
 #: The chance that a network has a sound link which mixing alone has made.
 _ALPHA = 0.02
 #: The share of a link that may remain in reversed time, where further processes mix with its target.
-#: The trace of a real link among those makes a false one irreversible, but leaves it a third or more.
-_MOST_REVERSED = 1 / 3
+#: The trace of a real link among those makes a false one irreversible, but leaves it more than this.
+_MOST_REVERSED = 0.2
 #: The autoregression has these first lags, the selected ones, and this many rows per column; or
 #: the fewest, where the selected lags alone need that.
 _FIRST_LAGS, _ROWS_PER_COLUMN, _FEWEST_ROWS_PER_COLUMN = 10, 8, 3
@@ -61,15 +61,16 @@ def directions(
 ) -> dict[str, Direction]:
     """For each source of the `selected` variables, and for `partners` that may mix with the target."""
     links, found = by_source(selected), dict[str, Direction]()
+    for name in partners:
+        if name not in links:
+            found |= _Tests(nulls, target_past, [], name).directions()
+    partners_mix = any(direction.at_lag_0 for direction in found.values())
     together = _Tests(nulls, target_past, selected)
     if nulls.target.candidates.form.multivariate and together.has_rows():
-        found = together.directions()
+        found |= together.directions(partners_mix)
     else:
         for link in links.values():
-            found |= _Tests(nulls, target_past, link).directions()
-    for name in partners:
-        if name not in found:
-            found[name] = _Tests(nulls, target_past, [], name).directions()[name]
+            found |= _Tests(nulls, target_past, link).directions(partners_mix)
     mixed = [name for name in found if found[name].at_lag_0]
     for source, link in links.items():
         # Three processes at a time, since all channels of an average reference are redundant.
@@ -101,18 +102,19 @@ class _Tests:
             len(self._names) * len(self._lags) + len(self._further) + 1
         )
 
-    def directions(self) -> dict[str, Direction]:
-        """For each source."""
+    def directions(self, partners_mix: bool = False) -> dict[str, Direction]:
+        """For each source. `partners_mix` says whether other processes correlate with the target."""
         if not (self._lags and self._names[1:] and self.has_rows()):
             return dict.fromkeys(self._names[1:], Direction())
         sources = range(1, len(self._names))
         at_lag_0 = {source: self._at_lag_0(source) for source in sources}
-        doubts = {s: self._doubt(s, at_lag_0) for s in sources[: len(by_source(self._selected))]}
+        linked = sources[: len(by_source(self._selected))]
+        doubts = {source: self._doubt(source, at_lag_0, partners_mix) for source in linked}
         return {self._names[s]: Direction(at_lag_0[s], doubts.get(s)) for s in sources}
 
-    def _doubt(self, source: int, at_lag_0: dict[int, float]) -> Doubt | None:
+    def _doubt(self, source: int, at_lag_0: dict[int, float], partners_mix: bool) -> Doubt | None:
         model = self._forwards
-        others_mix = any(at_lag_0[other] for other in at_lag_0 if other != source)
+        others_mix = partners_mix or any(at_lag_0[other] for other in at_lag_0 if other != source)
         if at_lag_0[source] and not self._is_irreversible(source, others_mix):
             return "lag 0"
         if self._needs_lag_0(source):

@@ -57,7 +57,7 @@ def test_cuts_read_only_the_processes_that_are_asked_for(both):
         ("ActiveInformationStorage", {"cmi_estimator": "GaussianCMI", "max_lag": 3}, (), {1}),
         (
             "MultivariateTE",
-            {"cmi_estimator": "GaussianCMI", "max_lag_sources": 2},
+            {"cmi_estimator": "GaussianCMI", "max_lag_sources": 2, "cycles": False},
             (["a"],),
             {0, 1},
         ),

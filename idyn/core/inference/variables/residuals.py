@@ -61,7 +61,7 @@ def less_local_fit(residual: Array, given: Array) -> Array:
     Each sample is left out of its own fit. The result's length says how much is left.
     """
     points, count = np.ascontiguousarray(given.T), min(_NEIGHBOURS, len(residual) // 4)
-    if count < len(given) + 3 or not residual.any():
+    if count < len(given) + 3 or not (len(given) and residual.any()):
         return residual
     nearest = nearest_finder(points, count + 1)
     step = min(max(len(points) // 8, _ROWS_PER_TASK[0]), _ROWS_PER_TASK[1])
