@@ -28,6 +28,9 @@ _LEAST_EXCESS = 1.5
 _FLANK_TERMS, _FLANK_TERMS_EACH = 32, 6
 #: A square wave lacks every second harmonic, so the search ends only after three absent ones.
 _ABSENT_IN_A_ROW, MOST_HARMONICS = 3, 40
+#: A far slower cycle may scale a faster one, as the seasons do the weekdays' pattern, with this many
+#: harmonics.
+_SIDEBANDS = 3
 #: A strong harmonic hides weak ones until it is removed, so the search is repeated.
 _ROUNDS = 3
 #: The spread counts as at least this share of its mean, or a quiet season would be blown up.
@@ -49,8 +52,6 @@ def without_cycles(series: Array, lengths: Sequence[int], periods: Sequence[floa
 
     The mean of each segment stays. A series that shows none of the cycles is returned as it is.
     """
-    if len(periods) > 1:  # the seasons scale the weekdays' pattern, so their spread must go first
-        series = without_cycles(series, lengths, [max(periods)])
     rest = series - fitted_cycles(series, lengths, periods).values
     means = _segment_means(rest, lengths)
     sizes = np.abs(rest - means)
@@ -146,12 +147,13 @@ def _harmonics_in(
     bar = max(special.gammainccinv(n_segments, chance) / n_segments, _LEAST_EXCESS)
     median = special.gammainccinv(n_segments, 0.5) / n_segments
     for fundamental in frequencies:
-        last_present = 0
+        slower = (_SIDEBANDS * other for other in frequencies)
+        last_present, sidebands = 0, max((f for f in slower if f < fundamental / 4), default=0)
         for order in range(1, MOST_HARMONICS + 1):
             frequency = order * fundamental
             if frequency > 0.5 + 0.5 / length or order > last_present + _ABSENT_IN_A_ROW:
                 break
-            most = 1 + int(2 * length * frequency * LINE_WIDTH)
+            most = 1 + int(2 * length * max(frequency * LINE_WIDTH, sidebands))
             envelope = fft.dct(residual * _carrier(-frequency, length))
             n_beyond = max(most, _FLANK_TERMS // n_segments, _FLANK_TERMS_EACH)
             power = np.mean(np.abs(envelope[:, : most + n_beyond]) ** 2, axis=0)
@@ -160,7 +162,9 @@ def _harmonics_in(
             gains = np.cumsum(power[:most] - bar * flanks)
             gains[1:] -= bar * flanks
             if gains.max() > 0:
-                yield frequency, 1 + int(np.argmax(gains))
+                count = 1 + int(np.argmax(gains))
+                # A cycle that is scaled at all is scaled by every harmonic of the slower one.
+                yield frequency, max(count, int(2 * length * sidebands) * (count > 1))
             if gains.max() > 0 or frequency in known:
                 last_present = order
 

@@ -128,3 +128,11 @@ def test_rare_counts_are_alike_on_all_weekdays_afterwards():
         table = stats.contingency.crosstab(day, np.minimum(even, 3)).count
         assert stats.chi2_contingency(table).pvalue > 0.01
         assert np.corrcoef(counts[day == 2], even[day == 2])[0, 1] > 0.85
+
+
+def test_weekdays_that_the_seasons_scale_are_removed():
+    rng, days = np.random.default_rng(0), np.arange(3000)
+    pattern = np.array([1, 1, 1, 1, 1, 0.5, 0.3])[days % 7] * np.exp(wave(3000, 365.25))
+    noise = rng.normal(size=3000)
+    rest = without_cycles(30 * pattern + noise, [3000], [7, 365.25])
+    assert np.corrcoef(rest, noise)[0, 1] > 0.9
