@@ -63,7 +63,8 @@ class Record:
             object.__setattr__(self, "notes", tuple(map(Note.of, notes)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.keys() != _field_names(type(self)):  # pickled before a field was added
+        kind: Any = type(self)
+        if state.keys() != _field_names(kind):  # pickled before a field was added
             fields = (field for field in dataclasses.fields(self) if field.name not in state)
             state |= {f.name: f.default_factory() for f in fields if callable(f.default_factory)}
         vars(self).update(state)
