@@ -141,7 +141,7 @@ class NetworkResults(Results[R]):
             The links' `value`, `p_value`, `lag`, `sign`, `score`, `sound` and `significant`, as in
             `adjacency`, over `source` and `process`. The processes are the targets, and can be
             selected by either name. Where a column of `to_dataframe` has one of those names, it
-            begins with "target_".
+            begins with `target_`.
 
         Example:
             >>> data = idyn.simulate.var([[0.5, 0], [0.4, 0.5]])
