@@ -14,10 +14,10 @@ from .core.describe.suggestion import Suggestion, Survey
 from .core.inference.contract import CMIEstimator, NullSampler
 from .core.inference.sequential import permutation_test
 from .core.inference.variables.normal_scores import mid_ranks
-from .core.recording.symbols import DiscretiseMethod, codes_of, discretised, joint_codes
+from .core.preprocess.symbols import DiscretiseMethod, codes_of, discretised, joint_codes
 from .core.run.analysis import Analysis
 from .core.run.job import Job
-from .core.settings.common import BinningSettings
+from .core.settings.binning import BinningSettings
 from .core.settings.estimator import Estimator, EstimatorSettings
 from .core.settings.times import SamplesOrZero
 from .encoding.contract import EncodingEstimator

@@ -21,7 +21,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _no_forecast_from_the_clock(monkeypatch):
     """What a test prints must not depend on how busy the machine is."""
-    monkeypatch.setattr("idyn.core.run.progress._FIRST_LOOK", float("inf"))
+    monkeypatch.setattr("idyn.core.run.dispatch.progress._FIRST_LOOK", float("inf"))
 
 
 @pytest.fixture(autouse=True)

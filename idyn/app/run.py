@@ -15,7 +15,7 @@ from ..core.base.errors import ClusterError, SettingsError, Unfinished
 from ..core.base.terminal import say
 from ..core.results.results import Results
 from ..core.run import catalogue
-from ..core.run.cluster import connect
+from ..core.run.dispatch.cluster import connect
 from ..core.run.job import Recording
 from ..io.options import ReadOptions
 from . import output

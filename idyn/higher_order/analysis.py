@@ -22,8 +22,8 @@ from ..core.recording.kinds import kind_of
 from ..core.recording.names import Process, Processes
 from ..core.results.record import Record
 from ..core.run.analysis import Analysis, Res, SettingsLike
+from ..core.run.dispatch.progress import announce_duration
 from ..core.run.job import Job, Outcome, Recording, Task
-from ..core.run.progress import announce_duration
 from .jackknife import MeasureOfTrials
 from .record import Fields, GroupRecord, Step, label_of
 from .sample import Sample

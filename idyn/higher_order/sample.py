@@ -12,7 +12,7 @@ from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.memory import require_memory
 from ..core.base.workers import cached_property
 from ..core.inference.bootstrap import ENOUGH_BLOCKS
-from ..core.recording.symbols import codes_of
+from ..core.preprocess.symbols import codes_of
 from ..core.run.job import Job, require_variation
 from .contract import Entropies
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, field_validator
 
 from ..core.base.errors import SettingsError
-from ..core.settings.common import Alpha, BinningSettings, InformationSettings
+from ..core.settings.binning import BinningSettings
+from ..core.settings.common import Alpha, InformationSettings
 from ..core.settings.estimator import Estimator
 from ..core.settings.model import Auto, Many, is_auto
 from ..core.settings.times import Samples

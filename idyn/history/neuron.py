@@ -13,7 +13,7 @@ from ..core.base.errors import CannotAnalyse, TooShort
 from ..core.base.workers import cached_property, parallel_map
 from ..core.inference.level import Level
 from ..core.inference.sequential import Verdict
-from ..core.recording.unit import Segment
+from ..core.recording.stores.unit import Segment
 from ..core.run.job import Job
 from . import bootstrap, curve
 from .notes import left_out, notes_on

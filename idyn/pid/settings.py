@@ -8,17 +8,11 @@ from pydantic import Field, model_validator
 
 from ..core.base.errors import SettingsError
 from ..core.inference.labels.settings import LabelSettings, Time
-from ..core.settings.common import (
-    Alpha,
-    BinningSettings,
-    Draws,
-    InformationSettings,
-    PermType,
-    Permuter,
-    SurrogateSettings,
-)
+from ..core.settings.binning import BinningSettings
+from ..core.settings.common import Alpha, Draws, InformationSettings
 from ..core.settings.correction import Correction
 from ..core.settings.model import AUTO, Derived, Many
+from ..core.settings.surrogates import PermType, Permuter, SurrogateSettings
 from ..core.settings.times import Samples, SamplesOrZero
 from .contract import PIDEstimator
 

@@ -7,7 +7,8 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field, field_validator
 
 from ..core.base.errors import SettingsError
-from ..core.settings.common import Alpha, BinningSettings, InformationSettings
+from ..core.settings.binning import BinningSettings
+from ..core.settings.common import Alpha, InformationSettings
 from ..core.settings.model import AUTO, Auto
 from ..core.settings.times import Cycles, Samples
 

@@ -11,7 +11,7 @@ from ..core.base.workers import parallel_map
 from ..core.inference.contract import CMIEstimator
 from ..core.inference.intervals import block_error, jackknife_error, t_quantile
 from ..core.inference.variables.rows import Variable
-from ..core.recording.symbols import joint_codes
+from ..core.preprocess.symbols import joint_codes
 from .past import Past
 
 #: The blocks behind an interval. Thirty make it only 4 % wider than a known error would; a jackknife

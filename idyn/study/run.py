@@ -12,8 +12,8 @@ from ..core.base.terminal import printable, say
 from ..core.recording.recording import Recording
 from ..core.results.results import Results
 from ..core.run.analysis import Analysis
-from ..core.run.local import is_built_in
-from ..core.run.progress import progress
+from ..core.run.dispatch.local import is_built_in
+from ..core.run.dispatch.progress import progress
 from ..core.settings.common import Settings
 from .folder import Folder, Stamps, read_saved
 from .sources import Source

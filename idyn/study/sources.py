@@ -12,7 +12,7 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.errors import DataError, UnknownNameError, suggestion
 from ..core.recording.bare import as_recording
-from ..core.recording.checkpoint_copy import fingerprint_of
+from ..core.recording.checkpoint.copy import fingerprint_of
 from ..core.recording.recording import Recording as AnyRecording
 from ..core.results.archive import as_json
 from ..core.results.results import Results

@@ -16,9 +16,9 @@ from ..core.base.workers import Pool
 from ..core.recording.sampled import Data
 from ..core.results.record import Record
 from ..core.run.analysis import Analysis
-from ..core.run.cluster import run_on_cluster
+from ..core.run.dispatch.cluster import run_on_cluster
+from ..core.run.dispatch.local import with_forks
 from ..core.run.job import Job, Outcome, Task
-from ..core.run.local import with_forks
 from ..core.settings.common import Settings
 
 #: In bytes. Garbage is collected once the memory has grown by this much, since that takes 0.1 s.

@@ -7,7 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from ..core.base.errors import SettingsError, suggestion
 from ..core.base.units import seconds_of
-from ..core.settings.common import Alpha, BinningSettings, Draws
+from ..core.settings.binning import BinningSettings
+from ..core.settings.common import Alpha, Draws
 from ..core.settings.model import Many
 from ..core.settings.times import InSamples, Period, Samples, Step, has_time
 from .contract import TimescaleEstimator

@@ -18,7 +18,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import idyn
-from idyn.core.recording.checkpoint_copy import fingerprint_of
+from idyn.core.recording.checkpoint.copy import fingerprint_of
 from idyn.core.recording.stores import on_demand
 from idyn.core.recording.stores.disk import arrays, rows
 from support import large_files

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ...core.base.errors import IdynError, Interrupted, SettingsError
 from ...core.base.files import check_writable, file_name_part, write_whole
 from ...core.base.terminal import printable, say
-from ...core.run.cluster import connect
+from ...core.run.dispatch.cluster import connect
 from .. import output
 
 if TYPE_CHECKING:

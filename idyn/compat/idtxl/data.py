@@ -8,7 +8,7 @@ import numpy as np
 from ...core.base.arrays import Array, read_only, standardised
 from ...core.inference.nulls.surrogates import Surrogates
 from ...core.recording import sampled as native
-from ...core.settings.common import SurrogateSettings
+from ...core.settings.surrogates import SurrogateSettings
 from ...simulate import networks
 from ._conventions import IDTxlError, idtxl_errors
 

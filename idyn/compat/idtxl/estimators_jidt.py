@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from ...core.base.arrays import Array, as_columns
-from ...core.recording.symbols import joint_codes
+from ...core.preprocess.symbols import joint_codes
 from ._conventions import IDTxlError, idtxl_errors, known_settings  # noqa: F401 (released here)
 from ._estimator import Estimator
 

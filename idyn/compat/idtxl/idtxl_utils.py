@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.base.arrays import Array, as_columns, standardised
-from ...core.recording.symbols import discretised
+from ...core.preprocess.symbols import discretised
 from ._conventions import IDTxlError, idtxl_errors
 
 

@@ -2,7 +2,9 @@
 
 from typing import Any, ClassVar
 
-from ..settings.common import BinningSettings, InformationSettings, SurrogateSettings
+from ..settings.binning import BinningSettings
+from ..settings.common import InformationSettings
+from ..settings.surrogates import SurrogateSettings
 from ..settings.times import SamplesOrZero
 from .contract import CMIEstimator
 from .level import Level

@@ -13,13 +13,13 @@ from .given.cubes import axes_of, warn_if_swapped
 from .given.filters import KINDS, with_corners
 from .recording import Recording
 from .regions import Regions
-from .sampled import Data, time_step
+from .sampled import Data
 from .stores.disk.arrays import DiskArray
 from .stores.disk.rows import FileRows
 from .stores.on_demand import Rows
 from .stores.samples import SampleStore
 from .time.cuts import Cuts
-from .time.sampling import Sampling
+from .time.sampling import Sampling, time_step
 
 R = TypeVar("R", bound=Recording[Any])
 D = TypeVar("D", bound=Data)

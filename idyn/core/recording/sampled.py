@@ -7,10 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..base.arrays import Array, as_seconds, is_a, positive, read_only
+from ..base.arrays import Array, is_a, read_only
 from ..base.errors import DataError, SettingsError, UnknownNameError, suggestion
 from ..base.memory import require_memory
-from ..base.units import seconds_in
 from ..preprocess.components import principal_components, usable_channels
 from .covariates import at_samples
 from .events.foreign import events_of
@@ -26,7 +25,7 @@ from .recording import Recording
 from .regions import components_for
 from .stores.on_demand import Rows
 from .stores.samples import SampleStore
-from .time.sampling import SAME_STEP, Sampling
+from .time.sampling import SAME_STEP, Sampling, checked_step, time_step
 
 
 class Data(Preparing[SampleStore]):
@@ -64,7 +63,7 @@ class Data(Preparing[SampleStore]):
     ) -> None:
         self.normalise = bool(normalise)
         self.seed = seed
-        self._given_step = _checked_step(dt, time_unit), time_unit
+        self._given_step = checked_step(dt, time_unit), time_unit
         self._time_axis = ""
         self._channels = {}
         self.store = SampleStore(np.empty((0, 0)), Sampling((), *time_step(*self._given_step)))
@@ -165,7 +164,7 @@ class Data(Preparing[SampleStore]):
         if normalise is None:
             chosen = [trial.normalise for trial in given if isinstance(trial, Data)]
             normalise = any(chosen) or not chosen
-        dt = _checked_step(dt, time_unit)
+        dt = checked_step(dt, time_unit)
         recordings = [
             trial._with_step(*time_step(dt, time_unit, trial.dt, trial.time_unit))
             if isinstance(trial, Data)
@@ -393,22 +392,3 @@ def same_step(data: Data, other: Data) -> bool:
     """Whether two recordings have the same time unit and, but for rounding, the same `dt`."""
     close = np.isclose(data.dt or 0, other.dt or 0, rtol=SAME_STEP, atol=0)
     return data.time_unit == other.time_unit and bool(close)
-
-
-def _checked_step(dt: Any, unit: str | None) -> float | None:
-    if (seconds := as_seconds(dt)) is not None:
-        dt = seconds / seconds_in(unit or "s")
-    return None if dt is None else positive(dt, "dt")
-
-
-def time_step(
-    dt: float | None, unit: str | None, known_dt: float | None = None, known_unit: str | None = None
-) -> tuple[float | None, str | None]:
-    """The step and its unit, from what the user gave and what the values came with."""
-    if dt:
-        return dt, unit or "s"
-    if not known_dt:
-        return (1.0, unit) if unit else (None, None)
-    if unit and known_unit and unit != known_unit:
-        known_dt *= seconds_in(known_unit) / seconds_in(unit)
-    return known_dt, unit or known_unit or "s"

@@ -19,11 +19,11 @@ from .prepare.steps import Preparing
 from .sampled import Data
 from .stores.samples import SampleStore
 from .stores.spikes import LIMITS_UNKNOWN, SpikeStore
+from .stores.unit import cut_into_trials, limits_notes, trial_limits
 from .time import bins
 from .time import intervals as sets
 from .time.cuts import Cuts
 from .time.sampling import Sampling
-from .unit import cut_into_trials, limits_notes, trial_limits
 
 Span = tuple[float, float]
 #: The analyses' default bin in seconds, for a check that is made before a bin is chosen.

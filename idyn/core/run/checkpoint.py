@@ -20,7 +20,7 @@ from ..base.files import PathLike
 from ..base.version import VERSION
 from ..inference.corrections import Refined
 from ..inference.labels.sources import label_checksum
-from ..recording.checkpoint_copy import (
+from ..recording.checkpoint.copy import (
     differing_data,
     fingerprint_of,
     restored_recording,

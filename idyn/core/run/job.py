@@ -16,7 +16,8 @@ from ..recording.internal import with_values
 from ..recording.sampled import Data
 from ..recording.spikes import SpikeData
 from ..results.record import Record, RecordKey
-from ..settings.common import BinningSettings, Settings
+from ..settings.binning import BinningSettings
+from ..settings.common import Settings
 
 S = TypeVar("S", bound=Settings)
 T = TypeVar("T")

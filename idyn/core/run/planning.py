@@ -7,7 +7,8 @@ from typing import Any
 from ..base.errors import SettingsError
 from ..recording.spikes import SpikeData
 from ..results.stored import CodeName
-from ..settings.common import BinningSettings, Settings
+from ..settings.binning import BinningSettings
+from ..settings.common import Settings
 from ..settings.model import SCALAR_TYPES
 from ..settings.times import Step, has_time, in_samples
 from .job import Recording, S

@@ -16,10 +16,10 @@ from ..inference.refinement import refine
 from ..recording.sampled import Data
 from ..results.record import Record, RecordKey
 from ..settings.common import Settings
-from .cluster import run_on_cluster
+from .dispatch.cluster import run_on_cluster
+from .dispatch.local import run_locally
+from .dispatch.progress import announce_duration, progress
 from .job import Job, Outcome, Recording, Retest, Shared, Task
-from .local import run_locally
-from .progress import announce_duration, progress
 
 MakeJob = Callable[[Task], Job[Any]]
 Keep = Callable[[Outcome], None]

@@ -6,16 +6,16 @@ Settings are plain values: equal settings run the same analysis. "auto" leaves a
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from ..base.errors import IdynError, SettingsError, suggestion
 from .estimator import Estimator, EstimatorSettings
-from .model import AUTO, PER_PROCESS, Auto, Derived, Model, PathText, is_auto
+from .model import AUTO, PER_PROCESS, Auto, Model, PathText, is_auto
 from .registry import built_in_estimators, estimator_class, instance_of, owners_of_setting
-from .times import InSamples, Samples, Seconds, SecondsOrZero, Step, has_time
+from .times import SecondsOrZero, Step
 
 #: Settings that steer a run but cannot change a process' uncorrected result.
 RUN_KEYS = frozenset(
@@ -306,99 +306,3 @@ class InformationSettings(Settings):
                 f"{self.unit}. Drop unit."
             ).advising("unit")
         return self
-
-
-class BinningSettings(Settings):
-    """For analyses that count spikes in bins."""
-
-    #: The `bin_size` where spike times come without one.
-    default_bin_size: ClassVar[float] = 0.02
-    step_key = "bin_size"
-
-    bin_size: Derived[Seconds] = Field(
-        default=None, description="Width in seconds of the bins in which spike times are counted."
-    )
-    binary_bins: bool = Field(default=False, description="Count a bin with several spikes as 1.")
-    mask_beyond: float | None = Field(
-        default=None,
-        gt=0,
-        description="Treat samples as gaps that lie more than this many robust standard deviations "
-        "from their process' median.",
-    )
-    mask_constant: int | None = Field(
-        default=None,
-        ge=2,
-        description="Treat so many equal samples in a row, or more, as a gap.",
-    )
-
-    def _step(self, of_data: Step | None) -> Step:
-        return of_data or Step(self.bin_size or self.default_bin_size, "s")
-
-    def _keeps_bins_sparse(self) -> bool:
-        """Whether only the bins with a spike are held in memory."""
-        return False
-
-
-Permuter = Callable[[Any, Any], Any]
-PermType = Literal["auto", "random", "circular", "block", "local", "across_trials"]
-
-
-class SurrogateSettings(Settings):
-    """For analyses whose surrogates reorder samples or trials."""
-
-    permute_in_time: Auto[bool] = Field(
-        default=AUTO,
-        description="Permute samples even where there are enough trials to permute. auto does so "
-        "if you name a perm_type.",
-    )
-    perm_type: PermType | Permuter = Field(
-        default="auto",
-        description="How samples are permuted where trials are not: random, circular, block, "
-        "local, across_trials, or a function (rows, rng) -> rows. auto takes the null that suits "
-        "the estimator and the process.",
-    )
-    surrogate_function: Permuter | None = Field(
-        default=None,
-        description="A function (values, rng) -> values that makes a surrogate of one trial, such "
-        "as IAAFT. The samples take the rank order of what it returns. It sets permute_in_time.",
-    )
-    max_shift: Samples | None = Field(
-        default=None, description="circular: the largest shift; by default any."
-    )
-    block_size: Samples | None = Field(
-        default=None, description="block: samples per block; by default a tenth of the trial."
-    )
-    perm_range: InSamples[Annotated[int, Field(ge=2)]] | None = Field(
-        default=None,
-        description="block: blocks that swap among each other, by default all. local: samples "
-        "that do, by default a tenth of the trial.",
-    )
-    #: How samples are permuted if `perm_type` is "auto" and the analysis has no better null.
-    _default_perm_type: ClassVar[str] = "random"
-
-    @model_validator(mode="after")
-    def _check_one_scheme(self) -> Self:
-        if self.surrogate_function and self.perm_type not in (AUTO, self._default_perm_type):
-            raise SettingsError(
-                "surrogate_function and perm_type each say how surrogates are made. Keep one."
-            ).advising("surrogate_function", "perm_type")
-        if self.perm_type == "block" and has_time(self.perm_range):
-            raise SettingsError(
-                "With perm_type = 'block', perm_range counts blocks. Give a number, not a time."
-            ).advising("perm_range")
-        return self
-
-    def resolved(self) -> Self:
-        settings = super().resolved()
-        return (
-            settings._with_unchecked({"permute_in_time": True})
-            if self.surrogate_function
-            else settings
-        )
-
-    def _auto_values(self) -> dict[str, Any]:
-        return super()._auto_values() | {"permute_in_time": not is_auto(self.perm_type)}
-
-    def _user_chose_null(self) -> bool:
-        """Whether the user has said how surrogates are made."""
-        return bool(self.surrogate_function) or not is_auto(self.perm_type)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.kernel import kernel
-from ...core.recording.unit import Segment
+from ...core.recording.stores.unit import Segment
 from .train import Train
 
 

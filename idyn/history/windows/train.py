@@ -10,7 +10,7 @@ import numpy as np
 from ...core.base.arrays import Array
 from ...core.base.errors import TooLargeError
 from ...core.base.workers import cached_property
-from ...core.recording.unit import Segment
+from ...core.recording.stores.unit import Segment
 
 #: This many steps leave 23 of an int64's bits for the ticks within a step, about what `_TOLERANCE` needs.
 _MOST_STEPS = 1e11

@@ -12,8 +12,8 @@ from ...core.base.note import Note
 from ...core.inference.labels.label import Label
 from ...core.inference.labels.null import LabelNull
 from ...core.inference.labels.rows import labelled_rows
+from ...core.preprocess.symbols import codes_of, discretised
 from ...core.recording.sampled import Data
-from ...core.recording.symbols import codes_of, discretised
 from ...core.run.job import Job, require_variation
 from ..contract import CovariancePID
 from ..samples import ROWS_PER_CELL

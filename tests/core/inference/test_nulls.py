@@ -13,7 +13,7 @@ from idyn.core.inference.variables.further_lags import FurtherLags
 from idyn.core.inference.variables.gaussian import InformationOfTrials
 from idyn.core.inference.variables.residuals import centred, less_local_fit
 from idyn.core.inference.variables.rows import Rows, Sides
-from idyn.core.settings.common import SurrogateSettings
+from idyn.core.settings.surrogates import SurrogateSettings
 
 PRESENT, LAGS = ("x", 0), [("x", lag) for lag in (1, 2, 3)]
 GAUSSIAN = idyn.get_estimator("GaussianCMI")

@@ -8,7 +8,7 @@ import idyn
 from idyn.core.inference.corrections import adjusted_p_values, correct
 from idyn.core.inference.nulls.surrogates import Surrogates
 from idyn.core.inference.sequential import p_value, permutation_test
-from idyn.core.settings.common import SurrogateSettings
+from idyn.core.settings.surrogates import SurrogateSettings
 
 
 def test_ties_and_nan_count_against_significance():

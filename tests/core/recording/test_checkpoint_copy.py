@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import idyn
-from idyn.core.recording.checkpoint_copy import (
+from idyn.core.recording.checkpoint.copy import (
     differing_data,
     fingerprint_of,
     restored_recording,

@@ -9,8 +9,8 @@ from ...base.errors import SettingsError
 from ...base.memory import require_memory
 from ...recording.sampled import Data
 from ...recording.spikes import SpikeData
+from ...recording.stores.unit import Unit
 from ...recording.time.cuts import SAMPLE_TOLERANCE, TIME_TOLERANCE, Clock
-from ...recording.unit import Unit
 
 #: The bytes that an analysis needs for each response, in all its copies.
 _BYTES_PER_RESPONSE = 120

@@ -2,7 +2,7 @@
 
 from ...base.arrays import Array
 from ...base.workers import parallel_map
-from ...settings.common import SurrogateSettings
+from ...settings.surrogates import SurrogateSettings
 from ..contract import CMIEstimator, NullSampler
 from ..level import Level
 from ..variables.residuals import for_neighbours

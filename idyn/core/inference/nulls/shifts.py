@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.arrays import Array
-from ...settings.common import SurrogateSettings
+from ...settings.surrogates import SurrogateSettings
 from .surrogates import Surrogates
 
 #: A shift differs from no shift by the largest lag, or by a twentieth of the segment if that is more.

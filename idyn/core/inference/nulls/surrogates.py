@@ -9,7 +9,7 @@ from ...base.arrays import Array
 from ...base.errors import CannotAnalyse, SettingsError
 from ...base.note import Note
 from ...diagnostics.evoked import repeats_in_trials
-from ...settings.common import SurrogateSettings
+from ...settings.surrogates import SurrogateSettings
 from .shuffle import shuffled_within
 from .trials import MatchedTrials
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...base.arrays import Array
-from ...settings.common import SurrogateSettings
+from ...settings.surrogates import SurrogateSettings
 from .surrogates import Surrogates
 
 

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...base.arrays import Array
 from ...base.workers import cached_property
-from ...recording.symbols import joint_codes
+from ...preprocess.symbols import joint_codes
 from .gaussian import information
 from .residuals import centred, less_local_fit, orthonormal_basis, residuals, shrunk_fit
 from .rows import Rows, Variable, Variables

@@ -12,7 +12,7 @@ from ..time import intervals
 from ..time.bins import ROUNDING
 from ..time.cuts import TIME_TOLERANCE, Cuts
 from ..time.limits import TrialLimits
-from ..unit import Unit
+from .unit import Unit
 
 #: A recording without limits may extend this many mean intervals beyond its outer spikes: a Poisson
 #: process is silent for longer in e^-5, under 1 %, of cases.

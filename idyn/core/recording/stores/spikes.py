@@ -15,8 +15,8 @@ from ..given.trains import UNIT_ADVICE, UNIT_KEYS
 from ..time import bins, intervals
 from ..time.cuts import SAMPLE_TOLERANCE, Clock, Cuts
 from ..time.limits import MANY_SPIKES, TrialLimits, inferred_limits
-from ..unit import Unit, cut_into_trials
 from . import spike_cuts
+from .unit import Unit, cut_into_trials
 
 LIMITS_UNKNOWN = "trial-limits-unknown"
 

@@ -2,11 +2,11 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, as_seconds, positive
 from ...base.units import seconds_in, unit_named
 from .cuts import SAMPLE_TOLERANCE, Clock
 
@@ -93,3 +93,22 @@ class Sampling(NamedTuple):
         mostly_overlap = np.median(shifts) < np.median(self.lengths) / 2
         on_one_clock = mostly_overlap and shifts.max() < max(self.lengths)
         return tuple(shifts.tolist()) if on_one_clock and shifts.any() else ()
+
+
+def checked_step(dt: Any, unit: str | None) -> float | None:
+    if (seconds := as_seconds(dt)) is not None:
+        dt = seconds / seconds_in(unit or "s")
+    return None if dt is None else positive(dt, "dt")
+
+
+def time_step(
+    dt: float | None, unit: str | None, known_dt: float | None = None, known_unit: str | None = None
+) -> tuple[float | None, str | None]:
+    """The step and its unit, from what the user gave and what the values came with."""
+    if dt:
+        return dt, unit or "s"
+    if not known_dt:
+        return (1.0, unit) if unit else (None, None)
+    if unit and known_unit and unit != known_unit:
+        known_dt *= seconds_in(known_unit) / seconds_in(unit)
+    return known_dt, unit or known_unit or "s"

@@ -5,8 +5,8 @@ import threading
 import pytest
 
 import idyn
-from idyn.core.run import progress
-from idyn.core.run.progress import Forecast
+from idyn.core.run.dispatch import progress
+from idyn.core.run.dispatch.progress import Forecast
 
 GAUSSIAN = {"cmi_estimator": "GaussianCMI"}
 

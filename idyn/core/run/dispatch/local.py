@@ -10,12 +10,12 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-from ..base.errors import IdynError
-from ..base.fork import Fork, can_fork
-from ..base.memory import free_bytes
-from ..base.spawn import Spawned, can_spawn
-from ..base.workers import Pool, check_stop
-from .job import Job, Outcome, Recording, Runner, Shared, Task
+from ...base.errors import IdynError
+from ...base.fork import Fork, can_fork
+from ...base.memory import free_bytes
+from ...base.spawn import Spawned, can_spawn
+from ...base.workers import Pool, check_stop
+from ..job import Job, Outcome, Recording, Runner, Shared, Task
 
 Helper = TypeVar("Helper", Fork, Spawned)
 

@@ -13,22 +13,22 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, read_only
-from ..base.errors import listing
-from ..base.note import merged
-from .covariates import Trace
-from .events.table import Events
-from .internal import data_from
+from ...base.arrays import Array, read_only
+from ...base.errors import listing
+from ...base.note import merged
+from ..covariates import Trace
+from ..events.table import Events
+from ..internal import data_from
+from ..regions import Region
+from ..sampled import Data
+from ..spikes import SpikeData
+from ..stores.on_demand import OnDemand, Rows
+from ..stores.spikes import SpikeStore
+from ..stores.unit import Unit
+from ..time.bins import precision_of
+from ..time.limits import TrialLimits
+from ..time.sampling import Sampling
 from .recipe import recipe_of, rows_from
-from .regions import Region
-from .sampled import Data
-from .spikes import SpikeData
-from .stores.on_demand import OnDemand, Rows
-from .stores.spikes import SpikeStore
-from .time.bins import precision_of
-from .time.limits import TrialLimits
-from .time.sampling import Sampling
-from .unit import Unit
 
 #: The entries of a fingerprint that are checksums, and would tell a reader nothing.
 _SUMMED = ("observed time", "kind of limits", "clock", "grouping")

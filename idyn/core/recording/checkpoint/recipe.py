@@ -9,9 +9,9 @@ import functools
 import importlib
 from typing import Any
 
-from ..base.errors import FileError
-from .stores.disk.stamp import Stamp
-from .stores.on_demand import OnDemand
+from ...base.errors import FileError
+from ..stores.disk.stamp import Stamp
+from ..stores.on_demand import OnDemand
 
 #: By their modules in `idyn.core`, which are imported when needed, since some load numba.
 _KNOWN = {

@@ -10,7 +10,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux fork
 PRELUDE = """
 import os, signal, time, warnings
 import numpy as np, psutil, idyn
-from idyn.core.run import local
+from idyn.core.run.dispatch import local
 from idyn.storage import analysis
 
 local._BUSY, local._FEWEST_SECONDS = 2, 0  # fork however the machine is loaded

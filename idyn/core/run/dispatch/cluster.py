@@ -15,11 +15,11 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from ..base.errors import ClusterError, IdynWarning, SettingsError, warn
-from ..base.extras import import_extra
-from ..base.terminal import say
-from ..base.version import VERSION
-from .job import Job, Outcome, Runner
+from ...base.errors import ClusterError, IdynWarning, SettingsError, warn
+from ...base.extras import import_extra
+from ...base.terminal import say
+from ...base.version import VERSION
+from ..job import Job, Outcome, Runner
 from .remote import PROCESS_TOKEN, Parcel, Sender, Warned, pickled, work
 
 #: Tasks wait on the scheduler up to these limits, which also tells an adaptive cluster to grow.

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, read_only
-from ..base.errors import DataError, SettingsError
-from ..base.note import Note
-from .time import bins, intervals
-from .time.limits import MANY_SPIKES, TrialLimits
+from ...base.arrays import Array, read_only
+from ...base.errors import DataError, SettingsError
+from ...base.note import Note
+from ..time import bins, intervals
+from ..time.limits import MANY_SPIKES, TrialLimits
 
 #: Milliseconds taken for seconds, or the reverse, leave a thousandth of the spikes in the intervals,
 #: or fill a thousandth of the intervals with spikes. These shares leave a margin above that.

@@ -15,7 +15,7 @@ import pytest
 
 import idyn
 from idyn.core.base import fork, spawn
-from idyn.core.run import local
+from idyn.core.run.dispatch import local
 from idyn.storage import analysis
 
 SETTINGS = {"cmi_estimator": "GaussianCMI", "verbose": False}

@@ -12,8 +12,8 @@ import pytest
 
 import idyn
 from idyn.core.inference.tests import Tests as LagTests
-from idyn.core.run import cluster
 from idyn.core.run import run as running
+from idyn.core.run.dispatch import cluster
 from idyn.plugin import require_memory
 from support import LOOPBACK, ROOT
 from support.cases import CASES, FAST, NAMES, assert_same, case, plain_run, signals

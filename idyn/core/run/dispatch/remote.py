@@ -11,10 +11,10 @@ import zlib
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ..base.errors import ClusterError, SettingsError
-from ..base.version import VERSION
-from ..base.workers import Pool
-from .job import Job, Recording, Shared
+from ...base.errors import ClusterError, SettingsError
+from ...base.version import VERSION
+from ...base.workers import Pool
+from ..job import Job, Recording, Shared
 
 #: Tells a worker whether it runs in the client's own process.
 PROCESS_TOKEN = secrets.token_hex(8)

@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from ..base.terminal import say
-from ..base.workers import n_threads
+from ...base.terminal import say
+from ...base.workers import n_threads
 
 #: In seconds: a longer run says how long it takes, and a shorter one is over before that is read.
 _LONG = 10
