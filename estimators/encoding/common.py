@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from idyn.plugin import Array, DataError, EncodingEstimator, as_columns, kernel
+from idyn.plugin import Array, DataError, EncodingEstimator, as_columns, kernel, mid_ranks
 
 
 class BatchEstimator(EncodingEstimator):
@@ -28,18 +28,24 @@ def in_rank_order(values: Array, scores: Array, rng: np.random.Generator) -> Arr
 
     Ties are broken at random. By position, they would tell the labels of sorted trials.
     """
-    shuffle = rng.permutation(len(scores))
-    orders = np.argsort(values.take(shuffle, axis=-1)).reshape(-1, len(scores))
-    result = np.empty(orders.shape)
-    _place(scores.astype(float), shuffle, orders, result)
-    return result.reshape(values.shape).astype(scores.dtype, copy=False)
+    ranks = mid_ranks(values).reshape(-1, len(scores))
+    return scores.take(_untied(ranks, rng.permutation(len(scores)))).reshape(values.shape)
 
 
 @kernel
-def _place(scores: Array, shuffle: Array, orders: Array, result: Array) -> None:
-    for row in range(len(orders)):
-        for rank in range(len(scores)):
-            result[row, shuffle[orders[row, rank]]] = scores[rank]
+def _untied(ranks: Array, shuffle: Array) -> Array:
+    """From mean ranks to whole ones, from 0. Equal values get theirs in the order of `shuffle`."""
+    untied, n = np.empty(ranks.shape, np.intp), len(shuffle)
+    n_equal, n_placed = np.empty(2 * n + 1, np.intp), np.empty(2 * n + 1, np.intp)
+    for row in range(len(ranks)):
+        n_equal[:], n_placed[:] = 0, 0
+        for index in range(n):
+            n_equal[int(2 * ranks[row, index])] += 1
+        for index in shuffle:
+            doubled = int(2 * ranks[row, index])
+            untied[row, index] = (doubled - n_equal[doubled] - 1) // 2 + n_placed[doubled]
+            n_placed[doubled] += 1
+    return untied
 
 
 def normal_scores(values: Array, rng: np.random.Generator) -> Array:

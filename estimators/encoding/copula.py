@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from idyn.plugin import Array
+from idyn.plugin import Array, kernel
 
 from ..chunks import in_chunks
 from .common import BatchEstimator, normal_scores
@@ -157,9 +157,21 @@ def _log_ratio(values: Array, classes: Array) -> Array:
         np.vstack([sums, sums.sum(axis=0)[None]]), np.append(sizes, n), d
     )
     weights, constants = weights[:-1] - weights[-1], constants[:-1] - constants[-1]
-    by_trial = weights.transpose(1, 2, 0).take(classes, axis=2)
-    products = np.einsum("wmn,wmn->wn", by_trial, moments.reshape(n_windows, -1, n))
-    return products + constants.T.take(classes, axis=1)
+    return _linear(moments.reshape(n_windows, -1, n), classes, weights, constants)
+
+
+@kernel
+def _linear(moments: Array, classes: Array, weights: Array, constants: Array) -> Array:
+    """(windows, trials): each trial's moments, weighted as its class has it."""
+    n_windows, n_moments, n = moments.shape
+    sums = np.empty((n_windows, n))
+    for window in range(n_windows):
+        for trial in range(n):
+            total = constants[classes[trial], window]
+            for moment in range(n_moments):
+                total += weights[classes[trial], window, moment] * moments[window, moment, trial]
+            sums[window, trial] = total
+    return sums
 
 
 def _gaussians(sums: Array, sizes: Array, d: int) -> tuple[Array, Array]:

@@ -33,9 +33,8 @@ class NoisyCourse:
         self._errors = errors[kept]
         rows = scatter[kept, :: math.ceil(scatter.shape[1] / _MOST_ROWS)]
         sizes = np.sqrt(np.einsum("wn,wn->w", rows, rows))
-        noise = (
-            _weights(rows.shape[1], seed) @ rows.T * (errors[kept] / np.where(sizes > 0, sizes, 1))
-        )
+        directions = (rows / np.where(sizes > 0, sizes, 1)[:, None]).astype(np.float32)
+        noise = _weights(rows.shape[1], seed) @ directions.T * errors[kept]
         self._noise = np.vstack([noise, -noise])
 
     def peak(self) -> float:
@@ -72,7 +71,7 @@ class NoisyCourse:
 
 @functools.lru_cache(maxsize=2)
 def _weights(n_rows: int, seed: int) -> Array:
-    return np.random.default_rng(seed).standard_normal((_DRAWS // 2, n_rows))
+    return np.random.default_rng(seed).standard_normal((_DRAWS // 2, n_rows)).astype(np.float32)
 
 
 def _onsets(courses: Array, thresholds: Array, times: Array) -> Array:

@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..core.base.arrays import Array
+from ..core.base.kernel import kernel
 from ..core.inference.labels.label import Given, Label
 from ..core.inference.variables.normal_scores import normal_scores
 from .shifts import Shifts
@@ -67,17 +68,15 @@ class RankTest:
         flat = np.ascontiguousarray(features.transpose(1, 0, 2)).reshape(-1, n)
         models = []
         for bases in self._bases(permutations, key):
-            squares = np.square(bases @ flat.T).reshape(n_functions, -1, *features.shape[1::-1])
-            if observed.all():
-                squares *= n
-            else:  # a function's variance among the rows that a window has
+            sums = (bases @ flat.T).reshape(n_functions, -1, *features.shape[1::-1])
+            if not observed.all():  # a function's variance among the rows that a window has
                 weights = (observed / np.maximum(observed.sum(axis=1, keepdims=True), 1)).astype(
                     np.float32
                 )
                 variances = np.square(bases) @ weights.T - np.square(bases @ weights.T)
                 variances[variances < _DEPENDENT / n] = np.inf
-                squares /= variances.reshape(n_functions, -1, 1, len(observed))
-            models.append(self._models(squares, responses.shape[1]))
+                sums /= np.sqrt(n * variances).reshape(n_functions, -1, 1, len(observed))
+            models.append(_models(sums, self._tier_ends, responses.shape[1], n))
         return _best_of(np.concatenate(models, axis=1))
 
     def shifted(self, responses: Array, shifts: Shifts, count: int) -> Array:
@@ -92,7 +91,7 @@ class RankTest:
             spectra = np.conj(rfft(features[..., rows]))
             for total, function in zip(sums, rfft(self._basis[:, rows]), strict=True):
                 total += np.moveaxis(irfft(function * spectra, len(rows))[..., lags], -1, 0)
-        return _best_of(self._models(np.square(sums) * features.shape[-1], responses.shape[1]))
+        return _best_of(_models(sums, self._tier_ends, responses.shape[1], features.shape[-1]))
 
     def _bases(self, permutations: Array, key: str) -> Iterable[Array]:
         """Batches of permuted bases, each of the shape (functions * draws, rows)."""
@@ -107,13 +106,28 @@ class RankTest:
             return batches
         return self._permuted.setdefault(key, list(batches))
 
-    def _models(self, squares: Array, n_first_order: int) -> Array:
-        """From (functions, draws, features, windows) to (models, draws, windows)."""
-        models, total = [], 0
-        for start, end in itertools.pairwise([0, *self._tier_ends]):
-            total = total + squares[start:end].sum(axis=0)
-            models += [total[:, :n_first_order].sum(axis=1), total.sum(axis=1)]
-        return np.array(models)
+
+@kernel
+def _models(sums: Array, tier_ends: Array, n_first_order: int, n_rows: int) -> Array:
+    """The roots of the chi-squares (models, draws, windows), from the sums of products
+    (functions, draws, features, windows). Each tier has two models: the first order, and both."""
+    _, n_draws, n_features, n_windows = sums.shape
+    models = np.empty((2 * len(tier_ends), n_draws, n_windows), np.float32)
+    totals = np.empty((2, n_windows), np.float32)
+    for draw in range(n_draws):
+        totals[:], start = 0, 0
+        for tier, end in enumerate(tier_ends):
+            for function in range(start, end):
+                for feature in range(n_features):
+                    total = totals[0 if feature < n_first_order else 1]
+                    for window in range(n_windows):
+                        total[window] += sums[function, draw, feature, window] ** 2
+            for window in range(n_windows):
+                first, second = totals[0, window], totals[1, window]
+                models[2 * tier, draw, window] = np.sqrt(np.float32(n_rows) * first)
+                models[2 * tier + 1, draw, window] = np.sqrt(np.float32(n_rows) * (first + second))
+            start = end
+    return models
 
 
 def standardised(statistics: Array, least_spread: float) -> Array:
@@ -125,7 +139,7 @@ def standardised(statistics: Array, least_spread: float) -> Array:
 
 
 def _best_of(models: Array) -> Array:
-    scores = standardised(np.sqrt(models, out=models), _LEAST_SPREAD)
+    scores = standardised(models, _LEAST_SPREAD)
     scores[1:] -= _PENALTY
     return scores.max(axis=0)
 
@@ -158,16 +172,30 @@ def _degrees(dimensions: int, below: int, highest: int) -> Iterator[Array]:
             yield np.bincount(axes, minlength=dimensions)
 
 
+@kernel(fastmath={"reassoc", "contract"})
 def _orthonormal(vectors: Array, originals: Array) -> Array:
     """Gram-Schmidt along the second axis, in place. What is only rounding error of its original becomes 0."""
-    for index in range(vectors.shape[1]):
-        vector, earlier = vectors[:, index], vectors[:, :index]
-        if index:
-            vector -= np.einsum("wf,wfn->wn", np.einsum("wfn,wn->wf", earlier, vector), earlier)
-        left = np.einsum("wn,wn->w", vector, vector)
-        whole = np.einsum("wn,wn->w", originals[:, index], originals[:, index])
-        vector /= np.sqrt(np.where(left > _DEPENDENT * whole, left, np.inf))[:, None]
+    for window in range(len(vectors)):
+        for index in range(vectors.shape[1]):
+            vector, original = vectors[window, index], originals[window, index]
+            for earlier in range(index):
+                axis = vectors[window, earlier]
+                share = _dot(axis, vector)
+                for row in range(len(vector)):
+                    vector[row] -= share * axis[row]
+            left = _dot(vector, vector)
+            factor = 1 / np.sqrt(left) if left > _DEPENDENT * _dot(original, original) else 0.0
+            for row in range(len(vector)):
+                vector[row] *= factor
     return vectors
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for row in range(len(first)):
+        total += first[row] * second[row]
+    return total
 
 
 def _fast_length(n: int) -> int:

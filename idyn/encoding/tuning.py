@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.base.arrays import Array
+from ..core.base.kernel import kernel
 from ..core.base.magnitude import extreme_scale
 from ..core.inference.labels.label import Label
 
@@ -29,17 +30,28 @@ def shown_classes(label: Label) -> tuple[Array, tuple[str, ...]]:
 
 def class_means(responses: Array, classes: Array) -> tuple[Array, Array]:
     """The means and their standard errors (classes, windows) of responses (windows, rows)."""
-    members = np.eye(classes.max() + 1)[classes]
-    missing = np.isnan(responses)
-    reference = np.nan_to_num(responses[:, :1])  # spares the squares' digits
-    values, counts = responses - reference, members.sum(axis=0)
-    if missing.any():
-        values[missing], counts = 0, ~missing @ members
-    values /= (scale := extreme_scale(values))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        means = values @ members / counts
-        variances = np.maximum(values**2 @ members / counts - means**2, 0) / (counts - 1)
-    return (scale * means + reference).T, scale * np.sqrt(variances).T
+    scale = extreme_scale(responses)
+    by_row = np.ascontiguousarray(responses.T) / scale
+    means, errors = _class_means(by_row, classes, classes.max() + 1)
+    return scale * means, scale * errors
+
+
+@kernel
+def _class_means(responses: Array, classes: Array, n_classes: int) -> tuple[Array, Array]:
+    shape = n_classes, responses.shape[1]
+    counts, means, squares = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    for row, index in enumerate(classes):
+        for window in range(shape[1]):
+            value = responses[row, window]
+            is_observed = not np.isnan(value)
+            counts[index, window] += 1.0 if is_observed else 0.0
+            means[index, window] += value if is_observed else 0.0
+    means /= counts
+    for row, index in enumerate(classes):
+        for window in range(shape[1]):
+            square = (responses[row, window] - means[index, window]) ** 2
+            squares[index, window] += 0.0 if np.isnan(square) else square
+    return means, np.sqrt(squares / (counts - 1) / counts)
 
 
 def raster_of(rows: Array, times: Array, classes: Array) -> dict[str, Array]:

@@ -18,3 +18,13 @@ def test_scores_are_quantiles_of_mean_ranks(gaps):
     expected = norm.ppf(ranks / (counts + 1))
     np.testing.assert_allclose(normal_scores(values), expected, atol=1e-12)
     assert normal_scores(np.empty((0, 5))).shape == (0, 5)
+
+
+@pytest.mark.parametrize("n", [1, 2, 255, 256, 5000])
+def test_ranks_tell_values_apart_by_their_last_bit(n):
+    rng = np.random.default_rng(n)
+    neighbours = rng.choice([-1, 1], n) * (1 + rng.integers(0, 50, n) * np.finfo(float).eps)
+    extremes = rng.choice([0.0, -0.0, 5e-324, -5e-324, np.inf, -np.inf, np.nan, -np.nan, 1.0], n)
+    for values in (neighbours, extremes, np.array([neighbours, extremes, rng.normal(size=n)])):
+        ranks = rankdata(values, axis=-1, nan_policy="omit")
+        np.testing.assert_array_equal(mid_ranks(values), np.nan_to_num(ranks))

@@ -7,6 +7,9 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.kernel import kernel
 
+#: All bits of a float but its sign. As an integer they rise with its size, and NaN comes after infinity.
+_LARGEST = 2**63 - 1
+
 
 def normal_scores(values: Array) -> Array:
     """The normal quantile of each value's rank along the last axis.
@@ -42,8 +45,14 @@ def mid_ranks(values: Array) -> Array:
 def _ranked(values: Array) -> tuple[Array, Array]:
     """Twice the ranks, in rows, and each row's number of values."""
     rows = np.ascontiguousarray(values, float).reshape(-1, values.shape[-1])
-    doubled = np.zeros(rows.shape, np.intp)
-    return doubled, _doubled_ranks(rows, np.argsort(rows, axis=1), doubled)
+    doubled, counts = np.zeros(rows.shape, np.intp), np.zeros(len(rows), np.int64)
+    # Sorting is several times as fast as argsort, so each value carries its index in its last bits.
+    mask = (1 << rows.shape[1].bit_length()) - 1
+    keys = _keys(rows, rows.view(np.int64), mask)
+    keys.sort(axis=1)
+    if not _doubled_ranks(rows, keys, mask, doubled, counts):  # those bits mattered
+        _doubled_ranks(rows, np.argsort(rows, axis=1), mask, doubled, counts)
+    return doubled, counts
 
 
 @functools.lru_cache(maxsize=8)
@@ -55,17 +64,30 @@ def _quantiles(count: int) -> Array:
 
 
 @kernel
-def _doubled_ranks(rows: Array, orders: Array, doubled: Array) -> Array:
-    """Fill in twice each rank, and count each row's values."""
-    counts = np.zeros(len(rows), np.int64)
+def _keys(rows: Array, bits: Array, mask: int) -> Array:
+    """Integers in the order of the values, NaN last, with each one's index in the bits of `mask`."""
+    keys = np.empty(rows.shape, np.int64)
     for row in range(len(rows)):
-        values, order, first = rows[row], orders[row], 0
-        while first < len(order) and not np.isnan(values[order[first]]):
-            end = first + 1
-            while end < len(order) and values[order[end]] == values[order[first]]:
+        for index in range(rows.shape[1]):
+            value, size = rows[row, index], bits[row, index] & _LARGEST
+            key = -size if value < 0 else size
+            keys[row, index] = key & ~mask | index
+    return keys
+
+
+@kernel
+def _doubled_ranks(rows: Array, keys: Array, mask: int, doubled: Array, counts: Array) -> bool:
+    """Fill in twice each rank, and count each row's values. False if the keys are not in order."""
+    for row in range(len(rows)):
+        values, order, first = rows[row], keys[row], 0
+        while first < len(order) and not np.isnan(values[order[first] & mask]):
+            value, end = values[order[first] & mask], first + 1
+            while end < len(order) and values[order[end] & mask] <= value:
+                if values[order[end] & mask] < value:
+                    return False
                 end += 1
             for rank in range(first, end):
-                doubled[row, order[rank]] = first + end + 1
+                doubled[row, order[rank] & mask] = first + end + 1
             first = end
         counts[row] = first
-    return counts
+    return True
