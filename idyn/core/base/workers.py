@@ -1,6 +1,7 @@
 """The one level of parallelism: a pool of threads that processes and their kernels share."""
 
 import contextlib
+import ctypes
 import functools
 import queue
 import threading
@@ -79,12 +80,28 @@ def _limit_blas() -> dict[Any, int]:
 
 
 def _set_blas_threads(counts: dict[Any, int]) -> None:
+    if not counts:
+        return
+    resting = list(filter(_is_resting, _blas_controller().lib_controllers))
     for blas, count in counts.items():
         blas.set_num_threads(count)
-    if counts:
-        # threadpoolctl lets no other thread set OpenBLAS until this one has left such a block.
-        with _blas_controller().limit(limits=None):
-            pass
+    # threadpoolctl lets no other thread set OpenBLAS until this one has left such a block.
+    with _blas_controller().limit(limits=None):
+        pass
+    if threading.active_count() == 1:  # so nobody has given them work meanwhile
+        for blas in resting:
+            blas.dynlib.blas_thread_shutdown_()
+
+
+def _is_resting(blas: Any) -> bool:
+    """Whether a fork has ended OpenBLAS's threads, which it starts again when it has work for them.
+
+    Setting their number starts them too, and then they spin on the cores for a tenth of a second.
+    """
+    library = getattr(blas, "dynlib", None)
+    if not (hasattr(library, "blas_thread_shutdown_") and hasattr(library, "blas_server_avail")):
+        return False
+    return not ctypes.c_int.in_dll(blas.dynlib, "blas_server_avail").value
 
 
 def _is_per_thread(blas: Any) -> bool:

@@ -1,5 +1,7 @@
 """Pools hold BLAS to one thread, and leave it as they found it, on whichever threads they run."""
 
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -64,3 +66,26 @@ def test_a_limit_that_holds_for_one_thread_is_set_on_each(monkeypatch):
         assert other.submit(in_a_pool).result() == {1}
         assert other.submit(counts).result() == {8} and counts() == {1}
     assert counts() == {8}
+
+
+AFTER_A_FORK = """
+import os, numpy as np, psutil
+from idyn.core.base.workers import Pool, _blas_controller
+
+_blas_controller().limit(limits=2)
+with Pool(2):
+    if not os.fork():
+        os._exit(0)
+    n_threads = psutil.Process().num_threads()
+assert psutil.Process().num_threads() == n_threads
+assert {blas["num_threads"] for blas in _blas_controller().info()} == {2}
+assert (np.ones((600, 600)) @ np.ones((600, 600)) == 600).all()
+assert psutil.Process().num_threads() > n_threads
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_after_a_fork_blas_starts_its_threads_only_for_work():
+    if {blas.internal_api for blas in workers._blas_controller().lib_controllers} != {"openblas"}:
+        pytest.skip("only OpenBLAS ends its threads")
+    subprocess.run([sys.executable, "-c", AFTER_A_FORK], check=True)
