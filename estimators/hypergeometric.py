@@ -12,6 +12,7 @@ _FEW_BALLS = 8
 _NEGLIGIBLE = 1e-18
 #: log n!, for the small counts that most cells of a table have.
 _LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(2048)])
+_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
 @kernel
@@ -55,4 +56,7 @@ def _log_choose(n: int, k: int) -> float:
 
 @kernel
 def _log_factorial(n: int) -> float:
-    return _LOG_FACTORIALS[n] if n < len(_LOG_FACTORIALS) else math.lgamma(n + 1.0)
+    if n < len(_LOG_FACTORIALS):
+        return _LOG_FACTORIALS[n]
+    # Stirling's series, whose next term is below the rounding from here on.
+    return (n + 0.5) * math.log(n) - n + _LOG_ROOT_TWO_PI + 1 / (12.0 * n)

@@ -1,12 +1,16 @@
-"""Sparse contingency tables of columns of codes, and random tables with the same margins."""
+"""Sparse contingency tables of columns of codes, and random tables with the same margins.
 
+A table is small, so each step is one kernel: between NumPy's calls, threads would wait for each other.
+"""
+
+import functools
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from idyn.plugin import Array, NullSampler, codes_of, kernel
+from idyn.plugin import Array, NullSampler, kernel
 
 from ..hypergeometric import hypergeometric
 
@@ -16,10 +20,14 @@ _BALLS_PER_DRAW = 8
 _ROUNDING = 16 * 1e-15
 #: Up to this many possible states, rows are packed into 16 bits and counted in the fastest cache.
 _FEW_STATES = 2048
-#: The states of so many cells, over all candidates, are in memory at once.
-_STATES_AT_ONCE = 2**16
+#: Equal states in a row would wait for one counter, so this many take turns.
+_COUNTERS = 8
 #: n log n, for the small counts that most cells of a table have.
 _N_LOG_N = np.array([n * math.log(n or 1) for n in range(2048)])
+#: An urn's columns. Only if its balls are drawn one by one has it a first ball; else -1 stands there.
+_SIZE, _FIRST_COLOUR, _FIRST_BALL = range(3)
+#: A share's columns: so many balls are drawn from an urn. The shares of one (x, z) are adjacent.
+_URN, _WANTED, _IS_LAST_OF_XZ = range(3)
 
 
 def n_log_n(counts: Array) -> float:
@@ -29,75 +37,112 @@ def n_log_n(counts: Array) -> float:
 
 def states_of(*variables: Array) -> Array:
     """A number for each row of some columns of codes: the same for equal rows, below about 4 n."""
-    n_rows = len(variables[0])
-    states, n_states = np.zeros(n_rows, np.int64), 1
-    most = _most_states(n_rows) // 2  # one more binary digit is still renumbered without sorting
+    states = np.zeros(len(variables[0]), np.int64)
     for variable in variables:
-        dtype = np.uint8 if variable.dtype == np.uint8 else float
-        columns = np.ascontiguousarray(variable.T, dtype)
-        while len(columns):
-            n_states, n_used = _append(states, n_states, most, columns)
-            columns = columns[n_used:]
-            if n_states > most:
-                codes, n_states = codes_of(states)
-                states = codes.astype(np.int64)
-    return states
-
-
-def _most_states(n_rows: int) -> int:
-    """Beyond this, renumbering costs less than counting in a sparse array."""
-    return 4 * n_rows + 256
-
-
-def _joined(states: Array, *leading: Array) -> Array:
-    """The joint states, in which later ones lead. Any may have a row for each candidate."""
-    for digit in leading:
-        states = states + (int(states.max()) + 1) * digit
-        if states.max() > _most_states(states.shape[-1]):
-            for row in np.atleast_2d(states):
-                row[:] = codes_of(row)[0]
+        for column in variable.T:
+            states = _joined(states, column.astype(np.int64))
     return states
 
 
 @kernel
-def _append(states: Array, n_states: int, most: int, columns: Array) -> tuple[int, int]:
-    """Make each column the states' leading digit, until there are more than `most`.
+def _n_states(states: Array) -> int:
+    largest = 0
+    for row in range(len(states)):
+        largest = max(largest, states[row])
+    return largest + 1
 
-    Returns the new number of states, and the number of columns used.
+
+@kernel
+def _joined(states: Array, leading: Array) -> Array:
+    """The joint states, which rise with `leading` and then with `states`."""
+    n_rows, n_states = len(states), _n_states(states)
+    joint, n_joint = np.empty(n_rows, np.int64), n_states * _n_states(leading)
+    for row in range(n_rows):
+        joint[row] = states[row] + n_states * leading[row]
+    most = 4 * n_rows + 256  # beyond this, renumbering costs less than counting in a sparse array
+    if n_joint > 2 * most:
+        rows, rank, previous = np.empty(n_rows, np.int64), -1, -1
+        for row in range(n_rows):
+            rows[row] = row
+        for row in _sorted_by(leading, _sorted_by(states, rows)):
+            rank, previous = rank + (joint[row] != previous), joint[row]
+            joint[row] = rank
+    elif n_joint > most:  # as after one more binary digit, which needs no sorting
+        ranks, rank = np.zeros(n_joint, np.int32), 0
+        for row in range(n_rows):
+            ranks[joint[row]] = 1
+        for state in range(n_joint):
+            ranks[state], rank = rank, rank + ranks[state]
+        for row in range(n_rows):
+            joint[row] = ranks[joint[row]]
+    return joint
+
+
+@kernel
+def _sorted_by(states: Array, rows: Array) -> Array:
+    """A stable counting sort of the rows."""
+    starts, order = np.zeros(_n_states(states) + 1, np.int64), np.empty(len(rows), np.int64)
+    for row in range(len(rows)):
+        starts[states[row] + 1] += 1
+    for state in range(1, len(starts)):
+        starts[state] += starts[state - 1]
+    for row in rows:
+        order[starts[states[row]]] = row
+        starts[states[row]] += 1
+    return order
+
+
+@kernel
+def _distinct(states: Array, weights: Array) -> tuple[Array, Array]:
+    """For the states that occur, rising: their total weights, and an index at which each does.
+
+    Without `weights`, each index counts once.
     """
-    for n_used, column in enumerate(columns):
-        largest = np.int32(0)
-        for row in range(len(states)):
-            code = np.int32(column[row])
-            states[row] += int(code) * n_states
-            largest = code if code > largest else largest
-        n_states *= int(largest) + 1
-        if n_states > most:
-            return n_states, n_used + 1
-    return n_states, len(columns)
-
-
-@kernel
-def _count(states: Array, weights: Array, counts: Array, examples: Array) -> None:
-    """Each state's total weight, and a row that has it. Without `weights`, each row counts once."""
+    n_states, n_occurring = _n_states(states), 0
+    counts, examples = np.zeros(n_states, np.int64), np.empty(n_states, np.int64)
     for row in range(len(states)):
         counts[np.uint64(states[row])] += weights[row] if len(weights) else 1
         examples[np.uint64(states[row])] = row
+    for state in range(n_states):
+        counts[n_occurring], examples[n_occurring] = counts[state], examples[state]
+        n_occurring += counts[state] > 0
+    return counts[:n_occurring], examples[:n_occurring]
 
 
 @kernel
-def _add_digits(columns: Array, strides: Array, states: Array) -> None:
-    for index in range(len(columns)):
-        stride = np.uint16(strides[index])
-        for row in range(len(states)):
-            states[row] += np.uint16(columns[index, row] * stride)
+def _packed(columns: Array) -> tuple[Array, Array, Array, Array]:
+    """For bytes: each row's counter, and the states that occur with their counts and digits.
 
-
-@kernel
-def _count_packed(states: Array, counts: Array) -> None:
-    """Equal states in a row would wait for one counter, so four take turns."""
-    for row in range(np.uint64(len(states))):
-        counts[row & np.uint64(3), states[row]] += 1
+    No state is given if too many are possible.
+    """
+    n_columns, n_rows = columns.shape
+    counters, strides = np.empty(n_rows, np.uint16), np.zeros(n_columns + 1, np.int64)
+    for row in range(n_rows):
+        counters[row] = row & (_COUNTERS - 1)
+    strides[0] = n_states = 1
+    for index in range(n_columns):
+        largest, stride = np.uint8(0), np.uint16(_COUNTERS * n_states)
+        for row in range(n_rows):
+            largest = max(largest, columns[index, row])
+            counters[row] += np.uint16(columns[index, row] * stride)
+        strides[index + 1] = n_states = n_states * (np.int64(largest) + 1)
+        if n_states > _FEW_STATES:
+            n_states = n_rows = 0
+            break
+    tally, n_cells = np.zeros(_COUNTERS * n_states, np.int64), 0
+    for row in range(n_rows):
+        tally[counters[row]] += 1
+    states, counts = np.empty(n_states, np.int64), np.empty(n_states, np.int64)
+    digits = np.empty((n_states, n_columns), np.int32)
+    for state in range(n_states):
+        states[n_cells], counts[n_cells] = state, 0
+        for counter in range(_COUNTERS * state, _COUNTERS * (state + 1)):
+            counts[n_cells] += tally[counter]
+        if counts[n_cells]:
+            for index in range(n_columns):
+                digits[n_cells, index] = state % strides[index + 1] // strides[index]
+            n_cells += 1
+    return counters, states[:n_cells], counts[:n_cells], digits[:n_cells]
 
 
 @kernel
@@ -106,27 +151,22 @@ def _term(count: int) -> float:
 
 
 @kernel
-def _n_log_n(states: Array, weights: Array, n_states: int) -> Array:
-    totals, results = np.zeros(n_states, np.int64), np.zeros(len(states))
-    for row in range(len(states)):
-        for cell in range(len(weights)):
-            totals[states[row, cell]] += weights[cell]
-        result = compensation = 0.0
-        for state in range(n_states):
-            if totals[state] > 1:  # Kahan's sum, since the terms of an estimate nearly cancel
-                term = _term(totals[state]) - compensation
-                result, compensation = result + term, (result + term - result) - term
-            totals[state] = 0
-        results[row] = result
-    return results
+def _n_log_n(states: Array, weights: Array) -> float:
+    """The sum of n log n over the states. It is Kahan's, since the terms of an estimate nearly cancel."""
+    result = compensation = 0.0
+    for count in _distinct(states, weights)[0]:
+        if count > 1:
+            term = _term(count) - compensation
+            result, compensation = result + term, (result + term - result) - term
+    return result
 
 
-def _distinct(states: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """The states that occur, rising; their total weights; and for each an index at which it does."""
-    counts, examples = np.zeros((2, int(states.max()) + 1), np.int64)
-    _count(states, weights, counts, examples)
-    occurring = counts.nonzero()[0]
-    return occurring, counts[occurring], examples[occurring]
+@kernel
+def _sums(x: Array, y: Array, z: Array, counts: Array) -> tuple[float, float]:
+    """N I(x; y | z) in nats as two parts: what permuting x within z changes, and the margins'."""
+    xz = _joined(x, z)
+    margins = _n_log_n(z, counts) - _n_log_n(xz, counts) - _n_log_n(_joined(y, z), counts)
+    return _n_log_n(_joined(xz, y), counts), margins
 
 
 class Cells:
@@ -135,8 +175,9 @@ class Cells:
     def __init__(self, *variables: Array) -> None:
         self.n_rows = len(variables[0])
         if not self._pack(variables):
-            self._states = states_of(*variables)
-            self._occurring, self.counts, examples = _distinct(self._states, np.empty(0, np.int64))
+            self._counters, self._n_counters = states_of(*variables), 1
+            self.counts, examples = _distinct(self._counters, np.empty(0, np.int64))
+            self._states = self._counters[examples]
             self.variables = [variable[examples] for variable in variables]
 
     def _pack(self, variables: tuple[Array, ...]) -> bool:
@@ -144,81 +185,39 @@ class Cells:
         columns = [variable.T for variable in variables if variable.size]
         if any(each.dtype != np.uint8 for each in columns):
             return False
-        sizes = np.concatenate([each.max(axis=1) for each in columns]).astype(np.int64) + 1
-        if (n_states := math.prod(sizes.tolist())) > _FEW_STATES:
-            return False
-        self._states, counts = np.zeros(self.n_rows, np.uint16), np.zeros((4, n_states), np.int64)
-        strides = sizes.cumprod() // sizes
-        first = 0
-        for each in columns:
-            _add_digits(np.ascontiguousarray(each), strides[first:], self._states)
-            first += len(each)
-        _count_packed(self._states, counts)
-        totals = counts.sum(axis=0)
-        self._occurring = totals.nonzero()[0]
-        self.counts = totals[self._occurring]
-        digits = (self._occurring // strides[:, None] % sizes[:, None]).astype(np.uint8).T
-        ends = itertools.accumulate(variable.shape[1] for variable in variables)
-        self.variables = [digits[:, start:end] for start, end in itertools.pairwise([0, *ends])]
-        return True
+        bounds = [0, *itertools.accumulate(variable.shape[1] for variable in variables)]
+        together = np.concatenate(columns, out=np.empty((bounds[-1], self.n_rows), np.uint8))
+        self._counters, self._states, self.counts, digits = _packed(together)
+        self._n_counters = _COUNTERS
+        self.variables = [digits[:, start:end] for start, end in itertools.pairwise(bounds)]
+        return len(self.counts) > 0
 
     def by_row(self, values: Array) -> Array:
         """For each row, the value of its cell."""
-        by_state = np.empty(self._occurring[-1] + 1)
-        by_state[self._occurring] = values
-        return by_state.take(self._states)
+        by_state = np.empty((self._states[-1] + 1, self._n_counters))
+        by_state[self._states] = values[:, None]
+        return by_state.take(self._counters)
 
     def totals(self, *states: Array) -> Array:
         """For each cell, the count of its joint state."""
-        joint = _joined(*states)
+        joint = functools.reduce(_joined, states)
         return np.bincount(joint, self.counts)[joint]
 
-    def n_log_n(self, *states: Array) -> Array:
-        """The sum of n log n over the joint states, for each candidate."""
-        joint = _joined(*states)
-        return _n_log_n(joint.reshape(-1, len(self.counts)), self.counts, int(joint.max()) + 1)
-
-    def margins(self, x: Array, y: Array, z: Array) -> Array:
-        """The part of N I(x; y | z), in nats, that permuting x within z leaves alone."""
-        return self.n_log_n(z) - self.n_log_n(x, z) - self.n_log_n(y, z)
-
-    def in_bits(self, total: Array) -> Array:
+    def in_bits(self, total: Any) -> Any:
         """N I, in nats, as I in bits. What rounding leaves of a true 0 becomes 0."""
         noise = _ROUNDING * self.n_rows * math.log(self.n_rows)
-        return np.where(total > noise, total, 0.0) / (self.n_rows * math.log(2))
+        return abs(total) * (total > noise) / (self.n_rows * math.log(2))
 
     def information(self, x: Array, y: Array, z: Array) -> float:
         """I(x; y | z) in bits, from one state per cell."""
-        return float(self.in_bits(self.n_log_n(x, y, z) + self.margins(x, y, z))[0])
-
-
-class _Urns(NamedTuple):
-    """One urn per stratum, with a ball for each row, coloured by its y."""
-
-    #: Urn u has the colours from `starts[u]` to before `starts[u + 1]`, with their counts.
-    starts: Array
-    colours: Array
-    counts: Array
-    #: Urn u's balls are `balls[first_ball[u]:]`, if they are drawn one by one; else -1 stands there.
-    sizes: Array
-    first_ball: Array
-    balls: Array
-
-
-class _Shares(NamedTuple):
-    """For some candidates in turn, the numbers of balls to draw. Those of one (x, z) are adjacent."""
-
-    #: Candidate c has the shares from `bounds[c]` to before `bounds[c + 1]`.
-    bounds: Array
-    urns: Array
-    counts: Array
-    is_last_of_xz: Array
+        return self.in_bits(sum(_sums(x, y, z, self.counts)))
 
 
 class StratifiedNull(NullSampler):
     """Permutes each candidate within the strata of the condition and the trial, on the table alone.
 
-    Each value of x draws its share of the y from the stratum's urn (Patefield 1981).
+    Each stratum is an urn with a ball for each row, coloured by its y. Each value of x draws its
+    share of the balls (Patefield 1981).
     """
 
     scheme = "random within the condition's strata"
@@ -230,65 +229,101 @@ class StratifiedNull(NullSampler):
         self._cells = cells = Cells(candidates, var2, conditional, trial_column)
         columns, *rest = cells.variables
         y, z, trial = map(states_of, rest)
-        strata = codes_of(_joined(z, trial))[0].astype(np.int64)
-        self._n_colours, n_cells = int(y.max()) + 1, len(y)
-        self._shares, margins, observed = [], [], []
-        n_values, step = np.zeros(strata.max() + 1, np.int64), max(1, _STATES_AT_ONCE // n_cells)
-        for first in range(0, columns.shape[1], step):
-            x = np.ascontiguousarray(columns[:, first : first + step].T, np.int64)
-            xz = _joined(x, z)
-            keys, indices = _joined(trial, xz), np.arange(len(x) + 1)
-            keys += (keys.max() + 1) * indices[:-1, None]
-            _, counts, examples = _distinct(keys.ravel(), np.tile(cells.counts, len(x)))
-            candidate, cell = np.divmod(examples, n_cells)
-            urns, groups = strata[cell], xz.ravel()[examples]
-            bounds, is_last = candidate.searchsorted(indices), np.ones(len(groups), bool)
-            is_last[:-1] = groups[1:] != groups[:-1]
-            is_last[bounds[1:] - 1] = True
-            self._shares.append(_Shares(bounds, urns, counts, is_last))
-            in_urns = np.bincount(candidate * len(n_values) + urns).reshape(len(x), -1)
-            n_values = np.maximum(n_values, in_urns.max(axis=0))
-            margins.append(cells.margins(x, y, z))
-            observed.append(cells.n_log_n(xz, y))
-        self._observed, self._margins = np.concatenate(observed), np.concatenate(margins)
-        self.observed = cells.in_bits(self._observed + self._margins)
-
-        _, counts, examples = _distinct(_joined(y, strata), cells.counts)
-        urns, colours = strata[examples], y[examples]
-        sizes, n_colours = np.bincount(urns, counts).astype(np.int64), np.bincount(urns)
-        by_ball = sizes < _BALLS_PER_DRAW * (n_values - 1) * (n_colours - 1)
-        first_ball = np.where(by_ball, np.cumsum(sizes * by_ball) - sizes, -1)
-        balls = np.repeat(colours, counts * by_ball[urns])
-        starts = np.concatenate([[0], np.cumsum(n_colours)])
-        self._urns = _Urns(starts, colours, counts, sizes, first_ball, balls)
+        self._sums = np.empty((2, columns.shape[1]))
+        x = np.ascontiguousarray(columns.T, np.int32)
+        self._tables = _tables(x, y, z, trial, cells.counts, self._sums)
+        self.observed = cells.in_bits(self._sums[0] + self._sums[1])
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        sums = np.concatenate(
-            [_draw(self._urns, shares, self._n_colours, count, rng) for shares in self._shares]
-        ).T
-        # The observed table, drawn again, must tie with itself whatever the order of summing.
-        same = np.abs(sums - self._observed) <= _ROUNDING * self._observed
-        return self._cells.in_bits(np.where(same, self._observed, sums) + self._margins)
+        return self._cells.in_bits(_draw(*self._tables, self._sums, count, rng).T)
+
+
+@kernel
+def _tables(
+    candidates: Array, y: Array, z: Array, trial: Array, counts: Array, sums: Array
+) -> tuple[Array, Array, Array, Array, Array]:
+    """What `_draw` takes. Each candidate's `_sums` go into `sums`."""
+    strata = _joined(z, trial)
+    sizes, examples = _distinct(strata, counts)
+    urn_of, urns = np.empty(_n_states(strata), np.int64), np.zeros((len(sizes) + 1, 3), np.int64)
+    for urn in range(len(sizes)):
+        urn_of[strata[examples[urn]]], urns[urn, _SIZE] = urn, sizes[urn]
+
+    shares, bounds = np.empty((0, 3), np.int64), np.zeros(len(candidates) + 1, np.int64)
+    x, n_values = np.empty(len(y), np.int64), np.zeros(len(sizes), np.int64)
+    for candidate in range(len(candidates)):
+        for cell in range(len(x)):
+            x[cell] = candidates[candidate, cell]
+        sums[0, candidate], sums[1, candidate] = _sums(x, y, z, counts)
+        xz, in_urns = _joined(x, z), np.zeros(len(sizes), np.int64)
+        wanted, examples = _distinct(_joined(trial, xz), counts)
+        first = bounds[candidate]
+        bounds[candidate + 1] = first + len(wanted)
+        shares = _with_room(shares, bounds[candidate + 1])
+        for share, cell in enumerate(examples):
+            urn = urn_of[strata[cell]]
+            is_last = share + 1 == len(wanted) or xz[examples[share + 1]] != xz[cell]
+            shares[first + share, _URN], shares[first + share, _WANTED] = urn, wanted[share]
+            shares[first + share, _IS_LAST_OF_XZ] = is_last
+            in_urns[urn] += 1
+            n_values[urn] = max(n_values[urn], in_urns[urn])
+
+    of_colour, examples = _distinct(_joined(y, strata), counts)
+    colours, n_balls = np.empty((2, len(examples)), np.int64), 0
+    for entry, cell in enumerate(examples):
+        colours[0, entry], colours[1, entry] = y[cell], of_colour[entry]
+        urns[urn_of[strata[cell]] + 1, _FIRST_COLOUR] = entry + 1
+    for urn in range(len(sizes)):
+        n_colours = urns[urn + 1, _FIRST_COLOUR] - urns[urn, _FIRST_COLOUR]
+        by_ball = sizes[urn] < _BALLS_PER_DRAW * (n_values[urn] - 1) * (n_colours - 1)
+        urns[urn, _FIRST_BALL] = n_balls if by_ball else -1
+        n_balls += sizes[urn] * by_ball
+    balls, n_balls = np.empty(n_balls, np.int64), 0
+    for entry, cell in enumerate(examples):
+        for _ in range(of_colour[entry] * (urns[urn_of[strata[cell]], _FIRST_BALL] >= 0)):
+            balls[n_balls], n_balls = y[cell], n_balls + 1
+    return urns, colours, balls, shares, bounds
+
+
+@kernel
+def _with_room(table: Array, n_rows: int) -> Array:
+    if n_rows <= len(table):
+        return table
+    larger = np.empty((max(n_rows, 2 * len(table)), table.shape[1]), np.int64)
+    for row in range(len(table)):
+        for column in range(table.shape[1]):
+            larger[row, column] = table[row, column]
+    return larger
 
 
 @kernel
 def _draw(
-    urns: _Urns, shares: _Shares, n_colours: int, count: int, rng: np.random.Generator
+    urns: Array,
+    colours: Array,
+    balls: Array,
+    shares: Array,
+    bounds: Array,
+    observed: Array,
+    count: int,
+    rng: np.random.Generator,
 ) -> Array:
-    """Sums of n log n over random tables, of the shape (candidates, count)."""
-    bounds, from_urn, share_counts, is_last = shares
-    starts, colours, full_counts, full_sizes, first_ball, balls = urns
-    sums, counts, sizes = np.zeros((len(bounds) - 1, count)), full_counts.copy(), full_sizes.copy()
+    """N I in nats for random tables, of the shape (candidates, count).
+
+    `colours` has each urn's colours, and below them their counts. A candidate's shares lie between
+    two `bounds`. `observed` has its `_sums`.
+    """
+    sums, n_colours = np.empty((len(bounds) - 1, count)), _n_states(colours[0])
+    counts, sizes = np.empty(colours.shape[1], np.int64), np.empty(len(urns), np.int64)
     tally, occurring = np.zeros(n_colours, np.int64), np.empty(n_colours + 1, np.int64)
     for table in range(sums.size):
         candidate, total, n_occurring = table // count, 0.0, 0
         for entry in range(len(counts)):
-            counts[entry] = full_counts[entry]
+            counts[entry] = colours[1, entry]
         for urn in range(len(sizes)):
-            sizes[urn] = full_sizes[urn]
+            sizes[urn] = urns[urn, _SIZE]
         for share in range(bounds[candidate], bounds[candidate + 1]):
-            urn, wanted = from_urn[share], share_counts[share]
-            first, entry, others = first_ball[urn], starts[urn], sizes[urn]
+            urn, wanted = shares[share, _URN], shares[share, _WANTED]
+            first, entry, others = urns[urn, _FIRST_BALL], urns[urn, _FIRST_COLOUR], sizes[urn]
             while wanted:
                 if first >= 0:
                     last = first + sizes[urn] - 1
@@ -297,7 +332,7 @@ def _draw(
                     balls[ball], balls[last] = balls[last], colour
                 else:
                     others -= counts[entry]
-                    colour, drawn = colours[entry], min(counts[entry], wanted)
+                    colour, drawn = colours[0, entry], min(counts[entry], wanted)
                     if drawn > max(0, wanted - others):  # else there is no choice
                         drawn = hypergeometric(rng, counts[entry], others, wanted)
                     counts[entry] -= drawn
@@ -307,9 +342,12 @@ def _draw(
                 occurring[n_occurring] = colour
                 n_occurring += drawn > 0 and tally[colour] == 0
                 tally[colour] += drawn
-            while is_last[share] and n_occurring:
+            while shares[share, _IS_LAST_OF_XZ] and n_occurring:
                 n_occurring -= 1
                 total += _term(tally[occurring[n_occurring]])
                 tally[occurring[n_occurring]] = 0
-        sums[candidate, table % count] = total
+        # The observed table, drawn again, must tie with itself whatever the order of summing.
+        if abs(total - observed[0, candidate]) <= _ROUNDING * observed[0, candidate]:
+            total = observed[0, candidate]
+        sums[candidate, table % count] = total + observed[1, candidate]
     return sums
