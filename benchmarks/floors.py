@@ -15,11 +15,10 @@ from threadpoolctl import threadpool_limits
 
 import idyn
 from idyn.core.inference.nulls.gaussian import SignFlips
-from idyn.core.inference.variables.rows import Rows
 from idyn.history.windows import grid
 from idyn.history.windows.symbols import count_symbols
 from idyn.history.windows.train import Train
-from idyn.transfer.sampled.products import Blocks, Columns, empty_panels
+from idyn.transfer.sampled.products import Blocks, Columns, in_panels
 
 
 def seconds(work):
@@ -93,13 +92,13 @@ def random_tables():
 
 
 def network_round():
-    """A round must read every process once. It multiplies five lags by the residual and a new axis."""
-    panels, rows = empty_panels(10_000, 1000), Rows({}, np.array([10_000]), 5, None)
-    panels[:], weights = 1, np.ones((2, len(rows)))
-    columns = Columns(panels, rows, np.repeat(np.arange(1000), 5), np.tile(np.arange(1, 6), 1000))
-    blocks = Blocks(np.arange(len(rows)) * 256 // len(rows))
-    floor = seconds(lambda: np.ones(10_000) @ panels)
-    return seconds(lambda: columns.sums(weights, blocks)), floor, "one read of the recording"
+    """A round must read every process once. It multiplies five lags by the residual and a new variable."""
+    panels, ones = in_panels(np.ones((1000, 10_005))), np.ones(10_000)
+    columns = Columns(panels, 5, np.repeat(np.arange(1000), 5), np.tile(np.arange(1, 6), 1000))
+    blocks = Blocks.of(np.arange(len(ones)) * 256 // len(ones), None)
+    floor = seconds(lambda: np.ones(10_005) @ panels)
+    ours = seconds(lambda: columns.block_sums(ones, blocks, ones, np.zeros(1, np.int64), ones))
+    return ours, floor, "one read of the recording"
 
 
 def sign_flips():

@@ -17,9 +17,9 @@ from .settings import SYNAPTIC_BIN, TransferSettings
 #: For spike times, in seconds: a monosynaptic effect shows within 10 ms. The jitter
 #: window is this multiple of the largest lag, and so holds a peak with lags on both sides.
 _SYNAPTIC_DELAY, _JITTER = 0.01, 2.5
-#: About the bytes that the targets share for each sample: the prepared values, their table and their
-#: spectrum. Spikes add their counts.
-_BYTES_PER_SAMPLE, _BYTES_PER_BIN = 20, 28
+#: About the bytes that the targets share for each sample: the prepared values, their table in two
+#: layouts, and their spectrum. Spikes add their counts.
+_BYTES_PER_SAMPLE, _BYTES_PER_BIN = 28, 36
 #: About the bytes for each row of a Gaussian search that is running, with a few variables selected.
 _BYTES_PER_ROW = 100
 #: Searches take turns where each needs this much memory, and two would add more than so many bytes

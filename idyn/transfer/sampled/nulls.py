@@ -15,8 +15,8 @@ from ...core.inference.nulls.surrogates import Surrogates
 from ...core.inference.variables.chunks import LONG
 from ...core.inference.variables.rows import Rows, Sides, Variable, Variables
 from .processes import Target
-from .products import Table
 from .regression import Regression
+from .table import Table
 
 
 class SourceNulls(Nulls):
@@ -40,7 +40,10 @@ class SourceNulls(Nulls):
 
     def regression(self, variables: Variables, max_lag: int = 0) -> Any:
         """The target's regression in the rows where these variables were observed."""
-        return self.regression_in(self.target.rows(variables, max_lag))
+        rows = self.target.rows(variables, max_lag)
+        if max_lag and id(rows) not in self._regressions and not self.table.blocks:
+            self._regressions[id(rows)] = self.regression(variables).with_longer_past(rows)
+        return self.regression_in(rows)
 
     def regression_in(self, rows: Rows) -> Any:
         """The target's `Regression` or `BlockRegression` in some rows that `target.rows` gave."""

@@ -1,198 +1,110 @@
-"""All processes side by side, so that one pass gives every candidate's product with a residual."""
+"""All processes side by side, so that one pass gives every candidate's product with a residual.
 
-import dataclasses
+Weights and residuals cover all samples from the rows' `max_lag` on, and are 0 where there is no row.
+"""
+
 import math
-from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.kernel import kernel
-from ...core.inference.blocks.regression import centred_block
-from ...core.inference.variables.chunks import LONG, Chunks
-from ...core.inference.variables.rows import Rows, Variable, Variables
-from ...core.run.job import Shared
-from .processes import Process, Target, process_of
+from .span import Fit, dot, subtract
 
-#: The share of processes that may seem to repeat in the trials by chance.
-_EVOKED_BY_CHANCE = 0.05
 #: The processes in one panel. The pasts of successive rows then overlap within the fastest cache.
 _PANEL = 32
 #: The rows that the kernel adds at once, so that it seldom stores.
 _ROWS_AT_ONCE = 8
 #: In values.
 _CACHE_LINE = 8
+#: A candidate with less than this share of its variance left is determined. What is left is a
+#: difference of sums, and so has more rounding error than a residual.
+_NOTHING_NEW = 1e-11
+_NO_OFFSETS = np.empty(0, np.int64)
 
 
-class Table:
-    """Z-scores as (panels, samples, processes of a panel), with 0 in the gaps, and the processes' spectra.
-
-    Where the nodes are blocks, `blocks` has these in place of `values` and `spectra`.
-    """
-
-    def __init__(self, target: Target, names: Sequence[str]) -> None:
-        from scipy import fft
-
-        processes = {name: process_of(target.job, name) for name in names}
-        series = {
-            name: process.series
-            for name, process in processes.items()
-            if isinstance(process, Process)
-        }
-        self.indices = {name: index for index, name in enumerate(series)}
-        lengths = np.array(target.data.trial_lengths)
-        whole = Rows(
-            series, lengths, 0, np.ones(lengths.sum(), bool), target.rows([]).start_offsets
-        )
-        #: Whether the mean over the trials is removed at each time.
-        self.time_locked = len(lengths) > 1 and (
-            target.permutes_trials()
-            or (not target.job.settings.permute_in_time and self._evoked(target))
-        )
-        groups = [whole.trials] if len(lengths) > 1 and whole.allows_centring_trials else []
-        groups += [whole.trial_times] if self.time_locked and whole.trial_times is not None else []
-        self.blocks: dict[str, Array] = {}
-        self._shared = Shared()
-        if target.has_blocks:
-            self.blocks = {name: centred_block(block, groups) for name, block in series.items()}
-            return
-        self.size = fft.next_fast_len(len(whole), real=True)
-        self.values = empty_panels(len(whole), len(series))
-        self.spectra = np.empty((len(series), self.size // 2 + 1), np.float32)
-        for index, values in enumerate(series.values()):
-            self._process(index)[:] = column = centred_block(values, groups)
-            self.spectra[index] = self.spectrum(column)
-
-    @classmethod
-    def of(cls, target: Target) -> "Table":
-        """The one that all targets share, unless this one has sources of its own."""
-        job = target.job
-        if job.task.source_names:
-            return cls(target, list(target.processes))
-        return job.once(Table, lambda: cls(target, job.data.names))
-
-    def once(self, rows: Rows, key: object, make: Callable[[], Array]) -> Array:
-        """What `make` gives. Targets share it unless gaps give them rows of their own."""
-        if len(rows) < np.maximum(rows.trial_lengths - rows.max_lag, 0).sum():
-            return make()
-        return self._shared.once((rows.max_lag, key), make)
-
-    def spectrum(self, values: Array) -> Array:
-        """The periodogram, with the mean 1."""
-        from scipy import fft
-
-        parts = fft.rfft(values.astype(np.float32, copy=False), self.size).view(np.float32)
-        parts *= parts
-        power = parts[::2] + parts[1::2]
-        power *= len(power) / (power.sum() or 1.0)
-        return power
-
-    def located(self, variables: Variables) -> tuple[Array, Array]:
-        """The indices of their processes, and their lags."""
-        processes = [self.indices[name] for name, _ in variables]
-        return np.array(processes), np.array([lag for _, lag in variables])
-
-    def column(self, rows: Rows, variable: Variable, step: int = 1) -> Array:
-        """A variable's value in each row, or in every `step`-th."""
-        values, lag = self._process(self.indices[variable[0]]), variable[1]
-        if rows.usable is None:
-            return values[rows.max_lag - lag :][: len(rows) : step].copy()
-        return values[rows.indices[::step] - lag]
-
-    def products(self, rows: Rows, weights: Array, lag: int) -> Array:
-        """Of every process at one lag with the rows' `weights`."""
-        if rows.usable is None:
-            sums = weights @ self.values[:, rows.max_lag - lag :][:, : len(rows)]
-        else:
-            in_series = np.zeros(self.values.shape[1])
-            in_series[rows.indices - lag] = weights
-            sums = in_series @ self.values
-        return sums.ravel()[: len(self.indices)]
-
-    def chunks(self, rows: Rows, variables: Variables) -> Chunks:
-        """The values (variables, rows)."""
-        series = {name: self.series(name) for name in dict(variables)}
-        return Chunks.lagged(dataclasses.replace(rows, series=series), variables)
-
-    def series(self, name: str) -> Array:
-        """One process or block, to read only. It is contiguous unless it is long."""
-        if self.blocks:
-            return self.blocks[name]
-        values = self._process(self.indices[name])
-        return values if len(values) > LONG else values.copy()
-
-    def _process(self, index: int) -> Array:
-        panel, position = divmod(index, self.values.shape[2])
-        return self.values[panel, :, position]
-
-    def _evoked(self, target: Target) -> bool:
-        """The mean of few trials holds much of each, so it goes only if several processes repeat."""
-        return sum(map(target.is_evoked, self.indices)) > max(
-            1, len(self.indices) * _EVOKED_BY_CHANCE
-        )
-
-
-def empty_panels(n_samples: int, n_processes: int) -> Array:
-    """Zeros for a table's values, in panels of equal width."""
-    n_panels = -(-n_processes // _PANEL)
-    return _aligned_zeros(n_panels, n_samples, -(-n_processes // n_panels))
+def in_panels(values: Array) -> Array:
+    """From (processes, samples) to (panels, samples, processes of a panel), filled up with zeros."""
+    n_panels = -(-len(values) // _PANEL)
+    panels = _aligned_zeros(n_panels, values.shape[1], width := -(-len(values) // n_panels))
+    for panel, first in zip(panels, range(0, n_panels * width, width), strict=True):
+        panel[:, : len(values[first : first + width])] = values[first : first + width].T
+    return panels
 
 
 def _aligned_zeros(*shape: int) -> Array:
     """They start at a cache line, since a vector that straddles two takes twice as long to load."""
     values = np.zeros((size := math.prod(shape)) + _CACHE_LINE)
-    first = -values.__array_interface__["data"][0] // values.itemsize % _CACHE_LINE
+    first = -values.ctypes.data // values.itemsize % _CACHE_LINE
     return values[first : first + size].reshape(shape)
 
 
-class Blocks:
-    """A division of the rows, as runs of successive rows that share a block."""
+class Blocks(NamedTuple):
+    """A division of the rows."""
 
-    def __init__(self, block_of_row: Array) -> None:
-        starts = np.flatnonzero(block_of_row[1:] != block_of_row[:-1]) + 1
-        self.bounds = np.concatenate([[0], starts, [len(block_of_row)]])
-        self.of_run = block_of_row[self.bounds[:-1]].astype(np.int64)
-        self.count = int(self.of_run.max()) + 1
+    #: The start, the stop and the block of each run of successive rows that share a block.
+    runs: Array
+    n_blocks: int
 
-    def sums(self, variables: Array, weights: Array) -> Array:
-        """Of an array (variables, rows) times `weights`, as (blocks, variables)."""
-        totals = np.zeros((self.count, len(variables)))
-        _add_runs(variables, weights, self.bounds, self.of_run, totals)
-        return totals
+    @classmethod
+    def of(cls, block_of_row: Array, sample_of_row: Array | None) -> Self:
+        """Without `sample_of_row`, every sample is a row."""
+        breaks = block_of_row[1:] != block_of_row[:-1]
+        if sample_of_row is not None:
+            breaks |= np.diff(sample_of_row) > 1
+        bounds = np.concatenate([[0], np.flatnonzero(breaks) + 1, [len(block_of_row)]])
+        starts = bounds[:-1] if sample_of_row is None else sample_of_row[bounds[:-1]]
+        runs = np.column_stack([starts, starts + np.diff(bounds), block_of_row[bounds[:-1]]])
+        return cls(runs, int(runs[:, 2].max()) + 1)
+
+    def sums(self, flat: Array, fit: Fit) -> Array:
+        """(blocks, axes): the products of a fit's axes with its residual."""
+        totals = np.zeros((self.n_blocks, len(fit.offsets)))
+        _add_runs(flat, fit.offsets, fit.residual, self.runs, totals)
+        return totals @ fit.combinations.T
 
 
 class Columns:
-    """Some variables in some rows. Their sums against weights cost one pass, and no copy.
+    """Some variables, whose sums against weights cost one pass and no copy.
 
     A pass covers the whole panels of these variables at all their lags, and `chosen` picks them out.
 
     Args:
-        panels: A table's values.
+        panels: From `in_panels`.
+        max_lag: That of the rows.
         processes, lags: Of each variable.
     """
 
-    def __init__(self, panels: Array, rows: Rows, processes: Array, lags: Array) -> None:
+    def __init__(self, panels: Array, max_lag: int, processes: Array, lags: Array) -> None:
         _, n_samples, count = panels.shape
         panel, position = np.divmod(processes, count)
-        (used, panel), (back, lag) = _distinct(panel), _distinct((max_lag := lags.max()) - lags)
+        (used, panel), (back, lag) = _distinct(panel), _distinct((last := lags.max()) - lags)
         #: Equal for variables that have the same pass.
-        self.key = used.tobytes(), (max_lag - back).tobytes()
+        self.key = count, used.tobytes(), (last - back).tobytes()
         self.chosen = (panel * len(back) + lag) * count + position
         is_contiguous = back[-1] < len(back)
         self._width = len(back) * count if is_contiguous else count
-        firsts = used[:, None] * n_samples + (0 if is_contiguous else back) - max_lag
-        self._flat, self._offsets, self._count = panels.ravel(), firsts.ravel() * count, count
-        # A single run of rows needs no list of them.
-        self._samples = np.array([rows.max_lag]) if rows.usable is None else rows.indices
+        firsts = used[:, None] * n_samples + (0 if is_contiguous else back) + (max_lag - last)
+        self._table = panels.ravel(), firsts.ravel() * count, count
 
-    def sums(self, weights: Array, blocks: Blocks | None, squared: bool = False) -> Array:
-        """Of the whole pass or its squares, times each row of `weights`; for the last, by block."""
-        bounds, of_run, count = np.array([0, weights.shape[1]]), np.zeros(1, np.int64), 1
-        if blocks:
-            bounds, of_run, count = blocks.bounds, blocks.of_run, blocks.count
-        totals = _aligned_zeros(len(weights) - 1 + count, len(self._offsets), self._width)
-        table = self._flat, self._offsets, self._samples, self._count
-        _add_rows(*table, weights, bounds, of_run, squared, totals)
+    def sums(self, weights: Array, squared: bool = False) -> Array:
+        """Of the whole pass, or its squares, times the `weights`."""
+        whole = Blocks(np.array([[0, len(weights), 0]]), 1)
+        return self.block_sums(weights, whole, weights, _NO_OFFSETS, weights, squared)[0]
+
+    def block_sums(
+        self,
+        residual: Array,
+        blocks: Blocks,
+        flat: Array,
+        offsets: Array,
+        weights: Array,
+        squared: bool = False,
+    ) -> Array:
+        """The pass' weighted products with the variables at `offsets`; then with `residual`, by block."""
+        totals = _aligned_zeros(len(offsets) + blocks.n_blocks, len(self._table[1]), self._width)
+        _add_rows(*self._table, residual, blocks.runs, flat, offsets, weights, squared, totals)
         return totals.reshape(len(totals), -1)
 
 
@@ -203,41 +115,87 @@ def _distinct(numbers: Array) -> tuple[Array, Array]:
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _add_runs(variables: Array, weights: Array, bounds: Array, blocks: Array, out: Array) -> None:
-    for index in range(len(variables)):
-        for run in range(len(blocks)):
-            total = 0.0
-            for row in range(np.uint64(bounds[run]), np.uint64(bounds[run + 1])):
-                total += variables[index, row] * weights[row]
-            out[blocks[run], index] += total
+def partial_sums(
+    sums: Array, squares: Array, on_axes: Array, of_axes: Array, chosen: Array
+) -> tuple[Array, Array, Array]:
+    """Turn candidates' products with a residual into those of their own residuals, at length 1.
+
+    Args:
+        sums: (blocks, candidates). It is overwritten.
+        squares: Each candidate's.
+        on_axes: (axes, candidates), their coordinates in the condition.
+        of_axes: (blocks, axes), the axes' products with the residual.
+
+    Returns:
+        For the `chosen`: the sums in single precision; and their totals, and those of their squares.
+    """
+    n_axes, width = on_axes.shape
+    flat, offsets = on_axes.reshape(on_axes.size), np.empty(n_axes, np.int64)
+    scales, totals, variances = np.zeros(width), np.zeros(width), np.zeros(width)
+    for axis in range(n_axes):
+        offsets[axis] = axis * width
+        for i in range(np.uint64(width)):
+            scales[i] += on_axes[axis, i] * on_axes[axis, i]
+    for i in range(np.uint64(width)):
+        rest = squares[i] - scales[i]
+        scales[i] = 1 / math.sqrt(rest) if rest > _NOTHING_NEW * squares[i] else 0.0
+    single, moments = np.empty((len(sums), len(chosen)), np.float32), np.empty((2, len(chosen)))
+    for block in range(len(sums)):
+        row = sums[block]
+        subtract(flat, offsets, of_axes[block], n_axes, row)
+        for i in range(np.uint64(width)):
+            row[i] = value = row[i] * scales[i]
+            totals[i] += value
+            variances[i] += value * value
+        for i in range(np.uint64(len(chosen))):
+            single[block, i] = row[np.uint64(chosen[i])]
+    for j in range(len(chosen)):
+        moments[0, j], moments[1, j] = totals[chosen[j]], variances[chosen[j]]
+    return single, moments[0], moments[1]
+
+
+@kernel
+def _add_runs(flat: Array, offsets: Array, residual: Array, runs: Array, out: Array) -> None:
+    for index in range(len(offsets)):
+        for run in range(len(runs)):
+            out[runs[run, 2], index] += dot(
+                flat, offsets[index], residual, runs[run, 0], runs[run, 1]
+            )
 
 
 @kernel(fastmath={"reassoc", "contract"})
 def _add_rows(
+    panels: Array,
+    pieces: Array,
+    count: int,
+    residual: Array,
+    runs: Array,
     flat: Array,
     offsets: Array,
-    samples: Array,
-    count: int,
     weights: Array,
-    bounds: Array,
-    blocks: Array,
     squared: bool,
     totals: Array,
 ) -> None:
-    last, starts, w = len(weights) - 1, np.empty(_ROWS_AT_ONCE, np.uint64), np.empty(_ROWS_AT_ONCE)
-    for piece in range(len(offsets)):
-        for run in range(len(blocks)):
-            stop = bounds[run + 1]
-            for first in range(bounds[run], stop, _ROWS_AT_ONCE):
+    starts, w = np.empty(_ROWS_AT_ONCE, np.uint64), np.empty(_ROWS_AT_ONCE)
+    for piece in range(len(pieces)):
+        for run in range(len(runs)):
+            stop = runs[run, 1]
+            for first in range(runs[run, 0], stop, _ROWS_AT_ONCE):
                 for j in range(_ROWS_AT_ONCE):
-                    row = min(first + j, stop - 1)
-                    sample = samples[row] if len(samples) > 1 else samples[0] + row
-                    starts[j] = offsets[piece] + sample * count
-                for k in range(last + 1):
+                    starts[j] = pieces[piece] + min(first + j, stop - 1) * count
+                for k in range(len(offsets) + 1):
+                    is_last = k == len(offsets)
                     for j in range(_ROWS_AT_ONCE):
-                        w[j] = weights[k, first + j] if first + j < stop else 0.0
-                    slot = k + blocks[run] * (k == last)
-                    _add_group(flat, starts, w, squared, totals[slot, piece])
+                        row = np.uint64(first + j)
+                        if first + j >= stop:
+                            w[j] = 0.0
+                        elif is_last:
+                            w[j] = residual[row]
+                        else:
+                            w[j] = weights[row] * flat[np.uint64(offsets[k]) + row]
+                    _add_group(
+                        panels, starts, w, squared, totals[k + runs[run, 2] * is_last, piece]
+                    )
 
 
 @kernel(fastmath={"reassoc", "contract"})

@@ -1,86 +1,202 @@
-"""One orthonormal basis for all variables of a search, in which regressions need no pass over the rows."""
+"""Weighted least squares on lagged series, which are never copied.
+
+The series lie end to end in one flat array, so a variable is the offset at which its values start.
+"""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.base.arrays import Array
+from ...core.base.kernel import kernel
 from ...core.inference.variables.residuals import DETERMINED, MUCH_CANCELLED
 
-#: What is left of a unit vector below this share is rounding error, and points nowhere.
-_ROUNDING_ERROR = 1e-28
+#: A target with less than this share of its variance left is determined.
+NO_NOISE = 1e-12
+#: What is left of a variable below this share is rounding error, and points nowhere.
+_ROUNDING_ERROR = 1e-20
+#: A span has room for this many more variables. It starts anew once those that are no longer in use
+#: outnumber the others by as many.
+_SPARE = 20
+
+
+class Fit(NamedTuple):
+    """The target's regression on some given variables."""
+
+    #: Those variables, and then any that are to be tested.
+    offsets: Array
+    #: (axes, variables): what each variable adds to those before it, at length 1; or 0.
+    combinations: Array
+    #: What the given ones leave of the target, at length 1 and times the weights; or 0 if they
+    #: determine it.
+    residual: Array
+    #: The share of the target's variance that they leave.
+    unexplained: float
+    #: Of that residual with the last axis.
+    correlation: float
 
 
 class Span:
-    """A QR decomposition that grows by one variable at a time (Gram-Schmidt).
+    """The R of a QR decomposition that grows by one variable at a time.
 
-    Each variable brings one axis, which is 0 if it adds nothing. The first axis is what all variables
-    leave of the target.
+    Q is never formed, so memory does not grow with the variables. Where a new variable is nearly
+    determined, a pass over what is left of it restores the lost digits (Björck 1987).
 
     Args:
-        target: Its values, at length 1.
-        spare: For how many further variables room is made in advance.
+        flat: The series.
+        weights: Of each sample; 0 if it is no row.
+        target: Its offset.
     """
 
-    def __init__(self, target: Array, spare: int) -> None:
-        self._axes, self._coordinates, self._spare = target[None], np.ones((1, 1)), spare
-        self.indices: dict[Hashable, int] = {}
+    def __init__(self, flat: Array, weights: Array, target: int) -> None:
+        self._flat, self._weights, self._target = flat, weights, target
+        self._indices: dict[int, int] = {}
+        self._offsets, self._coordinates = np.empty(0, np.int64), np.empty((0, 0))
 
-    def __len__(self) -> int:
-        return 1 + len(self.indices)
+    def fit(self, given: Sequence[int], tested: Sequence[int] = ()) -> Fit:
+        """Regress the target on `given`."""
+        offsets = [*given, *tested, self._target]
+        residual, combinations = np.empty(len(self._weights)), np.zeros((len(offsets),) * 2)
+        if not self._indices.keys() >= set(offsets):
+            self._include(offsets, residual)
+        indices = np.array([self._indices[offset] for offset in offsets])
+        variables = self._offsets[indices]
+        unexplained, correlation = _regress(
+            self._flat,
+            variables,
+            self._weights,
+            self._coordinates[indices, : len(self._indices)],
+            len(given),
+            combinations,
+            residual,
+        )
+        return Fit(variables[:-1], combinations[:-1, :-1], residual, unexplained, correlation)
 
-    @property
-    def axes(self) -> Array:
-        """As (axes, rows)."""
-        return self._axes[: len(self)]
+    def _include(self, offsets: Sequence[int], scratch: Array) -> None:
+        new = [offset for offset in dict.fromkeys(offsets) if offset not in self._indices]
+        if len(self._indices) + len(new) > 2 * len(offsets) + _SPARE:
+            self._indices, new = {}, list(dict.fromkeys(offsets))
+        first, size = len(self._indices), len(self._indices) + len(new)
+        if size > len(self._offsets):
+            self._offsets, known = np.zeros(size + _SPARE, np.int64), self._coordinates
+            self._coordinates = np.zeros((size + _SPARE,) * 2)
+            self._coordinates[:first, :first] = known[:first, :first]
+        self._indices.update(zip(new, range(first, size), strict=True))
+        self._offsets[:size] = list(self._indices)
+        _extend(self._flat, self._offsets[:size], self._weights, self._coordinates, first, scratch)
 
-    @property
-    def target(self) -> Array:
-        """The target's coordinates."""
-        return self._coordinates[0, : len(self)]
 
-    def reserve(self, count: int) -> None:
-        """Make room for this many more variables."""
-        if (size := len(self)) + count > len(self._axes):
-            room = size + count + self._spare
-            axes, coordinates = np.empty((room, self._axes.shape[1])), np.zeros((room, room))
-            axes[:size], coordinates[:size, :size] = self.axes, self._coordinates[:size, :size]
-            self._axes, self._coordinates = axes, coordinates
+@kernel(fastmath={"reassoc", "contract"})
+def dot(flat: Array, offset: int, values: Array, start: int, stop: int) -> float:
+    """Of the variable at `offset` with some of the `values`."""
+    total = 0.0
+    for i in range(np.uint64(start), np.uint64(stop)):  # only unsigned indices are vectorised
+        total += flat[np.uint64(offset) + i] * values[i]
+    return total
 
-    def add(self, variable: Hashable, values: Array) -> None:
-        """A variable of length 1 or 0, in reserved room. `values` is overwritten."""
-        index = len(self)
-        earlier, axis, rest = self._axes[1:index], self._axes[index], self._axes[0]
-        coordinates, target = self._coordinates[index], self._coordinates[0]
-        for _ in range(2):
-            coordinates[1:index] += (overlaps := earlier @ values)
-            values -= np.dot(overlaps, earlier, out=axis)
-            if (left := float(values @ values)) >= MUCH_CANCELLED:
+
+@kernel(fastmath={"reassoc", "contract"})
+def subtract(flat: Array, offsets: Array, factors: Array, count: int, values: Array) -> None:
+    """Take multiples of the first `count` variables off the `values`; four at a time, to store less."""
+    last = count - 1
+    for j in range(0, count, 4):
+        k, m, n = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        a, b = np.uint64(offsets[j]), np.uint64(offsets[k])
+        c, d = np.uint64(offsets[m]), np.uint64(offsets[n])
+        fa, fb, fc, fd = (
+            factors[j],
+            factors[k] * (k > j),
+            factors[m] * (m > k),
+            factors[n] * (n > m),
+        )
+        for i in range(np.uint64(len(values))):
+            values[i] -= fa * flat[a + i] + fb * flat[b + i] + fc * flat[c + i] + fd * flat[d + i]
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _weighted_rest(
+    flat: Array, offsets: Array, factors: Array, count: int, last: int, weights: Array, out: Array
+) -> float:
+    """The variable at `last` less multiples of others, times the weights. Returns its square."""
+    for i in range(np.uint64(len(out))):
+        out[i] = flat[np.uint64(last) + i]
+    subtract(flat, offsets, factors, count, out)
+    square = 0.0
+    for i in range(np.uint64(len(out))):
+        square += out[i] * out[i] * weights[i]
+        out[i] *= weights[i]
+    return square
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _extend(
+    flat: Array, offsets: Array, weights: Array, coordinates: Array, first: int, rest: Array
+) -> None:
+    """Fill in the coordinates of the variables from `first` on."""
+    overlaps = np.empty(len(offsets))
+    for new in range(first, len(offsets)):
+        factors, size, left = np.zeros(len(offsets)), 0.0, 0.0
+        for j in range(new):
+            coordinates[new, j] = 0.0
+        for attempt in range(4):
+            count = new if attempt else 0
+            left = square = _weighted_rest(
+                flat, offsets, factors, count, offsets[new], weights, rest
+            )
+            size = max(size, square)
+            for j in range(new):
+                overlap = dot(flat, offsets[j], rest, 0, len(rest))
+                for k in range(j):
+                    overlap -= coordinates[j, k] * overlaps[k]
+                overlaps[j] = overlap / coordinates[j, j] if coordinates[j, j] else 0.0
+                coordinates[new, j] += overlaps[j]
+                left -= overlaps[j] * overlaps[j]
+            if left >= MUCH_CANCELLED * square or square <= _ROUNDING_ERROR * size:
                 break
-        coordinates[index] = length = math.sqrt(left) * (left > _ROUNDING_ERROR)
-        np.multiply(values, length and 1 / length, out=axis)
-        rest -= np.multiply(axis, overlap := axis @ rest, out=values)
-        length = math.sqrt(rest @ rest)
-        rest *= length and 1 / length
-        target[index], target[0] = target[0] * overlap, target[0] * length
-        self.indices[variable] = index
+            for j in range(new - 1, -1, -1):
+                factor = overlaps[j] / coordinates[j, j] if coordinates[j, j] else 0.0
+                factors[j] += factor
+                for k in range(j):
+                    overlaps[k] -= factor * coordinates[j, k]
+        coordinates[new, new] = math.sqrt(left) if left > _ROUNDING_ERROR * size else 0.0
 
-    def orthonormal(self, variables: Sequence[Hashable]) -> Array:
-        """The coordinates of what each variable adds to those before it, at length 1; or 0."""
-        from scipy.linalg.lapack import dgeqrf, dorgqr
 
-        indices = [self.indices[variable] for variable in variables]
-        if indices == list(range(1, len(indices) + 1)):
-            axes = np.eye(len(indices), len(self), 1)
-            if self._coordinates.diagonal()[1 : len(indices) + 1].min() ** 2 > DETERMINED:
-                return axes
-        axes, used = np.zeros((len(indices), len(self))), slice(1, max(indices) + 1)
-        coordinates, kept = self._coordinates[indices, used], list(range(len(indices)))
-        while True:
-            packed, factors = dgeqrf(coordinates[kept].T)[:2]  # a third of the time of NumPy's qr
-            adds = [*(packed.diagonal() ** 2 > DETERMINED).tolist(), False]
-            if (first_determined := adds.index(False)) == len(kept):
-                axes[kept, used] = (dorgqr(packed, factors)[0] * np.sign(packed.diagonal())).T
-                return axes
-            del kept[first_determined]
+@kernel(fastmath={"reassoc", "contract"})
+def _regress(
+    flat: Array,
+    offsets: Array,
+    weights: Array,
+    axes: Array,
+    n_given: int,
+    combinations: Array,
+    residual: Array,
+) -> tuple[float, float]:
+    """Gram-Schmidt on the coordinates in `axes`. The last is the target, which only the given explain."""
+    last, width = len(axes) - 1, axes.shape[1]
+    share = scale = 0.0
+    for i in range(last + 1):
+        axis = axes[i]
+        size = square = dot(axis, 0, axis, 0, width)
+        combinations[i, i] = 1.0
+        for _ in range(2):
+            for j in range(i if i < last else n_given):
+                overlap = dot(axes[j], 0, axis, 0, width)
+                for k in range(np.uint64(width)):
+                    axis[k] -= overlap * axes[j, k]
+                for k in range(np.uint64(j + 1)):
+                    combinations[i, k] -= overlap * combinations[j, k]
+            square = dot(axis, 0, axis, 0, width)
+            if square >= MUCH_CANCELLED * size:
+                break
+        share = square / size if size else 0.0
+        scale = 1 / math.sqrt(square) if share > (DETERMINED if i < last else NO_NOISE) else 0.0
+        for k in range(np.uint64(width)):
+            axis[k] *= scale
+        for k in range(np.uint64(i + 1)):
+            combinations[i, k] *= scale if i < last else -1.0
+    _weighted_rest(flat, offsets, combinations[last], n_given, offsets[last], weights, residual)
+    for k in range(np.uint64(len(residual))):
+        residual[k] *= scale
+    return share, dot(axes[last - 1], 0, axes[last], 0, width)

@@ -6,6 +6,7 @@ would otherwise look significant for never coinciding.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -30,6 +31,8 @@ _MOST_TABULATED_TRIALS, _MOST_TABULATED = 400, 2**22
 _VALUES_AT_ONCE = 2**18
 #: `upper_bound` is exceeded by some surrogate in at most this share of tests.
 _RISK_OF_BOUND = 1e-3
+#: Its inverse root still fits into single precision.
+_NO_VARIANCE = 1e-70
 
 
 class SignFlips(NullSampler):
@@ -42,6 +45,7 @@ class SignFlips(NullSampler):
         inflation: By how much the blocks understate that variance.
         scale: The statistic is the squared standard score times this.
         precision: The type in which surrogates are computed.
+        moments: The totals of `sums` and of their squares, if known; not for `together`.
     """
 
     scheme = "signs of residual products flipped"
@@ -54,14 +58,15 @@ class SignFlips(NullSampler):
         inflation: float = 1.0,
         scale: float = 1.0,
         precision: type = np.float32,
+        moments: Sequence[Array] | None = None,
     ) -> None:
         self._together, self._scale, self._precision = together, scale, precision
         #: The partial correlations, and the information that belongs to them.
-        self.correlations = sums.sum(axis=0)
+        self.correlations = moments[0] if moments else sums.sum(axis=0)
         self.estimates = information(_pooled(self.correlations**2, together))
         # Rotated so that their totals are uncorrelated, the variables' scores add up.
         self._sums = sums @ np.linalg.eigh(sums.T @ sums)[1] if together else sums
-        self._variances = np.einsum("bc,bc->c", self._sums, self._sums)
+        self._variances = moments[1] if moments else np.einsum("bc,bc->c", self._sums, self._sums)
         variances = np.maximum(inflation * self._variances, least_variance)
         totals = self._sums.sum(axis=0) if together else self.correlations
         self.observed = scale * _pooled(totals**2 / variances, together)
@@ -79,9 +84,9 @@ class SignFlips(NullSampler):
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         if self._scores is None:
-            factors = np.sqrt(self._scale / np.maximum(self._variances, 1e-300))
+            factors = np.sqrt(self._scale / np.maximum(self._variances, _NO_VARIANCE))
             scores: Array = np.empty_like(self._sums, self._precision)
-            self._scores = np.multiply(self._sums, factors, out=scores)
+            self._scores = np.multiply(self._sums, factors.astype(self._sums.dtype), out=scores)
         size = count * len(self._scores)
         bits = np.unpackbits(np.frombuffer(rng.bytes(-(-size // 8)), np.uint8), count=size)
         signs: Array = (2 * bits.view(np.int8) - 1).astype(self._precision).reshape(count, -1)
