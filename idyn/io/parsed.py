@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import math
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -78,6 +79,11 @@ def parsing(what: str) -> Iterator[None]:
             raise MissingDependencyError(
                 f"Reading {what} needs a further package ({cause}). Install it with: pip install "
                 f"{package.partition('.')[0]}"
+            ) from error
+        if isinstance(error, FileNotFoundError):
+            missing = os.path.basename(error.filename) if error.filename else cause
+            raise FileError(
+                f"A file that belongs to it is missing ({missing}). Copy it too."
             ) from error
         raise FileError(
             f"It is cut off, damaged or not {what} ({cause}). Copy or export it again."

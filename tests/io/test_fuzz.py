@@ -215,3 +215,14 @@ def test_a_spike_near_the_largest_number_is_damage(tmp_path):
     (path := tmp_path / "x.csv").write_text("unit,time_s,trial\na,0.1,1\na,1e308,1\na,0.2,2\n")
     with pytest.raises(idyn.FileError, match="absurd"):
         idyn.read(path)
+
+
+@pytest.mark.parametrize(("old", "new"), [(b"100), }", b"1or), }"), (b"NUMPY\1", b"NUMPY\2")])
+def test_a_corrupted_npy_header_gives_no_warning_and_takes_no_memory(old, new, tmp_path):
+    files, read = fuzzing.cases()["npy"]
+    with pytest.raises(idyn.FileError, match="corrupted"):
+        fuzzing.attempt({"x.npy": files["x.npy"].replace(old, new)}, read, tmp_path)
+
+
+def test_a_column_of_labels_may_be_empty(read_text):
+    assert read_text("x,channel\n3,\n1,\n2,\n5,\n").series("x").tolist() == [3, 1, 2, 5]

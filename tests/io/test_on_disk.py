@@ -24,7 +24,8 @@ from idyn.core.recording.stores.disk import arrays, rows
 from support import large_files
 
 WRITERS = (
-    "npy npy_by_channel flat hdf5 zarr nwb nwb_in_zarr edf edf_of_two_rates fif spikeglx open_ephys"
+    "npy npy_by_channel flat hdf5 zarr nwb nwb_in_zarr edf edf_of_two_rates bdf brainvision "
+    "brainvision_by_channel eeglab fif spikeglx open_ephys"
 )
 G = {"cmi_estimator": "GaussianCMI", "max_lag": 2, "n_perm": 0, "verbose": False}
 counts_bytes = pytest.mark.skipif(not psutil.LINUX, reason="needs the count of bytes read")

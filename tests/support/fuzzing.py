@@ -2,7 +2,8 @@
 
 python tests/support/fuzzing.py --seconds 600 [--first ROUND] [--only CASE]
 
-A round is repeated by its number. The script also watches the time and the memory, on Linux.
+The seconds are CPU time, and a round is repeated by its number. The script also watches the time
+and the memory, on Linux.
 """
 
 import argparse
@@ -222,15 +223,21 @@ def damaged(content, rng):
 
 
 def attempt(files, read, folder):
-    """Write the files and read all that is in them."""
+    """Write the files and read all that is in them. Another library's warning is raised."""
     for name, content in files.items():
         (folder / name).write_bytes(content)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", RuntimeWarning)
-        warnings.simplefilter("ignore", idyn.IdynWarning)
-        repr(data := read(folder))
-        if not isinstance(data, idyn.Study):
-            return data.events, data.channels, [data.trials(name) for name in data.names]
+    # As errors, those within a parser would pass for damage.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for kind in (idyn.IdynWarning, DeprecationWarning, ResourceWarning):
+            warnings.simplefilter("ignore", kind)
+        try:
+            repr(data := read(folder))
+            if not isinstance(data, idyn.Study):
+                return data.events, data.channels, [data.trials(name) for name in data.names]
+        finally:
+            for warning in caught:
+                raise Warning(f"{warning.filename}:{warning.lineno}: {warning.message}")
 
 
 def play(number, case, folder):
@@ -266,8 +273,8 @@ def main():
     chosen = [item for item in cases().items() if asked.only in (None, item[0])]
     resource.setrlimit(resource.RLIMIT_DATA, (8 * MOST_BYTES,) * 2)
     signal.signal(signal.SIGPROF, stop)
-    number, end = asked.first, time.monotonic() + asked.seconds
-    while number == asked.first or time.monotonic() < end:
+    number, end = asked.first, time.process_time() + asked.seconds
+    while number == asked.first or time.process_time() < end:
         (name, case), before = chosen[number % len(chosen)], peak()
         signal.setitimer(signal.ITIMER_PROF, MOST_SECONDS)
         with tempfile.TemporaryDirectory() as folder:
@@ -278,7 +285,8 @@ def main():
             except (Exception, Hang) as error:
                 place = traceback.extract_tb(error.__traceback__)
                 ours = [frame for frame in place if "site-packages" not in frame.filename][-1]
-                if faults.setdefault((ours.filename, ours.lineno), number) == number:
+                key = str(error)[:200] if type(error) is Warning else (ours.filename, ours.lineno)
+                if faults.setdefault(key, number) == number:
                     print(f"--only {name!r} --first {number}: {error!r:.200}")
                     print(*traceback.format_list([ours]), end="", flush=True)
         number += 1

@@ -6,6 +6,7 @@ import warnings
 
 import h5py
 import numpy as np
+import scipy.io
 
 RATE = 1000
 
@@ -78,6 +79,44 @@ def edf(folder, samples, slow=()):
 
 def edf_of_two_rates(folder, samples):
     return edf(folder, samples, slow=(1, 4))
+
+
+def bdf(folder, samples):
+    content = edf(folder, samples)[0].read_bytes()
+    start = 256 * (samples.shape[1] + 1)
+    wide = np.frombuffer(content[start:], "<i2").astype("<i4").view("u1").reshape(-1, 4)[:, :3]
+    (folder / "a.bdf").write_bytes(b"\xffBIOSEMI" + content[8:start] + wide.tobytes())
+    return folder / "a.bdf", {}
+
+
+def brainvision(folder, samples, order="MULTIPLEXED"):
+    (samples if order == "MULTIPLEXED" else samples.T).tofile(folder / "a.eeg")
+    channels = "".join(f"Ch{c + 1}=c{c},,0.{c + 1},uV\n" for c in range(samples.shape[1]))
+    (folder / "a.vhdr").write_text(
+        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=a.eeg\n"
+        f"MarkerFile=a.vmrk\nDataFormat=BINARY\nDataOrientation={order}\n"
+        f"NumberOfChannels={samples.shape[1]}\nSamplingInterval={10**6 // RATE}\n"
+        f"[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\n{channels}"
+    )
+    (folder / "a.vmrk").write_text(
+        "Brain Vision Data Exchange Marker File, Version 1.0\n[Common Infos]\nDataFile=a.eeg\n"
+        "[Marker Infos]\nMk1=Stimulus,S  1,501,1,0\nMk2=Bad Interval,,1001,200,0\n"
+    )
+    return folder / "a.vhdr", {}
+
+
+def brainvision_by_channel(folder, samples):
+    return brainvision(folder, samples, "VECTORIZED")
+
+
+def eeglab(folder, samples):
+    samples.astype("<f4").tofile(folder / "a.fdt")
+    length, count = samples.shape
+    fields = {"nbchan": count, "pnts": length, "trials": 1, "srate": float(RATE), "data": "a.fdt"}
+    fields["chanlocs"] = np.array([(f"c{c}",) for c in range(count)], [("labels", object)])
+    fields["event"] = np.array([("go", 501.0)], [("type", object), ("latency", object)])
+    scipy.io.savemat(folder / "a.set", {"EEG": fields | {"xmin": 0.0}}, appendmat=False)
+    return folder / "a.set", {}
 
 
 def fif(folder, samples):

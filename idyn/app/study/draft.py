@@ -94,7 +94,7 @@ def _with_table(folder: Path) -> tuple[Study, Path | None]:
 
 
 def _may_be_table(path: Path) -> bool:
-    if not path.is_file() or path.stat().st_size > _LARGEST_TABLE:
+    if path.name.startswith(".") or not path.is_file() or path.stat().st_size > _LARGEST_TABLE:
         return False
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
         with contextlib.suppress(IdynError):

@@ -1,5 +1,6 @@
 """ZIP files: a workbook, NumPy's NPZ, or one zipped table."""
 
+import re
 import zipfile
 
 from ...core.base.errors import FileError, listing
@@ -14,6 +15,8 @@ from .workbook import read_workbook
 
 #: The suffixes of a zipped table.
 _TEXT = (".csv", ".tsv", ".txt", ".dat")
+#: Where macOS keeps the attributes of files.
+_OF_MACOS = re.compile(r"^__MACOSX|(^|/)\._")
 
 
 def recognises(source: Source) -> bool:
@@ -26,7 +29,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     with parsing("an XLSX, NPZ or ZIP file"):
         archive = zipfile.ZipFile(source.file)
     with archive:
-        members = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        members = [name for name in archive.namelist() if not _OF_MACOS.search(name)]
         if "xl/workbook.xml" in members:
             return read_table(read_workbook(source.file, options), options)
         if any(name.endswith(".npy") for name in members):

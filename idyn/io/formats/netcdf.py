@@ -31,6 +31,8 @@ _SINCE = re.compile(r"\s*(\w+)\s+since\s+(.*)", re.IGNORECASE)
 _BLOCK = 2**16
 #: The attributes in which a variable names those that only describe it.
 _DESCRIBED_BY = ("coordinates", "bounds", "climatology", "ancillary_variables")
+#: The attributes of a variable that says which station or profile the values belong to.
+_STRUCTURE = ("instance_dimension", "sample_dimension", "cf_role")
 
 
 def recognises(source: Source) -> bool:
@@ -147,7 +149,8 @@ def _holds_values(node: Any) -> bool:
         _is_text(node)
         or node.name in {*node.dimensions, *describing}
         or _SINCE.match(_attribute(node, "units"))
-        or _attribute(node, "instance_dimension")
+        or any(_attribute(node, key) for key in _STRUCTURE)
+        or len(set(node.dimensions)) < node.ndim
         or re.search("_(bnds|bounds)$", node.name)
     )
 
@@ -193,6 +196,11 @@ def _side_by_side(nodes: dict[str, Any], axis: str, clock: Any, options: ReadOpt
     first = next(iter(nodes.values()))
     trial_axis = next((a for a in first.dimensions if a != axis and role_of(a) is Role.TRIAL), None)
     times = None if clock is None or options.time_column == "none" else _cells(clock)
+    if not first.size or (times is not None and np.isnan(times).all()):
+        raise FileError(
+            f"{first.name} has no values or no times, as in a template or a request for an empty "
+            "period. Download or export it again."
+        )
     stations = times is not None and _stations(first, axis, clock)
     if stations and times is not None:
         times, scatter = _on_one_clock(

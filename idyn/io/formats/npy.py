@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 import zipfile
 from pathlib import Path
 from typing import IO
@@ -18,6 +19,13 @@ from ..options import ReadOptions
 from ..parsed import Parsed, parsing
 from .source import Source, require_bytes
 from .variables import Variable
+
+#: Quoted texts, truth values, whole numbers, also Python 2's, and punctuation.
+_LITERALS = re.compile(
+    rb"""(?:u?'(?:[^'\\]|\\[\\tnxu])*'|"[^"\\]*"|True|False|[\s\dL{}()\[\],:])*"""
+)
+#: NumPy refuses longer ones.
+_LONGEST_HEADER = 10_000
 
 
 def recognises(source: Source) -> bool:
@@ -89,5 +97,11 @@ def npz_variables(archive: zipfile.ZipFile) -> dict[str, Variable]:
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     old = npy_format.read_magic(file) == (1, 0)
+    start = file.tell()
+    length = int.from_bytes(file.read(2 if old else 4), "little")
+    # NumPy would allocate any length, and Python's parser would warn before it fails.
+    if length > _LONGEST_HEADER or not _LITERALS.fullmatch(file.read(length)):
+        raise ValueError("its header is corrupted")
+    file.seek(start)
     read = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
     return read(file)

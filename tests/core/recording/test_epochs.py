@@ -1,6 +1,8 @@
 """Events, crop and epochs."""
 
+import cProfile
 import datetime
+import pstats
 
 import numpy as np
 import pandas as pd
@@ -187,3 +189,11 @@ def test_epochs_beyond_the_memory_are_refused_before_they_are_cut():
         idyn.Data(np.zeros(2_000_000), dt=0.001).epochs(times, 0, 1900)
     with pytest.raises(idyn.TooLargeError, match="fewer or shorter trials"):
         idyn.SpikeData([np.linspace(0, 2000, 2_000_000)]).epochs(times, 0, 1900)
+
+
+def test_spike_epochs_make_few_calls_per_event():
+    spikes, times = idyn.SpikeData([np.linspace(0, 2000, 50_000)] * 3), np.linspace(1, 1999, 20_000)
+    spikes.epochs(times[:2], 0, 0.05)
+    profile = cProfile.Profile()
+    assert profile.runcall(spikes.epochs, times, 0, 0.05).n_replications == len(times)
+    assert pstats.Stats(profile).total_calls < 20 * len(times)

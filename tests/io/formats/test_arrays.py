@@ -1,5 +1,8 @@
 """NPY, NPZ, HDF5 and MATLAB files."""
 
+import io
+import struct
+
 import h5py
 import numpy as np
 import pytest
@@ -235,3 +238,16 @@ def test_structure_arrays_and_sparse_matrices(tmp_path):
     assert_array_equal(
         read({"x": scipy.sparse.csc_array(1.0 * (MATRIX > 1))}).data[..., 0], MATRIX > 1
     )
+
+
+def test_a_matlab_object_does_not_hide_the_arrays_beside_it(read_text):
+    def element(kind, body):
+        return struct.pack("<2I", kind, len(body)) + body + bytes(-len(body) % 8)
+
+    values = np.arange(100.0)[:, None] % 7
+    scipy.io.savemat(file := io.BytesIO(), {"x": values})
+    texts = b"".join(element(1, text) for text in (b"day", b"MCOS", b"datetime"))
+    opaque = element(14, element(6, struct.pack("<2I", 17, 0)) + texts + file.getvalue()[128:])
+    assert read_text(file.getvalue() + opaque, "a.mat").series(0).tolist() == values[:, 0].tolist()
+    with pytest.raises(idyn.FileError, match="'day' is an object"):
+        read_text(file.getvalue() + opaque, "a.mat", variable="day")

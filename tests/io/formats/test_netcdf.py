@@ -178,3 +178,21 @@ def test_trials_and_uneven_times(save):
     with pytest.raises(idyn.DataError, match="not evenly spaced"):
         idyn.read(path)
     assert_array_equal(idyn.read(path, dt=1).series(0), VALUES[0])
+
+
+def test_the_sizes_of_profiles_are_no_signal(save):
+    path = save(
+        time=("profile", np.arange(4), DAYS),
+        row_size=("profile", [5, 7, 6, 6], {"sample_dimension": "obs"}),
+        heat=("obs", VALUES[0], {}),
+        salt=("obs", VALUES[1], {}),
+    )
+    with pytest.raises(idyn.SettingsError, match="Choose one with variable"):
+        idyn.read(path)
+
+
+@pytest.mark.parametrize("times", [np.empty(0), np.full(24, np.nan)])
+def test_a_template_is_not_called_damaged(save, times):
+    path = save(time=("time", times, DAYS), level=("time", times, {}))
+    with pytest.raises(idyn.FileError, match="level has no values or no times"):
+        idyn.read(path)

@@ -80,3 +80,42 @@ def test_the_advised_time_unit_is_accepted(observed, tmp_path):
     spikes = idyn.read(path, time_unit="ms")
     assert_allclose(spikes.spike_times(0), TIMES)
     assert not spikes.notes and spikes.events.time.tolist() == [0, 5]
+
+
+def test_the_headers_of_zarr_3(tmp_path, monkeypatch):
+    """Python 3.11 has no writer of them, so they are translated, and the chunks stay in version 2."""
+    pytest.importorskip("hdmf_zarr")
+    old, new = saved(tmp_path / "a.zarr"), tmp_path / "b.zarr"
+    if (old / "zarr.json").exists():
+        pytest.skip("test_both_back_ends has read the real thing")
+    for file in old.rglob(".zattrs"):
+        attributes, header = json.loads(file.read_text()), {"zarr_format": 3}
+        attributes = {
+            {"zarr_link": "_LINKS"}.get(key, key): (
+                {"_REFERENCE": value["value"]} if isinstance(value, dict) else value
+            )
+            for key, value in attributes.items()
+        }
+        if (array := file.with_name(".zarray")).exists():
+            array = json.loads(array.read_text())
+            is_text = array["dtype"] == "|O"
+            header["shape"] = array["shape"]
+            header["data_type"] = "string" if is_text else np.dtype(array["dtype"]).name
+            header["codecs"] = [{"name": "vlen-utf8" if is_text else "bytes"}]
+            if attributes.pop("zarr_dtype", None) == "object":
+                attributes["_DTYPE"] = "object_reference"
+        (folder := new / file.parent.relative_to(old)).mkdir(parents=True, exist_ok=True)
+        (folder / "zarr.json").write_text(json.dumps(header | {"attributes": attributes}))
+    zarr = pytest.importorskip("zarr")
+    opened = zarr.open_array
+    monkeypatch.setattr(
+        zarr, "open_array", lambda path, mode: opened(path.replace(new.name, old.name), mode)
+    )
+    assert_allclose(idyn.read(new).spike_times("7"), TIMES)
+    data = idyn.read(new, variable="lfp,speed", trials="trials")
+    assert (data.names, data.events.side.tolist()) == (
+        ["lfp 11", "lfp 12", "speed"],
+        ["left", "right"],
+    )
+    assert data.channels.area.tolist()[:2] == ["CA1", "CA1"]
+    assert_allclose(data.trials("lfp 12")[1], 2 * VALUES[50:80, 1])

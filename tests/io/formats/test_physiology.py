@@ -72,7 +72,7 @@ def test_records_that_lack_something(wfdb, tmp_path):
     with pytest.raises(idyn.FileError, match="cut off"):
         idyn.read(tmp_path / "r.hea")
     (tmp_path / "r.dat").unlink()
-    with pytest.raises(idyn.FileError, match=r"r\.dat, which is missing"):
+    with pytest.raises(idyn.FileError, match=r"is missing \(r\.dat\)"):
         idyn.read(tmp_path / "r.hea")
     (tmp_path / "r.hea").write_text("r 0 128\n")
     wfdb.wrann("r", "ecg", np.array([128, 256]), ["N", "N"], write_dir=str(tmp_path))

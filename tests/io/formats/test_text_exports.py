@@ -137,3 +137,9 @@ def test_stretches_of_a_long_table_and_of_a_logger(read_text):
     assert (logged.trial_lengths, logged.clock.starts.tolist()) == ((15, 15), [0, 20.5])
     with pytest.raises(idyn.DataError, match="not evenly spaced"):  # another rate after the pause
         read_text("time_s,x\n" + lines(np.r_[0:15, 900:918:1.2], VALUES[0], mark=","))
+
+
+def test_a_rating_curve_holds_no_spikes(read_text):
+    stages, flows = np.cumsum(VALUES[:2] / 7, axis=1).round(2)
+    data = read_text("INDEP\tDEP\n16N\t16N\n" + lines(stages, flows), "a.rdb")
+    assert_array_equal(data.series("DEP"), flows)

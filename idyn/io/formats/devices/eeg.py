@@ -37,13 +37,14 @@ _MARKED = {
     ".asc": rb"\*\* CONVERTED FROM",
     ".txt": rb"BOXY\.EXE",
     ".dat": rb"(BCI2000V= *[\d.]+ +)?HeaderLen=",
+    ".egi": rb"\0\0\0[\2\4\6]\x07[\xb2-\xff]\0[\1-\x0c]\0[\1-\x1f]",  # a version and a date
 }
 #: Formats without a mark: of binary files or folders, and of headers in text.
 _BINARY = (
     ".set", ".cnt", ".mff", ".ds", ".con", ".sqd", ".snirf", ".nxe", ".nedf", ".eeg", ".cdt",
     ".egi", ".mefd", ".data", "_meg.bin", ".edf", ".bdf", ".gdf", ".fif",
 )  # fmt: skip
-_HEADERS = (".vhdr", ".ahdr", ".lay", ".hdr", ".dap", ".rs3", ".cdt.dpa", ".cef")
+_HEADERS = (".vhdr", ".ahdr", ".lay", ".dap", ".rs3", ".cdt.dpa", ".cef")
 #: Files that stand for the header beside them.
 _BESIDE = {
     ".eeg": (".vhdr", ".ahdr"),
@@ -81,12 +82,16 @@ def _named(source: Source) -> bool:
     foreign = source.hdf5 or source.head.startswith((b"MATLAB", b"\x93NUMPY", b"PK\x03\x04"))
     if name.endswith(".bin") and source.path.with_suffix(".txt").is_file():  # Artemis 123
         return not foreign
+    if name.endswith(".hdr"):  # Analyze's images have a binary one
+        return source.is_text
     return name.endswith(_HEADERS) or (name.endswith(_BINARY) and not (source.has_lines or foreign))
 
 
 def read(source: Source, options: ReadOptions) -> Parsed:
     """A continuous recording, its epochs as trials, or its averaged responses."""
     path, suffix = source.path, _marked(source)
+    if source.head.startswith(b"SR_RESEARCH"):
+        raise FileError("It is EyeLink's own binary format. Convert it to ASC with edf2asc.")
     mne = import_extra("mne", "neuro", f"Reading {path.name}")
     if suffix is None and (header := _header(path)):
         path = header
@@ -180,6 +185,10 @@ def _open(mne: Any, path: Path) -> Any:
             return mne.read_epochs(path, preload=False)
         if content == "evoked":
             return mne.read_evokeds(path)
+        if content not in ("raw", "unknown"):
+            raise FileError(
+                f"It holds MNE's {content}, not a recording. Name the recording's file."
+            )
     if path.is_dir() and not name.endswith(_BINARY):
         return mne.io.read_raw_nirx(path)
     if name.endswith(".asc"):  # read_raw would pass it an argument that it does not take

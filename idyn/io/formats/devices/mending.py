@@ -1,5 +1,6 @@
 """What Neo's readers get wrong, or cannot do without, in some vendors' files."""
 
+import os
 import re
 import shutil
 import struct
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.base.errors import listing
+from ....core.base.errors import FileError, listing
 from ....core.base.note import Note
 
 _ABF_BLOCK = 512
@@ -131,3 +132,14 @@ def copy_with_additions(additions: dict[Path, dict[str, str]], folder: Path) -> 
     unscaled = [file.name for file, entries in additions.items() if "ADBitVolts" in entries]
     text = f"{listing(unscaled)}: the header gives no scale, so the values are not scaled to volts."
     return [Note(text, "values-not-scaled", "info")] if unscaled else []
+
+
+def link_without_macos_files(original: Path, folder: Path) -> None:
+    """On foreign disks, macOS keeps the attributes of `x` in a file `._x`, which Neo takes for data."""
+    try:
+        ignored = shutil.ignore_patterns("._*")
+        shutil.copytree(original, folder, False, ignored, os.symlink, dirs_exist_ok=True)
+    except OSError as error:  # Windows lets few users make links
+        raise FileError(
+            "Its folder has hidden files of macOS, whose names begin with '._'. Delete them."
+        ) from error

@@ -91,7 +91,8 @@ def neo_rows(
     for stream in sorted({stream for stream, _ in channels}):
         entry = reader.header["signal_streams"][stream]
         file = reader.get_analogsignal_buffer_description(*segment, entry["buffer_id"])
-        array = FlatArray.at(file["file_path"], file["shape"], file["dtype"], file["file_offset"])
+        path = Path(file["file_path"]).resolve()  # Neo may have been given a passing link
+        array = FlatArray.at(path, file["shape"], file["dtype"], file["file_offset"])
         part = reader._stream_buffer_slice[entry["id"]]
         columns = np.arange(array.shape[1])[slice(None) if part is None else part]
         gains, offsets = np.ones(array.shape[1]), np.zeros(array.shape[1])

@@ -57,16 +57,12 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     record = source.path.absolute().with_suffix("")
     with parsing("a WFDB record"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        try:
-            header = wfdb.rdheader(str(record), rd_segments=True)
-            tables, notes = _annotations(wfdb, record, header.fs)
-            if options.kind == "spikes" or not header.n_sig:
-                result = _beats(tables, options)
-            else:
-                result = _signals(wfdb, record, header, tables, options)
-        except FileNotFoundError as error:
-            name = Path(error.filename or "a file").name
-            raise FileError(f"Its header names {name}, which is missing. Copy it too.") from error
+        header = wfdb.rdheader(str(record), rd_segments=True)
+        tables, notes = _annotations(wfdb, record, header.fs)
+        if options.kind == "spikes" or not header.n_sig:
+            result = _beats(tables, options)
+        else:
+            result = _signals(wfdb, record, header, tables, options)
     result.remarks.insert(0, "Format: WFDB")
     return result.noting(*notes)
 

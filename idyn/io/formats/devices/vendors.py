@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import os
 import tempfile
 import warnings
 from pathlib import Path
@@ -61,6 +62,8 @@ _IN_FOLDER = {
     "*.tsq": "Tdt",
     "*.mpx": "AlphaOmega",
 }
+#: The readers that take every file in the folder whose name ends rightly.
+_SEARCHING = ("SpikeGLX", "OpenEphys", "OpenEphysBinary", "Tdt", "AlphaOmega")
 #: A longer jump of the time stamps starts a new trial; shorter ones are jitter of the clock.
 _PAUSE_MS = 0.5
 
@@ -78,12 +81,18 @@ def read(source: Source, options: ReadOptions) -> Parsed:
         options = options.replace(kind="spikes" if path.suffix.lower() in _SPIKES else "signals")
     with parsing(f"a file of {name}"), warnings.catch_warnings(), contextlib.ExitStack() as stack:
         warnings.simplefilter("ignore")
-        notes = []
-        if additions := name == "Neuralynx" and mending.neuralynx_additions(path):
+        notes, original = [], _recording_folder(path).resolve()
+        additions = name == "Neuralynx" and mending.neuralynx_additions(path)
+        if additions or (name in _SEARCHING and any(original.rglob("._*"))):
             copies = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-            folder = Path(stack.enter_context(copies))
-            notes = mending.copy_with_additions(additions, folder)
-            path = folder if path.is_dir() else folder / path.name
+            # Neo reads the names of the folders above, too.
+            folder = Path(stack.enter_context(copies), *original.parts[1:][-3:])
+            folder.mkdir(parents=True, exist_ok=True)
+            if additions:
+                notes = mending.copy_with_additions(additions, folder)
+            else:
+                mending.link_without_macos_files(original, folder)
+            path = folder / os.path.relpath(path, _recording_folder(path))
         kind = getattr(rawio, f"{name}RawIO")
         reader = kind(**_arguments(kind, path))
         if name == "Blackrock" and hasattr(reader, "_read_nsx_header"):

@@ -75,6 +75,8 @@ def read(source: Source, options: ReadOptions) -> Parsed:
         named = {
             f"{site} {name}" if len(sites) > 1 else name: cells for site, name, cells in series
         }
+        if len(sites) > 1 and any(cells.index.has_duplicates for cells in named.values()):
+            raise FileError("A site has several rows of one date. Download daily or unit values.")
         frame = pandas.concat(named, axis=1) if len(sites) > 1 else pandas.DataFrame(named)
     coded = frame.isin(_NO_VALUE)
     columns = [frame.index, *(cells for _, cells in frame.mask(coded).items())]
@@ -87,7 +89,7 @@ def read(source: Source, options: ReadOptions) -> Parsed:
     if coded.to_numpy().any():
         codes = sorted(set(frame.to_numpy()[coded.to_numpy()]))
         table.notes.on_gaps(f"Cells that hold {listing(codes)} count as gaps.")
-    result = read_table(table, options)
+    result = read_table(table, options.replace(kind=options.kind or "signals"))
     result.aside |= aside
     result.remarks.append(f"Format: USGS RDB{f', of {listing(sites)}' if any(sites) else ''}")
     return result

@@ -26,12 +26,12 @@ SHORTEST_SCAN, _LONGEST_SCAN = 0.05, 100
 
 def recognises(source: Source) -> bool:
     """Whether it has the mark of NIfTI 1 or 2."""
-    return source.head[344:348] in (b"n+1\0", b"ni1\0") or source.head[4:8] == b"n+2\0"
+    return source.head[344:348] in (b"n+1\0", b"ni1\0") or source.head[4:8] in (b"n+2\0", b"ni2\0")
 
 
 def read(source: Source, options: ReadOptions) -> Parsed:
     """One process for each parcel, vertex or voxel."""
-    if source.head[344:347] == b"ni1":
+    if source.head[344:347] == b"ni1" or source.head[4:7] == b"ni2":
         raise FileError(
             "It is the header of a NIfTI pair. Join the pair into a .nii with nib-convert."
         )

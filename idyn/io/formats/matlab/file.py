@@ -4,6 +4,7 @@ SciPy reads versions 4 to 7 and h5py version 7.3. Both become the same tree: a d
 structure, an array of objects for cells, a `Variable` for numbers, a str for text.
 """
 
+import contextlib
 import functools
 import math
 import warnings
@@ -56,11 +57,15 @@ def _classic_tree(file: IO[bytes]) -> dict[str, Any]:
     with parsing("a MATLAB file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # on objects, which are reported as unreadable
         check_frame(file)
-        for name, shape, sort in scipy.io.whosmat(file):
-            if sort != "sparse":
-                require_memory(8.0 * math.prod(shape), f"{name} {shape}", "Save a part of it.")
+        with contextlib.suppress(TypeError):  # it cannot list objects, such as strings and dates
+            for name, shape, sort in scipy.io.whosmat(file):
+                if sort != "sparse":
+                    require_memory(8.0 * math.prod(shape), f"{name} {shape}", "Save a part of it.")
         file.seek(0)
         content = scipy.io.loadmat(file)
+        if isinstance(content.get("None"), scipy.io.matlab.MatlabOpaque):  # it holds its own name
+            nameless = content.pop("None")
+            content[nameless[0][0].decode()] = nameless
         return {name: _from_scipy(v) for name, v in content.items() if not name.startswith("__")}
 
 

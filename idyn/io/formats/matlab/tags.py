@@ -7,6 +7,8 @@ import zlib
 from collections.abc import Iterator
 from typing import IO
 
+from ....core.base.memory import require_memory
+
 #: These numbers are defined in MathWorks' "MAT-File Format".
 _HEADER, _MATRIX, _COMPRESSED = 128, 14, 15
 _PLAIN_TYPES = frozenset({1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18})
@@ -78,6 +80,7 @@ def _check_matrix(file: IO[bytes], order: str, start: int, size: int) -> None:
 def _check_stream(file: IO[bytes], start: int, size: int) -> None:
     """SciPy would parse what it unpacks before it reaches the checksum."""
     file.seek(start)
-    stream = zlib.decompressobj()
+    stream, unpacked = zlib.decompressobj(), 0
     for done in range(0, size, _CHUNK):
-        stream.decompress(file.read(min(_CHUNK, size - done)))
+        unpacked += len(stream.decompress(file.read(min(_CHUNK, size - done))))
+    require_memory(unpacked, "One of its variables", "Save a part of it.")
