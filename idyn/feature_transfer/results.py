@@ -10,7 +10,7 @@ from ..core.base.arrays import Array
 from ..core.base.errors import CannotAnalyse, UnknownNameError, listing
 from ..core.base.note import merged
 from ..core.inference.corrections import FamilyWise
-from ..core.inference.sequential import ROUNDING, is_significant
+from ..core.inference.sequential import are_significant, is_significant
 from ..core.recording.names import Process
 from ..core.results.results import Results
 from . import notes
@@ -213,10 +213,7 @@ class FeatureTransferResults(Results[FeatureTransferRecord]):
 
     def to_networkx(self) -> "networkx.DiGraph":
         """Every node under its name, and an edge with each row of `links`."""
-        import networkx
-
-        graph = networkx.DiGraph(analysis=self.analysis, unit=self.unit)
-        graph.add_nodes_from((name, self._channels.get(name, {})) for name in self.nodes)
+        graph = self._graph_of(self.nodes)
         for row in self.links()[_LINK_COLUMNS].to_dict("records"):
             graph.add_edge(row.pop("source"), row.pop("target"), weight=row["value"], **row)
         return graph
@@ -261,7 +258,7 @@ class FeatureTransferResults(Results[FeatureTransferRecord]):
             "value": record.value_map,
             "transfer_entropy": record.transfer_entropy_map,
             "p_corrected": p_values,
-            "significant": (p_values <= self.settings.alpha * (1 + ROUNDING)) & record.significant,
+            "significant": are_significant(p_values, self.settings.alpha) & record.significant,
         }
 
     def _study_rows(self) -> "pandas.DataFrame":

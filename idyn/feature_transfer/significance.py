@@ -16,7 +16,7 @@ import numpy as np
 from ..core.base.arrays import Array
 from ..core.base.workers import check_stop
 from ..core.inference import familywise
-from ..core.inference.sequential import ROUNDING
+from ..core.inference.sequential import are_significant
 from ..core.inference.variables.gaussian import information
 from .estimate import Maps, Node, at_past, correlations, lagged_products, partial, shared_counts
 
@@ -124,7 +124,7 @@ def cell_p_values(
     from scipy.special import ndtr
 
     permuted = [familywise.p_values(scores, null) for scores, _ in maps]
-    counts = [np.count_nonzero(p <= alpha * (1 + ROUNDING)) for p in permuted]
+    counts = [np.count_nonzero(are_significant(p, alpha)) for p in permuted]
     n_candidates = max(sum(counts), 1)
     return [
         (np.clip(n_candidates * ndtr(-margins), p, 1), bool(count))

@@ -13,7 +13,7 @@ from ..core.base.errors import CannotAnalyse, DataError, SettingsError, UnknownN
 from ..core.base.note import merged
 from ..core.inference import familywise
 from ..core.inference.corrections import strictest_level
-from ..core.inference.sequential import ROUNDING
+from ..core.inference.sequential import are_significant
 from ..core.settings.common import fewest_permutations
 from ..core.settings.model import is_auto
 from . import notes as notes_on
@@ -116,7 +116,7 @@ class GroupAnalysis:
             "statistic": test.statistics(),
             "p_value": outcome.p_values,
             "p_corrected": outcome.corrected,
-            "significant": outcome.corrected <= settings.alpha * (1 + ROUNDING),
+            "significant": are_significant(outcome.corrected, settings.alpha),
             "cluster": labels,
             "n_subjects": n_subjects,
         }

@@ -8,7 +8,7 @@ from ..core.base.arrays import Array
 from ..core.base.errors import listing
 from ..core.base.note import Note
 from ..core.inference.corrections import strictest_level
-from ..core.inference.sequential import ROUNDING
+from ..core.inference.sequential import ROUNDING, are_significant
 from ..core.settings.common import fewest_permutations
 from .design.measure import Measure
 from .settings import GroupSettings
@@ -30,7 +30,7 @@ def power(
         )
         return [Note(text, "too-few-to-permute")]
     drawn = 1 / (1 + description.n_arrangements)
-    at_floor = tests["p_value"] <= np.maximum(tests["p_floor"], drawn) * (1 + ROUNDING)
+    at_floor = are_significant(tests["p_value"], np.maximum(tests["p_floor"], drawn))
     if settings.correction != "fdr" or not (at_floor & ~tests["significant"]).any():
         return []
     text = "Some p-values are as small as they can be, and still fail the false discovery rate."

@@ -11,7 +11,7 @@ from ..core.base.arrays import Array
 from ..core.base.workers import Pool
 from ..core.inference import familywise
 from ..core.inference.corrections import adjusted_p_values
-from ..core.inference.sequential import ROUNDING
+from ..core.inference.sequential import ROUNDING, are_significant
 from .arrangements import Arrangements
 from .connections import Components
 from .design.model import LinearModel
@@ -139,7 +139,7 @@ class PermutationTest:
                 observed, settings.correction, 0, self._neighbours, two_sided=self._two_sided
             )
             corrected = np.maximum(against_maxima(scores), self.floors)
-        passes = (corrected <= settings.alpha * (1 + ROUNDING)).reshape(observed.shape)
+        passes = are_significant(corrected, settings.alpha).reshape(observed.shape)
         return corrected, self._clusters(np.where(passes, observed, np.nan), 0)
 
     def _maps(self, scheme: Arrangements | None, batch: Any = (None,)) -> Array:

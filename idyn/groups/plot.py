@@ -19,6 +19,7 @@ from ..core.results.plotting import (
     RED,
     label_processes,
     literal,
+    name_ticks,
     tidy,
     time_label,
 )
@@ -123,8 +124,7 @@ def _heat_map(
     axes.set_title(
         "Dots are significant" if passes.any() else "Nothing is significant", loc="left", size=10
     )
-    ticks = rows[:: -(-len(labels) // _MOST_LABELS)]
-    axes.set_yticks(ticks, [literal(labels[row], 24) for row in ticks], size=8)
+    axes.set_yticks(*name_ticks(labels, _MOST_LABELS), size=8)
     axes.invert_yaxis()
 
 
@@ -134,8 +134,7 @@ def _matrix(axes: Axes, layout: Layout, maps: Mapping[str, Array], effect: str) 
     effects[ends[::2], ends[1::2]] = maps["effect"][:, 0]
     passes[ends[::2], ends[1::2]] = maps["significant"][:, 0]
     _heat_map(axes, effects, passes == 1, np.arange(len(names)), names, effect)
-    ticks = np.arange(len(names))[:: -(-len(names) // _MOST_LABELS)]
-    axes.set_xticks(ticks, [literal(names[tick], 24) for tick in ticks], size=8, rotation=90)
+    axes.set_xticks(*name_ticks(names, _MOST_LABELS), size=8, rotation=90)
     axes.set(xlabel="target (to)", ylabel="source (from)")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..core.base.arrays import Array
-from ..core.inference.sequential import ROUNDING
+from ..core.inference.sequential import are_significant
 
 #: The ways to divide the posterior's remainder between its tails, among which the shortest wins.
 _DIVISIONS = 101
@@ -18,7 +18,7 @@ def prevalence(p_values: Array, alpha: float, level: float) -> dict[str, Array]:
     but reaches at least to the upper limit with equal tails: alone it misses a prevalence of 0.3 in
     10 % of the studies with 20 subjects.
     """
-    counts = np.array([p_values <= alpha * (1 + ROUNDING), np.isfinite(p_values)]).sum(axis=1)
+    counts = np.array([are_significant(p_values, alpha), np.isfinite(p_values)]).sum(axis=1)
     (n_significant, n_tested), tests = np.unique(counts, axis=1, return_inverse=True)
     shape = n_significant + 1, n_tested - n_significant + 1
     above = np.linspace(0, 1 - level, _DIVISIONS)[:, None] + np.array([level, 0])[:, None, None]

@@ -1,7 +1,6 @@
 """The results of a group test."""
 
 import dataclasses
-import html
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -17,7 +16,8 @@ from ..core.base.terminal import printable
 from ..core.base.version import VERSION
 from ..core.inference.sequential import ROUNDING
 from ..core.results import export
-from ..core.results.table import cell, remedy_text
+from ..core.results.plotting import laid_out
+from ..core.results.table import cell, for_jupyter, remedy_text, tags
 from ..core.settings.plan import Plan
 from . import wording
 from .design.observations import Layout
@@ -180,11 +180,7 @@ class GroupResults:
             nodes = [node for node in nodes if f"{labels[node]} ".startswith(f"{name} ")]
             if not nodes:
                 raise UnknownNameError(f"There is no test of {name!r}. {suggestion(name, labels)}")
-        if figure is None:
-            from matplotlib import pyplot
-
-            figure = pyplot.figure(figsize=(11, 4.8))
-        figure.set_layout_engine("constrained")
+        figure = laid_out(figure, (11, 4.8))
         contrast = self._tests["contrast"][self._ranking()[0]]
         index = self._description.contrasts.index(contrast)
         effect, margin = (
@@ -264,12 +260,8 @@ class GroupResults:
 
     def _repr_html_(self) -> str:
         table, lines = self._shown()
-        heading = html.escape(wording.heading(self._description, self.settings))
-        paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
-        return (  # the classes keep Jupyter from reading $...$ as mathematics
-            f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p>'
-            f"{table.to_html(index=False, border=0)}{paragraphs}</div>"
-        )
+        heading = tags("p", [wording.heading(self._description, self.settings)])
+        return for_jupyter(heading + table.to_html(index=False, border=0) + tags("p", lines))
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         """The table as text, and the lines below it. Clusters stand for their tests."""

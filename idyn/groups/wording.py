@@ -168,9 +168,7 @@ def paragraph(
             f"The prevalence follows from the subjects with p <= {settings.alpha:g}, with its "
             "posterior interval (Ince et al. 2021)."
         )
-    text = printable(" ".join(sentences))
-    known = methods.REFERENCES | _REFERENCES
-    return text, [reference for words, reference in known.items() if words in text]
+    return methods.with_references(map(printable, sentences), _REFERENCES)
 
 
 def _test(description: Description, settings: GroupSettings) -> str:

@@ -8,6 +8,7 @@ from ..core.base.errors import SettingsError, UnknownNameError, listing, suggest
 from ..core.inference.corrections import FamilyWise
 from ..core.recording.names import Process
 from ..core.results import table
+from ..core.results.plotting import laid_out
 from ..core.results.results import Results
 from .record import GroupRecord
 
@@ -21,7 +22,7 @@ G = TypeVar("G", bound=GroupRecord)
 MOST_SHOWN = 20
 
 
-class GroupResults(Results[G]):
+class HigherOrderResults(Results[G]):
     """One record per group of nodes. `results["a", "b", "c"]` looks one up by its members."""
 
     #: What a record stands for.
@@ -152,12 +153,8 @@ class GroupResults(Results[G]):
             >>> results = idyn.PhiID().analyse_network({}, idyn.simulate.mute(300, 1))
             >>> results.plot([0, 1]).savefig("pair.png")
         """
-        if figure is None:
-            from matplotlib import pyplot
-
-            figure = pyplot.figure(figsize=(11, 7))
+        figure = laid_out(figure, (11, 7))
         if self._has_node(process) and len(records := self._records_of(process, True)) > 1:
-            figure.set_layout_engine("constrained")
             self._draw_node(figure, self._name_of(process), records)
             return figure
         if process is None and not any(record.status == "ok" for record in self.records):

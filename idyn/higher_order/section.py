@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from ..core.describe import methods
 from ..core.describe.section import Section
 from ..core.describe.wording import counted, joined, quantity, quoted, spread
 
@@ -32,26 +31,16 @@ class _GroupSection(Section):
             else super().nothing_found()
         )
 
-    def methods(self) -> tuple[str, list[str]]:
-        results, settings = self.results, self.results.settings
-        corrections = {record.bias_correction for record in self.records} - {""}
-        sentences = (
-            methods.preparation(results),
-            methods.binning(results),
-            self.method(),
-            *(
-                f"{_BIAS[name]}, and intervals ({100 * settings.ci_level:g} %) come from a jackknife "
-                "over blocks or trials."
-                for name in corrections
-            ),
-            self._testing() if results.surrogates else "No significance test was run.",
-            methods.departures(settings),
-        )
-        text = " ".join(filter(None, sentences))
-        known = {**self._estimator().references, **self.references}
-        return text, [reference for words, reference in known.items() if words in text]
-
     def _testing(self) -> str:
+        level = 100 * self.results.settings.ci_level
+        sentences = [
+            f"{_BIAS[name]}, and intervals ({level:g} %) come from a jackknife over blocks or trials."
+            for name in sorted({record.bias_correction for record in self.records} - {""})
+        ]
+        test = self._test_in_words() if self.results.surrogates else super()._testing()
+        return " ".join([*sentences, test])
+
+    def _test_in_words(self) -> str:
         raise NotImplementedError
 
     def _surrogates(self) -> str:
@@ -97,7 +86,7 @@ class OInformationSection(_GroupSection):
             text += f". From {searched[0]} nodes on, a greedy search chose the groups"
         return f"{text}."
 
-    def _testing(self) -> str:
+    def _test_in_words(self) -> str:
         return (
             f"A group was significant at a level of {self.alpha:g} if its O-information differed from "
             "0 by the jackknife's t test (Bonferroni-corrected over the kept groups that met the next "
@@ -151,7 +140,7 @@ class PhiIDSection(_GroupSection):
             f"{redundancy} as redundancy."
         )
 
-    def _testing(self) -> str:
+    def _test_in_words(self) -> str:
         correction = "without correction for multiple tests"
         if self.results.settings.fdr_correction:
             correction = (

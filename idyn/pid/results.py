@@ -138,9 +138,7 @@ class PIDResults(Results[R]):
         An edge's `decompositions` lists the table's rows that have this source. Its other
         attributes come from the row with the most joint information, significant rows first.
         """
-        import networkx
-
-        graph = networkx.DiGraph(analysis=self.analysis, estimator=self.estimator, unit=self.unit)
+        graph = self._graph_of(())
         for record in sorted(self, key=_strength, reverse=True):
             graph.add_node(record.name, process=record.process)
             verdict = {"p_value": record.p_value, "significant": record.significant}

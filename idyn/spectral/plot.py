@@ -37,7 +37,7 @@ def draw(figure: Figure | None, results: Any, chosen: Sequence[str], kind: str) 
     """`chosen` has no node, one, or a pair."""
     if kind == "networks" or (kind == "auto" and not chosen and len(results.nodes) > _MOST_IN_GRID):
         rows, columns = grid_shape(len(results.bands), 3)
-        figure = _sized(figure, max(4.2 * columns, 10), max(5.2 * rows + 0.8, 6.5))
+        figure = plotting.laid_out(figure, (max(4.2 * columns, 10), max(5.2 * rows + 0.8, 6.5)))
         _draw_networks(figure, results)
         return figure
     links: ByLink = {}
@@ -45,7 +45,7 @@ def draw(figure: Figure | None, results: Any, chosen: Sequence[str], kind: str) 
         links.setdefault((record.source, record.name), []).append(record)
     cells = _cells(results.nodes, links, chosen)
     rows, columns = (1 + max(indices) for indices in zip(*cells, strict=True))
-    figure = _sized(figure, max(2.3 * columns, 9), max(1.8 * rows + 1, 5.5))
+    figure = plotting.laid_out(figure, (max(2.3 * columns, 9), max(1.8 * rows + 1, 5.5)))
     _draw_spectra(figure, links, cells, results.unit)
     figure.suptitle(results._heading())
     return figure
@@ -60,15 +60,6 @@ def grid_shape(count: int, most_columns: int) -> tuple[int, int]:
 def highest_shown(records: Sequence[SpectralRecord]) -> float:
     """The frequency up to which a link's spectra are drawn."""
     return min(_BEYOND_BANDS * max(record.limits[1] for record in records), records[0].nyquist)
-
-
-def _sized(figure: Figure | None, width: float, height: float) -> Figure:
-    if figure is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=(width, height))
-    figure.set_layout_engine("constrained")
-    return figure
 
 
 def _cells(

@@ -205,10 +205,7 @@ class SpectralResults(Results[SpectralRecord]):
             >>> list(rhythms.to_networkx().edges)
             [('0', '1', 'all')]
         """
-        import networkx
-
-        graph = networkx.MultiDiGraph(analysis=self.analysis, unit=self.unit)
-        graph.add_nodes_from((name, self._channels.get(name, {})) for name in self.nodes)
+        graph = self._graph_of(self.nodes, parallel_edges=True)
         for row in self.links(fdr).to_dict("records"):
             ends = row.pop("source"), row.pop("target"), row["band"]
             graph.add_edges_from([(*ends, row | {"weight": row["value"]})])

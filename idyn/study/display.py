@@ -1,6 +1,5 @@
 """A study and its results as a table, for the terminal and for Jupyter."""
 
-import html
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas
 from ..core.base.terminal import printable
 from ..core.describe.wording import counted
 from ..core.results.results import Results
-from ..core.results.table import cell
+from ..core.results.table import cell, for_jupyter, tags
 
 #: A longer table shows only its ends, as pandas does.
 _MOST_ROWS = 60
@@ -61,11 +60,7 @@ def as_text(title: str, table: pandas.DataFrame, remarks: Sequence[str] = ()) ->
 def as_html(title: str, table: pandas.DataFrame, remarks: Sequence[str] = ()) -> str:
     """The same as `as_text`, with every name escaped."""
     body = _as_cells(table).to_html(index=False, max_rows=_MOST_ROWS, border=0)
-    items = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks)
-    return (  # the classes keep Jupyter from reading $...$ as mathematics
-        f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(title)}</p>{body}'
-        f"<ul>{items}</ul></div>"
-    )
+    return for_jupyter(f"{tags('p', [title])}{body}<ul>{tags('li', remarks)}</ul>")
 
 
 def _as_cells(table: pandas.DataFrame) -> pandas.DataFrame:

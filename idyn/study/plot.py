@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas
 
-from ..core.results.plotting import BLUE, GREY, ORANGE, label_processes, literal, tidy, time_label
+from ..core.results.plotting import (
+    BLUE,
+    GREY,
+    ORANGE,
+    label_processes,
+    laid_out,
+    literal,
+    tidy,
+    time_label,
+)
 from .rows import identity_of
 
 if TYPE_CHECKING:
@@ -23,11 +32,7 @@ _MOST_COLOURS = 10
 
 def draw_study(rows: pandas.DataFrame, measure: str, figure: "Figure | None") -> "Figure":
     """Time courses if the rows have windows, and else a column of points per process or link."""
-    if figure is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=(9, 5.5))
-    figure.set_layout_engine("constrained")
+    figure = laid_out(figure)
     rows = rows[rows.value.notna() & (rows.trust != "unusable")]
     if rows.empty:
         figure.text(0.5, 0.5, "No recording has a usable estimate.", ha="center", va="center")

@@ -10,6 +10,7 @@ from ..core.base.errors import IdynError, SettingsError, UnknownNameError, listi
 from ..core.inference import corrections
 from ..core.inference.sequential import is_significant
 from ..core.recording.names import Process
+from ..core.results.plotting import laid_out
 from ..core.results.record import Record
 from ..core.run.corrected import CorrectedRecord, CorrectedResults, Family
 from ..core.run.job import Task
@@ -282,11 +283,7 @@ class OverTimeResults(CorrectedResults[WindowRecord]):
         """
         from .plot import draw
 
-        if figure is None:
-            from matplotlib import pyplot
-
-            figure = pyplot.figure(figsize=(9, 5.5))
-        figure.set_layout_engine("constrained")
+        figure = laid_out(figure)
         name = None if process is None else self._records_of(process, True)[0].name
         with contextlib.suppress(SettingsError):  # the analysis may not be installed
             if draw_inner := getattr(

@@ -1,7 +1,6 @@
 """The pictures of the raw data: traces or a raster, with gaps and events."""
 
 import functools
-import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -122,8 +121,7 @@ def _frame(figure: Figure, names: list[str], limits: tuple[float, float], label:
     """Axes with a row for each process, the first at the top."""
     figure.set_layout_engine("constrained")
     axes = figure.subplots()
-    rows = range(0, len(names), math.ceil(len(names) / _MOST_NAMES))
-    axes.set_yticks(rows, [literal(names[row], 18) for row in rows], size=9)
+    axes.set_yticks(*plotting.name_ticks(names, _MOST_NAMES, 18), size=9)
     start, stop = limits
     axes.set(xlim=(start, stop if stop > start else start + 1), ylim=(len(names) - 0.5, -0.5))
     axes.set_xlabel(literal(label, 80))

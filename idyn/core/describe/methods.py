@@ -1,6 +1,7 @@
 """The sentences of a methods paragraph that all analyses share. They state what really ran."""
 
 import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..base.terminal import printable
@@ -94,6 +95,14 @@ def departures(settings: Settings) -> str:
                 stated[key] = values[key]
     pairs = [f"{key} = {shown(value)}" for key, value in stated.items()]
     return f"Settings other than the defaults: {'; '.join(pairs)}." if pairs else ""
+
+
+def with_references(sentences: Iterable[str], *known: Mapping[str, str]) -> tuple[str, list[str]]:
+    """A paragraph, and those of the common and the `known` references that it cites."""
+    text, references = " ".join(filter(None, sentences)), dict(REFERENCES)
+    for more in known:
+        references |= more
+    return text, [reference for words, reference in references.items() if words in text]
 
 
 def shown(value: Any) -> str:

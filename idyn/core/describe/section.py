@@ -231,12 +231,13 @@ class Section:
             methods.preparation(self.results),
             methods.binning(self.results),
             self.method(),
-            methods.testing(self.results, self.alpha),
+            self._testing(),
             methods.departures(self.settings_that_ran()),
         )
-        text = " ".join(filter(None, sentences))
-        known = {**methods.REFERENCES, **self._estimator().references, **self.references}
-        return text, [reference for words, reference in known.items() if words in text]
+        return methods.with_references(sentences, self._estimator().references, self.references)
+
+    def _testing(self) -> str:
+        return methods.testing(self.results, self.alpha)
 
     def _estimator(self) -> type[Estimator]:
         return self.settings_that_ran()._estimator_if_installed()

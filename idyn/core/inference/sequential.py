@@ -82,6 +82,11 @@ def is_significant(p: float, alpha: float) -> bool:
     return bool(p <= alpha * (1 + ROUNDING))
 
 
+def are_significant(p_values: Array, alpha: float | Array) -> Array:
+    """`is_significant` for each of an array."""
+    return p_values <= alpha * (1 + ROUNDING)
+
+
 def permutation_test(
     draw: Callable[[int], tuple[float, Array]],
     n_perm: int,

@@ -26,10 +26,9 @@ def draw_graph(
     network: Network,
     beside: Mapping[str, Shown] | None = None,
     *,
-    largest: float | None = None,
     labels_lags: bool = True,
 ) -> None:
-    """Without a legend. `largest` is the value of the widest arrow, for panels on one scale."""
+    """Without a legend."""
     count, points, beside = len(network.names), network.positions, beside or {}
     is_crowded = points is not None and count > _FEW_NODES
     if points is None:
@@ -39,7 +38,7 @@ def draw_graph(
     else:
         axes.set(xlim=(-1.1, 1.1) if is_crowded else (-1.4, 1.4))
     size = 7 if is_crowded else 14
-    largest = largest or network.values[network.linked].max(initial=1e-300)
+    largest = network.values[network.linked].max(initial=1e-300)
     labels_lags = labels_lags and network.linked.sum() <= MOST_LABELLED
     for source, target in zip(*np.nonzero(network.linked), strict=True):
         share = max(network.values[source, target], 0) / largest

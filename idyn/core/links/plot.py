@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..describe.wording import number
-from ..results.plotting import BLUE, DOUBTS, GREY, PURPLE, literal
+from ..results.plotting import BLUE, DOUBTS, GREY, PURPLE, literal, name_ticks
 from .graph import MOST_LABELLED, draw_graph
 from .network import DASHED, FAINT, SIGNS, Network, Shown
 
@@ -119,11 +119,8 @@ def _draw_matrix(figure: Any, network: Network, beside: Mapping[str, Shown]) -> 
         ylabel="source (from)",
     )
     _mark_areas(axes, network.areas or ())
-    ticks = range(0, count, math.ceil(count / _MOST_TICKS))
-    labels, size = (
-        [literal(network.names[index], 16) for index in ticks],
-        min(9 if len(ticks) <= 25 else 7, 0.95 * extent / len(ticks)),
-    )
+    ticks, labels = name_ticks(network.names, _MOST_TICKS, 16)
+    size = min(9 if len(ticks) <= 25 else 7, 0.95 * extent / len(ticks))
     axes.set_xticks(ticks, labels, rotation=90, size=size)
     axes.set_yticks(ticks, labels, size=size)
     if not beside:

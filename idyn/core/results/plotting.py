@@ -32,6 +32,22 @@ def literal(name: str, longest: int = 40) -> str:
     return short.replace("$", r"\$")
 
 
+def laid_out(figure: "Figure | None", size: tuple[float, float] = (9, 5.5)) -> "Figure":
+    """The user's figure, or else a new one of pyplot of so many inches, with a constrained layout."""
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=size)
+    figure.set_layout_engine("constrained")
+    return figure
+
+
+def name_ticks(names: Sequence[str], most: int, longest: int = 24) -> tuple[range, list[str]]:
+    """The positions and labels of at most `most` evenly spaced ticks."""
+    ticks = range(0, len(names), math.ceil(len(names) / most) or 1)
+    return ticks, [literal(names[tick], longest) for tick in ticks]
+
+
 def tidy(axes: "Axes") -> None:
     """The house style: no box, a faint grid."""
     axes.spines[["top", "right"]].set_visible(False)
@@ -46,8 +62,7 @@ def time_label(unit: str) -> str:
 
 def label_processes(axes: "Axes", labels: Sequence[str]) -> None:
     """Put names at x = 0, 1, 2, ...; every few only if there are many."""
-    indices = range(0, len(labels), math.ceil(len(labels) / _MOST_LABELS) or 1)
-    texts = [literal(labels[index], 24) for index in indices]
+    indices, texts = name_ticks(labels, _MOST_LABELS)
     columns = (
         spec.get_gridspec().ncols / len(spec.colspan) if (spec := axes.get_subplotspec()) else 1
     )

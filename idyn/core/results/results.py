@@ -1,7 +1,7 @@
 """The results of one analysis of a recording."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
@@ -259,9 +259,7 @@ class Results(Generic[R]):
 
     def to_networkx(self) -> "networkx.DiGraph":
         """One node per process, under its name, with its row of the table as attributes."""
-        import networkx
-
-        graph = networkx.DiGraph(analysis=self.analysis, estimator=self.estimator, unit=self.unit)
+        graph = self._graph_of(())
         graph.add_nodes_from((record.name, self._row(record)) for record in self)
         return graph
 
@@ -364,6 +362,15 @@ class Results(Generic[R]):
         self.history = tuple(step for step in steps if all(step in s.history for s in sources))
         return self
 
+    def _graph_of(self, nodes: Iterable[str], parallel_edges: bool = False) -> "networkx.DiGraph":
+        """A graph without edges, whose nodes have their rows of `channels`."""
+        import networkx
+
+        kind = networkx.MultiDiGraph if parallel_edges else networkx.DiGraph
+        graph = kind(analysis=self.analysis, estimator=self.estimator, unit=self.unit)
+        graph.add_nodes_from((name, self._channels.get(name, {})) for name in nodes)
+        return graph
+
     def _row(self, record: Record) -> dict[str, Any]:
         """A record's row of the table."""
         return table.row_of(record) | self._channel_columns(record)
@@ -426,11 +433,7 @@ class Results(Generic[R]):
         return [records[index] for index in self._indices[process]]
 
     def _plot(self, record: R | None, figure: "Figure | None") -> "Figure":
-        if figure is None:
-            from matplotlib import pyplot
-
-            figure = pyplot.figure(figsize=(9, 5.5))
-        figure.set_layout_engine("constrained")
+        figure = plotting.laid_out(figure)
         if record is None:
             self._draw_network(figure)
         elif record.status == "ok":

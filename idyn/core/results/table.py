@@ -138,13 +138,20 @@ def as_html(
 ) -> str:
     """The same as `as_text`, with every name escaped."""
 
-    def tags(tag: str, texts: Sequence[str]) -> str:
-        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
-
     header, *lines = _grid(records if rows is None else rows)
     body = "".join(f"<tr>{tags('td', line)}</tr>" for line in lines)
-    return (  # the classes keep Jupyter from reading $...$ as mathematics
-        f'<div class="tex2jax_ignore mathjax_ignore"><table>{tags("caption", [title])}'
+    return for_jupyter(
+        f"<table>{tags('caption', [title])}"
         f"<thead><tr>{tags('th', header)}</tr></thead><tbody>{body}</tbody></table>"
-        f"{tags('p', [footer])}<ul>{tags('li', remarks(records))}</ul></div>"
+        f"{tags('p', [footer])}<ul>{tags('li', remarks(records))}</ul>"
     )
+
+
+def tags(tag: str, texts: Sequence[str]) -> str:
+    """An HTML element for each text, which is escaped."""
+    return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+
+def for_jupyter(content: str) -> str:
+    """HTML in which Jupyter does not read $...$ as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'

@@ -239,10 +239,7 @@ class NestedResults(Results[R]):
         A node with several records, such as windows, has a list per column. Where several edges
         could join the same nodes, the graph is a `MultiDiGraph`.
         """
-        import networkx
-
-        kind = networkx.MultiDiGraph if self._has_parallel_edges() else networkx.DiGraph
-        graph = kind(analysis=self.analysis, estimator=self.estimator, unit=self.unit)
+        graph = self._graph_of((), self._has_parallel_edges())
         rows_by_node: dict[str, list[dict[str, Any]]] = {}
         for record in self:
             row = self._row(record)

@@ -14,7 +14,7 @@ from ...core.results.plotting import (
     mark_doubts,
     tidy,
 )
-from .record import OInformationRecord, strongest
+from .record import OInformationRecord, grouped_by_order, strongest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,9 +60,7 @@ def draw_group(figure: "Figure", record: OInformationRecord) -> None:
 
 
 def _draw_range(axes: "Axes", records: Sequence[OInformationRecord], with_mean: bool) -> None:
-    by_order: dict[int, list[OInformationRecord]] = {}
-    for record in records:
-        by_order.setdefault(record.order, []).append(record)
+    by_order = grouped_by_order(records)
     orders = list(by_order)
     lows, highs = ([end(r.value for r in by_order[k]) for k in orders] for end in (min, max))
     axes.fill_between(orders, lows, highs, color="#eef1f4", linewidth=0)

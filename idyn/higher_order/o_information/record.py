@@ -47,6 +47,14 @@ class OInformationRecord(GroupRecord):
         return {"order": self.order, "o_information": self.o_information, "low": low, "high": high}
 
 
+def grouped_by_order(records: Sequence[OInformationRecord]) -> dict[int, list[OInformationRecord]]:
+    """The records of each order."""
+    by_order: dict[int, list[OInformationRecord]] = {}
+    for record in records:
+        by_order.setdefault(record.order, []).append(record)
+    return by_order
+
+
 def strongest(records: Sequence[OInformationRecord], count: int) -> list[OInformationRecord]:
     """The leading groups of each sign and order in turn, the significant ones first, sorted by value.
 

@@ -8,9 +8,9 @@ from ...core.base.errors import SettingsError
 from ...core.results import export
 from ...core.results.record import Record
 from ..record import label_of
-from ..results import GroupResults
+from ..results import HigherOrderResults
 from ..settings import OInformationSettings
-from .record import MEASURES, OInformationRecord, strongest
+from .record import MEASURES, OInformationRecord, grouped_by_order, strongest
 
 if TYPE_CHECKING:
     import networkx
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class OInformationResults(GroupResults[OInformationRecord]):
+class OInformationResults(HigherOrderResults[OInformationRecord]):
     """One `OInformationRecord` per kept group: by order, and from redundant to synergistic."""
 
     title = "O-information"
@@ -123,10 +123,7 @@ class OInformationResults(GroupResults[OInformationRecord]):
 
     def to_networkx(self) -> "networkx.DiGraph":
         """The hypergraph of the kept groups: each is a node, with an edge to it from each member."""
-        import networkx
-
-        graph = networkx.DiGraph(analysis=self.analysis, estimator=self.estimator, unit=self.unit)
-        graph.add_nodes_from((name, self._channels.get(name, {})) for name in self.names)
+        graph = self._graph_of(self.names)
         rows = self.to_dataframe().drop(columns="members").to_dict("records")
         for record, row in zip(self.records, rows, strict=True):
             graph.add_node(record.name, **row)
@@ -134,10 +131,7 @@ class OInformationResults(GroupResults[OInformationRecord]):
         return graph
 
     def _by_order(self) -> dict[int, list[OInformationRecord]]:
-        by_order: dict[int, list[OInformationRecord]] = {}
-        for record in self._estimated():
-            by_order.setdefault(record.order, []).append(record)
-        return by_order
+        return grouped_by_order(self._estimated())
 
     def _n_corrected(self) -> int:
         n_scanned = sum(records[0].n_scanned for records in self._by_order().values())

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...core.base.arrays import Array
-from ...core.results.plotting import BLUE, GREY, ORANGE, label_processes, literal, tidy
+from ...core.results.plotting import BLUE, GREY, ORANGE, label_processes, literal, name_ticks, tidy
 from .record import ATOMS, PhiIDRecord
 
 if TYPE_CHECKING:
@@ -99,8 +99,7 @@ def _draw_matrix(axes: "Axes", matrix: Array, nodes: list[str], name: str, unit:
     style["cmap"] = colormaps[style["cmap"]].with_extremes(bad="#d5d9de")
     image = axes.imshow(matrix, interpolation="nearest", **style)
     axes.figure.colorbar(image, ax=axes, location="bottom", shrink=0.8, label=unit)
-    ticks = range(0, len(nodes), math.ceil(len(nodes) / _MOST_LABELS))
-    labels = [literal(nodes[tick], 12) for tick in ticks]
+    ticks, labels = name_ticks(nodes, _MOST_LABELS, 12)
     axes.set_xticks(ticks, labels, rotation=90, size=7)
     axes.set_yticks(ticks, labels, size=7)
     axes.set_title("Excess of synergy" if name.endswith("_excess") else name.capitalize())

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.errors import UnknownNameError, suggestion
-from ...core.inference.sequential import ROUNDING
+from ...core.inference.sequential import are_significant
 from ...core.results import export
 from ..record import label_of
-from ..results import GroupResults
+from ..results import HigherOrderResults
 from ..settings import PhiIDSettings
 from .record import ATOMS, MEASURES, TESTED, PhiIDRecord
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class PhiIDResults(GroupResults[PhiIDRecord]):
+class PhiIDResults(HigherOrderResults[PhiIDRecord]):
     """One `PhiIDRecord` per pair."""
 
     title = "Integrated information decomposition"
@@ -56,7 +56,6 @@ class PhiIDResults(GroupResults[PhiIDRecord]):
         values = np.reshape([*map(operator.attrgetter(*MEASURES), records)], (-1, len(MEASURES)))
         columns |= dict(zip(MEASURES, values.T, strict=True))
         tests = [record.p_values if fdr else record.p_uncorrected for record in records]
-        level = self.settings.alpha * (1 + ROUNDING)
         for name in TESTED:
             margins = np.array([record.margins.get(name, nan) for record in records])
             p_values = np.array([test.get(name, nan) for test in tests])
@@ -65,14 +64,14 @@ class PhiIDResults(GroupResults[PhiIDRecord]):
                 f"{name}_high": columns[name] + margins,
                 f"{name}_excess": [record.excess.get(name, nan) for record in records],
                 f"{name}_p_value": p_values,
-                f"{name}_significant": p_values <= level,
+                f"{name}_significant": are_significant(p_values, self.settings.alpha),
             }
         columns["above_chance"] = [" ".join(record.above_chance) for record in records]
         table = self._table(columns)
         if not fdr:  # a pair's own test must still allow for its several sums
             p_values = np.min([columns[f"{name}_p_value"] for name in TESTED], axis=0)
             table["p_value"] = np.minimum(1, len(TESTED) * p_values)
-            table["significant"] = table.p_value <= level
+            table["significant"] = are_significant(table.p_value, self.settings.alpha)
         for end in "xy":
             table = self._with_channels(table, table[end], f"{end}_")
         return table
@@ -160,10 +159,7 @@ class PhiIDResults(GroupResults[PhiIDRecord]):
 
     def to_networkx(self) -> "networkx.DiGraph":
         """Every node, and an edge from x to y with each pair's row of the table."""
-        import networkx
-
-        graph = networkx.DiGraph(analysis=self.analysis, estimator=self.estimator, unit=self.unit)
-        graph.add_nodes_from((name, self._channels.get(name, {})) for name in self.names)
+        graph = self._graph_of(self.names)
         rows = self.to_dataframe().drop(columns="members").to_dict("records")
         graph.add_edges_from((row.pop("x"), row.pop("y"), row) for row in rows)
         return graph

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.inference.intervals import NO_INTERVAL, Interval
+from ...core.inference.intervals import NO_INTERVAL
 from ..components import Component
 from ..fitting.chosen import ChosenFit
 from ..fitting.fit import Fit
@@ -32,8 +32,14 @@ def components_of(fit: Fit, uncertainty: Uncertainty | None) -> list[Component]:
     return components
 
 
-def _decay(label: str, tau: float, amplitude: float, tau_ci: Interval = NO_INTERVAL) -> Component:
-    return {"kind": "decay", "label": label, "tau": tau, "tau_ci": tau_ci, "amplitude": amplitude}
+def _decay(label: str, tau: float, amplitude: float) -> Component:
+    return {
+        "kind": "decay",
+        "label": label,
+        "tau": tau,
+        "tau_ci": NO_INTERVAL,
+        "amplitude": amplitude,
+    }
 
 
 def _component(fit: Fit, index: int, uncertainty: Uncertainty | None) -> Component:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.kernel import kernel
-from ..sequential import ROUNDING
+from ..sequential import are_significant
 from .neighbours import neighbour_lists
 
 
@@ -65,7 +65,7 @@ def cluster_table(
         key: np.array([row[index] for row in rows], kind)
         for index, (key, kind) in enumerate((types | {"p_value": float}).items())
     }
-    columns["significant"] = columns["p_value"] <= alpha * (1 + ROUNDING)
+    columns["significant"] = are_significant(columns["p_value"], alpha)
     return pd.DataFrame(columns | {"name": pd.Series(columns["name"], dtype=str)})
 
 
