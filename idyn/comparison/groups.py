@@ -15,7 +15,7 @@ from ..core.base.note import Note
 from ..core.inference.corrections import Refined, Refinements
 from ..core.inference.nulls.splits import Splits, SplitTest, split_test
 from ..core.inference.refinement import refine
-from ..core.recording.names import Process, Processes
+from ..core.recording.names import Process, Processes, is_all
 from ..core.results.differences import differences, in_words
 from ..core.results.record import Record, number_in
 from ..core.results.results import Results
@@ -43,7 +43,7 @@ def compare_groups(
     by_subject = subjects[0]._to_compare(subjects, settings.measure)
     by_key = [{record.key: record for record in records} for records in by_subject]
     keys = list(dict.fromkeys(key for records in by_key for key in records))
-    if not (isinstance(processes, str) and processes == "all"):
+    if not is_all(processes):
         listed = [processes] if isinstance(processes, str | int) else processes
         chosen = {_name_of(process, subjects) for process in listed}
         keys = [key for key in keys if key[0] in chosen]

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.workers import check_stop
-from ..core.inference.nulls.splits import Splits, SplitTest
-from ..core.inference.sequential import Verdict, is_significant, p_value
+from ..core.inference.nulls.splits import Splits, SplitTest, against_null
 from .settings import ComparisonSettings
 
 #: So many splits are measured at once, as in a test that may stop early.
@@ -36,10 +35,4 @@ def shared_split_test(
     for first in range(0, len(in_a), _LARGEST_BATCH):
         check_stop()
         batches.append(statistic(in_a[first : first + _LARGEST_BATCH]))
-    null = np.concatenate(batches)
-    values = np.append(null, observed)
-    centre = 0.0 if splits.n_a == splits.n_b else float(np.median(values[np.isfinite(values)]))
-    floor = max(splits.smallest_p, 1 / len(values))
-    p = max(p_value(abs(observed - centre), abs(null - centre)), floor)
-    scheme = "swapped within pairs" if splits.paired else "permuted"
-    return SplitTest(Verdict(p, floor, is_significant(p, settings.alpha), null), centre, scheme)
+    return against_null(observed, np.concatenate(batches), splits, settings.alpha)

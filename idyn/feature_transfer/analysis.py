@@ -9,10 +9,10 @@ from ..core.base.note import Note
 from ..core.base.workers import check_stop
 from ..core.recording.internal import notes_on
 from ..core.recording.names import Processes
-from ..core.results.record import Record, number_in
+from ..core.results.record import Record
 from ..core.run.data_notes import notes_on_dropouts
 from ..core.run.job import Job, Outcome, Recording, Task
-from ..core.run.targets import LinkAnalysis
+from ..core.run.targets import LinkAnalysis, Sources
 from . import ABOUT
 from .record import FeatureTransferRecord, TargetRecord
 from .results import FeatureTransferResults
@@ -20,7 +20,6 @@ from .section import FeatureTransferSection
 from .settings import FeatureTransferSettings
 
 #: "all", one list for all targets, or a list for each.
-Sources = Processes | Sequence[Processes] | None
 #: The options of a task that holds all of a target's sources.
 _BUNDLE = ("each source",)
 _EMPTY = FeatureTransferRecord()
@@ -92,13 +91,7 @@ class FeatureTransfer(LinkAnalysis[FeatureTransferSettings, FeatureTransferResul
 
         if name in ("value", "transfer_entropy"):
             return measure_at_peak(job, record, name)
-        untested = job.settings.model_copy(update={"n_perm": 0})
-
-        def measure(trials: Sequence[int]) -> float:
-            subset = Job(job.task, untested, job.data.select_trials(trials), None, job.all_names)
-            return number_in(self.analyse(subset), name)
-
-        return measure
+        return super().fixed_field(job, record, name)
 
     def fixed_measure(
         self, job: Job[FeatureTransferSettings], record: Any

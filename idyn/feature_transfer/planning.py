@@ -1,7 +1,6 @@
 """The windows, the delays and the pairs of a run."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..core.base.errors import DataError, SettingsError, listing
 from ..core.base.memory import require_memory
 from ..core.inference.labels.rows import labelled_rows, window_starts, with_windows
 from ..core.inference.labels.windows import tidy
+from ..core.recording.names import is_list
 from ..core.recording.spikes import SpikeData
 from ..core.recording.time.cuts import SAMPLE_TOLERANCE
 from ..core.run.job import Recording, Task
@@ -55,8 +55,8 @@ def delays_in_steps(settings: Any) -> Array:
 def pairs(settings: Any, data: Recording, targets: Any, sources: Any) -> list[Task]:
     """A task for each target and each of its sources: "all", one list, or a list for each target."""
     chosen = data.indices(targets)
-    if _is_list(sources) and any(map(_is_list, sources := data.in_order(sources))):
-        if _is_list(targets):
+    if is_list(sources) and any(map(is_list, sources := data.in_order(sources))):
+        if is_list(targets):
             chosen = list(map(data.index, data.in_order(targets)))
         if len(sources) != len(chosen):
             raise SettingsError(
@@ -117,7 +117,3 @@ def _with_delays(settings: Any, data: Recording) -> FeatureTransferSettings:
 
 def _n_windows(settings: Any) -> int:
     return len(window_starts(settings.span, settings.window, settings.step))
-
-
-def _is_list(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)

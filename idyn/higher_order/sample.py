@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.base.arrays import Array, standardised
+from ..core.base.arrays import Array, index_ranges, standardised
 from ..core.base.errors import CannotAnalyse, DataError
 from ..core.base.memory import require_memory
 from ..core.base.workers import cached_property
@@ -159,7 +159,7 @@ def sample_of(
         "Choose fewer processes, or crop or resample the recording.",
     )
     segments = np.array(data.store.sampling.segment_lengths())
-    starts = np.flatnonzero(_positions(segments) + lag < np.repeat(segments, segments))
+    starts = np.flatnonzero(index_ranges(0, segments) + lag < np.repeat(segments, segments))
     blocks, observed, left_out, refusals = {}, {}, {}, []
     for name in names:
         try:
@@ -192,7 +192,7 @@ def sample_of(
     if not estimator.continuous:
         columns = columns.astype(np.min_scalar_type(int(columns.max(initial=0))))
     trials = np.repeat(np.arange(len(lengths)), lengths)[rows]
-    times = _positions(lengths)[rows + lag]
+    times = index_ranges(0, lengths)[rows + lag]
     arrays = columns, table, trials, times
     return Sample(list(observed), *arrays, data.trial_lengths, most_rows, left_out, estimator)
 
@@ -208,11 +208,6 @@ def _too_few_rows(n_rows: int, most_rows: int, needed: int, lag: int = 0) -> Dat
         f"Too few samples: the nodes have {n_rows} in common, and the estimate needs {needed}. "
         + remedy
     )
-
-
-def _positions(lengths: Array) -> Array:
-    """Each sample's index within its segment."""
-    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
 
 
 def _prepared(block: Array, estimator: Any) -> Array:

@@ -22,6 +22,7 @@ from ..core.recording.spikes import SpikeData
 from ..core.results.record import Record, number_in
 from ..core.run.analysis import Analysis, SettingsLike
 from ..core.run.job import Job, Outcome, Recording, Task
+from ..core.run.targets import targets_or_processes
 from . import ABOUT
 from .contract import CovariancePID
 from .decomposition.atoms import Decomposition
@@ -101,11 +102,10 @@ class _PID(Analysis[PIDSettings, Res]):
             >>> len(idyn.BivariatePID().analyse_network({}, data, targets=[0, 1]))  # three pairs each
             6
         """
-        if processes is not None and not (isinstance(targets, str) and targets == "all"):
-            raise SettingsError("targets and processes are the same thing. Give one of them.")
+        targets = targets_or_processes(targets, processes)
         data = as_recording(data)
         checked = self.check(settings, data)
-        tasks = self.tasks(checked, data, targets if processes is None else processes, sources)
+        tasks = self.tasks(checked, data, targets, sources)
         return self.run(checked, data, tasks, network=True, client=client)
 
     def analyse_single_target(

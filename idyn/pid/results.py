@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..core.base.errors import SettingsError, UnknownNameError, listing
 from ..core.inference.corrections import FamilyWise
-from ..core.recording.names import Process
+from ..core.recording.names import Process, is_list
 from ..core.results.results import Results
 from .decomposition.lattice import group_of, label, lattice, single_sources
 from .record import BivariatePIDRecord, PIDRecord
 from .settings import BivariatePIDSettings, MultivariatePIDSettings
-from .tasks import is_list
 
 if TYPE_CHECKING:
     import networkx

@@ -1,14 +1,12 @@
 """From the user's targets, sources and lags to a task for each decomposition."""
 
 import itertools
-from collections.abc import Iterable
 from typing import Any
 
 from ..core.base.errors import DataError, SettingsError
 from ..core.base.memory import require_memory
-from ..core.recording.names import Named
-from ..core.recording.spikes import SpikeData
-from ..core.run.job import Recording, Task
+from ..core.recording.names import Named, is_all, is_list
+from ..core.run.job import Recording, Task, longest_trial
 from .settings import PIDSettings
 
 Sources = tuple[tuple[str, ...], ...]
@@ -17,19 +15,13 @@ Sources = tuple[tuple[str, ...], ...]
 BYTES_PER_RECORD = 8000
 
 
-def is_list(value: object) -> bool:
-    """Whether `value` holds several processes."""
-    return isinstance(value, Iterable) and not isinstance(value, str)
-
-
 def per_target(data: Named, targets: Any, sources: Any) -> list[tuple[int, Any]]:
     """Each target with its sources as given, for the arguments of `analyse_network`."""
-    is_all = isinstance(targets, str) and targets == "all"
-    if sources is None or not (is_all or is_list(targets)):
+    if sources is None or not (is_all(targets) or is_list(targets)):
         if is_list(sources) and len(sources := data.in_order(sources)) == 1:
             sources = sources[0]
         return [(target, sources) for target in data.indices(targets)]
-    chosen = data.indices() if is_all else list(map(data.index, data.in_order(targets)))
+    chosen = data.indices() if is_all(targets) else list(map(data.index, data.in_order(targets)))
     if not chosen:
         raise SettingsError('The list of targets is empty. Name some, or pass "all".')
     entries = data.in_order(sources) if is_list(sources) else [sources]
@@ -125,10 +117,7 @@ def _check_lags(
             f"The target {target!r} is among its own sources at lag 0, so it would only predict "
             "itself. Give that source a lag of 1 or more in lags_pid, or leave it out."
         ).advising("lags_pid")
-    if isinstance(data, SpikeData):
-        longest, axis = max(data.bin_counts(settings.bin_size or 0)), "the binned spike times"
-    else:
-        longest, axis = data.n_samples, data.time_axis
+    longest, axis = longest_trial(data, settings)
     if max(lags) >= longest:
         raise DataError(
             f"Too few samples: a lag of {max(lags)} needs at least {max(lags) + 1} in a trial, but "

@@ -9,7 +9,7 @@ from ..core.base.units import seconds_in
 from ..core.describe.suggestion import Suggestion, Survey
 from ..core.recording.spikes import SpikeData
 from ..core.run.analysis import Analysis
-from ..core.run.job import Job, Recording
+from ..core.run.job import Job, Recording, longest_trial
 from . import ABOUT
 from .contract import require_lags
 from .record import TimescaleRecord
@@ -41,19 +41,16 @@ class MRTimescale(Analysis[TimescaleSettings, TimescaleResults]):
     def adapt(self, settings: TimescaleSettings, data: Recording) -> TimescaleSettings:
         if isinstance(data, SpikeData):
             width = settings.bin_size or 0
-            longest, axis = max(data.bin_counts(width)), "the binned spike times"
             given = (settings.dt or 0) * seconds_in(settings.time_unit or "s")
             if given and not math.isclose(given, width):
                 raise SettingsError(
                     f"dt is {given:g} s, but the spikes are counted in bins of {width:g} s. Drop "
                     "dt, and choose the bins with bin_size."
                 ).advising("dt", "bin_size")
-        else:
-            longest, axis = data.n_samples, data.time_axis
-            if settings.time_unit and data.time_unit and not settings.dt:
-                _clock(settings, data.dt, data.time_unit)
+        elif settings.time_unit and data.time_unit and not settings.dt:
+            _clock(settings, data.dt, data.time_unit)
         if lags := settings.lags():
-            require_lags(lags[-1], longest, axis)
+            require_lags(lags[-1], *longest_trial(data, settings))
         if data.n_replications < 2 and (
             settings.subtract_trial_average or settings.ci_method == "trials"
         ):

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...comparison.tails import Difference
 from ...core.base.arrays import Array
 from ._adjacency import AdjacencyMatrix, print_edges
 from ._conventions import DotDict, IDTxlError, require_choice
+from ._tails import Difference
 
 
 class ResultsNetworkComparison:

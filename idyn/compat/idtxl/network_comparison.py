@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ...comparison.tails import Difference, Measure, Tail, difference_test, mean_of
 from ...core.base.errors import warn
 from ...core.inference.nulls.splits import Splits
 from ...core.recording.sampled import Data
@@ -25,6 +24,7 @@ from ._conventions import (
 )
 from ._results_comparison import ResultsNetworkComparison
 from ._results_network import ResultsNetworkInference
+from ._tails import Difference, Measure, Tail, difference_test, mean_of
 from .stats import check_n_perm
 
 Network = ResultsNetworkInference

@@ -158,7 +158,7 @@ def standardised(values: Array) -> Array:
     return centred / np.where(spread > 0, spread, 1.0)
 
 
-def index_ranges(firsts: Array, counts: Array) -> Array:
+def index_ranges(firsts: Array | int, counts: Array) -> Array:
     """So many indices from each first on, end to end."""
     return np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeGuard
 
 import numpy as np
 
@@ -16,6 +16,16 @@ if TYPE_CHECKING:
 
 Process = int | str
 Processes = Process | Iterable[Process]
+
+
+def is_all(processes: object) -> bool:
+    """Whether they are the word "all". An array cannot simply be compared with it."""
+    return isinstance(processes, str) and processes == "all"
+
+
+def is_list(processes: object) -> TypeGuard[Iterable[Any]]:
+    """Whether they are several, and not one name or index."""
+    return isinstance(processes, Iterable) and not isinstance(processes, str)
 
 
 def are_numbered(names: Iterable[str]) -> bool:
@@ -133,7 +143,7 @@ class Named:
             >>> idyn.Data({"a": [1, 2], "b": [4, 5]}).indices(["b", 0, 1])
             [1, 0]
         """
-        if isinstance(processes, str) and processes == "all":
+        if is_all(processes):
             return list(range(len(self._names)))
         if isinstance(processes, str) or not isinstance(processes, Iterable):
             return [self.index(processes)]

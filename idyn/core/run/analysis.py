@@ -23,7 +23,7 @@ from ..results.record import Record, number_in
 from ..results.results import Results
 from ..settings.common import Settings
 from .data_notes import amount_observed, notes_on_inputs
-from .job import Job, Outcome, Recording, Retest, S, Task, sampled
+from .job import Job, Outcome, Recording, Retest, S, Shared, Task, sampled
 from .planning import resolved_once, validated, with_bin_size, with_times_in_samples
 from .regions import refuse_regions, with_components
 from .run import Run
@@ -422,7 +422,9 @@ def _by_rerunning(
     untested = job.settings.model_copy(update={"n_perm": 0})
 
     def measure(trials: Sequence[int]) -> float:
-        subset = dataclasses.replace(job, data=job.data.select_trials(trials), settings=untested)
+        # With the run's `shared`, all that `Job.once` computes for each subset would stay in memory.
+        data = job.data.select_trials(trials)
+        subset = dataclasses.replace(job, data=data, settings=untested, shared=Shared())
         return number_in(analysis.analyse(subset), name)
 
     return measure

@@ -158,6 +158,13 @@ def binned(spikes: SpikeData, settings: Settings) -> Data:
     return spikes.bin(width, binary=getattr(settings, "binary_bins", False))
 
 
+def longest_trial(data: Recording, settings: BinningSettings) -> tuple[int, str]:
+    """Its number of samples or bins, and for an error's message, what was taken as time."""
+    if isinstance(data, SpikeData):
+        return max(data.bin_counts(settings.bin_size or 0)), "the binned spike times"
+    return data.n_samples, data.time_axis
+
+
 def require_variation(series: Array) -> None:
     """Raise `CannotAnalyse` for a series that is empty, constant, or nearly so."""
     recorded = ~np.isnan(series)

@@ -1,12 +1,12 @@
 """The targets of a network and their sources, as users name them, and the calls that take them."""
 
 import abc
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from ..base.errors import SettingsError
 from ..recording.bare import as_recording
-from ..recording.names import Process, Processes
+from ..recording.names import Process, Processes, is_all, is_list
 from .analysis import Analysis, Res, S, SettingsLike
 from .job import Recording, Task
 
@@ -16,12 +16,11 @@ Sources = Processes | Sequence[Processes] | None
 
 def tasks_for(data: Recording, targets: Processes, sources: Any) -> list[Task]:
     """A task for each target. It names its sources unless they are all other processes."""
-    every = isinstance(targets, str) and targets == "all"
     chosen = data.indices(targets)
     sources = "all" if sources is None else sources
-    if not _is_list(sources):
-        sources = [sources] if not (isinstance(sources, str) and sources == "all") else sources
-    is_nested = _is_list(sources) and any(map(_is_list, sources := data.in_order(sources)))
+    if not (is_list(sources) or is_all(sources)):
+        sources = [sources]
+    is_nested = is_list(sources) and any(map(is_list, sources := data.in_order(sources)))
     if is_nested and len(sources) != len(chosen):
         raise SettingsError(
             f"sources has {len(sources)} lists for {len(chosen)} targets. Give one list for each "
@@ -30,11 +29,9 @@ def tasks_for(data: Recording, targets: Processes, sources: Any) -> list[Task]:
     lists = sources if is_nested else [sources] * len(chosen)
     tasks = []
     for target, listed in zip(chosen, lists, strict=True):
-        indices = (
-            [] if isinstance(listed, str) and listed == "all" else sorted(data.indices(listed))
-        )
+        indices = [] if is_all(listed) else sorted(data.indices(listed))
         if target in indices:
-            if is_nested or not every:
+            if is_nested or not is_all(targets):
                 raise SettingsError(
                     f"The target {data.name(target)!r} is among its own sources. Leave it out of "
                     "them: what its own past tells is its storage."
@@ -48,8 +45,11 @@ def tasks_for(data: Recording, targets: Processes, sources: Any) -> list[Task]:
     return tasks
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
+def targets_or_processes(targets: Processes, processes: Processes | None) -> Processes:
+    """Whichever of the two names for the targets the user gave."""
+    if processes is not None and not is_all(targets):
+        raise SettingsError("targets and processes are the same thing. Give one of them.")
+    return targets if processes is None else processes
 
 
 class LinkAnalysis(Analysis[S, Res]):
@@ -97,9 +97,7 @@ class LinkAnalysis(Analysis[S, Res]):
               source target  delay
             0      x      y    3.0
         """
-        if processes is not None and not (isinstance(targets, str) and targets == "all"):
-            raise SettingsError("targets and processes are the same thing. Give one of them.")
-        targets = targets if processes is None else processes
+        targets = targets_or_processes(targets, processes)
         return self._run_links(settings, data, targets, sources, network=True, client=client)
 
     def analyse_single_target(

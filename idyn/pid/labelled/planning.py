@@ -7,9 +7,10 @@ from typing import Any
 from ...core.base.errors import DataError, SettingsError
 from ...core.base.memory import require_memory
 from ...core.inference.labels.rows import labelled_rows, window_starts, with_windows
+from ...core.recording.names import is_list
 from ...core.run.job import Recording, Task
 from ..settings import PIDSettings
-from ..tasks import BYTES_PER_RECORD, is_list, named_sources
+from ..tasks import BYTES_PER_RECORD, named_sources
 
 #: The default windows are widened to this number. Every pair is decomposed and tested in each.
 _MOST_DEFAULT_WINDOWS = 40

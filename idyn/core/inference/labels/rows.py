@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, index_ranges
 from ...base.errors import DataError, SettingsError, listing
 from ...base.note import Note
 from ...recording.events.epochs import epochs_around
@@ -245,8 +245,7 @@ def _between_events(data: Recording, settings: LabelSettings) -> tuple[float, fl
 def _bins(clock: Clock, width: float) -> tuple[Array, Array]:
     counts = ((clock.stops - clock.starts) / width + SAMPLE_TOLERANCE).astype(int)
     segments = np.repeat(np.arange(len(counts)), counts)
-    indices = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return segments, clock.starts[segments] + width * indices
+    return segments, clock.starts[segments] + width * index_ranges(0, counts)
 
 
 def _usable(label: Label, given: list[Label], noun: str) -> tuple[Array, list[Note]]:

@@ -38,6 +38,11 @@ class Splits:
         return (2 if self.n_a == self.n_b else 1) / self.count
 
     @property
+    def scheme(self) -> str:
+        """How the members are reassigned, in words."""
+        return "swapped within pairs" if self.paired else "permuted"
+
+    @property
     def observed(self) -> Array:
         """The split of the data, as a single row."""
         return (np.arange(self.n_a + self.n_b) < self.n_a)[None]
@@ -102,18 +107,15 @@ def split_test(
     """
     if not n_perm:
         return SplitTest()
-    scheme = "swapped within pairs" if splits.paired else "permuted"
-    equal_sides = splits.n_a == splits.n_b
     if splits.count <= n_perm + 1:
-        null = statistic(splits.every()[1:])
-        centre = 0.0 if equal_sides else _finite_median(np.append(null, observed))
-        p = p_value(abs(observed - centre), abs(null - centre))
-        verdict = Verdict(p, splits.smallest_p, is_significant(p, alpha), null)
-        return SplitTest(verdict, centre, f"{scheme}, in every way")
+        test = against_null(observed, statistic(splits.every()[1:]), splits, alpha)
+        return dataclasses.replace(test, scheme=f"{test.scheme}, in every way")
 
     # Separate splits fix the centre, so that the test may stop early and stay valid.
     n_pilot = int(np.clip(n_perm // 10, *_PILOT_SPLITS))
-    centre = 0.0 if equal_sides else _finite_median(statistic(splits.draw(n_pilot, rng)))
+    centre = (
+        0.0 if splits.n_a == splits.n_b else _finite_median(statistic(splits.draw(n_pilot, rng)))
+    )
     batches = []
 
     def draw(count: int) -> tuple[float, Array]:
@@ -122,7 +124,15 @@ def split_test(
 
     verdict = permutation_test(draw, n_perm, alpha)
     signed = np.concatenate(batches)[: np.size(verdict.null_distribution)]  # type: ignore[arg-type]
-    return SplitTest(dataclasses.replace(verdict, null_distribution=signed), centre, scheme)
+    return SplitTest(dataclasses.replace(verdict, null_distribution=signed), centre, splits.scheme)
+
+
+def against_null(observed: float, null: Array, splits: Splits, alpha: float) -> SplitTest:
+    """The test on splits that were all measured. With unequal sides, a bias moves the centre."""
+    centre = 0.0 if splits.n_a == splits.n_b else _finite_median(np.append(null, observed))
+    floor = max(splits.smallest_p, 1 / (1 + len(null)))
+    p = max(p_value(abs(observed - centre), abs(null - centre)), floor)
+    return SplitTest(Verdict(p, floor, is_significant(p, alpha), null), centre, splits.scheme)
 
 
 def _finite_median(values: Array) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, index_ranges
 
 
 def of_lengths(lengths: Sequence[int] | Array) -> Array:
@@ -32,7 +32,7 @@ def traced(pieces: Array, bounds: Array) -> tuple[Array, Array]:
     starts, ends = of_lengths(lengths_of(pieces)).T
     first = np.searchsorted(ends, bounds[:, 0], "right")
     counts = np.maximum(np.searchsorted(starts, bounds[:, 1]) - first, 0)
-    index = np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+    index = index_ranges(first, counts)
     parts = np.clip(np.repeat(bounds, counts, axis=0), starts[index, None], ends[index, None])
     return index, parts + (pieces[index, 0] - starts[index])[:, None]
 

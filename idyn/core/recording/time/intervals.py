@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Array, as_seconds, read_only
+from ...base.arrays import Array, as_seconds, index_ranges, read_only
 from ...base.errors import DataError
 
 NONE = read_only(np.empty((0, 2)))
@@ -89,7 +89,7 @@ def overlap(first: Array, second: Array) -> Array:
     offsets = np.searchsorted(second[:, 1], first[:, 0], side="right")
     counts = np.maximum(np.searchsorted(second[:, 0], first[:, 1]) - offsets, 0)
     in_first = np.repeat(np.arange(len(first)), counts)
-    in_second = np.arange(len(in_first)) + np.repeat(offsets - (np.cumsum(counts) - counts), counts)
+    in_second = index_ranges(offsets, counts)
     starts = np.maximum(first[in_first, 0], second[in_second, 0])
     stops = np.minimum(first[in_first, 1], second[in_second, 1])
     return read_only(np.column_stack([starts, stops])[stops > starts])

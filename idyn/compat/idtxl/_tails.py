@@ -5,11 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..core.base.arrays import Array
-from ..core.inference.nulls.splits import Splits
-from ..core.inference.sequential import p_value
-from ..core.run.nested import Measure as Measure
-from ..core.run.nested import TrialMeasure
+from ...core.base.arrays import Array
+from ...core.inference.nulls.splits import Splits
+from ...core.inference.sequential import p_value
+from ...core.run.nested import Measure as Measure
+from ...core.run.nested import TrialMeasure
 
 Tail = Literal["two", "one", "one_bigger", "one_smaller"]
 
