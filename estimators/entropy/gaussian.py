@@ -164,11 +164,9 @@ def _factorise(
 def _entropies(covariances: Array, ridges: Array, sets: Array, constants: Array) -> Array:
     width = sets.shape[1]
     entropies = np.empty((len(covariances), len(sets)))
-    members, factor, halves = (
-        np.empty(width, np.int32),
-        np.empty((width, width)),
-        np.zeros(width + 1),
-    )
+    members = np.empty(width, np.int32)
+    factor = np.empty((width, width))
+    halves = np.zeros(width + 1)
     for sample in range(len(covariances)):
         covariance, size = covariances[sample], 0
         for s in range(len(sets)):
@@ -184,16 +182,12 @@ def _entropies_without(
     """Dropping variables multiplies a determinant by their minor of the inverse (Jacobi)."""
     width = sets.shape[1]
     entropies = np.empty((len(covariances), len(sets), len(dropped)))
-    members, factor, halves = (
-        np.empty(width, np.int32),
-        np.empty((width, width)),
-        np.zeros(width + 1),
-    )
-    row_at, inverse, basis = (
-        np.empty(width, np.int32),
-        np.empty((width, width)),
-        np.empty((width, width)),
-    )
+    members = np.empty(width, np.int32)
+    factor = np.empty((width, width))
+    halves = np.zeros(width + 1)
+    row_at = np.empty(width, np.int32)
+    inverse = np.empty((width, width))
+    basis = np.empty((width, width))
     for sample in range(len(covariances)):
         covariance, size = covariances[sample], 0
         for s in range(len(sets)):
@@ -237,11 +231,9 @@ def _entropies_without(
 def _surprises(covariance: Array, ridges: Array, sets: Array, values: Array, means: Array) -> Array:
     width, n_rows = sets.shape[1], values.shape[1]
     surprises = np.empty((len(sets), n_rows))
-    members, factor, halves = (
-        np.empty(width, np.int32),
-        np.empty((width, width)),
-        np.zeros(width + 1),
-    )
+    members = np.empty(width, np.int32)
+    factor = np.empty((width, width))
+    halves = np.zeros(width + 1)
     scores, size = np.empty((width, n_rows)), 0
     for s in range(len(sets)):
         shared, size = _factorise(covariance, ridges, members, size, sets[s], factor, halves)

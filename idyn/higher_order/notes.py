@@ -143,10 +143,8 @@ class GroupNotes:
         return cycling
 
     def _deterministic(self, groups: Array, dependence: Array) -> Array:
-        flawed, covariance = (
-            dependence > -0.5 * np.log(DETERMINISTIC),
-            self._sample.entropies.covariance,
-        )
+        flawed = dependence > -0.5 * np.log(DETERMINISTIC)
+        covariance = self._sample.entropies.covariance
         if covariance is not None:  # many components can share as much without being determined
             for row in np.flatnonzero(flawed):
                 flawed[row] = self._is_singular(covariance, groups[row])

@@ -92,10 +92,8 @@ def read_described(source: Any, options: ReadOptions | Mapping[str, Any] | None 
                 [path for name in sources for path in matching_paths(name)], options
             )
         else:
-            result, steps = (
-                read_object(source, options),
-                [f"read from memory ({type(source).__name__})"],
-            )
+            result = read_object(source, options)
+            steps = [f"read from memory ({type(source).__name__})"]
     if isinstance(source, Data | SpikeData):
         steps = list(source.history)
     elif isinstance(result.data, Data):

@@ -33,11 +33,9 @@ _FIRST_COLUMNS = ["source", "target", "band", "value", "p_value", "trust", "low"
 class SpectralResults(Results[SpectralRecord]):
     """Of `SpectralTE`: one record per source, target and band."""
 
-    title, record_class, settings_class = (
-        "Spectral transfer entropy",
-        SpectralRecord,
-        SpectralSettings,
-    )
+    title = "Spectral transfer entropy"
+    record_class = SpectralRecord
+    settings_class = SpectralSettings
     settings: SpectralSettings
 
     @cached_property

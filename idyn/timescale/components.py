@@ -29,10 +29,8 @@ def curve(component: Mapping[str, Any], times: Array) -> Array:
     envelope = np.exp(-times / component["tau"])
     if component["kind"] != "rhythm":
         return component["amplitude"] * envelope
-    angles, sizes = (
-        2 * np.pi * times / component["period"],
-        (component["amplitude"], *component["harmonics"]),
-    )
+    angles = 2 * np.pi * times / component["period"]
+    sizes = (component["amplitude"], *component["harmonics"])
     waves = sum(size * np.cos(h * angles) for h, size in enumerate(sizes, 1))
     return (waves + component["sine"] * np.sin(angles)) * envelope
 

@@ -1,4 +1,5 @@
 import warnings
+import weakref
 
 import numpy as np
 import pytest
@@ -369,3 +370,20 @@ def test_groups_that_do_not_fit():
     ]:
         with pytest.raises(idyn.IdynError, match=named):
             idyn.compare(*arguments)
+
+
+def test_what_a_task_computes_once_is_not_kept_for_every_permutation():
+    alive, counts = weakref.WeakSet(), []
+
+    class Table:
+        pass
+
+    class Caching(Smoothness):
+        def analyse(self, job):
+            alive.add(job.once("table", Table))
+            counts.append(len(alive))
+            return super().analyse(job)
+
+    a, b = (var(0.5, 50, 6, seed=seed) for seed in (1, 2))
+    idyn.compare(Caching(), {"n_perm": 39, "n_jobs": 1, "verbose": False}, a, b)
+    assert len(counts) > 20 and max(counts) <= 3

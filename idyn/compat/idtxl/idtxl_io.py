@@ -111,10 +111,8 @@ def export_networkx_source_graph(
         lags = results._holding(target).settings.source_lags()
         graph.add_nodes_from((source, lag) for source in entry.sources_tested for lag in lags)
     for index, variable in enumerate(entry.selected_vars_sources):
-        value, p_value = (
-            entry[f"selected_sources_{kind}"][index],
-            entry.selected_sources_pval[index],
-        )
+        value = entry[f"selected_sources_{kind}"][index]
+        p_value = entry.selected_sources_pval[index]
         graph.add_edge(variable, (target, 0), **{kind: value}, pval=p_value)
     graph.add_edges_from((variable, (target, 0)) for variable in entry.selected_vars_target)
     return graph

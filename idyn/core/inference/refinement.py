@@ -45,10 +45,8 @@ def refine(
         p_values, floors = np.array([(test.p_value, test.p_floor) for test in finest]).T
         lowest, highest = _plausible_range(p_values, floors)
         lowest = np.where(can_retest, lowest, p_values)
-        level_now, best_level = (
-            _passing_level(p_values, smallest_level),
-            _passing_level(lowest, smallest_level),
-        )
+        level_now = _passing_level(p_values, smallest_level)
+        best_level = _passing_level(lowest, smallest_level)
         # Twice the fewest that can pass, so that one surrogate may exceed the data by chance.
         n_perm = min(_rounded_up(2 / max(best_level, smallest_level)), _MOST_SURROGATES)
         # A test that passes by luck is repeated too, lest only the unlucky get a second chance.

@@ -59,12 +59,10 @@ class Tests:
         retest: Level | None = None,
         keeps_surrogates: bool = True,
     ) -> None:
-        self.nulls, self._rng, self._retest, self._keeps_surrogates = (
-            nulls,
-            rng,
-            retest,
-            keeps_surrogates,
-        )
+        self.nulls = nulls
+        self._rng = rng
+        self._retest = retest
+        self._keeps_surrogates = keeps_surrogates
         self._uses_neighbours = nulls.estimator.uses_neighbours
         self._is_adaptive = nulls.settings.adaptive_tests
         self._last_inclusion: tuple[list[Variable], Level] | None = None

@@ -101,10 +101,8 @@ def _draw_link(
         bend = inward * (0.12 + 0.25 * (count > 8) * (np.hypot(*normal) < 1))
         if is_mutual and source > target:
             bend = -0.15 * inward if count <= 8 else 2 * bend
-    style, gap = (
-        f"-|>,head_length={4 + 1.5 * width},head_width={2 + 0.8 * width}",
-        node_size / 2 + 2,
-    )
+    style = f"-|>,head_length={4 + 1.5 * width},head_width={2 + 0.8 * width}"
+    gap = node_size / 2 + 2
     arrow = functools.partial(
         FancyArrowPatch, start, end, connectionstyle=f"arc3,rad={bend}", color=colour, shrinkA=gap
     )

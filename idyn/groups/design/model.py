@@ -178,10 +178,8 @@ class LinearModel:
     def intervals(self, contrasts: Array, level: float) -> tuple[Array, Array]:
         """The contrasts' estimates and margins, as (contrasts, tests). They hold all together."""
         influences = contrasts @ np.linalg.pinv(self._tested)
-        estimates, residuals = (
-            influences @ self._residuals * self._norms,
-            self._errors * self._norms,
-        )
+        estimates = influences @ self._residuals * self._norms
+        residuals = self._errors * self._norms
         variances = np.outer((influences**2).sum(axis=1), (residuals**2).sum(axis=0) / self.df)
         dfs = np.full((len(contrasts), 1), float(self.df))
         if self._is_robust:

@@ -113,10 +113,8 @@ class _Measures:
             size = 8 * n_groups * len(sample.trial_lengths) * max(sample.trial_lengths)
             what = f"The local values of {n_groups:,} groups"
             require_memory(size, what, "Lower n_best, or name the groups.", "n_best", "groups")
-        jackknife, notes = (
-            Jackknife(sample, settings.bias_correction),
-            GroupNotes(self._job, sample),
-        )
+        jackknife = Jackknife(sample, settings.bias_correction)
+        notes = GroupNotes(self._job, sample)
         parts = [self._of_order(of_order, jackknife, notes) for of_order in kept.values()]
         arrays = {key: np.concatenate([part[1][key] for part in parts]) for key in parts[0][1]}
         arrays["order_index"] = np.repeat(range(len(parts)), [len(part[0]) for part in parts])

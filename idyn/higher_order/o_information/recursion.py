@@ -69,11 +69,9 @@ def extreme_groups(
         if order == highest or node + 1 == n_nodes:
             node += 1
             continue
-        inverse[order, depth], determinants[order], scale = (
-            precision,
-            determinant,
-            math.sqrt(precision),
-        )
+        inverse[order, depth] = precision
+        determinants[order] = determinant
+        scale = math.sqrt(precision)
         for later in range(node + 1, n_nodes):
             covariance = correlation[node, later]
             for i in range(depth):

@@ -176,11 +176,9 @@ def by_running_counts(
             for window in range(n_windows + 1):
                 younger[window] = 0  # will be the spikes that pass this edge there
             for segment in range(len(bounds) - 1):
-                first, last, offset = (
-                    starts[segment],
-                    starts[segment + 1],
-                    edges[edge] - (1 << shift),
-                )
+                first = starts[segment]
+                last = starts[segment + 1]
+                offset = edges[edge] - (1 << shift)
                 for tick in ticks[bounds[segment] : bounds[segment + 1]]:
                     younger[uint64(min(max(first + ((tick - offset) >> shift), first), last))] += 1
             if edge:

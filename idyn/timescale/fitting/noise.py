@@ -134,11 +134,9 @@ class Noise:
 
     def _bartlett(self, curve: Array) -> Array:
         """The covariance for a Gaussian process with this autocorrelation (Bartlett 1946)."""
-        last, starts, widths = (
-            self.bins.last,
-            np.r_[0, self.bins.starts],
-            np.r_[1, self.bins.widths],
-        )
+        last = self.bins.last
+        starts = np.r_[0, self.bins.starts]
+        widths = np.r_[1, self.bins.widths]
         tapered = np.r_[0.5, (curve * self._taper(len(curve)))[1:]]
         size = fft.next_fast_len(2 * len(curve) + 2 * last + 4, real=True)
         overlap = fft.irfft((2 * fft.rfft(tapered, size).real) ** 2, size)[: 2 * last + 3]

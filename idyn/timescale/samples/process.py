@@ -74,10 +74,8 @@ class Process:
         """The filter that the spectrum shows, or else the one that the file declares."""
         if self.is_counts:  # regular events also lack slow power
             return None
-        seen, declared = (
-            find_high_pass(self.raw.series, self.raw.lengths),
-            self.declared("highpass"),
-        )
+        seen = find_high_pass(self.raw.series, self.raw.lengths)
+        declared = self.declared("highpass")
         if declared and not (seen and seen.corner > declared / _SAME_CORNER):
             return HighPass.near(declared)
         return seen

@@ -44,10 +44,8 @@ class LabelNull:
     def permutations(self, scheme: str, count: int) -> Array:
         """(count, trials): in draw p, trial i gets the label of trial `[p, i]`, from its stratum."""
         if (scheme, count) not in self._drawn:
-            rng, groups = (
-                np.random.default_rng([self._seed, 1, scheme == "shift"]),
-                self._given.groups(),
-            )
+            rng = np.random.default_rng([self._seed, 1, scheme == "shift"])
+            groups = self._given.groups()
             draw = _permuted if scheme == "free" else _shifted
             self._drawn[scheme, count] = draw(groups, count, rng)
         return self._drawn[scheme, count]

@@ -45,10 +45,8 @@ def _on_a_line(values: Array, count: int) -> Callable[[Array], Array]:
 def _by_all_distances(points: Array, count: int) -> Callable[[Array], Array]:
     points = points - points[np.argsort(points[:, 0])[len(points) // 2]]  # outliers shift a mean
     squares, ones = np.einsum("nc,nc->n", points, points), np.ones(len(points))
-    left, right = (
-        np.column_stack([points, squares, ones]),
-        np.vstack([-2 * points.T, ones, squares]),
-    )
+    left = np.column_stack([points, squares, ones])
+    right = np.vstack([-2 * points.T, ones, squares])
     numbers, step = np.arange(len(points), dtype=np.int32), _DISTANCES_AT_ONCE // len(points)
 
     def find(indices: Array) -> Array:

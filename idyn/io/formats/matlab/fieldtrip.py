@@ -118,10 +118,8 @@ def _jumps(times: Array) -> list[int]:
 def _signals(node: dict[str, Any], options: ReadOptions) -> Parsed:
     labels = [str(label).strip() for label in np.ravel(node["label"])]
     field = "trial" if "trial" in node else "avg"
-    trials, clocks = (
-        arrays_of(node[field], field),
-        [values.ravel() for values in arrays_of(node["time"], "time")],
-    )
+    trials = arrays_of(node[field], field)
+    clocks = [values.ravel() for values in arrays_of(node["time"], "time")]
     times = max(np.split(clocks[0], _jumps(clocks[0])), key=len)
     step = float(f"{np.diff(times).mean():.10g}") if len(times) > 1 else None
     notes = []
