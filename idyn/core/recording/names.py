@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Self, TypeGuard
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def is_all(processes: object) -> bool:
     return isinstance(processes, str) and processes == "all"
 
 
-def is_list(processes: object) -> TypeGuard[Iterable[Any]]:
+def is_list(processes: object) -> bool:
     """Whether they are several, and not one name or index."""
     return isinstance(processes, Iterable) and not isinstance(processes, str)
 
