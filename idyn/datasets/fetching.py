@@ -29,9 +29,10 @@ _UNORDERED = ("unit", "source")
 
 
 def catalogue() -> pandas.DataFrame:
-    """A table of the recordings by name: what each holds, whom to credit, and its licence."""
-    columns = ["holds", "credit", "licence"]
-    return pandas.DataFrame(list(DATASETS.values()), pandas.Index(DATASETS, name="name"))[columns]
+    """A table of the recordings by name: what each holds, its credit, licence and path in the folder."""
+    table = pandas.DataFrame(list(DATASETS.values()), pandas.Index(DATASETS, name="name"))
+    paths = [dataset.folder or dataset.files[0].path for dataset in DATASETS.values()]
+    return table[["holds", "credit", "licence"]].assign(path=paths)
 
 
 def fetch(name: str, folder: PathLike | None = None) -> Path:

@@ -106,7 +106,7 @@ class EncodedInformation(Analysis[EncodingSettings, EncodingResults]):
                     continue
                 return Suggestion(
                     {"about": name},
-                    f"The label is the events' column “{name}”; about chooses another.",
+                    f"The label is the events' column “{name}”. The setting about names another.",
                 )
         return Suggestion(needs="about")
 

@@ -104,6 +104,7 @@ class Course:
                 estimation, values = in_bins, binned
                 record_notes.append(notes.on_binned_tuning(self.label, settings.about_bins))
         record = self._with_values(record, values, estimation.n_used)
+        record_notes += notes.on_early_information(record)
         record_notes += notes.on_estimator(
             self._job, record, self.responses, self._most_information
         )

@@ -12,7 +12,7 @@ from ..core.run.job import Job
 from .planning import OFTEN_TIED, tie_rate
 from .record import EncodingRecord
 
-BINNED = "tuning-not-monotonic"
+BINNED, BEFORE_ZERO = "tuning-not-monotonic", "information-before-zero"
 #: Clearly beyond this share of the label's entropy, the copula is too low by 5 % or more.
 _SATURATED = 0.5
 
@@ -36,6 +36,21 @@ def on_binned_tuning(label: Label, bins: int) -> Note:
         f"{bins} bins of it, each with its own mean and variance."
     )
     return Note(text, BINNED, "info")
+
+
+def on_early_information(record: EncodingRecord) -> list[Note]:
+    """A note if windows that end by time 0 are significant, where later ones exist too."""
+    are_early = record.window_stops <= 0
+    if record.has_delays or not record.significant or are_early.all():
+        return []
+    if not record.is_significant[are_early].any():
+        return []
+    text = (
+        "The response tells about the label before time 0. That is natural for a choice or after a "
+        "cue. For a stimulus it means that an earlier event or a block foretells the label, or that a "
+        "filter spreads the response back in time. The onset is then no latency."
+    )
+    return [Note(text, BEFORE_ZERO, "info")]
 
 
 def on_estimator(

@@ -174,7 +174,8 @@ def _draw_raster(axes: Any, record: EncodingRecord) -> None:
     colours = _colours(len(record.classes))[raster["classes"][raster["rows"]]]
     axes.vlines(raster["times"], raster["rows"] - 0.8, raster["rows"] + 0.8, colors=colours, lw=1.2)
     axes.set(ylim=(len(raster["classes"]) - 0.5, -0.5), yticks=[])
-    axes.set_ylabel(f"{len(raster['classes'])} trials")
+    n_shown = len(raster["classes"])
+    axes.set_ylabel(f"{n_shown}{f' of {record.n_used}' * (n_shown < record.n_used)} trials")
     axes.spines[["top", "right"]].set_visible(False)
 
 

@@ -7,6 +7,10 @@ from typing import Any, ClassVar
 from ..core.describe.chart import Chart, Series
 from ..core.describe.section import Cell, Section
 from ..core.describe.wording import counted, interval, joined, quantity, quoted, spread
+from .notes import BEFORE_ZERO
+
+#: More classes than this would bury the sentence.
+_MOST_NAMED = 4
 
 
 class EncodingSection(Section):
@@ -73,10 +77,20 @@ class EncodingSection(Section):
     def findings(self) -> list[str]:
         peak = " at the peak" if len(self.found[0].values) > 1 else ""
         values = spread([record.information for record in self.found], self.results.unit)
-        sentences = [f"{self.where(f'The response tells about {self._about()}')}: {values}{peak}."]
+        about, classes = self._about(), self.found[0].classes
+        if 0 < len(classes) <= _MOST_NAMED and not self.found[0].tuning_edges:
+            about += f" ({' or '.join(map(quoted, classes))})"
+        sentences = [f"{self.where(f'The response tells about {about}')}: {values}{peak}."]
         if onsets := [record.onset for record in self.found if not math.isnan(record.onset)]:
+            where = f", in the {counted(len(onsets))} with an onset" * (
+                len(onsets) < len(self.found)
+            )
             sentences.append(
-                f"The information begins at {spread(onsets, self.found[0].time_unit)}."
+                f"The rise to the peak begins at {spread(onsets, self.found[0].time_unit)}{where}."
+            )
+        if early := sum(note.code == BEFORE_ZERO for record in self.found for note in record.notes):
+            sentences.append(
+                f"In {counted(early)} there is information before time 0, so onsets are no latencies."
             )
         return [*sentences, *self.leader("The most is in")]
 

@@ -28,7 +28,7 @@ from .wording import Description
 
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, "#8c6d31", "#17a2b8", "#555555")
 #: So many nodes' subjects fit side by side, and so many links' intervals; more become a matrix.
-_MOST_STRIPS, _MOST_LINKS = 8, 30
+_MOST_STRIPS, _MOST_LINKS = 12, 30
 #: More names than this overlap on the side of a heat map.
 _MOST_LABELS = 32
 
@@ -90,6 +90,8 @@ def _intervals(axes: Axes, labels: Sequence[str], tests: Mapping[str, Array], ef
                 shown, tests["effect"][shown], "o", color=colour, mfc=fill, ms=size, label=kind
             )
     label_processes(axes, labels)
+    if len(labels) > 1:
+        axes.set_xlabel("Each interval holds for its test alone.", size=9)
     _finish(axes, effect)
 
 

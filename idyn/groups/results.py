@@ -14,6 +14,7 @@ from ..core.base.files import PathLike
 from ..core.base.note import Note, Trust, trust_of
 from ..core.base.terminal import printable
 from ..core.base.version import VERSION
+from ..core.describe.wording import interval
 from ..core.inference.sequential import ROUNDING
 from ..core.results import export
 from ..core.results.plotting import laid_out
@@ -143,11 +144,14 @@ class GroupResults:
         """The findings in plain sentences, and the cautions."""
         order = self._ranking()
         table = self.to_dataframe().iloc[order]
-        node, window = divmod(self._arrays["listed"][order[0]], self._layout.shape[1])
-        label = self._layout.labels()[node]
-        if self._layout.has_windows:
-            label += f" from {self._layout.starts[window]:g} to {self._layout.stops[window]:g}"
-        sentences = wording.findings(self._description, self.settings, table, label)
+        layout, names = self._layout, self._layout.labels()
+        nodes, windows = np.divmod(self._arrays["listed"][order], layout.shape[1])
+        label = names[nodes[0]]
+        if layout.shape[1] > 1:
+            limits = layout.starts[windows[0]], layout.stops[windows[0]]
+            label += f" from {interval(limits, self._description.time_unit)}"
+        significant = [names[node] for node in np.unique(nodes[table.significant.to_numpy(bool)])]
+        sentences = wording.findings(self._description, self.settings, table, label, significant)
         return sentences + [printable(note) for note in self.notes if note.level != "info"]
 
     def methods(self) -> tuple[str, list[str]]:

@@ -21,6 +21,8 @@ _REFERENCES = {
     "Ince et al. 2021": "Ince RAA, Paton AT, Kay JW, Schyns PG (2021). Bayesian inference of "
     "population prevalence. eLife 10, e62461.",
 }
+#: More names than this are a table, and no sentence.
+_MOST_NAMED = 6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -100,9 +102,12 @@ def correction(description: Description, settings: GroupSettings, n_tests: int) 
 
 
 def findings(
-    description: Description, settings: GroupSettings, table: Any, label: str
+    description: Description, settings: GroupSettings, table: Any, label: str, nodes: list[str]
 ) -> list[str]:
-    """Sentences on the table of tests. `label` names the one in its first row, the clearest."""
+    """Sentences on the table of tests.
+
+    `label` names the one in its first row, the clearest, and `nodes` those that are significant.
+    """
     tested, best = int(table.p_value.notna().sum()), table.iloc[0]
     question = description.question(settings)
     sentences = []
@@ -110,6 +115,8 @@ def findings(
         verdict = "is significant" if table.significant.any() else "is not significant"
         if tested > 1:
             verdict = f"is significant in {table.significant.sum() or 'none'} of {tested:,} tests"
+        if 1 < len(nodes) <= _MOST_NAMED:
+            verdict += f", in {joined(nodes)}"
         sentences.append(
             f"{question[0].upper()}{question[1:]}{',' * bool(description.given)} {verdict}."
         )

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 import idyn
 from idyn.app.cli import main
 from idyn.core.inference.labels.label import Given, label_from
+from idyn.core.run.loading import section_of
 from idyn.encoding.rank_test import RankTest
 from idyn.encoding.shifts import Shifts
 from idyn.plugin import EncodingEstimator
@@ -283,3 +284,17 @@ def test_the_command_and_the_report(tmp_path, monkeypatch, capsys):
     assert report.results["encoding"].settings.about == ("stimulus",)
     assert "tells about “stimulus”" in str(report) and "Smith SM" in report.html
     assert "encoding" not in idyn.report("eeg.csv", processes=["a"], settings=quick).results
+
+
+@pytest.mark.parametrize("start", [-0.1, 0.1])
+def test_information_before_the_event_is_pointed_out(start):
+    rng = np.random.default_rng(0)
+    stimulus, values = rng.permutation(80) % 2, rng.normal(size=80 * 20)
+    for trial in np.flatnonzero(stimulus):
+        values[20 * trial + 10 + round(20 * start) : 20 * trial + 18] += 3
+    events = pd.DataFrame({"time": np.arange(80) + 0.5, "label": np.where(stimulus, "b", "a")})
+    data = idyn.Data(values, "s", dt=0.05, time_unit="s").with_events(events)
+    results = coding(data, about="label", span=(-0.3, 0.4), n_perm=199)
+    assert ("information-before-zero" in codes(results[0])) == (start < 0)
+    summary = " ".join(section_of(results).summary())
+    assert "(“a” or “b”)" in summary and ("before time 0" in summary) == (start < 0)

@@ -106,6 +106,8 @@ def test_the_study_tutorial_finds_what_it_says(tutorial):
     values = found.results.to_dataframe()
     awake = values.query("state == 'awake'").groupby("name").value.mean()[effects.name]
     assert (-effects.effect.to_numpy() > awake / 2).all() and set(values.trust) == {"caution"}
+    report = found.Path("sedation/report.html").read_text("utf-8")
+    assert "significant in 3 of 9 tests, in site1, site2 and site3." in report
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

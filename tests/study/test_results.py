@@ -213,6 +213,16 @@ def test_only_a_measure_with_a_sign_is_tested_on_both_sides():
     assert tails == ["two", "greater"]
 
 
+@pytest.mark.parametrize(("order", "unit"), [(3, "bits"), (5, "nats")])
+def test_the_least_spread_of_the_o_information_is_that_of_independent_nodes(order, unit):
+    noise = np.random.default_rng(0).normal(size=(300, 200))
+    rng = np.random.default_rng(1)
+    groups = sorted({tuple(sorted(rng.choice(300, order, False).tolist())) for _ in range(1500)})
+    settings = ALONE | {"n_perm": 0, "groups": groups, "unit": unit}
+    rows = idyn.Study([idyn.Data(noise, "ps")]).run("OInformation", settings).long_table()
+    np.testing.assert_allclose(rows.sd_value, rows.value.std(), rtol=0.2)
+
+
 def test_a_doubt_that_the_subjects_share_reaches_the_test():
     study = idyn.Study([idyn.simulate.var([0.3, 0.3], 1000, seed=seed) for seed in range(6)])
     results = study.run("ActiveInformationStorage", STORAGE)

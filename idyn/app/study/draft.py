@@ -20,13 +20,17 @@ _LARGEST_TABLE = 500_000
 #: The recordings that are tried for a look at the data, in case the first are damaged.
 _MOST_TRIED = 5
 
+_SPLIT_BY = """\
+# There is only one recording. If it holds several subjects, name the columns that tell them apart:
+# split_by = ["subject"]
+"""
 _DRAFT = """\
 # Run this study with: idyn study {name}
 # Paths start from this file's folder. The manual's page "Studies" has every key.
 title = {title}
 recordings = {recordings}
 {table}
-output = "derivatives/idyn"
+{split_by}output = "derivatives/idyn"
 
 [read]  # the reading options, for all recordings
 # resample = "4ms"
@@ -67,6 +71,7 @@ def draft(folder: Path, path: Path) -> tuple[str, Study]:
         table=f"table = {relative(table.name)}"
         if table
         else f'# table = "subjects.csv"  # with a column of names such as {_text(study.names[0])}',
+        split_by=_SPLIT_BY * (len(study.names) == 1),
         commands=", ".join(catalogue.commands()),
         analysis=_text(analysis),
         settings="\n".join(f"{key} = {_text(value)}" for key, value in settings.items()),

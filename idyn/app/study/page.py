@@ -149,6 +149,8 @@ def _test(test: Test, results: StudyResults) -> dict[str, Any]:
     tables = test.tables()
     effects = tables["effects"].sort_values(["p_corrected", "p_value"], kind="stable")
     groups = tables.get("clusters", tables.get("components", pandas.DataFrame()))
+    if "clusters" in tables and effects.window_start.nunique() == 1:
+        groups = groups[groups["size"] > 1]  # the others repeat the effects
     return shown | {
         "summary": " ".join(outcome.summary()),
         "trust": outcome.trust,

@@ -47,7 +47,7 @@ def draw_network(figure: Any, network: Network, beside: Mapping[str, Shown] | No
     if (n_shown := shown.linked.sum()) < n_links:
         axes.set_title(f"the {n_shown} strongest, sound ones first", size=9)
     _draw_matrix(right, network, beside)
-    cross.set_label("the same in the matrix")
+    cross.set_label("link in doubt, in the matrix")
     _explain(figure, network, f"Arrows run from source to target. {words}", signs, [dashes, cross])
 
 
@@ -145,7 +145,7 @@ def _draw_matrix(figure: Any, network: Network, beside: Mapping[str, Shown]) -> 
         bar = figure.colorbar(
             ScalarMappable(norm, _SHADES),
             ax=[axes, *strips],
-            label=f"link ({network.unit})",
+            label=f"link ({network.unit})" + ", in blue or purple" * bool(np.any(signs < 0)),
             pad=0.02,
             shrink=0.7,
         )
@@ -160,9 +160,8 @@ def _draw_strip(axes: Axes, names: Sequence[str], title: str, shown: Shown, size
     known = values[np.isfinite(values)]
     if len(known) and 0 < 20 * known.min() < known.max():
         axes.set_xscale("log")
-    axes.set_xlabel(
-        literal(f"{title.lower()} ({shown.unit})" if shown.unit else title.lower()), size=9
-    )
+    label = f"{title.lower()} ({shown.unit})" if shown.unit else title.lower()
+    axes.set_xlabel(literal(label), size=8, rotation=90)  # the strip is too narrow for it
     axes.tick_params(axis="x", labelsize=7, rotation=90)
     axes.tick_params(axis="y", length=0)
     axes.spines[["top", "right"]].set_visible(False)

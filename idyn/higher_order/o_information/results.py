@@ -175,7 +175,13 @@ class OInformationResults(HigherOrderResults[OInformationRecord]):
         table["p_value"] = table.p_sign
         table = table[table.order > 1]
         kept = ["members", "value", *MEASURES, "p_value", "significant", "trust", "unit", "n_used"]
-        return table[kept].assign(null_value=0.0, **{f"null_{name}": 0.0 for name in MEASURES})
+        # Among independent nodes, each triple adds the product of its three correlations. That is
+        # lopsided, so a study's subjects can agree far better than this standard deviation allows.
+        n_triples = table.order * (table.order - 1) * (table.order - 2) / 6
+        spread = (n_triples / table.n_used.astype(float) ** 3) ** 0.5
+        spread /= math.log(2) if self.unit == "bits" else 1
+        nulls = {f"null_{name}": 0.0 for name in ("value", *MEASURES)}
+        return table[kept].assign(**nulls, sd_value=spread, sd_o_information=spread)
 
     def _draw_network(self, figure: "Figure") -> None:
         from .plot import draw_groups

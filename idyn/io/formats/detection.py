@@ -1,8 +1,9 @@
 """Telling a file's format, by its first bytes rather than by its name, and reading it."""
 
+import statistics
 from pathlib import Path
 
-from ...core.base.errors import FileError
+from ...core.base.errors import FileError, listing
 from ..options import ReadOptions
 from ..parsed import Parsed
 from . import archive, arrow, flat, hdf5, netcdf, npy, plain_text, zarr
@@ -37,11 +38,7 @@ def read_path(path: Path, options: ReadOptions) -> Parsed:
         if candidate.recognises(source):
             return candidate.read(source, options)
     if path.is_dir():
-        raise FileError(
-            "It is a folder without Phy's spike_times.npy, and in no other format that idyn knows. "
-            "Name a file in it, or several with a "
-            f"wildcard, such as {str(path / '*.csv')!r}."
-        )
+        raise FileError(_on_unknown_folder(path))
     with opened(path) as source:
         formats = (
             candidate
@@ -51,3 +48,14 @@ def read_path(path: Path, options: ReadOptions) -> Parsed:
         return next(candidate for candidate in formats if candidate.recognises(source)).read(
             source, options
         )
+
+
+def _on_unknown_folder(folder: Path) -> str:
+    text = "It is a folder without Phy's spike_times.npy, and in no other format that idyn knows."
+    if not (entries := sorted(folder.glob("[!.]*"))):
+        return f"{text} It is empty, or cannot be read."
+    pattern = folder / f"*{statistics.mode(entry.suffix for entry in entries)}"
+    return (
+        f"{text} It holds {listing((entry.name for entry in entries), 8)}. Name one, or several "
+        f"with a wildcard, such as {str(pattern)!r}."
+    )
