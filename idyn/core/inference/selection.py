@@ -28,23 +28,23 @@ def include(
     candidates: Variables,
     given: Variables,
     level: Level,
-    begun: Selection | None = None,
-    keep: Callable[[Selection], None] = lambda selection: None,
+    resumed: Selection | None = None,
+    save: Callable[[Selection], None] = lambda selection: None,
 ) -> Selection:
     """Add the best candidate for as long as it is significant. Without permutations, add all.
 
-    `keep` gets the selection after each step, and `begun` continues from such a selection.
+    For a checkpoint, `save` gets the selection after each step, and `resumed` is such a selection.
     """
     if not level.n_perm:
         return Selection(list(candidates), Verdict())
-    selected, first_verdict = begun or ([], None)
+    selected, first_verdict = resumed or ([], None)
     while remaining := [variable for variable in candidates if variable not in selected]:
         variable, verdict = best(remaining, selected, given, level)
         first_verdict = first_verdict or verdict
         if not verdict.significant:
             break
         selected = [*selected, variable]
-        keep(Selection(selected, first_verdict))
+        save(Selection(selected, first_verdict))
     return Selection(selected, first_verdict or Verdict())
 
 

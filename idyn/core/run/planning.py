@@ -13,6 +13,7 @@ from ..settings.model import SCALAR_TYPES
 from ..settings.times import Step, has_time, in_samples
 from .job import Recording, S
 
+#: The last settings that `resolved_once` got, and its answer.
 _last_resolved: list[tuple[Settings, Settings] | None] = [None]
 
 
@@ -33,7 +34,7 @@ def _validated_items(model: Any, items: tuple[tuple[str, type, Any], ...]) -> An
 
 
 def resolved_once(settings: S) -> S:
-    """`settings.resolved()`. In such a loop it would take a tenth of the time of a small task."""
+    """`settings.resolved()`. A loop over single processes would spend a tenth of its time on it."""
     last: Any = _last_resolved[0]
     if last is None or last[0] is not settings:
         last = _last_resolved[0] = settings, settings.resolved()

@@ -30,7 +30,10 @@ _BYTES_PER_SAMPLE = 32 * 8
 
 
 class Run:
-    """The tasks of one call, and the records of those that have finished."""
+    """The tasks of one call, and the records of those that have finished.
+
+    With `network`, the tasks are one family of tests, and are corrected for their number.
+    """
 
     def __init__(
         self,
@@ -46,7 +49,7 @@ class Run:
         self._records: dict[RecordKey, Record] = {}
         self._errors: dict[RecordKey, Exception] = {}
         #: How much is done of the running tasks that say so.
-        self._shares: dict[RecordKey, float] = {}
+        self._shares_done: dict[RecordKey, float] = {}
         self._checkpoint = None
         if settings.write_ckp:
             from .checkpoint import Checkpoint
@@ -71,7 +74,7 @@ class Run:
             announced = announce_duration(seconds, settings.n_jobs)
         try:
             title, done = analysis.results_class.title, len(self._records)
-            self._work(self._job_with_checkpoint, waiting, self._keep, title, done, announced)
+            self._run_tasks(self._job_with_checkpoint, waiting, self._keep, title, done, announced)
             records = self._finished_records()
             refined = refine(records, settings, self._retest) if self._network else {}
         except (KeyboardInterrupt, ClusterError) as cause:
@@ -82,7 +85,7 @@ class Run:
         return self._gathered(records, refined)
 
     def _job_with_checkpoint(self, task: Task) -> Job[Any]:
-        report_share = functools.partial(self._shares.__setitem__, task.key)
+        report_share = functools.partial(self._shares_done.__setitem__, task.key)
         job = dataclasses.replace(self._job(task), report_share=report_share)
         return self._checkpoint.attach(job) if self._checkpoint else job
 
@@ -94,7 +97,7 @@ class Run:
     def _keep(self, outcome: Outcome) -> None:
         record, error = outcome
         self._records[record.key] = record
-        self._shares.pop(record.key, None)
+        self._shares_done.pop(record.key, None)
         if error:  # not for the checkpoint: the next run tries again
             self._errors[record.key] = error
             if isinstance(error, MemoryError):  # its frames hold arrays that the next tasks lack
@@ -103,7 +106,7 @@ class Run:
             self._checkpoint.finish(record)
 
     def _retest(self, records: Sequence[Record], n_perm: int, alpha: float) -> Refinements:
-        """The records' p-values from further surrogates. A test that fails is left out."""
+        """Refine p-values: `Analysis.further_test` for each record. One that raises is left out."""
         checkpoint, refined, waiting = self._checkpoint, {}, {}
         for record in records:
             if checkpoint and (stored := checkpoint.refined(record.key, n_perm)):
@@ -120,12 +123,12 @@ class Run:
         if waiting:
             title = f"Up to {n_perm:,} surrogates for the correction"
             tasks = list(waiting)
-            self._work(
+            self._run_tasks(
                 lambda task: self._job(task, waiting[task]), tasks, keep, title, len(refined)
             )
         return refined
 
-    def _work(
+    def _run_tasks(
         self,
         job: MakeJob,
         tasks: Sequence[Task],
@@ -136,7 +139,7 @@ class Run:
     ) -> None:
         """Hand each task's outcome to `keep`. The progress bar starts at `done`."""
         at_once = n_threads(self._n_jobs()) if self._client is None else 0
-        pace = {"at_once": at_once, "announced": announced, "shares": self._shares}
+        pace = {"at_once": at_once, "announced": announced, "shares": self._shares_done}
         with (
             progress(title, len(tasks) + done, done, self._settings.verbose, **pace) as tick,
             contextlib.closing(self._outcomes(job, tasks, keep)) as outcomes,
