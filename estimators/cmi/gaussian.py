@@ -150,9 +150,11 @@ def _canonical(x: Array, y: Array, z: Array) -> tuple[Array, Array, Array]:
     given = _basis(_unit_rows(z), np.empty((0, len(x))))
     from_x, from_y = _basis(_unit_rows(x), given), _basis(_unit_rows(y), given)
     overlap = np.einsum("in,jn->ij", from_y, from_x)
-    rotation = np.linalg.eigh(overlap @ overlap.T)[1].T
-    actual = np.einsum("ij,jn->in", rotation, from_y)
-    predicted = np.einsum("ij,jn->in", rotation @ overlap, from_x)
+    actual = from_y
+    if len(from_y) > 1:
+        rotation = np.linalg.eigh(overlap @ overlap.T)[1].T
+        actual, overlap = np.einsum("ij,jn->in", rotation, from_y), rotation @ overlap
+    predicted = np.einsum("ij,jn->in", overlap, from_x)
     return predicted, actual, np.clip(((actual - predicted) ** 2).sum(axis=1), _DETERMINED, 1)
 
 

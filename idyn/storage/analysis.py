@@ -143,7 +143,7 @@ class ActiveInformationStorage(SelectingAnalysis[StorageSettings, StorageResults
         if name == "ais" and past.has_blocks:
             return information_of_trials(past.rows, selected, past.present, past.others)
         if name == "ais" and job.estimator.linear:
-            return InformationOfTrials(past.rows, *past.arguments(selected)[:3])
+            return InformationOfTrials(past.rows, past.sides(selected))
 
         def measure(trials: Sequence[int]) -> float:
             subset = dataclasses.replace(past, rows=past.rows.of_trials(trials))

@@ -1,5 +1,6 @@
 """The storage in some lags: its value, each lag's share, its interval and its local values."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +11,7 @@ from ..core.base.arrays import Array
 from ..core.base.workers import parallel_map
 from ..core.inference.contract import CMIEstimator
 from ..core.inference.intervals import block_error, jackknife_error, t_quantile
+from ..core.inference.variables.gaussian import LinearFit
 from ..core.inference.variables.rows import Variable
 from ..core.preprocess.symbols import joint_codes
 from .past import Past
@@ -29,22 +31,29 @@ class Estimate:
     def __init__(self, estimator: CMIEstimator, past: Past, selected: Sequence[Variable]) -> None:
         self._estimator, self._past, self._selected = estimator, past, selected
         self._locals: Array | None = None
+        self._fit = _linear_fit(estimator, past, selected) if selected else None
 
         def total(count: int) -> float:
             if count == len(selected) and estimator.uses_neighbours and self._has_locals:
                 return float(self._local_values().mean())
             return storage(estimator, past, selected[:count])
 
-        totals = [0.0, *parallel_map(total, range(1, len(selected) + 1))]
+        if self._fit:
+            totals = [0.0, *(self._fit.totals * one_nat(estimator)).tolist()]
+        else:
+            totals = [0.0, *parallel_map(total, range(1, len(selected) + 1))]
         self.value = totals[-1]
+        steps = zip(selected, itertools.pairwise(totals), strict=True)
         #: By the chain rule, what each lag adds to those before it.
-        self.contributions = dict(
-            zip((lag for _, lag in selected), np.diff(totals).tolist(), strict=True)
-        )
+        self.contributions = {lag: after - before for (_, lag), (before, after) in steps}
 
-    def local_values(self) -> Array | None:
-        """Each row's storage; None without lags, or if the estimator has no local values."""
-        return self._local_values() if self._selected and self._has_locals else None
+    def local_sums(self, bounds: Array) -> Array | None:
+        """The rows' storage, summed between `bounds`; None without lags, or without local values."""
+        if self._fit:
+            return self._fit.local_sums(bounds) * one_nat(self._estimator)
+        if not (self._selected and self._has_locals):
+            return None
+        return np.add.reduceat(self._local_values()[: bounds[-1]], bounds[:-1])
 
     def by_trial(self) -> Array:
         """The local values (trials, samples); NaN where there is no row."""
@@ -79,6 +88,8 @@ class Estimate:
         return type(self._estimator).local_values is not CMIEstimator.local_values
 
     def _local_values(self) -> Array:
+        if self._fit:
+            return self._fit.local_values() * one_nat(self._estimator)
         if self._locals is None:
             self._locals = self._estimator.local_values(*self._past.arguments(self._selected))
             if self._past.has_blocks:  # less the bias
@@ -87,14 +98,12 @@ class Estimate:
 
     def _error(self) -> tuple[float, int]:
         """The standard error from blocks of rows, and its degrees of freedom."""
-        rows, count = self._past.rows, _BLOCKS if self._has_locals else _JACKKNIFE_BLOCKS
-        bounds = np.r_[0, np.cumsum(rows.per_trial[rows.per_trial > 0])]
-        if len(bounds) <= _TRIALS_AS_BLOCKS:
-            bounds = np.arange(len(rows) + 1)
-        count = min(count, len(bounds) - 1)
-        cuts = bounds[np.arange(count + 1) * (len(bounds) - 1) // count]
-        if self._has_locals:
-            return block_error(self._local_values(), cuts[:-1]), count - 1
+        rows, has_locals = self._past.rows, bool(self._fit) or self._has_locals
+        count = _BLOCKS if has_locals else _JACKKNIFE_BLOCKS
+        cuts = rows.layout.once(("blocks", count), lambda: _block_bounds(rows.per_trial, count))
+        count = len(cuts) - 1
+        if (sums := self.local_sums(cuts)) is not None:
+            return block_error(sums, cuts[1:] - cuts[:-1]), count - 1
         arguments = self._past.arguments(self._selected)
         if len(rows) - np.diff(cuts).max() < self._estimator.fewest_rows(
             sum(a.shape[1] for a in arguments[:3])
@@ -123,15 +132,33 @@ class Estimate:
                 joint_codes(np.hstack(sides))[1] for sides in ([x, z], [y, z], [z])
             )
             freedom = max(n_states + in_z - in_xz - in_yz, 0)
-        return (
-            freedom / (2 * len(past.rows)) / (math.log(2) if self._estimator.unit == "bits" else 1)
-        )
+        return freedom / (2 * len(past.rows)) * one_nat(self._estimator)
+
+
+def _block_bounds(rows_per_trial: Array, count: int) -> Array:
+    bounds = np.append(0, np.cumsum(rows_per_trial[rows_per_trial > 0]))
+    are_trials = len(bounds) > _TRIALS_AS_BLOCKS
+    n_units = len(bounds) - 1 if are_trials else int(bounds[-1])
+    cuts = np.arange(min(count, n_units) + 1) * n_units // min(count, n_units)
+    return bounds[cuts] if are_trials else cuts
+
+
+def _linear_fit(estimator: Any, past: Past, lags: Sequence[Variable]) -> LinearFit | None:
+    is_linear = estimator.linear and not past.has_blocks
+    return LinearFit(past.moments(), past.sides(lags)) if is_linear else None
+
+
+def one_nat(estimator: Any) -> float:
+    """In the estimator's unit."""
+    return 1 / math.log(2) if estimator.unit == "bits" else 1.0
 
 
 def storage(estimator: Any, past: Past, selected: Sequence[Variable]) -> float:
     """The estimate alone."""
     if past.has_blocks:
         return past.unbiased(selected).value
+    if fit := _linear_fit(estimator, past, selected):
+        return float(fit.totals[-1]) * one_nat(estimator)
     return float(estimator.estimate_rows(*past.arguments(selected)))
 
 

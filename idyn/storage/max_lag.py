@@ -84,7 +84,7 @@ def _wider(job: Job[StorageSettings], past: Past, max_lag: int, n_rows: int) -> 
     if low_pass_of(job, job.task.name):  # every further lag adds more of the filter
         return None
     try:
-        wider = past_of(job, max_lag)
+        wider = past_of(job, max_lag, past)
     except (DataError, TooLargeError):
         return None
     return wider if len(wider.rows) >= _LEAST_ROWS * n_rows else None

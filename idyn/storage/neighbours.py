@@ -10,7 +10,7 @@ from ..core.base.note import Note
 from ..core.inference.level import Level
 from ..core.inference.selection import Best
 from ..core.inference.sequential import Verdict
-from ..core.inference.variables.gaussian import InformationOfTrials, information
+from ..core.inference.variables.gaussian import LinearFit, information
 from ..core.inference.variables.residuals import orthonormal_basis
 from ..core.inference.variables.rows import Variable, Variables
 from ..core.run.job import Job
@@ -62,8 +62,7 @@ def on_saturation(
     """Neighbours cannot resolve more than about the logarithm of their number."""
     if value < _RESOLVED:
         return []
-    rows, every_trial = past.rows, np.ones((1, len(past.rows.trial_lengths)), bool)
-    linear = float(InformationOfTrials(rows, *past.arguments(selected)[:3]).of_many(every_trial)[0])
+    rows, linear = past.rows, float(LinearFit(past.moments(), past.sides(selected)).totals[-1])
     grows = False
     if value > _STRONG and len(rows) >= 8 * job.estimator.fewest_rows(1 + len(selected)):
         quarter = dataclasses.replace(past, rows=rows.thinned(len(rows) // 4))
@@ -113,7 +112,7 @@ def on_missed_lags(
         *selected,
         *(lag for lag in past.lags if lag not in selected),
     ]
-    centred = rows.centred(order, "time" if past.is_time_locked else "trial")
+    centred = past.moments(past.grouping).unit_rows(order)
     shares = (orthonormal_basis(centred[1:]) @ centred[0]) ** 2
     with_selected, with_all = information(np.array([shares[:-n_left].sum(), shares.sum()]))
     chance = (n_left + 3 * np.sqrt(2 * n_left)) / (2 * len(rows))

@@ -59,19 +59,17 @@ def storage_notes(
     elif not causes:
         notes += _on_max_lag(job, past, selected, estimate)
     notes += [*causes, *saturation, *missed]
-    # With none selected: could any have been found?
-    past_columns, present = (
-        past.rows.columns(selected or past.searched),
-        past.rows.columns([past.present]),
-    )
     reordering_stages = () if past.has_blocks else job.settings.stages
     for level in filter(lambda stage: stage.n_perm, map(job.settings.test, reordering_stages)):
-        if fallback := nulls.surrogates(past.rows, level).fallback_notes(
-            present[:, 0], significant, ACROSS_TRIALS
-        ):
-            notes += fallback
+        if (surrogates := nulls.surrogates(past.rows, level)).fallback:
+            present = past.rows.columns([past.present])[:, 0]
+            notes += surrogates.fallback_notes(present, significant, ACROSS_TRIALS)
             break
-    return merged(notes, job.estimator.notes(past.raw, past_columns, present))
+    is_linear = job.estimator.linear and not past.has_blocks
+    columns = past.moments().condensed if is_linear else past.rows.columns
+    # With none selected: could any have been found?
+    sides = columns(selected or past.searched), columns([past.present])
+    return merged(notes, job.estimator.notes(past.raw, *sides))
 
 
 def _on_max_lag(

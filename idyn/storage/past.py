@@ -13,15 +13,25 @@ from ..core.base.workers import cached_property
 from ..core.diagnostics.trial_means import with_equal_means
 from ..core.inference.blocks.information import Products, Unbiased
 from ..core.inference.nulls.surrogates import Surrogates
+from ..core.inference.variables.chunks import LONG
 from ..core.inference.variables.further_lags import FurtherLags, Memory
-from ..core.inference.variables.rows import BYTES_PER_VALUE, Rows, Variable, standardised_as_asked
+from ..core.inference.variables.layout import Grouping
+from ..core.inference.variables.moments import Moments, moments_of
+from ..core.inference.variables.rows import (
+    BYTES_PER_VALUE,
+    Rows,
+    Sides,
+    Variable,
+    standardised_as_asked,
+)
 from ..core.run.job import Job, require_variation
 from ..core.run.selecting import takes_blocks
 from .regions import memory_of_region
 from .settings import StorageSettings
 
-#: A linear test on many rows holds two copies of each value, and its share of the rows' indices.
-_LINEAR_BYTES_PER_VALUE = 24
+#: For each row, a test that reads the lags in chunks holds one more value, and some masks. Other linear
+#: tests hold two copies of each lag's value, and its share of the rows' indices.
+_CHUNKED_BYTES, _LINEAR_BYTES = 12, 24
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,6 +81,19 @@ class Past:
         known = [*self.lags, *self.others]
         return FurtherLags(self.rows, self.present, known, self.max_lag, self.is_time_locked)
 
+    @property
+    def grouping(self) -> Grouping:
+        """The rows whose common mean the tests leave aside."""
+        return "time" if self.is_time_locked else "trial"
+
+    def moments(self, by: Grouping = "all") -> Moments:
+        """Of all its variables."""
+        return moments_of(self.rows, [self.present, *self.lags, *self.others], by)
+
+    def sides(self, lags: Sequence[Variable]) -> Sides:
+        """Those of the storage in `lags`."""
+        return Sides(lags, self.present, self.others)
+
     def unbiased(self, lags: Sequence[Variable]) -> Unbiased:
         """A block's storage in `lags`."""
         products = Products(self.rows, [*self.others, *lags, self.present])
@@ -92,8 +115,8 @@ def conditionals(
     return list(pairs)
 
 
-def past_of(job: Job[StorageSettings], max_lag: int) -> Past:
-    """The candidate past of the job's process, up to `max_lag`."""
+def past_of(job: Job[StorageSettings], max_lag: int, shorter: Past | None = None) -> Past:
+    """The candidate past of the job's process, up to `max_lag`. A `shorter` one lends its values."""
     settings, process = job.settings, job.task.name
     wanted = conditionals(settings, job.all_names, process)
     if (process, 0) in wanted:
@@ -123,7 +146,8 @@ def past_of(job: Job[StorageSettings], max_lag: int) -> Past:
             components.append(job.estimator.prepare(values, rng))
         return np.array(components) if takes_blocks(job) else components[0]
 
-    series = {name: prepared(name) for name in dict.fromkeys([process, *dict(others)])}
+    names = dict.fromkeys([process, *dict(others)])
+    series = shorter.rows.series if shorter else {name: prepared(name) for name in names}
     rows = Rows.of_data(data, series, [(process, max_lag), *forced, *others])
     searched = [(process, lag) for lag in range(1, max_lag + 1, settings.tau)]
     n_columns = rows.width([(process, 0), *{*searched, *forced}, *others])
@@ -136,21 +160,19 @@ def past_of(job: Job[StorageSettings], max_lag: int) -> Past:
             f"{needed + rows.max_lag} samples in a row. Time is {data.time_axis}. Lower "
             f"{' or '.join(['max_lag', *fewer])}, or check dim_order."
         ).advising("max_lag", *fewer, "dim_order")
+    raw, scheme = blocks[process][0], "random"
+    if data.n_replications > 1:
+        scheme = Surrogates.of(settings, rows, settings.test("max_stat").n_perm).scheme
+    n_bytes = BYTES_PER_VALUE * len(rows) * n_columns
+    if job.estimator.linear and len(rows) > LONG:
+        flips_signs = scheme == "random" and rows.allows_centring_trials
+        is_chunked = flips_signs and not (takes_blocks(job) or settings._user_chose_null())
+        n_bytes = len(rows) * (_CHUNKED_BYTES if is_chunked else _LINEAR_BYTES * n_columns)
     require_memory(
-        (_LINEAR_BYTES_PER_VALUE if job.estimator.linear and rows.are_many else BYTES_PER_VALUE)
-        * len(rows)
-        * n_columns,
+        n_bytes,
         f"{n_columns} lags",
         "Lower max_lag or raise tau.",
         "max_lag",
     )
-    raw, is_time_locked = blocks[process][0], _is_time_locked(settings, rows)
+    is_time_locked = scheme in ("trials", "across_trials")
     return Past(rows, (process, 0), searched, forced, others, raw, notes, max_lag, is_time_locked)
-
-
-def _is_time_locked(settings: StorageSettings, rows: Rows) -> bool:
-    if rows.trial_times is None:
-        return False
-    n_perm = settings.test("max_stat").n_perm
-    scheme = Surrogates(settings, rows.per_trial, n_perm, rows.trial_times).scheme
-    return scheme in ("trials", "across_trials")

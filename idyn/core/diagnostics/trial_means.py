@@ -29,15 +29,26 @@ class _Split(NamedTuple):
 
 
 def _split(series: Array, lengths: Sequence[int] | Array) -> _Split:
-    trials, recorded = np.repeat(np.arange(len(lengths)), lengths), ~np.isnan(series)
-    counts = np.bincount(trials[recorded], minlength=len(lengths))
-    values = series - np.nanmean(series)
-    means = np.bincount(trials[recorded], values[recorded], len(lengths)) / np.maximum(counts, 1)
-    within, n_trials = values - means[trials], np.count_nonzero(counts)
-    variance = float(np.nansum(within**2)) / max(counts.sum() - n_trials, 1)
-    products = (within[1:] * within[:-1])[trials[1:] == trials[:-1]]
-    products = products[~np.isnan(products)]
-    correlation = float(products.mean()) / variance if len(products) and variance else 0.0
+    lengths, is_missing = np.asarray(lengths), np.isnan(series)
+    starts = (np.cumsum(lengths) - lengths)[lengths > 0]
+    has_gaps, counts, means = is_missing.any(), lengths.copy(), np.zeros(len(lengths))
+    within = series - (np.nanmean(series) if has_gaps else series.mean())
+    if has_gaps:
+        counts[lengths > 0] -= np.add.reduceat(is_missing, starts, dtype=counts.dtype)
+        within[is_missing] = 0
+    means[lengths > 0] = np.add.reduceat(within, starts)
+    means /= np.maximum(counts, 1)
+    within -= np.repeat(means, lengths)
+    within[is_missing], n_trials = 0, np.count_nonzero(counts)
+    variance = float(within @ within) / max(counts.sum() - n_trials, 1)
+    is_pair = ~(is_missing[1:] | is_missing[:-1])
+    is_pair[starts[1:] - 1] = False
+    products = within[1:] * within[:-1]
+    n_pairs = np.count_nonzero(is_pair)
+    correlation = (
+        float(products.sum(where=is_pair)) / n_pairs / variance if n_pairs * variance else 0.0
+    )
+    within[is_missing] = np.nan
     # Subtracting a short trial's mean lowers the correlation.
     correlation = min(correlation + (1 + 3 * correlation) * n_trials / counts.sum(), 0.999)
     power = np.clip((1 + correlation) / (1 - correlation), 0, np.maximum(counts, 1))

@@ -23,7 +23,7 @@ def jackknife_error(left_out: Array | Sequence[float]) -> float:
     return math.sqrt((len(left_out) - 1) * np.var(left_out))
 
 
-def block_error(values: Array, starts: Array) -> float:
-    """The standard error of the mean of `values`, from the blocks that begin at `starts`."""
-    sums, n_blocks = np.add.reduceat(values - values.mean(), starts), len(starts)
-    return math.sqrt(sums @ sums * n_blocks / (n_blocks - 1)) / len(values)
+def block_error(sums: Array, sizes: Array) -> float:
+    """The standard error of a mean, from the sums and the sizes of its blocks."""
+    errors, n_blocks = sums - sums.sum() / (count := sizes.sum()) * sizes, len(sums)
+    return math.sqrt(errors @ errors * n_blocks / (n_blocks - 1)) / float(count)

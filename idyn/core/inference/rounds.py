@@ -117,8 +117,8 @@ def by_permutation(
         return by_permutation(null, level, rng_at_start, pilot, **options)
     evidence = pilot.scores(null.observed) if pilot else null.observed
     strength = null.observed - pilot.means if pilot else getattr(null, "estimates", evidence)
-    maxima, p_values = np.asarray(verdict.null_distribution), np.ones(len(evidence))
-    tested = np.flatnonzero(evidence >= min(np.median(maxima), evidence.max()))
+    maxima, p_values = np.sort(np.asarray(verdict.null_distribution)), np.ones(len(evidence))
+    tested = evidence >= min(maxima[len(maxima) // 2], evidence.max())
     p_values[tested] = p_value(evidence[tested], maxima[:, None])
     if used_cutoff:
         verdict = dataclasses.replace(verdict, null_distribution=None)

@@ -10,7 +10,7 @@ from ...core.base.workers import parallel_map
 from ...core.inference.blocks.information import Products, information_of_trials
 from ...core.inference.variables.chunks import Chunks
 from ...core.inference.variables.gaussian import InformationOfTrials
-from ...core.inference.variables.rows import Rows, Variables
+from ...core.inference.variables.rows import Rows, Sides, Variables
 from ...core.run.job import Shared
 from ..candidates import Values, by_source, others
 from .processes import Target
@@ -73,7 +73,8 @@ def on_trials(
         link, (present,), condition = _sides(target, rows, variables, given)
         return information_of_trials(rows, link, present, condition), len(rows)
     if estimator.linear:
-        return InformationOfTrials(rows, *_arguments(target, rows, variables, given)[:3]), len(rows)
+        link, (present,), condition = _sides(target, rows, variables, given)
+        return InformationOfTrials(rows, Sides(link, present, condition)), len(rows)
 
     def measure(trials: Sequence[int]) -> float:
         arrays = _arguments(target, rows.of_trials(trials), variables, given)

@@ -31,4 +31,8 @@ def test_the_neighbours_are_about_the_nearest(kind, n, d, slack):
 def test_lagged_products(n, last):
     present, past = np.random.default_rng(n).normal(size=(2, n))
     expected = [present[lag:] @ past[: n - lag] for lag in range(last + 1)]
-    np.testing.assert_allclose(lagged_products(present, past, last), expected, atol=1e-11)
+    np.testing.assert_allclose(
+        lagged_products(present, np.r_[np.zeros(last), past], np.array([[0, last, n, 0]]), last),
+        expected,
+        atol=1e-11,
+    )

@@ -7,7 +7,9 @@ import pytest
 
 import idyn
 from idyn import simulate
+from idyn.core.inference.nulls import gaussian
 from idyn.core.inference.nulls.gaussian import PermutedTrials, SignFlips
+from idyn.core.inference.nulls.shuffle import shuffled_within
 from idyn.core.inference.nulls.surrogates import Surrogates
 from idyn.core.inference.variables.further_lags import FurtherLags
 from idyn.core.inference.variables.gaussian import InformationOfTrials
@@ -42,19 +44,38 @@ def test_sign_flips_are_those_of_the_residual_products():
 
 
 @pytest.mark.parametrize("jointly", [False, True])
-def test_sums_over_pairs_of_trials_equal_moving_the_rows(jointly):
-    rows = rows_of(simulate.var([0.5, 0.2], 40, 8))
-    surrogates = Surrogates(SurrogateSettings().resolved(), rows.per_trial, 500, rows.trial_times)
+@pytest.mark.parametrize("way", ["table", "whole trials", "rows"])
+def test_permuted_trials_equal_moving_the_residuals(jointly, way, monkeypatch):
+    monkeypatch.setattr(gaussian, "_MOST_TABULATED_TRIALS", 400 * (way == "table"))
+    values = simulate.var([0.5, 0.2], 40, 20).series(0).copy()
+    if way == "rows":
+        values[[50, 333]] = np.nan
+    rows = Rows.of({"x": values}, [40] * 20, [("x", 3)])
+    surrogates = Surrogates.of(SurrogateSettings().resolved(), rows, 500)
     null = PermutedTrials(rows, Sides(LAGS[1:], PRESENT, LAGS[:1]), jointly, surrogates)
-    quick = null.draw(30, np.random.default_rng(0))
-    null._by_pair = None
-    np.testing.assert_allclose(null.draw(30, np.random.default_rng(0)), quick, rtol=1e-9)
+
+    given = np.c_[rows.columns(LAGS[:1]), rows.samples[:, None] == np.arange(4, 40)]
+    x, y = (residual(rows.columns(side), given) for side in (LAGS[1:], [PRESENT]))
+    x = np.linalg.qr(x)[0] if jointly else x / np.linalg.norm(x, axis=0)
+    if way == "rows":
+        orders = surrogates.draw(30, np.random.default_rng(0))
+    else:
+        trials = shuffled_within(np.array([0, 20]), 30, np.random.default_rng(0))
+        orders = (37 * trials[:, :, None] + np.arange(37)).reshape(30, -1)
+    products = x * y[np.vstack([np.arange(len(y)), orders])] / np.linalg.norm(y)
+    excess = 1 + (20 / 19) ** 3 * np.maximum(len(y) * (products**2).sum(axis=1) - 1, 0)
+    plain, discounted = products.sum(axis=1) ** 2, products.sum(axis=1) ** 2 / excess
+    if jointly:
+        plain, discounted = plain.sum(axis=1)[:, None], discounted.sum(axis=1)[:, None]
+    expected = -0.5 * np.log1p(-plain) * discounted / plain
+    np.testing.assert_allclose(null.observed, expected[0], rtol=1e-8)
+    np.testing.assert_allclose(null.draw(30, np.random.default_rng(0)), expected[1:], rtol=1e-7)
 
 
 def test_the_information_of_some_trials_is_the_estimators():
     rows = rows_of(simulate.var([0.5, 0.2], 60, 6))
     sides = [LAGS[:2], [PRESENT], LAGS[2:]]
-    measure = InformationOfTrials(rows, *map(rows.columns, sides))
+    measure = InformationOfTrials(rows, Sides(LAGS[:2], PRESENT, LAGS[2:]))
     for trials in ([0], [1, 4], range(6)):
         assert measure(list(trials)) == pytest.approx(
             GAUSSIAN.estimate(*map(rows.of_trials(trials).columns, sides))

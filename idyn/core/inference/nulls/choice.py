@@ -1,10 +1,13 @@
 """Which null distribution a test of some variables draws from."""
 
+import numpy as np
+
 from ...base.arrays import Array
 from ...base.workers import parallel_map
 from ...settings.surrogates import SurrogateSettings
 from ..contract import CMIEstimator, NullSampler
 from ..level import Level
+from ..variables.moments import moments_of
 from ..variables.residuals import for_neighbours
 from ..variables.rows import Rows, Sides, Variable, Variables
 from .gaussian import PermutedTrials, SignFlips
@@ -48,7 +51,7 @@ class Nulls:
     def surrogates(self, rows: Rows, level: Level) -> Surrogates:
         """How the settings reorder these rows. That depends on the number of permutations."""
         if (key := (id(rows), level.n_perm)) not in self._surrogates:
-            surrogates = Surrogates(self.settings, rows.per_trial, level.n_perm, rows.trial_times)
+            surrogates = Surrogates.of(self.settings, rows, level.n_perm)
             self._surrogates[key] = surrogates, rows  # keeping the rows keeps their id unique
         return self._surrogates[key][0]
 
@@ -99,16 +102,21 @@ class Nulls:
         estimator, is_shuffled = self.estimator, surrogates.scheme == "random"
         if estimator.linear and surrogates.scheme == "trials":
             return PermutedTrials(rows, sides, together, surrogates)
+        may_flip = estimator.linear and is_shuffled and not self.settings._user_chose_null()
+        if may_flip and rows.allows_centring_trials and not self._offers_null(rows, sides):
+            return SignFlips.of(rows, sides, together)
         columns, target, given = map(rows.columns, (sides.variables, [sides.target], sides.given))
         moved, fixed = (target, columns) if together else (columns, target)
         if is_shuffled and (direct := estimator.null_sampler(moved, fixed, given, rows.trials)):
             return direct
-        may_flip = estimator.linear and is_shuffled and not self.settings._user_chose_null()
-        if may_flip and rows.allows_centring_trials:
-            del columns, target, given, moved, fixed  # a fifth of a long process' peak memory
-            return SignFlips.of(rows, sides, together)
         if estimator.uses_neighbours and sides.given:
             trial_times = rows.trial_times if surrogates.scheme == "trials" else None
             columns, target, given = for_neighbours(columns, target, given, trial_times)
             moved, fixed = (target, columns) if together else (columns, target)
         return Reordered(estimator, surrogates, moved, (fixed, given, rows.times))
+
+    def _offers_null(self, rows: Rows, sides: Sides) -> bool:
+        """Whether a linear estimator has a null of its own. It is asked on a few rows that are as good."""
+        moments = moments_of(rows, [*sides.variables, sides.target, *sides.given], "trial")
+        x, y, z = map(moments.condensed, (sides.variables, [sides.target], sides.given))
+        return bool(self.estimator.null_sampler(x, y, z, np.zeros(len(y), int)))

@@ -7,7 +7,7 @@ would otherwise look significant for never coinciding.
 
 import math
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from ...base.arrays import Array
 from ...base.kernel import kernel
 from ..contract import NullSampler
 from ..variables.gaussian import information
-from ..variables.residuals import orthonormal_basis, residuals
+from ..variables.layout import Grouping
+from ..variables.moments import Moments, moments_of
+from ..variables.residuals import DETERMINED
 from ..variables.rows import Rows, Sides
+from .shuffle import shuffled_within
 from .surrogates import Surrogates
 
 #: The products are summed in at most this many blocks, whose signs are flipped. Their sum is then
@@ -29,6 +32,8 @@ LEAST_VARIANCE = 0.8
 _MOST_TABULATED_TRIALS, _MOST_TABULATED = 400, 2**22
 #: This many values stay in the processor's cache.
 _VALUES_AT_ONCE = 2**18
+#: The rows that all surrogates of a batch go through together, so that they stay in the first cache.
+_ROWS_AT_ONCE = 512
 #: `upper_bound` is exceeded by some surrogate in at most this share of tests.
 _RISK_OF_BOUND = 1e-3
 #: Its inverse root still fits into single precision.
@@ -76,10 +81,12 @@ class SignFlips(NullSampler):
     def of(cls, rows: Rows, sides: Sides, together: bool) -> Self:
         """For a few variables. It is scaled so that a weak effect's statistic is its information."""
         # Like a shuffle within each trial, this leaves the trials' means to the null.
-        x, y = _residuals_of(rows, sides, "trial", together)
+        moments, weights = _residuals_of(rows, sides, "trial", together)
         n_rows, n_blocks = len(rows), min(len(rows), MOST_BLOCKS)
-        x *= y
-        sums = np.add.reduceat(x, np.arange(n_blocks) * n_rows // n_blocks, axis=1).T
+        sums = moments.block_products(
+            lambda values: (weights[1:] @ values, weights[:1] @ values),
+            np.arange(n_blocks + 1) * n_rows // n_blocks,
+        )[:, :, 0]
         return cls(sums, together, LEAST_VARIANCE / n_rows, scale=0.5 / n_rows, precision=float)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
@@ -107,71 +114,125 @@ class PermutedTrials(NullSampler):
     scheme = "trials"
 
     def __init__(self, rows: Rows, sides: Sides, together: bool, surrogates: Surrogates) -> None:
-        self._x, self._y = x, y = _residuals_of(rows, sides, "time", together)
-        self._surrogates, self._together, self._squares = surrogates, together, x**2
-        #: The plain estimates, by which candidates rank.
-        self.estimates = information(_pooled((x @ y) ** 2, together))
+        moments, weights = _residuals_of(rows, sides, "time", together)
+        (self._y,), weights = moments.weighted(weights[:1]), weights[1:]
+        self._surrogates, self._together = surrogates, together
         n_trials = int(np.count_nonzero(rows.per_trial))
         # Subtracting the mean over trials spreads a noisy segment, and so hides some of its variance.
         self._inflation = (n_trials / (n_trials - 1)) ** 3
-        self._by_pair: Array | None = None
-        fits = n_trials <= _MOST_TABULATED_TRIALS and len(x) * n_trials**2 <= _MOST_TABULATED
+        #: What an order moves: whole trials, or else single rows.
+        self._n_moved = n_trials if surrogates.moves_whole_trials else len(rows)
+        self._n_variables, self._by_pair = len(weights), None
+        fits = n_trials <= _MOST_TABULATED_TRIALS and len(weights) * n_trials**2 <= _MOST_TABULATED
         if surrogates.moves_whole_trials and fits:
-            trials, shape = y.reshape(n_trials, -1), (len(x), n_trials, -1)
-            both = [x.reshape(shape) @ trials.T, self._squares.reshape(shape) @ (trials**2).T]
-            self._by_pair = np.ascontiguousarray(np.vstack(both).transpose(1, 2, 0))
-        self.observed = self._statistic(x @ y, self._squares @ y**2)
+            self._by_pair = _by_pair(moments, weights, self._y.reshape(n_trials, -1))
+        else:
+            self._x = moments.weighted(weights)
+        sums = self._sums(np.arange(self._n_moved, dtype=np.int32)[None])
+        #: The plain estimates, by which candidates rank.
+        self.estimates = information(_pooled(sums[0, :, 0] ** 2, together))
+        (self.observed,) = self._statistic(sums)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        n_values = len(self._y) if self._by_pair is None else sum(self._by_pair.shape[1:])
-        step = max(1, _VALUES_AT_ONCE // n_values)
-        return np.vstack(
-            [self._batch(min(step, count - done), rng) for done in range(0, count, step)]
-        )
+        step = max(1, _VALUES_AT_ONCE // self._n_moved)
+        batches = [self._batch(min(step, count - done), rng) for done in range(0, count, step)]
+        return np.concatenate(batches)
 
     def _batch(self, count: int, rng: np.random.Generator) -> Array:
-        if not self._surrogates.moves_whole_trials:
-            return self._of_moved(self._y[self._surrogates.draw(count, rng)])
-        orders = self._surrogates.trial_orders(count, rng)
+        if self._surrogates.moves_whole_trials:
+            orders = shuffled_within(np.array([0, self._n_moved], np.int64), count, rng)
+        else:
+            orders = self._surrogates.draw(count, rng)
+        return self._statistic(self._sums(orders))
+
+    def _sums(self, orders: Array) -> Array:
+        """(2, variables, orders): the sums of the products, and of their squares."""
+        sums = np.zeros((2, self._n_variables, len(orders)))
         if self._by_pair is None:
-            trials = self._y.reshape(orders.shape[1], -1)
-            return self._of_moved(trials.take(orders, axis=0).reshape(count, -1))
-        totals = np.zeros((count, self._by_pair.shape[2]))
-        _add_pairs(self._by_pair, orders, totals)
-        return self._statistic(*np.hsplit(totals, 2))
+            _add_moved(self._x, self._y, orders, sums)
+        else:
+            _add_pairs(self._by_pair, orders, sums)
+        return sums
 
-    def _of_moved(self, moved: Array) -> Array:
-        products = moved @ self._x.T
-        return self._statistic(products, np.square(moved, out=moved) @ self._squares.T)
+    def _statistic(self, sums: Array) -> Array:
+        values = np.zeros((sums.shape[2], 1 if self._together else sums.shape[1]))
+        _discount(sums, len(self._y), self._inflation, values)
+        return values
 
-    def _statistic(self, products: Array, squares: Array) -> Array:
-        """The information, divided by how much the products vary more than even noise's."""
-        excess = 1 + self._inflation * np.maximum(len(self._y) * squares - 1, 0)
-        total = _pooled(products**2, self._together)
-        discounted = _pooled(products**2 / excess, self._together)
-        return information(total) * discounted / np.maximum(total, 1e-300)
+
+def _by_pair(moments: Moments, weights: Array, y: Array) -> Array:
+    """(2, variables and trials, trials of `y`): the sums of the products, and of their squares."""
+    table, squares = np.empty((2, len(weights) * len(y), len(y))), np.square(y)
+    step = max(1, _MOST_TABULATED // y.size)  # of a long recording, a variable at a time
+    for first in range(0, len(weights), step):
+        x = moments.weighted(weights[first : first + step]).reshape(-1, y.shape[1])
+        rows = slice(first * len(y), (first + step) * len(y))
+        np.matmul(x, y.T, out=table[0, rows])
+        np.matmul(np.square(x, out=x), squares.T, out=table[1, rows])
+        del x
+    return table
 
 
 @kernel
-def _add_pairs(by_pair: Array, orders: Array, totals: Array) -> None:
+def _discount(sums: Array, n_rows: int, inflation: float, values: Array) -> None:
+    """The information, divided by how much the products vary more than even noise's."""
+    n_pooled = sums.shape[1] // values.shape[1]
+    for draw in range(len(values)):
+        for column in range(values.shape[1]):
+            total = discounted = 0.0
+            for variable in range(column * n_pooled, (column + 1) * n_pooled):
+                square = sums[0, variable, draw] * sums[0, variable, draw]
+                excess = 1 + inflation * max(n_rows * sums[1, variable, draw] - 1, 0.0)
+                total += square
+                discounted += square / excess
+            nats = -0.5 * math.log1p(-min(total, 1 - DETERMINED))
+            values[draw, column] = nats * discounted / max(total, 1e-300)
+
+
+@kernel
+def _add_pairs(by_pair: Array, orders: Array, sums: Array) -> None:
     """For each order, the sum over the trials of their products with those that take their place."""
-    for trial in range(len(by_pair)):
+    n_trials = orders.shape[1]
+    for variable in range(sums.shape[1]):
+        for trial in range(n_trials):
+            row = variable * n_trials + trial
+            for draw in range(len(orders)):
+                other = np.uint32(orders[draw, trial])
+                sums[0, variable, draw] += by_pair[0, row, other]
+                sums[1, variable, draw] += by_pair[1, row, other]
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _add_moved(x: Array, y: Array, orders: Array, sums: Array) -> None:
+    """The same sums from the rows. An order moves stretches of `y` that have one length."""
+    length = len(y) // orders.shape[1]
+    step = max(1, _ROWS_AT_ONCE // length)
+    moved = np.empty(step * length)
+    for first in range(0, orders.shape[1], step):
+        count, row = min(step, orders.shape[1] - first), np.uint64(first * length)
         for draw in range(len(orders)):
-            other = orders[draw, trial]
-            for index in range(by_pair.shape[2]):
-                totals[draw, index] += by_pair[trial, other, index]
+            for at in range(count):
+                source, place = np.uint64(orders[draw, first + at] * length), np.uint64(at * length)
+                for i in range(np.uint64(length)):
+                    moved[place + i] = y[source + i]
+            for variable in range(len(x)):
+                total = squares = 0.0
+                for i in range(np.uint64(count * length)):
+                    product = x[variable, row + i] * moved[i]
+                    total += product
+                    squares += product * product
+                sums[0, variable, draw] += total
+                sums[1, variable, draw] += squares
 
 
-def _residuals_of(
-    rows: Rows, sides: Sides, by: Literal["trial", "time"], together: bool
-) -> tuple[Array, Array]:
-    """What the condition leaves of the variables, one per row, and of the target."""
-    axes = orthonormal_basis(rows.centred(sides.given, by))
-    x = residuals(rows.centred(sides.variables, by), axes)
-    (y,) = residuals(rows.centred([sides.target], by), axes)
-    if together and len(independent := orthonormal_basis(x)):
-        x = independent
-    return x, y
+def _residuals_of(rows: Rows, sides: Sides, by: Grouping, together: bool) -> tuple[Moments, Array]:
+    """The weights of what the condition leaves of the target, and then of each variable."""
+    moments = moments_of(rows, [*sides.variables, sides.target, *sides.given], by)
+    _, weights, target = moments.residuals(sides, together)
+    weights = weights[target:]
+    if together and (adds := weights[1:].any(axis=1)).any():
+        weights = weights[np.append(True, adds)]
+    return moments, weights
 
 
 def _pooled(values: Array, together: bool) -> Array:

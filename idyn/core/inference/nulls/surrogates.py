@@ -8,8 +8,10 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.errors import CannotAnalyse, SettingsError
 from ...base.note import Note
+from ...base.workers import cached_property
 from ...diagnostics.evoked import repeats_in_trials
 from ...settings.surrogates import SurrogateSettings
+from ..variables.rows import Rows
 from .shuffle import shuffled_within
 from .trials import MatchedTrials
 
@@ -41,8 +43,8 @@ class Surrogates:
     ) -> None:
         """`samples` has each row's time within its trial; by default the trials have no gaps."""
         self._settings = settings
-        self._lengths = np.asarray(rows_per_trial, np.int64)[np.asarray(rows_per_trial) > 0]
-        self._bounds = np.concatenate([[0], np.cumsum(self._lengths)])
+        lengths = np.asarray(rows_per_trial, np.int64)
+        self._lengths = lengths[lengths > 0]
         self._samples, count = samples, len(self._lengths)
         #: "trials", "random", "circular", "block", "local", "across_trials" or "custom".
         self.scheme: str = settings._default_perm_type
@@ -74,6 +76,16 @@ class Surrogates:
         if not self.fallback:
             self.scheme = "trials"
 
+    @classmethod
+    def of(cls, settings: SurrogateSettings, rows: Rows, n_perm: int) -> "Surrogates":
+        """For these rows."""
+        times = None if rows.layout.are_trials_alike else rows.trial_times
+        return cls(settings, rows.per_trial, n_perm, times)
+
+    @cached_property
+    def _bounds(self) -> Array:
+        return np.concatenate([[0], np.cumsum(self._lengths)])
+
     @property
     def moves_whole_trials(self) -> bool:
         """Whether trials are permuted, and all have the same rows."""
@@ -85,8 +97,10 @@ class Surrogates:
         return self._samples
 
     def _are_alike(self) -> bool:
-        if np.ptp(self._lengths):
+        if np.count_nonzero(self._lengths != self._lengths[0]):
             return False
+        if self._samples is None:
+            return True
         times = self._times().reshape(len(self._lengths), -1)
         return bool((times == times[0]).all())
 

@@ -5,17 +5,21 @@ partial correlations (Durbin 1960) are independent, so the information that they
 """
 
 import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...base.arrays import Array
+from ...base.arrays import Array, index_ranges
+from ...base.kernel import kernel
 from ...base.workers import cached_property
 from ...preprocess.symbols import joint_codes
 from .gaussian import information
-from .residuals import centred, less_local_fit, orthonormal_basis, residuals, shrunk_fit
-from .rows import Rows, Variable, Variables
+from .layout import Grouping
+from .moments import Moments, moments_of
+from .residuals import less_local_fit, shrunk_fit
+from .rows import Rows, Sides, Variable, Variables
 
 #: The search covers at least this many lags. They cost less than one test does.
 _USUAL_LAGS = 100
@@ -27,10 +31,8 @@ NOTABLE = 0.05
 _LEAST_SHARE = 0.1
 #: As a share of the variance. It lets the covariances of a signal without noise be factored.
 _RIDGE = 1e-9
-#: The samples in a block of `lagged_products`: a few of the processor's vectors.
-_BLOCK = 32
-#: From this least eigenvalue of the correlations on, the quick normal equations keep twelve digits.
-_WELL_CONDITIONED = 1e-3
+#: `lagged_products` works on so many samples at once, which stay in the processor's first cache.
+_BLOCK = 1024
 
 
 class Memory(NamedTuple):
@@ -59,14 +61,18 @@ class FurtherLags:
         self, rows: Rows, target: Variable, known: Variables, searched: int, time_locked: bool
     ) -> None:
         self._rows, self._target, self._known = rows, target, known
-        self._searched, self._time_locked = searched, time_locked
+        self._searched = searched
+        self._by: Grouping = "time" if time_locked else "trial"
         self._last = min(max(_USUAL_LAGS, 3 * searched), longest_supported_lag(rows))
         self._covariances: Array | None = None
 
     @cached_property
     def linear(self) -> Memory | None:
         """Beyond a linear fit on the known variables; None unless it is clear and notable."""
-        return self._memory(self._residual) if self._last > self._searched else None
+        if self._last <= self._searched:
+            return None
+        weights, correlation = self._fit
+        return self._memory(lambda _, values: weights @ values, 1.0) if correlation else None
 
     def beyond_any_function_of(self, variables: Variables, continuous: bool) -> Memory | None:
         """The same, where the target may depend on these known `variables` in any way.
@@ -75,97 +81,119 @@ class FurtherLags:
         """
         if not (self.linear and variables):
             return self.linear
+        (residual,) = self._moments.weighted(self._fit[0][None])
         if continuous:
-            return self._memory(less_local_fit(self._residual, self._centred(variables)))
-        states, _ = joint_codes(self._rows.columns(variables))
-        others = np.bincount(states)[states] - 1
-        means = (np.bincount(states, self._residual)[states] - self._residual) / others.clip(1)
-        return self._memory(self._residual - shrunk_fit(self._residual, means))
-
-    def _centred(self, variables: Variables) -> Array:
-        return self._rows.centred(variables, "time" if self._time_locked else "trial")
+            left = less_local_fit(residual, self._moments.unit_rows(variables))
+        else:
+            states, _ = joint_codes(self._rows.columns(variables))
+            others = np.bincount(states)[states] - 1
+            means = (np.bincount(states, residual)[states] - residual) / others.clip(1)
+            left = residual - shrunk_fit(residual, means)
+        length = math.sqrt(left @ left)
+        return self._memory(lambda part, _: left[part] / length, length) if length else None
 
     @cached_property
-    def _residual(self) -> Array:
-        rows = self._centred([self._target, *self._known])
-        products = rows @ rows.T
-        if np.linalg.eigvalsh(products)[0] < _WELL_CONDITIONED:
-            return residuals(rows[:1], orthonormal_basis(rows[1:]))[0]
-        weights = np.linalg.solve(products, np.eye(len(rows))[0])
-        return weights / math.sqrt(weights[0]) @ rows
+    def _moments(self) -> Moments:
+        return moments_of(self._rows, [self._target, *self._known], self._by)
 
-    def _memory(self, residual: Array) -> Memory | None:
+    @cached_property
+    def _fit(self) -> tuple[Array, float]:
+        """The weights of what a linear fit leaves, and its correlation with the target."""
+        moments, sides = self._moments, Sides([], self._target, self._known)
+        coordinates, weights, _ = moments.residuals(sides, together=False)
+        target = moments.vectors[moments.index[self._target], : len(moments.index)]
+        return weights[-1], float(coordinates[-1] @ target)
+
+    def _memory(self, errors_in: Callable[[slice, Array], Array], length: float) -> Memory | None:
+        """`errors_in` gives a chunk of errors of length 1. They were `length` times the linear fit's."""
         rows, last, further = self._rows, self._last, slice(self._searched, None)
-        if not (length := math.sqrt(residual @ residual)):
-            return None
-        past = _padded(rows, self._target[0], last, self._time_locked)
-        errors = np.zeros(len(past))
-        places = (
-            rows.indices + last * rows.trials
-            if rows.usable is not None
-            else slice(-len(rows), None)
-        )
-        errors[places] = residual / length
+        runs, shares = rows.layout.once(("further lags", last), self._runs_and_shares)
+
+        def errors() -> Iterator[tuple[Array, Array]]:
+            for part, values in self._moments:
+                yield errors_in(part, values), self._moments.within(runs, part)
+
+        def products(past: Array, power: int) -> Array:
+            return np.sum([lagged_products(e**power, past, at, last) for e, at in errors()], axis=0)
+
+        past = _padded(rows, self._target[0], last, self._by)
         if self._covariances is None:
-            self._covariances = lagged_products(past, past, last)
-        squares = _partial_products(errors, past, self._covariances)[further] ** 2
-        # The share of the rows that have so long a past within their trial.
-        samples = np.sort(rows.samples) if len(rows.trial_lengths) > 1 else rows.samples
-        shares = 1 - np.searchsorted(samples, np.arange(1, last + 1)[further]) / len(rows)
-        if not (is_clear := squares > CLEAR**2 * shares).any():
+            whole = np.array([[last, last, len(past) - last, 0]], np.int64)
+            self._covariances = lagged_products(past, past, whole, last)
+        squares = _partial_products(products(past, 1), self._covariances)[further] ** 2
+        if not (is_clear := squares > CLEAR**2 * (shares := shares[further])).any():
             return None
         # The products' own variance allows for a noisy segment, and for rare events. What is new in a
         # lag is a difference from the lags before it, and so has their outliers too.
-        errors *= errors
-        for sizes in (past**2, len(rows) * errors):
-            variances = lagged_products(errors, sizes, last)[1:]
-            largest = sliding_window_view(variances, self._searched + 1).max(axis=1)
-            is_clear &= squares > CLEAR**2 * largest
+        variances = products(np.square(past, out=past), 2)
+        past[:] = 0
+        for chunk, at in errors():
+            past[index_ranges(at[:, 1], at[:, 2])] = len(rows) * chunk**2
+        variances = np.maximum(variances, products(past, 2))[1:]
+        largest = sliding_window_view(variances, self._searched + 1).max(axis=1)
+        is_clear &= squares > CLEAR**2 * largest
         gains = information(is_clear * squares / np.maximum(shares, _LEAST_SHARE) ** 2 / len(rows))
-        unexplained = (length * self._residual @ self._centred([self._target])[0]) ** 2
-        total = gains.sum() + information(np.array(1 - unexplained))
+        total = gains.sum() + information(np.array(1 - (length * self._fit[1]) ** 2))
         # What lies at each further lag and beyond.
         remaining = np.cumsum(gains[::-1])[::-1]
         if not (n_needed := int(np.count_nonzero(remaining > NOTABLE * total))):
             return None
         return Memory(self._searched + n_needed, float(remaining[0]), float(remaining[0] / total))
 
+    def _runs_and_shares(self) -> tuple[Array, Array]:
+        """The runs in the padded series, and the share of the rows that have each lag in their trial."""
+        layout, lags = self._rows.layout, np.arange(1, self._last + 1)
+        runs = layout.runs.copy()
+        _, indices, counts, trials = runs.T
+        samples = indices - layout.trial_starts[trials]
+        early = samples < self._last
+        too_early = np.clip(lags[:, None] - samples[early], 0, counts[early]).sum(axis=1)
+        indices += self._last * (trials + 1)
+        return runs, 1 - too_early / layout.n_rows
 
-def _partial_products(errors: Array, past: Array, covariances: Array) -> Array:
-    """For the lags from 1 on, the products of `errors` with what is new in each lag, in z-scores."""
+
+def _partial_products(products: Array, covariances: Array) -> Array:
+    """For the lags from 1 on, the errors' products with what is new in each lag, in z-scores."""
     lags = np.arange(last := len(covariances) - 1)
     # Bordered by the products, the covariances' Cholesky factor has the result as its last row.
     matrix = np.empty((last + 1, last + 1))
     matrix[:last, :last] = covariances[np.abs(lags - lags[:, None])] / (covariances[0] or 1)
     matrix[lags, lags] = 1 + _RIDGE
-    matrix[last, :last] = matrix[:last, last] = lagged_products(errors, past, last)[1:]
+    matrix[last, :last] = matrix[:last, last] = products[1:]
     matrix[last, last] = 1e100
     return np.linalg.cholesky(matrix)[last, :last]
 
 
-def lagged_products(present: Array, past: Array, last: int) -> Array:
-    """For the lags 0 to `last`, the sums of present[t] * past[t - lag].
+def lagged_products(present: Array, past: Array, runs: Array, last: int) -> Array:
+    """For the lags 0 to `last`, the sums of the present times the past at that lag.
 
-    For so few lags, products of blocks are several times faster than a Fourier transform.
+    A run gives where it starts in `present` and in `past`, and its length. For so few lags, this is
+    several times faster than a Fourier transform.
     """
-    n_blocks, n_back = -(-len(past) // _BLOCK), -(-last // _BLOCK)
-    later, earlier = np.zeros((n_blocks, _BLOCK)), np.zeros((n_back + n_blocks, _BLOCK))
-    later.reshape(-1)[: len(present)], earlier[n_back:].reshape(-1)[: len(past)] = present, past
-    pairs = np.hstack([later.T @ earlier[first : first + n_blocks] for first in range(n_back + 1)])
-    within = np.arange(_BLOCK)[:, None]
-    return pairs[within, n_back * _BLOCK + within - np.arange(last + 1)].sum(axis=0)
+    sums = np.zeros(last + 1)
+    _add_lagged(present, past, runs, sums)
+    return sums
 
 
-def _padded(rows: Rows, name: str, padding: int, time_locked: bool) -> Array:
-    """A process' z-scores, with 0 in the gaps and in `padding` samples between the trials."""
-    series, lengths = rows.series[name], rows.trial_lengths
-    if rows.usable is None:  # one trial without gaps
-        return centred(series[:, None])[0] * math.sqrt(len(series))
-    trials = np.repeat(np.arange(len(lengths)), lengths)
-    recorded, groups = np.flatnonzero(~np.isnan(series)), None
-    if len(lengths) > 1:
-        starts = np.cumsum(lengths) - lengths - np.asarray(rows.start_offsets or 0)
-        groups = recorded - starts[trials[recorded]] if time_locked else trials[recorded]
-    padded = np.zeros(len(series) + padding * (len(lengths) - 1))
-    padded[recorded + padding * trials[recorded]] = centred(series[recorded, None], groups)[0]
-    return padded * math.sqrt(len(recorded))
+@kernel(fastmath={"reassoc", "contract"})
+def _add_lagged(present: Array, past: Array, runs: Array, sums: Array) -> None:
+    for run in range(len(runs)):
+        for done in range(0, runs[run, 2], _BLOCK):
+            row = np.uint64(runs[run, 0] + done)
+            for lag in range(len(sums)):
+                earlier, total = np.uint64(runs[run, 1] + done - lag), 0.0
+                for i in range(np.uint64(min(_BLOCK, runs[run, 2] - done))):
+                    total += present[row + i] * past[earlier + i]
+                sums[lag] += total
+
+
+def _padded(rows: Rows, name: str, padding: int, by: Grouping) -> Array:
+    """A process' z-scores, with 0 in the gaps and in `padding` samples before each trial."""
+    lengths = rows.trial_lengths.tolist()
+    recorded = Rows.of(rows.series, lengths, [(name, 0)], rows.start_offsets)
+    moments = moments_of(recorded, [(name, 0)], by)
+    runs = moments.runs.copy()
+    runs[:, 0] = runs[:, 1] + padding * (recorded.layout.runs[:, 3] + 1)
+    (padded,) = moments.read(runs, sum(lengths) + padding * len(lengths))
+    padded *= math.sqrt(len(recorded) / (padded @ padded or 1))
+    return padded

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...base.arrays import Array
 from ...base.note import Note
 from .rows import Rows, first_component
 
@@ -14,12 +15,14 @@ def notes_on_lost_rows(rows: Rows, target: str, *lag_keys: str) -> list[Note]:
 
     `lag_keys` are the settings that say how far back a row reaches.
     """
-    if rows.usable is None:
+    if rows.usable is None or len(rows) > (1 - _NOTABLE) * _at_most(
+        rows.trial_lengths, rows.max_lag
+    ):
         return []
-    starts = np.cumsum(rows.trial_lengths) - rows.trial_lengths
-    counts = np.r_[0, np.cumsum(~np.isnan(first_component(rows.series[target])))]
-    observed = counts[starts + rows.trial_lengths] - counts[starts]
-    possible = int(np.maximum(observed - rows.max_lag, 0).sum())
+    missing = np.flatnonzero(np.isnan(first_component(rows.series[target])))
+    before = np.searchsorted(missing, rows.layout.trial_starts)
+    observed = rows.trial_lengths - np.diff(before, append=len(missing))
+    possible = _at_most(observed, rows.max_lag)
     if (lost := 1 - len(rows) / max(possible, 1)) < _NOTABLE:
         return []
     text = (
@@ -28,3 +31,8 @@ def notes_on_lost_rows(rows: Rows, target: str, *lag_keys: str) -> list[Note]:
         f"{' or '.join(lag_keys)} keeps more rows."
     )
     return [Note(text, "rows-lost", "caution" if lost > _MOST else "info").advising(*lag_keys)]
+
+
+def _at_most(lengths: Array, max_lag: int) -> int:
+    """The rows of trials that have these lengths and no gaps."""
+    return int(np.maximum(lengths - max_lag, 0).sum())

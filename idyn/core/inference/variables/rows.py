@@ -3,14 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ...base.arrays import Array, standardised
 from ...base.workers import cached_property
 from ...recording.sampled import Data
-from .residuals import centred
+from .layout import Layout, without_gaps
 
 #: A process by its name, and the samples by which it precedes the present.
 Variable = tuple[str, int]
@@ -25,12 +25,8 @@ class Sides(NamedTuple):
     given: Variables
 
 
-#: The distance of trials in `times`, so that no Theiler window covers two.
-_TRIAL_SPACING = 2**32
 #: A test holds about five copies of each value: the columns, their residuals and a surrogate.
 BYTES_PER_VALUE = 40
-#: From here on, a column takes 25 MB.
-_MANY_ROWS = 3 * 2**20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,21 +55,20 @@ class Rows:
         max_lags: dict[str, int] = {}
         for name, lag in variables:
             max_lags[name] = max(lag, max_lags.get(name, 0))
-        max_lag, lengths = max(max_lags.values()), np.array(trial_lengths)
-        gaps = {
-            name: missing
-            for name in max_lags
-            if np.count_nonzero(missing := np.isnan(first_component(series[name])))
-        }
-        if len(lengths) == 1 and not gaps:
-            return cls(series, lengths, max_lag, None)
-        indices = np.arange(lengths.sum())
-        usable = indices - np.repeat(np.cumsum(lengths) - lengths, lengths) >= max_lag
-        for name, missing in gaps.items():
-            usable &= (
-                indices - np.maximum.accumulate(np.where(missing, indices, -1)) > max_lags[name]
-            )
-        return cls(series, lengths, max_lag, usable, start_offsets)
+        layout = without_gaps(trial_lengths, max_lag := max(max_lags.values()), start_offsets)
+        lengths, usable = layout.trial_lengths, layout.usable
+        for name, lag in max_lags.items():
+            if (is_lost := np.isnan(first_component(series[name]))).any():
+                covered = 1  # each step doubles the samples that a gap costs
+                while shift := min(covered, lag + 1 - covered):
+                    is_lost[shift:] |= is_lost[:-shift]
+                    covered += shift
+                is_lost[:max_lag] = True
+                usable = ~is_lost if usable is None else usable & ~is_lost
+        rows = cls(series, lengths, max_lag, usable, () if usable is None else start_offsets)
+        if usable is layout.usable:
+            vars(rows)["layout"] = layout
+        return rows
 
     @classmethod
     def of_data(cls, data: Data, series: Mapping[str, Array], variables: Variables) -> Self:
@@ -81,57 +76,48 @@ class Rows:
         lengths = data.trial_lengths
         return cls.of(series, lengths, variables, data.store.sampling.shifts())
 
-    def __len__(self) -> int:
-        if self.usable is None:
-            return max(0, int(self.trial_lengths[0]) - self.max_lag)
-        return len(self.indices)
+    @cached_property
+    def layout(self) -> Layout:
+        """Where the rows lie."""
+        return Layout(self.trial_lengths, self.max_lag, self.usable, self.start_offsets)
 
     @cached_property
+    def kept(self) -> dict[Any, Any]:
+        """What was computed from these rows' values, for later use."""
+        return {}
+
+    def __len__(self) -> int:
+        return self.layout.n_rows
+
+    @property
     def indices(self) -> Array:
         """Each row's index in the series."""
-        if self.usable is None:
-            return np.arange(self.max_lag, self.trial_lengths[0])
-        return np.flatnonzero(self.usable)
+        return self.layout.indices
 
-    @cached_property
+    @property
     def per_trial(self) -> Array:
         """The number of rows in each trial."""
-        if self.usable is None:
-            return np.array([len(self)])
-        return np.diff(np.searchsorted(self.indices, np.cumsum(self.trial_lengths)), prepend=0)
+        return self.layout.per_trial
 
-    @cached_property
+    @property
     def trials(self) -> Array:
         """Each row's trial."""
-        if len(self.trial_lengths) == 1:
-            return np.zeros(len(self), int)
-        return np.repeat(np.arange(len(self.trial_lengths)), self.per_trial)
+        return self.layout.trials
 
-    @cached_property
+    @property
     def samples(self) -> Array:
         """Each row's sample number within its trial."""
-        if len(self.trial_lengths) == 1:
-            return self.indices
-        starts = np.cumsum(self.trial_lengths) - self.trial_lengths
-        return self.indices - np.repeat(starts, self.per_trial)
+        return self.layout.samples
 
-    @cached_property
+    @property
     def trial_times(self) -> Array | None:
-        """Each row's time within its trial, by which trials are matched; None for a single trial."""
-        if len(self.trial_lengths) == 1:
-            return None
-        return (
-            self.samples + np.repeat(self.start_offsets, self.per_trial)
-            if self.start_offsets
-            else self.samples
-        )
+        """Each row's time within its trial; None for a single trial."""
+        return self.layout.trial_times
 
-    @cached_property
+    @property
     def times(self) -> Array:
         """The rows' sample numbers, with trials far apart."""
-        if len(self.trial_lengths) == 1:
-            return self.indices
-        return self.trials * _TRIAL_SPACING + self.samples
+        return self.layout.times
 
     @property
     def allows_centring_trials(self) -> bool:
@@ -140,10 +126,6 @@ class Rows:
         It is about -1 / (rows per trial), and here stays below half of its own standard error.
         """
         return bool(np.count_nonzero(self.per_trial) ** 2 <= max(1, len(self) / 4))
-
-    @cached_property
-    def _offsets(self) -> Array:
-        return self.indices - self.max_lag
 
     def columns(self, variables: Variables, dtype: type | None = None) -> Array:
         """The values (rows, variables), with each column contiguous. A region has several."""
@@ -156,48 +138,25 @@ class Rows:
             if self.usable is None:
                 column[:] = values[: len(column)]
             elif values.dtype == kind:
-                np.take(values, self._offsets, out=column, mode="clip")
+                np.take(values, self.layout.offsets, out=column, mode="clip")
             else:
-                column[:] = values[self._offsets]
+                column[:] = values[self.layout.offsets]
         return columns.T
 
     def width(self, variables: Variables) -> int:
         """The number of their columns."""
         return sum(math.prod(self.series[name].shape[:-1]) for name, _ in variables)
 
-    @property
-    def are_many(self) -> bool:
-        """Whether `centred` keeps nothing, since memory then counts for more than time."""
-        return len(self) > _MANY_ROWS
-
-    def centred(self, variables: Variables, by: Literal["trial", "time"]) -> Array:
-        """The variables as rows of length 1, less the mean of each trial or of each time."""
-
-        def groups() -> Array | None:
-            if self.trial_times is None:
-                return None
-            return self.trials if by == "trial" else self.trial_times
-
-        if self.are_many:
-            values = np.empty((len(variables), len(self)))
-            for row, variable in enumerate(variables):
-                values[row] = centred(self.columns([variable]), groups())
-            return values
-        known = self._centred.setdefault(by, {})
-        if new := [variable for variable in variables if variable not in known]:
-            known |= zip(new, centred(self.columns(new), groups()), strict=True)
-        return np.array([known[variable] for variable in variables]).reshape(-1, len(self))
-
-    @cached_property
-    def _centred(self) -> dict[str, dict[Variable, Array]]:
-        return {}
-
     def thinned(self, count: int) -> Self:
         """About `count` rows, at the same times in all trials and in no regular pattern."""
         times = self.samples if self.trial_times is None else self.trial_times
         golden = (math.sqrt(5) - 1) / 2
+        return self.where((times - times.min()) * golden % 1 < count / len(self))
+
+    def where(self, chosen: Array) -> Self:
+        """The rows that a mask of them chooses."""
         usable = np.zeros(self.trial_lengths.sum(), bool)
-        usable[self.indices] = (times - times.min()) * golden % 1 < count / len(self)
+        usable[slice(self.max_lag, None) if self.usable is None else self.usable] = chosen
         return dataclasses.replace(self, usable=usable)
 
     def of_trials(self, trials: Sequence[int]) -> Self:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
@@ -65,15 +66,18 @@ class SampleStore:
         ]
 
     def observed_durations(self, row: int) -> Array:
-        so_far = np.r_[0, np.cumsum(~np.isnan(self.rows[row]))]
-        return np.diff(so_far[self._edges()]) * self.sampling.step
+        counts = np.array(self.sampling.lengths, np.int64)
+        if (is_missing := np.isnan(self.rows[row])).any():
+            counts -= np.diff(np.searchsorted(np.flatnonzero(is_missing), self._edges()))
+        return counts * self.sampling.step
 
     def extents(self, row: int) -> Array:
         recorded = (np.flatnonzero(~np.isnan(trial)) for trial in self.trials(row))
         return np.array([(index[0], index[-1] + 1) if len(index) else (0, 0) for index in recorded])
 
     def mean_level(self, row: int) -> float:
-        return float(np.nanmean(self.rows[row]))
+        mean = float((values := self.rows[row]).mean())
+        return float(np.nanmean(values)) if math.isnan(mean) else mean
 
     def is_empty(self) -> bool:
         if isinstance(rows := self.rows, OnDemand):
@@ -96,7 +100,7 @@ class SampleStore:
 
     def cut(self, cuts: Cuts) -> "SampleStore":
         sampling = self.sampling
-        _, firsts, ends, times = np.array([*sampling.segments()])[cuts.segments].T
+        _, firsts, ends, times = sampling.segment_table()[:, cuts.segments]
         limits = np.array([cuts.starts, cuts.stops])
         skipped = sampling.samples_before(limits, times, ends - firsts)
         starts = times + skipped[0]
@@ -181,7 +185,7 @@ class SampleStore:
 
     def _of_bounds(self, bounds: Array, starts: Any) -> "SampleStore":
         """A trial for each pair of a first and an end index."""
-        lengths = tuple(np.diff(bounds)[:, 0].tolist())
+        lengths = tuple((bounds[:, 1] - bounds[:, 0]).tolist())
         self._require_memory(sum(lengths), "Take fewer or shorter trials.")
         sampling = self.sampling._replace(lengths=lengths).starting(starts)
         return self._sliced(bounds, sampling)

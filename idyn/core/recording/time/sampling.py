@@ -32,7 +32,9 @@ class Sampling(NamedTuple):
 
     def starting(self, starts: Sequence[float] | Array) -> "Sampling":
         """With trials that start at these times, in steps."""
-        return self._replace(marks=tuple([((0, t),) for t in np.asarray(starts, float).tolist()]))
+        times = np.asarray(starts, float).tolist()
+        marks = {time: ((0, time),) for time in set(times)}  # trials mostly start together
+        return self._replace(marks=tuple(map(marks.__getitem__, times)))
 
     def split_at(self, joins: Sequence[int], starts: Array | None = None) -> "Sampling":
         """With a new trial from each of these samples of the only one. By default time runs on."""
@@ -60,17 +62,24 @@ class Sampling(NamedTuple):
                 yield trial, offset + first, offset + end, time
             offset += length
 
+    def segment_table(self) -> Array:
+        """`segments`, with a column for each."""
+        if max(map(len, self.marks), default=1) > 1:
+            return np.array([*self.segments()]).T
+        table = np.zeros((4, len(self.lengths)))
+        table[0], table[1] = range(len(self.lengths)), self.lengths
+        table[2] = table[1].cumsum()
+        table[1] = table[2] - table[1]
+        table[3] = [marks[0][1] for marks in self.marks] or 0
+        return table
+
     def segment_lengths(self) -> list[int]:
         """The number of samples in each segment."""
         return [end - first for _, first, end, _ in self.segments()]
 
     def clock(self) -> Clock:
         """The segments' limits as times."""
-        if self.marks:
-            trials, firsts, ends, times = np.array([*self.segments()]).reshape(-1, 4).T
-        else:
-            ends = np.array(self.lengths, float)
-            trials, firsts, times = np.arange(len(ends)), np.zeros(len(ends)), np.zeros(len(ends))
+        trials, firsts, ends, times = self.segment_table()
         limits = times * self.step, (times + ends - firsts) * self.step
         seconds = seconds_in(unit) if (unit := unit_named(self.unit)) else None
         return Clock(trials.astype(int), *limits, self.step, self.unit or "samples", seconds)
@@ -86,7 +95,7 @@ class Sampling(NamedTuple):
 
         Trials that follow each other on the clock are matched by their starts, and get nothing.
         """
-        if len(self.marks) < 2:
+        if not self.marks or self.marks.count(self.marks[0]) == len(self.marks):
             return ()
         starts = np.array([marks[0][1] for marks in self.marks])
         shifts = np.rint(starts - starts.min()).astype(np.int64)
