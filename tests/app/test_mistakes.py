@@ -1,5 +1,6 @@
 """What users type on a first try, and what they are told."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +77,8 @@ def test_flags_come_from_fields_and_never_from_the_text():
         "[--variable, --dim-order ps, --no-header]"
     )
     note = idyn.Note("Words.", "code", remedy={"max_lag": 15, "steps": (1, 9), "ridge": 0.5})
-    assert flags(note) == "[--max-lag 15 --steps '[1,9]' --set ridge=0.5]"
+    quote = '"' if os.name == "nt" else "'"  # Windows' shells know no single quotes
+    assert flags(note) == f"[--max-lag 15 --steps {quote}[1,9]{quote} --set ridge=0.5]"
 
 
 @pytest.mark.parametrize(

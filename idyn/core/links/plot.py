@@ -45,7 +45,7 @@ def draw_network(figure: Any, network: Network, beside: Mapping[str, Shown] | No
     shown = network.strongest(_MOST_ARROWS // 2)
     draw_graph(axes := left.subplots(), shown, labels_lags=False)
     if (n_shown := shown.linked.sum()) < n_links:
-        axes.set_title(f"the {n_shown} strongest, sound ones first", size=9)
+        axes.set_title(f"the {n_shown} best supported", size=9)
     _draw_matrix(right, network, beside)
     cross.set_label("link in doubt, in the matrix")
     _explain(figure, network, f"Arrows run from source to target. {words}", signs, [dashes, cross])
