@@ -19,6 +19,7 @@ from idyn.history.windows import grid
 from idyn.history.windows.symbols import count_symbols
 from idyn.history.windows.train import Train
 from idyn.transfer.sampled.products import Blocks, Columns, in_panels
+from idyn.transfer.sampled.span import Span
 
 
 def seconds(work):
@@ -93,11 +94,13 @@ def random_tables():
 
 def network_round():
     """A round must read every process once. It multiplies five lags by the residual and a new variable."""
-    panels, ones = in_panels(np.ones((1000, 10_005))), np.ones(10_000)
+    series = np.random.default_rng(0).normal(size=(1000, 10_005))
+    panels, ones = in_panels(series), np.ones(10_000)
     columns = Columns(panels, 5, np.repeat(np.arange(1000), 5), np.tile(np.arange(1, 6), 1000))
     blocks = Blocks.of(np.arange(len(ones)) * 256 // len(ones), None)
+    fit, squares = Span(series.ravel(), ones, 5).fit([4]), columns.sums(ones, True)
     floor = seconds(lambda: np.ones(10_005) @ panels)
-    ours = seconds(lambda: columns.block_sums(ones, blocks, ones, np.zeros(1, np.int64), ones))
+    ours = seconds(lambda: columns.partial_sums(columns.chosen, fit, blocks, {None: squares}))
     return ours, floor, "one read of the recording"
 
 

@@ -25,6 +25,9 @@ _BYTES_PER_ROW = 100
 #: Searches take turns where each needs this much memory, and two would add more than so many bytes
 #: for each of the recording's values. With what they share, that would be over five times its size.
 _MUCH_MEMORY, _BYTES_FOR_SEARCHES = 2**26, 30
+#: Python's share of a Gaussian search takes as long as this many samples. A network of up to so many
+#: samples times lags times targets takes a tenth of a second, in which threads only wait for each other.
+_PYTHON_IN_SAMPLES, _BRIEF = 10_000, 750_000
 
 
 def ksg_seconds(n_sources: int, n_lags: int, n_samples: float) -> float:
@@ -133,9 +136,12 @@ def refuse_impossible(settings: TransferSettings, data: Recording, uses_target_p
 
 
 def takes_turns(settings: TransferSettings, data: Recording) -> bool:
-    """Whether one target is searched at a time, to save memory. An `n_jobs` overrules that."""
+    """Whether one target is searched at a time, to save memory or time. An `n_jobs` overrules that."""
     if settings.n_jobs != -1 or isinstance(data, SpikeData) or not _is_linear(settings):
         return False
+    work = (sum(data.trial_lengths) + _PYTHON_IN_SAMPLES) * max(len(settings.source_lags()), 5)
+    if data.n_processes * work < _BRIEF and not (data.has_regions or settings.search_pairs):
+        return True
     is_long = _BYTES_PER_ROW * sum(data.trial_lengths) > _MUCH_MEMORY
     return is_long and _BYTES_FOR_SEARCHES * data.n_processes < 2 * _BYTES_PER_ROW
 

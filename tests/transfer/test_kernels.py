@@ -7,39 +7,39 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from idyn.core.diagnostics.drift import drift_spacing, without_trend
-from idyn.transfer.sampled.products import Blocks, Columns, in_panels, partial_sums
+from idyn.transfer.sampled.products import Blocks, Columns, in_panels
 from idyn.transfer.sampled.span import Span
 
 
-@given(st.integers(1, 60), st.integers(1, 70), st.booleans(), st.booleans(), st.integers(0, 999))
-def test_block_sums_equal_a_matrix_product(n_samples, n_processes, squared, has_gaps, seed):
+@given(st.integers(30, 80), st.integers(2, 70), st.booleans(), st.integers(0, 999))
+def test_a_pass_equals_the_products_of_the_residuals(n_samples, n_processes, has_gaps, seed):
     rng, max_lag = np.random.default_rng(seed), 4
-    series = rng.normal(size=(n_processes, n_samples + max_lag))
-    rows = np.flatnonzero(np.r_[True, rng.random(n_samples - 1) < (0.7 if has_gaps else 1)])
-    processes, lags = rng.integers([n_processes, max_lag + 1], size=(rng.integers(1, 12), 2)).T
-    values = series[processes, rows[:, None] + max_lag - lags]
-    (residual, weights), block_of_row = rng.normal(size=(2, n_samples)), rows // 11 % 3
-    by_block = (block_of_row == np.arange(block_of_row.max() + 1)[:, None]) * residual[rows]
-    columns = Columns(in_panels(series), max_lag, processes, lags)
-    blocks, offsets = Blocks.of(block_of_row, rows if has_gaps else None), np.array([3, 1])
-    sums = columns.block_sums(residual, blocks, series[0], offsets, weights, squared)
-    factors = np.vstack([weights[rows] * series[0, offsets[:, None] + rows], by_block])
-    expected = factors @ values ** (1 + squared)
-    np.testing.assert_allclose(sums[:, columns.chosen], expected, atol=1e-12)
-
-
-@given(st.integers(1, 9), st.integers(0, 999))
-def test_partial_sums_equal_those_of_the_residuals(n_given, seed):
-    rng = np.random.default_rng(seed)
-    axes = np.linalg.qr(rng.normal(size=(40, n_given)))[0]
-    candidates, chosen = np.c_[rng.normal(size=(40, 5)), axes.sum(axis=1)], np.array([4, 0, 2, 5])
-    by_block = (np.arange(40) // 10 == np.arange(4)[:, None]) * rng.normal(size=40)
-    squares, on_axes = (candidates**2).sum(axis=0), axes.T @ candidates
-    found = partial_sums(by_block @ candidates, squares, on_axes, by_block @ axes, chosen)
-    rests = (candidates - axes @ on_axes)[:, chosen[:-1]]
-    sums = np.c_[by_block @ rests / np.linalg.norm(rests, axis=0), np.zeros(4)]
-    for ours, expected in zip(found, (sums, sums.sum(axis=0), (sums**2).sum(axis=0)), strict=True):
-        np.testing.assert_allclose(ours, expected, atol=1e-6)
+    series = rng.normal(size=(n_processes, length := n_samples + max_lag))
+    rows = np.flatnonzero(rng.random(n_samples) < (0.8 if has_gaps else 1))
+    weights = np.zeros(n_samples)
+    weights[rows] = rng.uniform(0.5, 2, len(rows))
+    # The first offset is the target's, and the first candidates are in the condition.
+    processes, lags = np.divmod(rng.permutation(n_processes * 5)[: rng.integers(7, 16)], 5)
+    target, *offsets = (processes * length + max_lag - lags).tolist()
+    present, *values = series.ravel()[np.add.outer([target, *offsets], rows)] * weights[rows] ** 0.5
+    values, block_of_row = np.transpose(values), rows // 11 % 3
+    columns = Columns(in_panels(series), max_lag, processes[1:], lags[1:])
+    blocks, span = (
+        Blocks.of(block_of_row, rows if has_gaps else None),
+        Span(series.ravel(), weights, target),
+    )
+    products = {None: columns.sums(weights, squared=True)}
+    np.testing.assert_allclose(products[None][columns.chosen], (values**2).sum(axis=0))
+    for count in (2, 5):  # the second pass has some of its products from the first
+        axes = np.linalg.qr(values[:, :count])[0]
+        residual, rests = (x - axes @ (axes.T @ x) for x in (present, values[:, count:]))
+        by_block = (block_of_row == np.arange(blocks.n_blocks)[:, None]) * residual
+        expected = by_block @ rests / np.linalg.norm(rests, axis=0) / np.linalg.norm(residual)
+        expected = np.c_[np.zeros((blocks.n_blocks, count)), expected]
+        fit = span.fit(offsets[:count])
+        sums, moments = columns.partial_sums(columns.chosen, fit, blocks, products)
+        np.testing.assert_allclose(sums, expected, atol=1e-6)
+        np.testing.assert_allclose(moments, [expected.sum(0), (expected**2).sum(0)], atol=1e-10)
 
 
 @given(st.permutations(range(7)), st.integers(1, 7), st.integers(0, 999))

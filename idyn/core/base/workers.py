@@ -169,8 +169,9 @@ class Pool:
     def run(self, function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
         """Apply `function` to each item, and yield the results as they finish."""
         items = list(items)
-        if len(items) == 1:  # starting a thread would cost more than a small task
-            yield self._here(lambda: function(items[0]))
+        # A thread would cost more than a small task, and could not reuse this one's freed memory.
+        if len(items) == 1 or self.size == 1:
+            yield from (self._here(functools.partial(function, item)) for item in items)
             return
         errors: list[BaseException] = []
 

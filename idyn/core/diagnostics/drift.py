@@ -68,23 +68,23 @@ def drift_spacing(series: Array, lengths: Sequence[int]) -> int:
 
     Differences between the means of the trials count as drift.
     """
-    trials = np.split(~np.isnan(series), np.cumsum(lengths)[:-1])
-    spans: list[Array] = [
-        np.flatnonzero(trial)[[0, -1]] if trial.any() else np.zeros(2, int) for trial in trials
-    ]
-    starts, lasts = np.transpose(spans)
+    starts, lasts = _recorded_spans(series, lengths)
     longest = int(np.max(lasts - starts)) + 1
     if longest < 2 * _SHORTEST_INTERVAL:
         return 0
     *coarser, finest = (n for n in _INTERVALS if longest >= _SHORTEST_INTERVAL * n)
+    # Steps follow a trend less closely than a line does, so there are two segments more.
+    cuts = starts[:, None] + np.arange(finest + 3) * longest // (finest + 2)
+    segments = Moments(*(m.reshape(1, -1) for m in moments_within_trials(series, lengths, cuts)))
+    counts, means, variances = (m[segments.counts > 0] for m in segments[:3])
+    between = counts @ (means - counts @ means / counts.sum()) ** 2
+    if not between > _NOTABLE_SHARE * (between + counts @ variances):
+        return 0  # whatever the memory, which decides most series
+
     spacing = math.ceil(longest / finest)
     steady = without_trend(series, lengths, spacing)
     least = float(np.nanvar(steady))
     long_run = max(_long_run_variance(steady, longest // finest), least)
-
-    # Steps follow a trend less closely than a line does, so there are two segments more.
-    cuts = starts[:, None] + np.arange(finest + 3) * longest // (finest + 2)
-    segments = Moments(*(m.reshape(1, -1) for m in moments_within_trials(series, lengths, cuts)))
     memory = long_run / (segments.by_row().mean_variance() or 1)
     if not drift_share(segments, memory, is_lower_bound=True) > _NOTABLE_SHARE:
         return 0
@@ -96,6 +96,15 @@ def drift_spacing(series: Array, lengths: Sequence[int]) -> int:
         if remaining - least <= _CLEAR_GAIN * (finest - n_intervals) * gain_per_knot:
             return wider
     return spacing
+
+
+def _recorded_spans(series: Array, lengths: Sequence[int]) -> Array:
+    """Each trial's first and last recorded sample, as (2, trials)."""
+    spans = np.array([[0] * len(lengths), [length - 1 for length in lengths]])
+    if np.count_nonzero(gaps := np.isnan(series)):
+        for span, trial in zip(spans.T, np.split(~gaps, np.cumsum(lengths)[:-1]), strict=True):
+            span[:] = np.flatnonzero(trial)[[0, -1]] if trial.any() else 0
+    return spans
 
 
 def _long_run_variance(detrended: Array, spacing: int) -> float:

@@ -16,13 +16,13 @@ _NOTABLE = 0.02
 
 def repeats_in_trials(values: Array, times: Array) -> bool:
     """Whether samples at the same time in different trials are clearly alike."""
-    centred = values - values.mean()
-    times = np.unique(times, return_inverse=True)[1]
-    products = np.bincount(times, centred) ** 2 - np.bincount(times, centred**2)
+    centred, times = values - values.sum() / len(values), times - times.min()
     sizes = np.bincount(times)
+    products = (np.bincount(times, centred) ** 2 - np.bincount(times, centred**2))[sizes > 0]
     if not (n_pairs := sizes @ (sizes - 1.0)):
         return False
-    blocks = np.bincount(np.arange(len(sizes)) * _BLOCKS // len(sizes), products, _BLOCKS)
+    if not products.sum() / n_pairs > _NOTABLE * (centred @ centred) / len(centred):
+        return False
+    blocks = np.bincount(np.arange(len(products)) * _BLOCKS // len(products), products, _BLOCKS)
     is_lasting = blocks.mean() > _CLEAR * blocks.std(ddof=1) / np.sqrt(_BLOCKS)
-    is_brief = blocks.max() > _CLEAR_BLOCK * np.quantile(np.abs(blocks), 0.75)
-    return bool((is_lasting or is_brief) and blocks.sum() / n_pairs > _NOTABLE * centred.var())
+    return bool(is_lasting or blocks.max() > _CLEAR_BLOCK * np.quantile(np.abs(blocks), 0.75))

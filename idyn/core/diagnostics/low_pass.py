@@ -35,6 +35,8 @@ _RIDGE = 1e-10
 #: In cycles per sample: six octaves up to the Nyquist frequency.
 _PER_OCTAVE = 24
 _FREQUENCIES = 0.5 * 2 ** (np.arange(-6 * _PER_OCTAVE, 1) / _PER_OCTAVE)
+#: In decibels: f^4, from the second octave on.
+_SECOND_ORDER = 40 * np.log10(np.sin(np.pi * _FREQUENCIES[_PER_OCTAVE:]))
 #: In decibels: the fall beyond f^-4 that counts for nothing. A sharp resonance has 8.5, and the fit
 #: of a few hundred samples errs by the rest.
 _NATURAL_FALL = 15
@@ -111,20 +113,19 @@ def _lagged_covariance(series: Array, lengths: Sequence[int] | Array, stride: in
     for order in _ORDERS:
         if (n_starts := len(series) - order * stride) < _ROWS_PER_PARAMETER * order * stride:
             continue
-        runs = sliding_window_view(series, order * stride + 1)[:, ::stride]
         count = min(n_starts, _ENOUGH_ROWS)
         starts = np.arange(count) * n_starts // count
-        if np.isnan(series[starts]).mean() > 0.5:  # mostly unobserved
+        if 2 * np.count_nonzero(np.isnan(series[starts])) > count:  # mostly unobserved
             starts = np.flatnonzero(~np.isnan(series[:n_starts]))
             starts = starts[:: 1 + len(starts) // _ENOUGH_ROWS]
         if len(ends) > 1:
-            starts = starts[starts + order * stride < ends[np.searchsorted(ends, starts, "right")]]
-        rows = runs[starts]
-        if (has_gap := np.isnan(rows @ np.ones(order + 1))).any():
-            rows = rows[~has_gap]
-        if len(rows) >= _ROWS_PER_PARAMETER * order:
-            rows = rows - rows[:, 0].mean()
-            covariance = rows.T @ rows
+            starts = starts[starts + order * stride < ends[ends.searchsorted(starts, "right")]]
+        runs = series.take(np.arange(0, order * stride + 1, stride)[:, None] + starts)
+        if np.count_nonzero(has_gap := np.isnan(runs.sum(axis=0))):
+            runs = runs[:, ~has_gap]
+        if runs.shape[1] >= _ROWS_PER_PARAMETER * order:
+            runs = runs - runs[0].sum() / runs.shape[1]
+            covariance = runs @ runs.T
             return covariance if 0 < covariance[0, 0] < math.inf else None
     return None
 
@@ -134,18 +135,21 @@ def _spectrum(covariance: Array) -> Array:
     both, size = covariance + covariance[::-1, ::-1], len(covariance)
     identity = np.eye(size)
     whitening = np.linalg.solve(both / both.diagonal().max() + _RIDGE * identity, identity[0])
-    return -20 * np.log10(np.abs(_waves(size) @ whitening) + 1e-300)
+    return -20 * np.log10(np.hypot(*(_waves(size) @ whitening)) + 1e-300)
 
 
 @functools.cache
 def _waves(size: int) -> Array:
-    return np.exp(-2j * np.pi * np.outer(_FREQUENCIES, np.arange(size)))
+    angles = 2 * np.pi * np.outer(_FREQUENCIES, np.arange(size))
+    return np.array([np.cos(angles), np.sin(angles)])
 
 
 def _cutoff(power: Array) -> float | None:
     """The frequency from which the `power` falls faster than that of a second-order process."""
-    frequencies = _FREQUENCIES[_PER_OCTAVE:]
-    second_order = 40 * np.log10(np.sin(np.pi * frequencies))
+    frequencies, second_order = _FREQUENCIES[_PER_OCTAVE:], _SECOND_ORDER
+    levelled = power[_PER_OCTAVE:] + second_order
+    if (np.maximum.accumulate(levelled) - levelled).max() <= _NATURAL_FALL:
+        return None  # this bounds the fall below
     # The least power in the octave below a frequency, so that a rhythm is no pass band.
     passed = sliding_window_view(power, _PER_OCTAVE + 1).min(axis=1) + second_order
     # The most power above it, so that a notch is no stop band.
@@ -166,13 +170,17 @@ def _average_in(series: Array, lengths: Sequence[int] | Array) -> int | None:
     bends[joins[(joins >= 0) & (joins < len(bends))]] = np.nan
     last, is_known = 2 * min(_WIDEST_AVERAGE, len(bends) // 16), ~np.isnan(bends)
     bends = np.where(is_known, bends, 0)
-    limit = np.sort(np.abs(bends))[-1 - max(len(bends) // 100, _OUTLIERS)]
-    sums, counts = (
-        np.correlate(np.r_[values, np.zeros(last)], values)
-        for values in (bends.clip(-limit, limit), is_known.astype(float))
-    )
-    if not sums[0] > 0:
+    rank = len(bends) - 1 - max(len(bends) // 100, _OUTLIERS)
+    limit = np.partition(np.abs(bends), rank)[rank]
+
+    def lagged_sums(values: Array) -> Array:
+        return np.correlate(np.concatenate([values, np.zeros(last)]), values)
+
+    sums = lagged_sums(bends.clip(-limit, limit))
+    # Allowing for missing pairs at most doubles a correlation.
+    if not (sums[0] > 0 and 2 * sums[3:].min() < _AT_WIDTH * sums[0]):
         return None
+    counts = lagged_sums(is_known.astype(float))
     # Lags with few pairs, as in short trials, shrink towards 0.
     correlations = sums / sums[0] * counts[0] / np.maximum(counts, counts[0] / 2)
     width = 3 + int(np.argmin(correlations[3 : last // 2 + 1]))

@@ -7,7 +7,7 @@ peaks too. It is a cycle if removing it makes the process clearly easier to pred
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -74,8 +74,8 @@ def periods_of_cycles(
     if (length := layout.shape[1]) < _SHORTEST:
         return []
     size = fft.next_fast_len(_PADDING * length, real=True)
+    prominences = _highest(series, n_processes, size // 2 + 1, _prominence(layout, size))
     frequencies = np.arange(size // 2 + 1) / size
-    prominences = _highest(map(series, range(n_processes)), _prominence(layout, size))
     # Where each of many trials has its own phase, the harmonics of a slower cycle would fit anything.
     slowest = FEWEST_CYCLES - 0.5 if len(layout) == 1 else _PEAK + 1
     heights = prominences.ratios.max(axis=0) * (frequencies * length >= slowest)
@@ -125,19 +125,17 @@ class _Prominences(NamedTuple):
         return self.processes[order, peak][self.ratios[order, peak] > bar].tolist()
 
 
-def _highest(processes: Iterable[Array], measure: Callable[[Array], Array]) -> _Prominences:
+def _highest(
+    series: Callable[[int], Array], n_processes: int, n_bins: int, measure: Callable[[Array], Array]
+) -> _Prominences:
     """The processes are split into groups, so that memory does not grow with their number."""
-    ratios: list[Array] = []
-    leaders: list[Array] = []
-    for process, values in enumerate(processes):
-        prominence = measure(_steadied(values))
-        if (group := process % _PROCESSES_TRIED) == len(ratios):
-            ratios.append(prominence)
-            leaders.append(np.full(len(prominence), process, np.int32))
-        else:
-            leaders[group][prominence > ratios[group]] = process
-            np.maximum(ratios[group], prominence, out=ratios[group])
-    return _Prominences(np.array(ratios), np.array(leaders))
+    ratios = np.full((min(n_processes, _PROCESSES_TRIED), n_bins), -1, np.float32)
+    leaders = np.zeros(ratios.shape, np.min_scalar_type(n_processes))
+    for process in range(n_processes):
+        prominence, group = measure(_steadied(series(process))), process % _PROCESSES_TRIED
+        np.putmask(leaders[group], prominence > ratios[group], process)
+        np.maximum(ratios[group], prominence, out=ratios[group])
+    return _Prominences(ratios, leaders)
 
 
 def _steadied(values: Array) -> Array:
@@ -147,7 +145,7 @@ def _steadied(values: Array) -> Array:
 
 def _prominence(layout: Array, size: int) -> Callable[[Array], Array]:
     """From a process to its power at each frequency, as a multiple of that of the two flanks."""
-    from scipy import fft, special
+    from scipy import fftpack, special
 
     (n_segments, length), n_bins = layout.shape, size // 2 + 1
     from_end = np.arange(min(math.ceil(_TAPERED * length), length // 2)) + 0.5
@@ -166,22 +164,33 @@ def _prominence(layout: Array, size: int) -> Callable[[Array], Array]:
         return edges, count, count / _PADDING / (n_segments * special.polygamma(1, n_segments))
 
     def log_power(values: Array) -> Array:
-        stack = stacked(values, layout)[0]
-        stack /= np.abs(stack).max() or 1
+        stack = (padded := np.zeros((n_segments, size)))[:, :length]
+        stack[:] = stacked(values, layout)[0]
+        stack /= max(stack.max(), -stack.min()) or 1
         stack[:, : len(taper)] *= taper
         stack[:, length - len(taper) :] *= taper[::-1]
-        spectra = fft.rfft(stack, size)
-        return np.log((spectra.real**2 + spectra.imag**2).sum(axis=0) + 1e-20)
+        # In place, as the real part of frequency 0 and then both parts of each further one.
+        parts = fftpack.rfft(padded, overwrite_x=True)
+        squares = (
+            np.square(parts, out=parts)[0]
+            if n_segments == 1
+            else np.einsum("sf,sf->f", parts, parts)
+        )
+        power = np.empty(n_bins)
+        power[0], power[1:] = squares[0], squares[1::2]
+        power[1 : (size + 1) // 2] += squares[2::2]
+        return np.log(np.add(power, 1e-20, out=power), out=power)
 
     def measure(values: Array) -> Array:
-        logs = log_power(values)
-        totals = np.r_[0, np.cumsum(logs)]
+        logs, totals = log_power(values), np.zeros(n_bins + 1)
+        logs.cumsum(out=totals[1:])
+        prominence = np.empty(n_bins, np.float32)
         for first in range(0, n_bins, _BINS_AT_ONCE):
             edges, count, precision = flanks(first)
-            sums, part = totals[edges], logs[first : first + _BINS_AT_ONCE]
-            ratios = np.exp(part - (sums[1] - sums[0] + sums[3] - sums[2]) / count + bias)
-            part[:] = precision * np.log1p(ratios / precision)
-        return logs
+            sums, part = totals.take(edges), slice(first, first + _BINS_AT_ONCE)
+            ratios = np.exp(logs[part] - (sums[1] - sums[0] + sums[3] - sums[2]) / count + bias)
+            prominence[part] = precision * np.log1p(ratios / precision)
+        return prominence
 
     return measure
 

@@ -47,7 +47,8 @@ class SourceNulls(Nulls):
 
     def regression_in(self, rows: Rows) -> Any:
         """The target's `Regression` or `BlockRegression` in some rows that `target.rows` gave."""
-        self.forget(rows)
+        if len(rows) > LONG:
+            self.forget(rows)
         if id(rows) not in self._regressions:
             table = self.table
             self._regressions[id(rows)] = (
@@ -75,6 +76,16 @@ class SourceNulls(Nulls):
     def surrogates(self, rows: Rows, level: Level) -> Surrogates:
         return super().surrogates(rows, self._level)
 
+    def of(
+        self, rows: Rows, level: Level, variables: Variables, given: Variables, together: bool
+    ) -> NullSampler:
+        if not self.flips_signs:
+            return super().of(rows, level, variables, given, together)
+        null = self.regression_in(rows).null(variables, self.condition(given), together)
+        if variables[0][0] != self.present[0]:
+            self.schemes[null.scheme] = None
+        return null
+
     def chance_information(
         self, variables: Variables, given: Variables, together: bool
     ) -> Array | None:
@@ -89,8 +100,6 @@ class SourceNulls(Nulls):
         self, rows: Rows, surrogates: Surrogates, sides: Sides, together: bool
     ) -> NullSampler:
         regression = self.regression_in(self.rows(sides.variables, sides.given, together))
-        if self.flips_signs:
-            return regression.null(sides.variables, sides.given, together)
         name = self.present[0]
         # Permuted trials would take a noisy segment that two processes share for a link.
         is_uneven = len(regression.segments) > 2

@@ -1,5 +1,6 @@
 """The processes as all targets of a run see them."""
 
+import contextlib
 import dataclasses
 from typing import NamedTuple
 
@@ -62,15 +63,13 @@ def process_of(job: Job[TransferSettings], name: str) -> Process | IdynError:
     return job.once(("process", name), prepare)
 
 
-def _prepare_together(job: Job[TransferSettings]) -> None:
-    """The first targets share out all processes, so that none waits while another prepares them."""
+def _all_processes(job: Job[TransferSettings]) -> dict[str, Process | IdynError]:
+    """The first targets share them out, so that none waits while another prepares them."""
     waiting = job.once("unprepared", lambda: list(job.data.names))
-    while True:
-        try:
-            name = waiting.pop()
-        except IndexError:
-            return
-        process_of(job, name)
+    with contextlib.suppress(IndexError):
+        while True:
+            process_of(job, waiting.pop())
+    return job.once("processes", lambda: {name: process_of(job, name) for name in job.data.names})
 
 
 def _prepared(
@@ -104,12 +103,11 @@ class Target:
         self.job, target = job, process_of(job, candidates.target)
         if isinstance(target, IdynError):
             raise type(target)(str(target)).advising(**target.options)
-        if not job.task.source_names:
-            _prepare_together(job)
+        prepared = {} if job.task.source_names else _all_processes(job)
         self.has_blocks = target.series.ndim > 1
         self.processes, unusable = {candidates.target: target}, {}
         for name in dict.fromkeys([*candidates.sources, *(n for n, _ in candidates.conditionals)]):
-            if isinstance(process := process_of(job, name), IdynError):
+            if isinstance(process := prepared.get(name) or process_of(job, name), IdynError):
                 unusable[name] = str(process).partition(":")[0].partition(" (")[0]
             elif process.gaps is not None and _overlap(process.gaps, target.gaps) < _LEAST_OVERLAP:
                 unusable[name] = SELDOM_OBSERVED

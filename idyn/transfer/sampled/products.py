@@ -21,7 +21,10 @@ _CACHE_LINE = 8
 #: A candidate with less than this share of its variance left is determined. What is left is a
 #: difference of sums, and so has more rounding error than a residual.
 _NOTHING_NEW = 1e-11
-_NO_OFFSETS = np.empty(0, np.int64)
+#: For a pass that only adds up.
+_NO_INDICES = np.empty(0, np.int64)
+_NO_CONDITION = np.empty(0), np.empty((0, 0)), np.empty((1, 0))
+_NO_RESULTS = _NO_INDICES, np.empty((0, 0), np.float32), np.empty((0, 0))
 
 
 def in_panels(values: Array) -> Array:
@@ -58,10 +61,10 @@ class Blocks(NamedTuple):
         runs = np.column_stack([starts, starts + np.diff(bounds), block_of_row[bounds[:-1]]])
         return cls(runs, int(runs[:, 2].max()) + 1)
 
-    def sums(self, flat: Array, fit: Fit) -> Array:
+    def sums(self, fit: Fit) -> Array:
         """(blocks, axes): the products of a fit's axes with its residual."""
         totals = np.zeros((self.n_blocks, len(fit.offsets)))
-        _add_runs(flat, fit.offsets, fit.residual, self.runs, totals)
+        _add_runs(fit.flat, fit.offsets, fit.residual, self.runs, totals)
         return totals @ fit.combinations.T
 
 
@@ -84,28 +87,47 @@ class Columns:
         self.key = count, used.tobytes(), (last - back).tobytes()
         self.chosen = (panel * len(back) + lag) * count + position
         is_contiguous = back[-1] < len(back)
-        self._width = len(back) * count if is_contiguous else count
+        self.size = len(used) * len(back) * count
         firsts = used[:, None] * n_samples + (0 if is_contiguous else back) + (max_lag - last)
         self._table = panels.ravel(), firsts.ravel() * count, count
 
     def sums(self, weights: Array, squared: bool = False) -> Array:
         """Of the whole pass, or its squares, times the `weights`."""
-        whole = Blocks(np.array([[0, len(weights), 0]]), 1)
-        return self.block_sums(weights, whole, weights, _NO_OFFSETS, weights, squared)[0]
+        sums, whole = np.empty((1, self.size)), np.array([[0, len(weights), 0]])
+        factors = weights, whole, weights, _NO_INDICES, weights, squared
+        _pass(*self._table, factors, sums, np.zeros(1, np.int64), _NO_CONDITION, _NO_RESULTS)
+        return sums[0]
 
-    def block_sums(
-        self,
-        residual: Array,
-        blocks: Blocks,
-        flat: Array,
-        offsets: Array,
-        weights: Array,
-        squared: bool = False,
-    ) -> Array:
-        """The pass' weighted products with the variables at `offsets`; then with `residual`, by block."""
-        totals = _aligned_zeros(len(offsets) + blocks.n_blocks, len(self._table[1]), self._width)
-        _add_rows(*self._table, residual, blocks.runs, flat, offsets, weights, squared, totals)
-        return totals.reshape(len(totals), -1)
+    def partial_sums(
+        self, chosen: Array, fit: Fit, blocks: Blocks, products: dict[int | None, Array]
+    ) -> tuple[Array, Array]:
+        """The products of a fit's residual with what its variables leave of the `chosen`, at length 1.
+
+        Args:
+            products: The pass' weighted squares under None, and its products with the variables at
+                some offsets. Those with the fit's variables are added.
+
+        Returns:
+            The sums (blocks, chosen) in single precision; and their totals and those of their squares.
+        """
+        offsets, new = fit.offsets.tolist(), []
+        stack = np.empty((len(offsets), self.size))
+        for index, offset in enumerate(offsets):
+            if offset in products:
+                stack[index] = products[offset]
+            else:
+                new.append(index)
+        positions, rows = np.full(self.size, -1), np.array(new, np.int64)
+        positions[chosen] = np.arange(len(chosen))
+        sums, moments = (
+            np.empty((blocks.n_blocks, len(chosen)), np.float32),
+            np.empty((2, len(chosen))),
+        )
+        factors = fit.residual, blocks.runs, fit.flat, fit.offsets[rows], fit.weights, False
+        condition = products[None], -fit.combinations, blocks.sums(fit)
+        _pass(*self._table, factors, stack, rows, condition, (positions, sums, moments))
+        products.update(zip(offsets, stack, strict=True))
+        return sums, moments
 
 
 def _distinct(numbers: Array) -> tuple[Array, Array]:
@@ -115,43 +137,70 @@ def _distinct(numbers: Array) -> tuple[Array, Array]:
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def partial_sums(
-    sums: Array, squares: Array, on_axes: Array, of_axes: Array, chosen: Array
-) -> tuple[Array, Array, Array]:
-    """Turn candidates' products with a residual into those of their own residuals, at length 1.
+def _pass(
+    panels: Array,
+    pieces: Array,
+    count: int,
+    factors: tuple[Array, Array, Array, Array, Array, bool],
+    products: Array,
+    new: Array,
+    condition: tuple[Array, Array, Array],
+    results: tuple[Array, Array, Array],
+) -> None:
+    """One piece of the pass at a time, whose sums then stay in the cache. It fills the `new` products."""
+    width, n_rows = products.shape[1] // len(pieces), len(factors[3]) + len(condition[2])
+    totals = np.empty((n_rows, width))
+    for piece in range(len(pieces)):
+        for row in range(n_rows):
+            for i in range(np.uint64(width)):
+                totals[row, i] = 0.0
+        _add_rows(panels, pieces[piece], count, factors, totals)
+        for row in range(len(new)):
+            for i in range(np.uint64(width)):
+                products[new[row], np.uint64(piece * width) + i] = totals[row, i]
+        if len(results[0]):
+            _leave_out(totals, len(new), products, piece * width, condition, results)
 
-    Args:
-        sums: (blocks, candidates). It is overwritten.
-        squares: Each candidate's.
-        on_axes: (axes, candidates), their coordinates in the condition.
-        of_axes: (blocks, axes), the axes' products with the residual.
 
-    Returns:
-        For the `chosen`: the sums in single precision; and their totals, and those of their squares.
-    """
-    n_axes, width = on_axes.shape
-    flat, offsets = on_axes.reshape(on_axes.size), np.empty(n_axes, np.int64)
-    scales, totals, variances = np.zeros(width), np.zeros(width), np.zeros(width)
+@kernel(fastmath={"reassoc", "contract"})
+def _leave_out(
+    totals: Array,
+    first_block: int,
+    products: Array,
+    first: int,
+    condition: tuple[Array, Array, Array],
+    results: tuple[Array, Array, Array],
+) -> None:
+    """Take the condition out of the sums of those columns that start at `first`."""
+    (squares, combinations, of_axes), (positions, sums, moments) = condition, results
+    n_axes, width = len(products), totals.shape[1]
+    on_axes, offsets = np.zeros((n_axes, width)), np.empty((2, n_axes), np.int64)
+    scales, running = np.zeros(width), np.zeros((2, width))
     for axis in range(n_axes):
-        offsets[axis] = axis * width
+        offsets[0, axis], offsets[1, axis] = axis * products.shape[1] + first, axis * width
+        subtract(
+            products.reshape(products.size), offsets[0], combinations[axis], axis + 1, on_axes[axis]
+        )
         for i in range(np.uint64(width)):
             scales[i] += on_axes[axis, i] * on_axes[axis, i]
-    for i in range(np.uint64(width)):
-        rest = squares[i] - scales[i]
-        scales[i] = 1 / math.sqrt(rest) if rest > _NOTHING_NEW * squares[i] else 0.0
-    single, moments = np.empty((len(sums), len(chosen)), np.float32), np.empty((2, len(chosen)))
-    for block in range(len(sums)):
-        row = sums[block]
-        subtract(flat, offsets, of_axes[block], n_axes, row)
+    for j in range(width):
+        rest = squares[first + j] - scales[j]
+        scales[j] = 1 / math.sqrt(rest) if rest > _NOTHING_NEW * squares[first + j] else 0.0
+    for block in range(len(of_axes)):
+        row = totals[first_block + block]
+        subtract(on_axes.reshape(on_axes.size), offsets[1], of_axes[block], n_axes, row)
         for i in range(np.uint64(width)):
             row[i] = value = row[i] * scales[i]
-            totals[i] += value
-            variances[i] += value * value
-        for i in range(np.uint64(len(chosen))):
-            single[block, i] = row[np.uint64(chosen[i])]
-    for j in range(len(chosen)):
-        moments[0, j], moments[1, j] = totals[chosen[j]], variances[chosen[j]]
-    return single, moments[0], moments[1]
+            running[0, i] += value
+            running[1, i] += value * value
+        for i in range(np.uint64(width)):
+            position = positions[np.uint64(first) + i]
+            if position >= 0:
+                sums[block, np.uint64(position)] = row[i]
+    for j in range(width):
+        if positions[first + j] >= 0:
+            moments[0, positions[first + j]] = running[0, j]
+            moments[1, positions[first + j]] = running[1, j]
 
 
 @kernel
@@ -166,36 +215,30 @@ def _add_runs(flat: Array, offsets: Array, residual: Array, runs: Array, out: Ar
 @kernel(fastmath={"reassoc", "contract"})
 def _add_rows(
     panels: Array,
-    pieces: Array,
+    piece: int,
     count: int,
-    residual: Array,
-    runs: Array,
-    flat: Array,
-    offsets: Array,
-    weights: Array,
-    squared: bool,
+    factors: tuple[Array, Array, Array, Array, Array, bool],
     totals: Array,
 ) -> None:
+    """The weighted products with the variables at some offsets; then with the residual, by block."""
+    residual, runs, flat, offsets, weights, squared = factors
     starts, w = np.empty(_ROWS_AT_ONCE, np.uint64), np.empty(_ROWS_AT_ONCE)
-    for piece in range(len(pieces)):
-        for run in range(len(runs)):
-            stop = runs[run, 1]
-            for first in range(runs[run, 0], stop, _ROWS_AT_ONCE):
+    for run in range(len(runs)):
+        stop = runs[run, 1]
+        for first in range(runs[run, 0], stop, _ROWS_AT_ONCE):
+            for j in range(_ROWS_AT_ONCE):
+                starts[j] = piece + min(first + j, stop - 1) * count
+            for k in range(len(offsets) + 1):
+                is_last = k == len(offsets)
                 for j in range(_ROWS_AT_ONCE):
-                    starts[j] = pieces[piece] + min(first + j, stop - 1) * count
-                for k in range(len(offsets) + 1):
-                    is_last = k == len(offsets)
-                    for j in range(_ROWS_AT_ONCE):
-                        row = np.uint64(first + j)
-                        if first + j >= stop:
-                            w[j] = 0.0
-                        elif is_last:
-                            w[j] = residual[row]
-                        else:
-                            w[j] = weights[row] * flat[np.uint64(offsets[k]) + row]
-                    _add_group(
-                        panels, starts, w, squared, totals[k + runs[run, 2] * is_last, piece]
-                    )
+                    row = np.uint64(first + j)
+                    if first + j >= stop:
+                        w[j] = 0.0
+                    elif is_last:
+                        w[j] = residual[row]
+                    else:
+                        w[j] = weights[row] * flat[np.uint64(offsets[k]) + row]
+                _add_group(panels, starts, w, squared, totals[k + runs[run, 2] * is_last])
 
 
 @kernel(fastmath={"reassoc", "contract"})

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.inference.variables.rows import Variables
+from .autoregression import solved
 from .nulls import SourceNulls
 
 #: These bound the regression's time to about that of one round of the search.
@@ -34,26 +35,21 @@ def ranked(
         dict.fromkeys([*known, *((name, candidates.source_lags[0]) for name in names)])
     )
     step = -(-len(rows) // _MOST_ROWS)
-    values = np.array(
-        [nulls.table.column(rows, variable, step) for variable in (*variables, candidates.present)]
-    )
-    values -= values.mean(axis=1, keepdims=True)
-    terms, present = values[:-1], values[-1]
+    values = np.empty((len(variables) + 1 + _MOST_PRODUCTS, -(-len(rows) // step)))
+    for row, variable in zip(values, (candidates.present, *variables), strict=False):
+        row[:] = nulls.table.column(rows, variable, step)
+        row -= row.sum() / len(row)
     owners: list[tuple[str, ...]] = [(name,) for name, _ in variables]
-    pairs, (inverse, weights, residual) = _fit_with_products(terms, present)
+    pairs, (inverse, weights, residual) = _fit_with_products(values, len(variables))
     owners += [owners[first] + owners[second] for first, second in pairs]
-    noise = max(float(residual @ residual), 1e-12) / (len(present) - len(owners))
+    noise = max(float(residual @ residual), 1e-12) / (len(residual) - len(owners))
     for name in evidence.keys() - names:
         evidence[name] /= 2
     for name in names:
         of_source = [index for index, owner in enumerate(owners) if name in owner]
-        wald = (
-            float(
-                weights[of_source]
-                @ np.linalg.solve(inverse[np.ix_(of_source, of_source)], weights[of_source])
-            )
-            / noise
-        )
+        its_weights = weights.take(of_source)
+        covariance = inverse.take(of_source, axis=0).take(of_source, axis=1)
+        wald = float(its_weights @ solved(covariance, its_weights)) / noise
         evidence[name] = (
             evidence[name] + math.sqrt(max(wald, 0)) - math.sqrt(len(of_source) - 1)
         ) / 2
@@ -61,32 +57,42 @@ def ranked(
 
 
 def _fit_with_products(
-    terms: Array, present: Array
+    values: Array, count: int
 ) -> tuple[list[tuple[int, int]], tuple[Array, Array, Array]]:
     """Least squares on the terms and on the products that clearly help, by the extended BIC.
+
+    Args:
+        values: The present, `count` terms, and room for the products.
 
     Returns:
         The pairs of terms that were multiplied. And the inverse of the model's Gram matrix, its
         weights and its residual.
     """
-    (count, n_rows), pairs = terms.shape, list[tuple[int, int]]()
+    (present, model), n_rows, pairs = (
+        (values[0], values[1:]),
+        values.shape[1],
+        list[tuple[int, int]](),
+    )
     most = count + max(0, min(_MOST_PRODUCTS, n_rows // _ROWS_PER_TERM - count))
-    model, gram, overlaps = np.empty((most, n_rows)), np.empty((most, most)), np.empty(most)
-    model[:count], gram[:count, :count], overlaps[:count] = terms, terms @ terms.T, terms @ present
-    squares = terms**2
-    sizes = np.maximum(squares @ squares.T, 1e-300)
+    terms, gram, overlaps = model[:count], np.empty((most, most)), np.empty(most)
+    gram[:count, :count], overlaps[:count] = terms @ terms.T, terms @ present
+    rough = terms.astype(np.float32)  # it only picks the pairs
+    scratch = rough**2
+    sizes = np.maximum(scratch @ scratch.T, 1e-30)
     penalty = math.log(n_rows) + 2 * math.log(count**2 / 2)
     while True:
         known = gram[: (size := count + len(pairs)), :size]
         inverse = np.linalg.inv(known + np.diag(1e-9 * known.diagonal() + 1e-12))
         weights = inverse @ overlaps[:size]
         residual = present - weights @ model[:size]
-        gains = (np.multiply(terms, residual, out=squares) @ terms.T) ** 2 / sizes
+        gains = (
+            np.multiply(rough, residual.astype(np.float32), out=scratch) @ rough.T
+        ) ** 2 / sizes
         first, second = divmod(int(gains.argmax()), count)
         if size == most or gains[first, second] <= penalty * (residual @ residual) / n_rows:
             return pairs, (inverse, weights, residual)
         pairs.append((first, second))
         product = np.multiply(terms[first], terms[second], out=model[size])
-        product -= product.mean()
+        product -= product.sum() / n_rows
         gram[size, : size + 1] = gram[: size + 1, size] = model[: size + 1] @ product
         overlaps[size] = product @ present

@@ -16,7 +16,7 @@ from ...core.base.arrays import Array
 from ...core.diagnostics.noise_level import even_segments
 from ...core.inference.nulls.gaussian import LEAST_VARIANCE, MOST_BLOCKS, SignFlips
 from ...core.inference.variables.rows import Rows, Variable, Variables
-from .products import Blocks, Columns, partial_sums
+from .products import Blocks, Columns
 from .span import NO_NOISE as NO_NOISE
 from .span import Fit, Span
 from .table import Table, on_samples
@@ -98,7 +98,7 @@ class Regression:
                 products |= self._moments(columns, is_shared=len(self.segments) <= 2)
             return self._null_of_many(columns, chosen, products, processes, given)
         fit = self._span.fit(self._offsets(given), self._offsets(variables)[1:])
-        sums = self._division().blocks.sums(self._flat, fit)[:, len(given) + 1 :]
+        sums = self._division().blocks.sums(fit)[:, len(given) + 1 :]
         by_memory = self.inflation_by_memory(variables, fit.residual)
         return self._flips(sums, len(given), by_memory.mean() if together else by_memory, together)
 
@@ -181,18 +181,10 @@ class Regression:
         processes: Array,
         given: Variables,
     ) -> SignFlips:
-        """The variables' residuals are never formed. One pass also adds the `products` that lack."""
-        fit, blocks = self.fit(given), self._division().blocks
-        offsets = fit.offsets.tolist()
-        new = [offset for offset in offsets if offset not in products]
-        arguments = self._flat, np.array(new, np.int64), self._weights
-        sums = columns.block_sums(fit.residual, blocks, *arguments)
-        products.update(zip(new, sums[: len(new)].copy(), strict=True))
-        on_axes = fit.combinations @ np.array([products[offset] for offset in offsets])
-        of_axes = blocks.sums(self._flat, fit)
-        sums, *moments = partial_sums(sums[len(new) :], products[None], on_axes, of_axes, chosen)
+        fit = self.fit(given)
+        sums, moments = columns.partial_sums(chosen, fit, self._division().blocks, products)
         by_memory = self._inflation(processes, fit.residual)
-        return self._flips(sums, len(given), by_memory, False, moments)
+        return self._flips(sums, len(given), by_memory, False, list(moments))
 
     def _flips(
         self, sums: Array, n_given: int, by_memory: Array, together: bool, moments: Any = None

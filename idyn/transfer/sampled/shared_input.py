@@ -14,7 +14,7 @@ import numpy as np
 from ...core.base.arrays import Array
 from ...core.inference.blocks.information import chance_information, whitening
 from ...core.inference.blocks.regression import centred_block
-from ...core.inference.variables.chunks import Chunks, parts_of
+from ...core.inference.variables.chunks import Chunks, parts_of, precision_for
 from ...core.inference.variables.gaussian import information
 from ...core.inference.variables.rows import Variables
 from ...core.links.doubts import Doubt
@@ -119,14 +119,19 @@ def _detrended(nulls: SourceNulls, name: str, spacing: int) -> Array:
 def _running_means(block: Array, lengths: Sequence[int]) -> list[Array]:
     """For each of `_MEANS`, the mean of that many samples up to each, within its trial."""
     n_samples, starts = block.shape[1], np.cumsum(lengths) - lengths
-    sums, means = np.zeros((len(block), n_samples + 1)), np.empty((len(_MEANS), *block.shape))
-    np.cumsum(block, axis=1, out=sums[:, 1:])
+    means = np.empty((len(_MEANS), *block.shape), precision_for(n_samples))
     for part in parts_of(n_samples):
-        ends = np.arange(part.start, part.stop) + 1
-        of_trial = starts[np.searchsorted(starts, ends) - 1]
+        origin = max(part.start - max(_MEANS), 0)
+        sums = np.zeros((len(block), part.stop - origin + 1))
+        block[:, origin : part.stop].cumsum(axis=1, out=sums[:, 1:])
+        ends = np.arange(part.start, part.stop) + 1 - origin
+        of_trial, totals = (
+            starts[starts.searchsorted(ends + origin) - 1] - origin,
+            sums[:, ends[0] :],
+        )
         for mean, length in zip(means, _MEANS, strict=True):
             first = np.maximum(ends - length, of_trial)
-            mean[:, part] = (sums[:, ends] - sums.take(first, axis=1)) / (ends - first)
+            np.divide(totals - sums.take(first, axis=1), ends - first, out=mean[:, part])
     return list(means)
 
 
@@ -135,9 +140,7 @@ def _information(columns: Chunks, widths: Sequence[int]) -> list[float]:
 
     `widths` has the columns of the condition, of the present, and then of each candidate.
     """
-    products = (
-        np.sum([values @ values.T for _, values in columns.centred()], axis=0) / columns.n_rows
-    )
+    products = columns.centred().gram() / columns.n_rows
     bounds = np.cumsum(widths)
     on_axes = whitening(products[: bounds[0], : bounds[0]]) @ products[: bounds[0]]
     products -= on_axes.T @ on_axes

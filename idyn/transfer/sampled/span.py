@@ -25,6 +25,9 @@ _SPARE = 20
 class Fit(NamedTuple):
     """The target's regression on some given variables."""
 
+    #: The span's series and weights.
+    flat: Array
+    weights: Array
     #: Those variables, and then any that are to be tested.
     offsets: Array
     #: (axes, variables): what each variable adds to those before it, at length 1; or 0.
@@ -59,33 +62,28 @@ class Span:
         """Regress the target on `given`."""
         offsets = [*given, *tested, self._target]
         residual, combinations = np.empty(len(self._weights)), np.zeros((len(offsets),) * 2)
-        if not self._indices.keys() >= set(offsets):
-            self._include(offsets, residual)
+        first = self._include(offsets)
         indices = np.array([self._indices[offset] for offset in offsets])
-        variables = self._offsets[indices]
-        unexplained, correlation = _regress(
-            self._flat,
-            variables,
-            self._weights,
-            self._coordinates[indices, : len(self._indices)],
-            len(given),
-            combinations,
-            residual,
-        )
-        return Fit(variables[:-1], combinations[:-1, :-1], residual, unexplained, correlation)
+        data = self._flat, self._weights
+        span = self._offsets[: len(self._indices)], self._coordinates, first
+        shares = _regress(*data, *span, indices, len(given), combinations, residual)
+        return Fit(*data, np.array(offsets[:-1]), combinations[:-1, :-1], residual, *shares)
 
-    def _include(self, offsets: Sequence[int], scratch: Array) -> None:
-        new = [offset for offset in dict.fromkeys(offsets) if offset not in self._indices]
+    def _include(self, offsets: Sequence[int]) -> int:
+        """Make room for those that are new. Returns the index of the first."""
+        if not (new := [offset for offset in offsets if offset not in self._indices]):
+            return len(self._indices)
         if len(self._indices) + len(new) > 2 * len(offsets) + _SPARE:
-            self._indices, new = {}, list(dict.fromkeys(offsets))
-        first, size = len(self._indices), len(self._indices) + len(new)
-        if size > len(self._offsets):
+            self._indices, new = {}, list(offsets)
+        first = len(self._indices)
+        for offset in new:
+            self._indices.setdefault(offset, len(self._indices))
+        if (size := len(self._indices)) > len(self._offsets):
             self._offsets, known = np.zeros(size + _SPARE, np.int64), self._coordinates
             self._coordinates = np.zeros((size + _SPARE,) * 2)
             self._coordinates[:first, :first] = known[:first, :first]
-        self._indices.update(zip(new, range(first, size), strict=True))
         self._offsets[:size] = list(self._indices)
-        _extend(self._flat, self._offsets[:size], self._weights, self._coordinates, first, scratch)
+        return first
 
 
 @kernel(fastmath={"reassoc", "contract"})
@@ -166,18 +164,24 @@ def _extend(
 @kernel(fastmath={"reassoc", "contract"})
 def _regress(
     flat: Array,
-    offsets: Array,
     weights: Array,
-    axes: Array,
+    spanned: Array,
+    coordinates: Array,
+    first_new: int,
+    indices: Array,
     n_given: int,
     combinations: Array,
     residual: Array,
 ) -> tuple[float, float]:
-    """Gram-Schmidt on the coordinates in `axes`. The last is the target, which only the given explain."""
-    last, width = len(axes) - 1, axes.shape[1]
+    """Gram-Schmidt on some variables' coordinates. Only the given explain the last, which is the target."""
+    _extend(flat, spanned, weights, coordinates, first_new, residual)
+    last, width = len(indices) - 1, len(spanned)
+    axes, offsets = np.zeros((last + 1, width)), np.empty(last + 1, np.int64)
     share = scale = 0.0
     for i in range(last + 1):
-        axis = axes[i]
+        axis, offsets[i] = axes[i], spanned[indices[i]]
+        for j in range(indices[i] + 1):
+            axis[j] = coordinates[indices[i], j]
         size = square = dot(axis, 0, axis, 0, width)
         combinations[i, i] = 1.0
         for _ in range(2):

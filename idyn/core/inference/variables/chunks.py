@@ -1,6 +1,7 @@
 """Variables in so many rows that a copy of all would outweigh the recording."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator
 from typing import Self
 
@@ -13,12 +14,19 @@ from .rows import Rows, Variables
 LONG = 2**17
 #: The chunks of more rows are so short that some variables fit into a processor's cache.
 _CHUNK = 2**14
+#: Variables that each add this share of their variance keep ten digits in a Cholesky factor.
+_INDEPENDENT = 1e-4
 
 
 def parts_of(n_rows: int) -> list[slice]:
     """The chunks' rows."""
     size = _CHUNK if n_rows > LONG else LONG
     return [slice(first, min(first + size, n_rows)) for first in range(0, max(n_rows, 1), size)]
+
+
+def precision_for(n_rows: int) -> type:
+    """Of a series that is derived for a check. Long ones are kept in half the memory."""
+    return np.float32 if n_rows > LONG else np.float64
 
 
 class Chunks:
@@ -69,18 +77,13 @@ class Chunks:
             return Chunks.of(np.subtract(only, means, out=only if self._is_copy else None))
         return Chunks(lambda part: self._read(part) - means, self.n_rows)
 
-    def copy(self) -> Array:
-        """The whole array."""
-        whole = np.empty(
-            (len(self._read(slice(0, 1)) if self._only is None else self._only), self.n_rows)
-        )
-        for part, values in self:
-            whole[:, part] = values
-        return whole
-
     def products(self, others: Array) -> Array:
         """With the rows of an array (others, rows), as (variables, others)."""
-        return np.sum([values @ others[:, part].T for part, values in self], axis=0)
+        return functools.reduce(np.add, (values @ others[:, part].T for part, values in self))
+
+    def gram(self) -> Array:
+        """The variables' products with each other."""
+        return functools.reduce(np.add, (values @ values.T for _, values in self))
 
     def subtract_from(self, others: Array, weights: Array) -> Array:
         """Take `weights @ variables` off an array (others, rows), in place."""
@@ -89,7 +92,13 @@ class Chunks:
         return others
 
     def condensed(self) -> Array:
-        """A few rows (rows, variables) with the same correlations, from a QR decomposition."""
-        factors = [np.linalg.qr(values.T, "r") for _, values in self.centred()]
-        factor = np.asarray(np.linalg.qr(np.vstack(factors), "r"))
-        return np.vstack([factor, -factor])
+        """A few rows (rows, variables) with the same correlations: the R of a QR decomposition."""
+        from scipy.linalg.lapack import dpotrf
+
+        centred = self.centred()
+        products = centred.gram()
+        factor, failed = dpotrf(products)  # several times as fast, but it loses twice the digits
+        if failed or (factor.diagonal() ** 2 < _INDEPENDENT * products.diagonal()).any():
+            factors = [np.linalg.qr(values.T, "r") for _, values in centred]
+            factor = np.linalg.qr(np.vstack(factors), "r")
+        return np.concatenate([factor, -factor])
