@@ -12,8 +12,10 @@ of x, so all share the distances in (y, z) (`space`). A joint distance is never 
 distance in (y, z). So each point's nearest points in (y, z) are listed once (`neighbour_lists`),
 and a surrogate's search goes down that list until the listed distances exceed its k-th best.
 Sixteen surrogates do so together, one in each lane of a vector (`vectors`, `grouped_counts`).
-Without a condition, n_x comes from the sorted values of x (`marginal_counts`). The few surrogates
-for which a list is too short are compared with all points instead (`single_counts`), and the lists'
-length adapts to their number. `local_sums` is the kernel that runs these steps. `early_stopping`
-gives up on a surrogate once a sample of its points shows that it cannot affect the test.
+Without a condition, n_x comes from the sorted values of x (`marginal_counts`). If y then has one
+column, the points lie on a line: n_y comes from its sorted values too, and runs of adjacent points
+replace the list. The few surrogates for which a list is too short are compared with all points
+instead (`single_counts`), and the lists' length adapts to their number. `local_sums` is the kernel
+that runs these steps. `early_stopping` gives up on a surrogate once a sample of its points shows
+that it cannot affect the test.
 """

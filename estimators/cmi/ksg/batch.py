@@ -50,9 +50,9 @@ class Batch:
         in_order[:, :n_points], in_order[:, n_points:] = shared.take(rows, axis=1), np.inf
         shuffled[:] = in_order.take(_even_order(n_points), axis=1)
 
-        self._table = self._sections = np.zeros(n_candidates, np.int32)  # unused with a condition
-        if not n_z_axes:
-            self._table, self._sections = sorted_table(self._candidates)
+        self._table = self._sections = np.zeros(n_candidates + 1, np.int32)
+        if not n_z_axes:  # else unused. The last section is that of y's first column.
+            self._table, self._sections = sorted_table(values[: n_candidates + 1])
 
     def estimates(self, orders: Array, cutoff: float = -np.inf) -> Array:
         """The estimates as (orders, candidates). Those clearly below `cutoff` may be rough."""
@@ -78,7 +78,7 @@ class Batch:
         terms = integer_terms(method, self._n_points, self._n_z_axes > 0)
         sizes = self._sizes(len(estimates))
         variant = None if method.algorithm == 1 and method.k <= IN_REGISTERS else method.algorithm
-        sections = self._sections[candidates].astype(np.int32)
+        sections = self._sections[np.concatenate([[-1] * WIDTH, candidates])].astype(np.int32)
         common = self._coordinates, self._indices, values, self._table, sections, *terms
         points = np.sort(points.astype(np.int32))
         block = min(-(-len(points) // _FEWEST_BLOCKS), BLOCK)

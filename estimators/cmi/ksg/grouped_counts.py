@@ -5,7 +5,7 @@ takes the points that lie strictly inside its limits.
 """
 
 from . import vectors as v
-from .neighbour_lists import NeighbourLists, bucket_floor
+from .neighbour_lists import RUN, NeighbourLists, bucket_floor
 from .space import INFINITY, Space, distance_between
 from .vectors import WIDTH, Pointer, Vector, inner_kernel
 
@@ -32,6 +32,22 @@ def insert_sorted(nearest: FourVectors, distance: Vector) -> FourVectors:
 
 
 @inner_kernel
+def _ordered(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    return v.minimum(a, b), v.maximum(a, b)
+
+
+@inner_kernel
+def _insert_four(nearest: FourVectors, a: Vector, b: Vector, c: Vector, d: Vector) -> FourVectors:
+    """`insert_sorted` for four distances, in 22 instructions instead of 28 (Batcher 1968)."""
+    (a, b), (c, d) = _ordered(a, b), _ordered(c, d)
+    (a, c), (b, d) = _ordered(a, c), _ordered(b, d)
+    b, c = _ordered(b, c)
+    first, third = _ordered(v.minimum(nearest[0], d), v.minimum(nearest[2], b))
+    second, fourth = _ordered(v.minimum(nearest[1], c), v.minimum(nearest[3], a))
+    return _ordered(first, second) + _ordered(third, fourth)
+
+
+@inner_kernel
 def _x_distances(x: Pointer, centre: Vector, other: int) -> Vector:
     return v.distances(v.load(x, other * WIDTH), centre)
 
@@ -52,19 +68,44 @@ def kth_distance(
     x: Pointer, centre: Vector, k: int, lists: NeighbourLists, slot: int
 ) -> tuple[Vector, int]:
     """The distance to the k-th joint neighbour in a list, and the index at which the search ended."""
-    i, stop = lists.starts[slot], lists.stops[slot]
-    # A register that k does not need holds -1, which nothing displaces.
-    nearest = (
+    i, stop, nearest = lists.starts[slot], lists.stops[slot], _none_yet(k)
+    while i < stop and not _rest_is_beyond(nearest[3], lists.distances, i):
+        for offset in range(0, _STEP, 4):
+            j = i + offset
+            a, b = _joint_distances(x, centre, lists, j), _joint_distances(x, centre, lists, j + 1)
+            c = _joint_distances(x, centre, lists, j + 2)
+            nearest = _insert_four(nearest, a, b, c, _joint_distances(x, centre, lists, j + 3))
+        i += _STEP
+    return nearest[3], min(i, stop)
+
+
+@inner_kernel
+def kth_distance_on_line(
+    x: Pointer, centre: Vector, k: int, runs: NeighbourLists, slot: int, to_y: Pointer
+) -> Vector:
+    """The distance to the k-th joint neighbour among the runs that `append_runs` has listed."""
+    i, stop, nearest = runs.starts[slot], runs.stops[slot], _none_yet(k)
+    while i < stop and v.less_bits(v.splat(runs.distances[i]), nearest[3]):
+        for offset in range(0, RUN, 4):
+            j = runs.neighbours[i] + offset
+            a = v.maximum(_x_distances(x, centre, j), v.splat(to_y[j]))
+            b = v.maximum(_x_distances(x, centre, j + 1), v.splat(to_y[j + 1]))
+            c = v.maximum(_x_distances(x, centre, j + 2), v.splat(to_y[j + 2]))
+            d = v.maximum(_x_distances(x, centre, j + 3), v.splat(to_y[j + 3]))
+            nearest = _insert_four(nearest, a, b, c, d)
+        i += 1
+    return nearest[3]
+
+
+@inner_kernel
+def _none_yet(k: int) -> FourVectors:
+    """A register that k does not need holds -1, which nothing displaces."""
+    return (
         v.splat(INFINITY if k > 3 else -1),
         v.splat(INFINITY if k > 2 else -1),
         v.splat(INFINITY if k > 1 else -1),
         v.splat(INFINITY),
     )
-    while i < stop and not _rest_is_beyond(nearest[3], lists.distances, i):
-        for offset in range(_STEP):
-            nearest = insert_sorted(nearest, _joint_distances(x, centre, lists, i + offset))
-        i += _STEP
-    return nearest[3], min(i, stop)
 
 
 @inner_kernel
@@ -168,12 +209,16 @@ def count_along_axis(
 def count_in_theiler_window(
     space: Space, point: int, x: Pointer, x_limit: Vector, z_limit: Vector
 ) -> tuple[Vector, Vector]:
-    """What the point itself and its Theiler window add to n_z and n_xz. Only lists omit them."""
-    n_z = n_xz = v.splat(0)
+    """What the point itself and its Theiler window add to the counts in the first axis, and in x.
+
+    With a condition, the latter is n_xz. Only lists omit these points.
+    """
+    n_first = n_x = v.splat(0)
     centre, row = v.load(x, point * WIDTH), space.rows[point]
     for other_row in range(space.first[row], space.last[row]):
         other = space.points[other_row]
-        near = v.less(v.splat(distance_between(space, 0, space.n_z_axes, point, other)), z_limit)
-        n_z = v.increment(n_z, near)
-        n_xz = v.increment(n_xz, v.both(near, v.less(_x_distances(x, centre, other), x_limit)))
-    return n_z, n_xz
+        near = v.less(v.splat(distance_between(space, 0, 1, point, other)), z_limit)
+        inside = v.less(_x_distances(x, centre, other), x_limit)
+        n_first = v.increment(n_first, near)
+        n_x = v.increment(n_x, v.both(near, inside) if space.n_z_axes else inside)
+    return n_first, n_x

@@ -17,6 +17,7 @@ from .neighbour_lists import (
     LISTS_OVERHEAD,
     NeighbourLists,
     append_list,
+    append_runs,
     count_listed,
     lists_in,
 )
@@ -31,6 +32,8 @@ SHORTEST_LIST = 64
 _SINGLE_PER_POINT, _SINGLE_OVERHEAD = 0.4, 400
 #: One more entry costs this much to list, and this much to read in (y, z) and in z.
 _LISTING, _READING_YZ, _READING_Z = 8, 5.0, 3.0
+#: Runs cost almost nothing to list, so they cover this many times the points of a list.
+_LONGER_ON_LINE = 2
 
 
 class Sizes(NamedTuple):
@@ -52,7 +55,8 @@ class _Surrogates(NamedTuple):
     #: The values as (lanes, padded points) and as (groups, points, lanes).
     by_lane: Pointer
     by_group: Pointer
-    #: With no condition: the `sorted_table`, and where each lane's section of it starts.
+    #: With no condition: the `sorted_table`, and where each lane's section of it starts. Before
+    #: the first lane's stands that of y, sixteen times.
     table: Pointer
     sections: Pointer
     #: The `integer_terms`, and each lane's sums of the local values and of their squares.
@@ -67,19 +71,19 @@ class _Workspace(NamedTuple):
 
     #: Each lane's distance to the k-th neighbour, or an upper bound if a list was too short.
     kth_distances: Pointer
-    #: The near points in (y, z), and those in z if that has several columns.
+    #: The near points in (y, z), and those in z if that has several columns. On a line, their runs.
     yz_lists: NeighbourLists
     z_lists: NeighbourLists
-    #: The distances to all points in z, if that has one column.
-    z_distances: Pointer
+    #: The distances to all points along the first axis, if z or (y, z) has no other.
+    axis_distances: Pointer
     scratch: Pointer
 
 
 def memory_needed(sizes: Sizes, length: int, n_lanes: int) -> int:
     """The entries of one thread's `_Workspace`."""
     lists = 4 * BLOCK * sizes.longest + 2 * LISTS_OVERHEAD
-    z_distances = BLOCK * length * (sizes.n_z_axes == 1)
-    return BLOCK * n_lanes + lists + z_distances + 4 * length + (sizes.k + 8) * WIDTH
+    axis_distances = BLOCK * length * (sizes.n_z_axes <= 1)
+    return BLOCK * n_lanes + lists + axis_distances + 4 * length + (sizes.k + 8) * WIDTH
 
 
 @lean_kernel
@@ -115,7 +119,7 @@ def sum_local_values(
         by_lane,
         v.shift(by_lane, n_lanes * length),
         v.pointer_to(table),
-        v.pointer_to(sections),
+        v.shift(v.pointer_to(sections), WIDTH),
         v.pointer_to(of_z),
         v.pointer_to(of_pair),
         v.pointer_to(sums),
@@ -124,9 +128,9 @@ def sum_local_values(
     kth_distances, size = v.pointer_to(memory), 2 * BLOCK * longest + LISTS_OVERHEAD
     yz_lists = lists_in(v.shift(kth_distances, BLOCK * n_lanes), longest)
     z_lists = lists_in(v.shift(kth_distances, BLOCK * n_lanes + size), longest)
-    z_distances = v.shift(kth_distances, BLOCK * n_lanes + 2 * size)
-    scratch = v.shift(z_distances, BLOCK * length * (n_z_axes == 1))
-    work = _Workspace(kth_distances, yz_lists, z_lists, z_distances, scratch)
+    axis_distances = v.shift(kth_distances, BLOCK * n_lanes + 2 * size)
+    scratch = v.shift(axis_distances, BLOCK * length * (n_z_axes <= 1))
+    work = _Workspace(kth_distances, yz_lists, z_lists, axis_distances, scratch)
 
     yz_length = z_length = first_length
     for _ in range(progress[2]):
@@ -135,7 +139,13 @@ def sum_local_values(
         if count <= 0:
             break
         for slot in range(count):
-            if first_length:
+            if first_length and variant is None and n_axes == 1:
+                to_y = v.shift(axis_distances, slot * length)
+                append_runs(
+                    space, block[slot], _LONGER_ON_LINE * first_length, yz_lists, slot, to_y
+                )
+                z_lists.radii[slot] = yz_lists.radii[slot]
+            elif first_length:
                 _make_lists(space, work, block[slot], slot, (yz_length, z_length))
             else:
                 yz_lists.radii[slot] = z_lists.radii[slot] = 0
@@ -165,14 +175,14 @@ def _make_lists(
     space: Space, work: _Workspace, point: int, slot: int, lengths: tuple[int, int]
 ) -> None:
     """List a point's neighbours in (y, z), and prepare the counting in z."""
-    _, yz_lists, z_lists, z_distances, scratch = work
+    _, yz_lists, z_lists, axis_distances, scratch = work
     for is_z in range(1 + (space.n_z_axes > 1)):  # as a loop, it is compiled once
         lists, n_used = (z_lists, space.n_z_axes) if is_z else (yz_lists, space.n_axes)
         append_list(space, n_used, point, lengths[is_z], lists, slot, scratch)
         z_lists.radii[slot] = lists.radii[slot]
     if space.n_z_axes == 1:
         span = index_range(space, point, yz_lists.radii[slot])
-        to_z = v.shift(z_distances, slot * space.length)
+        to_z = v.shift(axis_distances, slot * space.length)
         distances_to(space.coordinates, space, (0, 1), point, span, to_z)
         z_lists.starts[slot], z_lists.stops[slot] = span
 
@@ -188,10 +198,14 @@ def _add_group(
 ) -> Vector:
     """Add those of sixteen surrogates for which the lists suffice. Returns all `kth_distances`."""
     point, slot, first_lane = query
-    _, yz_lists, z_lists, z_distances, scratch = work
+    _, yz_lists, z_lists, axis_distances, scratch = work
     x = v.shift(surrogates.by_group, first_lane * space.n_points)
     centre = v.load(x, point * WIDTH)
-    if variant is not None and k > grouped.IN_REGISTERS:
+    on_axis = v.shift(axis_distances, slot * space.length)
+    is_line = variant is None and space.n_axes == 1
+    if is_line:
+        kth, stop = grouped.kth_distance_on_line(x, centre, k, yz_lists, slot, on_axis), 0
+    elif variant is not None and k > grouped.IN_REGISTERS:
         kth, stop = grouped.large_kth_distance(x, centre, k, yz_lists, slot, scratch)
     else:
         kth, stop = grouped.kth_distance(x, centre, k, yz_lists, slot)
@@ -201,24 +215,29 @@ def _add_group(
         x_limit, z_limit, n_yz = grouped.second_algorithm_limits(
             space, point, x, z_limit, yz_lists, yz_lists.starts[slot], stop
         )
+    elif is_line:
+        section, y = v.shift(surrogates.sections, -WIDTH), v.splat(space.coordinates[point])
+        n_yz = count_marginal(surrogates.table, section, y, z_limit, scratch)
     else:
         n_yz = count_listed(yz_lists, slot, z_limit, scratch)
 
     if space.n_z_axes > 1:
         n_z, n_xz = grouped.count_in_list(x, centre, x_limit, z_limit, z_lists, slot)
     else:
-        window_z, window_xz = grouped.count_in_theiler_window(space, point, x, x_limit, z_limit)
+        window_axis, window_x = grouped.count_in_theiler_window(space, point, x, x_limit, z_limit)
         if space.n_z_axes:
-            to_z = v.shift(z_distances, slot * space.length)
             low, high = z_lists.starts[slot] - 1, z_lists.stops[slot]
-            up = grouped.count_along_axis(x, centre, x_limit, z_limit, to_z, point, high, 1)
-            down = grouped.count_along_axis(x, centre, x_limit, z_limit, to_z, point - 1, low, -1)
-            n_z = v.subtract(v.add(up[0], down[0]), window_z)
-            n_xz = v.subtract(v.add(up[1], down[1]), window_xz)
+            up = grouped.count_along_axis(x, centre, x_limit, z_limit, on_axis, point, high, 1)
+            down = grouped.count_along_axis(
+                x, centre, x_limit, z_limit, on_axis, point - 1, low, -1
+            )
+            n_z = v.subtract(v.add(up[0], down[0]), window_axis)
+            n_xz = v.subtract(v.add(up[1], down[1]), window_x)
         else:
             sections = v.shift(surrogates.sections, first_lane)
             n_x = count_marginal(surrogates.table, sections, centre, x_limit, scratch)
-            n_z, n_xz = v.splat(0), v.subtract(n_x, window_xz)
+            n_z, n_xz = v.splat(0), v.subtract(n_x, window_x)
+            n_yz = v.subtract(n_yz, window_axis) if is_line else n_yz
 
     v.store(scratch, 0, n_z)
     v.store(scratch, WIDTH, n_xz)

@@ -8,6 +8,8 @@ from .vectors import WIDTH, Pointer, Vector, inner_kernel
 
 #: This many points' lists stay in the processor's cache while all groups of surrogates read them.
 BLOCK = 32
+#: On a line, neighbours are listed in runs of this many points.
+RUN = 8
 #: Infinite distances after each list, so that a loop may read two vectors past its end.
 _PADDING = 2 * WIDTH
 #: Lists are sorted only into buckets, by the leading bits of the distance. Dropping 19 of float32's
@@ -124,6 +126,33 @@ def append_list(
 
 
 @inner_kernel
+def append_runs(
+    space: Space, point: int, wanted: int, runs: NeighbourLists, slot: int, distances: Pointer
+) -> None:
+    """`append_list` for a space of one axis, where the points are in order already.
+
+    An entry is the first point of a run, with the distance to the nearest in it. `distances` gets
+    those to all points of the runs.
+    """
+    values, start = space.coordinates, runs.stops[slot - 1] if slot else 0
+    first = low = point & -RUN
+    high, stop, radius = low + RUN, start, 0
+    while True:
+        runs.neighbours[stop], runs.distances[stop] = first, radius
+        stop += 1
+        below = v.distance(values[low - 1], values[point]) if low else INFINITY
+        above = v.distance(values[high], values[point]) if high < space.n_points else INFINITY
+        radius = min(below, above)
+        if radius == INFINITY or high - low >= wanted:
+            break
+        first = low - RUN if below < above else high
+        low, high = min(low, first), max(high, first + RUN)
+    distances_to(values, space, (0, 1), point, (low & -WIDTH, high), distances)
+    exclude_theiler_window(space, point, distances)
+    runs.starts[slot], runs.stops[slot], runs.radii[slot] = start, stop, radius
+
+
+@inner_kernel
 def _keep_near(distances: Pointer, span: tuple[int, int], radius: int, others: Pointer) -> int:
     """Move the distances below the radius to the front, list their points, and count them."""
     count = 0
@@ -181,12 +210,10 @@ def count_listed(lists: NeighbourLists, slot: int, limits: Vector, scratch: Poin
     v.store(scratch, WIDTH, _buckets(limits))
     for lane in range(WIDTH):
         limit, bucket = v.splat(scratch[lane]), scratch[WIDTH + lane]
-        count = i = starts[bucket]
-        while True:
+        i = starts[bucket]
+        count = i + v.count_less(v.load(distances, i), limit)
+        while i + WIDTH < starts[bucket + 1]:
+            i += WIDTH
             count += v.count_less(v.load(distances, i), limit)
-            count += v.count_less(v.load(distances, i + WIDTH), limit)
-            i += _PADDING
-            if i >= starts[bucket + 1]:
-                break
         scratch[lane] = count
     return v.subtract(v.load(scratch, 0), v.splat(lists.starts[slot]))
