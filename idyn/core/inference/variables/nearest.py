@@ -1,11 +1,13 @@
 """The nearest points, or nearly, in the Euclidean norm, by the quickest way for their number."""
 
+import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.kernel import kernel
 
 #: All distances are computed for up to 2^11 points, whose index fits into a distance's last bits.
 _NUMBER_BITS = 11
@@ -13,8 +15,6 @@ _NUMBER_BITS = 11
 _TREE_POINTS = 900
 #: The tree may return points this much further than the nearest; a local fit hardly notices.
 _SLACK = 0.3
-#: This many distances stay in the processor's cache.
-_DISTANCES_AT_ONCE = 2**15
 
 
 def nearest_finder(points: Array, count: int) -> Callable[[Array], Array]:
@@ -26,7 +26,7 @@ def nearest_finder(points: Array, count: int) -> Callable[[Array], Array]:
     if n_axes == 1:
         return _on_a_line(points[:, 0], count)
     if n_points <= min(2**_NUMBER_BITS, _TREE_POINTS * math.sqrt(n_axes)):
-        return _by_all_distances(points, count)
+        return functools.partial(_by_all_distances, np.ascontiguousarray(points.T), count)
     from scipy.spatial import cKDTree
 
     tree = cKDTree(points, balanced_tree=False)
@@ -42,23 +42,31 @@ def _on_a_line(values: Array, count: int) -> Callable[[Array], Array]:
     return lambda indices: runs[middles.searchsorted(values[indices])]
 
 
-def _by_all_distances(points: Array, count: int) -> Callable[[Array], Array]:
-    points = points - points[np.argsort(points[:, 0])[len(points) // 2]]  # outliers shift a mean
-    squares, ones = np.einsum("nc,nc->n", points, points), np.ones(len(points))
-    left = np.column_stack([points, squares, ones])
-    right = np.vstack([-2 * points.T, ones, squares])
-    numbers, step = np.arange(len(points), dtype=np.int32), _DISTANCES_AT_ONCE // len(points)
-
-    def find(indices: Array) -> Array:
-        neighbours = np.empty((len(indices), count), np.intp)
-        for first in range(0, len(indices), step):
-            # A distance's last bits make way for the point's number: values are selected far
-            # faster than their indices are.
-            keys = (left[indices[first : first + step]] @ right).astype(np.float32).view(np.int32)
-            keys &= -(2**_NUMBER_BITS)
-            keys |= numbers
-            keys.partition(count - 1, axis=1)
-            neighbours[first : first + step] = keys[:, :count]
-        return neighbours & (2**_NUMBER_BITS - 1)
-
-    return find
+@kernel
+def _by_all_distances(coordinates: Array, count: int, indices: Array) -> Array:
+    n_axes, n_points = coordinates.shape
+    neighbours, found = np.empty((len(indices), count), np.intp), np.empty(count + 1, np.intp)
+    squares, keys = np.empty(n_points), np.empty(n_points, np.int32)
+    for row in range(len(indices)):
+        for axis in range(n_axes):
+            centre = coordinates[axis, indices[row]]
+            for other in range(n_points):
+                step = coordinates[axis, other] - centre
+                squares[other] = step * step + (squares[other] if axis else 0.0)
+        # A distance's last bits make way for the point's number, so that no two are equal.
+        for other in range(n_points):
+            bits = np.float32(squares[other]).view(np.int32)
+            keys[other] = bits & (2**31 - 2**_NUMBER_BITS) | other
+        low, high, inside = 0, 2**31, 0
+        while inside != count and high - low > 1:
+            limit, inside = np.int32((low + high) >> 1), np.int32(0)
+            for other in range(n_points):
+                inside = np.int32(inside + np.int32(keys[other] < limit))
+            low, high = (low, limit) if inside > count else (limit, high)
+        n_found = 0
+        for other in range(n_points):
+            found[n_found] = other
+            n_found += keys[other] < low
+        for k in range(count):
+            neighbours[row, k] = found[k]
+    return neighbours

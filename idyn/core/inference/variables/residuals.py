@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.kernel import kernel
 from ...base.workers import parallel_map
 from .nearest import nearest_finder
 
@@ -64,29 +65,55 @@ def less_local_fit(residual: Array, given: Array) -> Array:
     points, count = np.ascontiguousarray(given.T), min(_NEIGHBOURS, len(residual) // 4)
     if count < len(given) + 3 or not (len(given) and residual.any()):
         return residual
-    nearest = nearest_finder(points, count + 1)
+    nearest, values = nearest_finder(points, count + 1), np.ascontiguousarray(residual)
     step = min(max(len(points) // 8, _ROWS_PER_TASK[0]), _ROWS_PER_TASK[1])
 
     def fitted(first: int) -> Array:
         samples = np.arange(first, min(first + step, len(points)))
-        # Transposed, so that sums over the neighbours run along the rows.
-        near = np.ascontiguousarray(nearest(samples).T)
-        near = np.where(near[1:] == samples, near[0], near[1:])
-        steps, values = given.take(near, axis=1), residual.take(near)
-        middle = np.einsum("ckn->cn", steps) / count
-        steps -= middle[:, None]
-        gram = np.einsum("ckn,dkn->ncd", steps, steps)
-        ridge = _RIDGE * np.einsum("nii->n", gram) + 1e-30
-        gram += ridge[:, None, None] * np.eye(len(given))
-        slopes = np.linalg.solve(gram, np.einsum("ckn,kn->nc", steps, values)[:, :, None])[:, :, 0]
-        guess = values.sum(axis=0) / count - np.einsum(
-            "cn,nc->n", middle - given[:, samples], slopes
-        )
-        low, high = values.min(axis=0), values.max(axis=0)
-        return np.clip(guess, 2 * low - high, 2 * high - low)
+        return _local_fits(points, values, samples, np.ascontiguousarray(nearest(samples)))
 
     fit = np.concatenate(parallel_map(fitted, range(0, len(points), step)))
     return residual - shrunk_fit(residual, fit)
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _local_fits(points: Array, values: Array, samples: Array, neighbours: Array) -> Array:
+    """For each sample, the value that a plane through its other neighbours predicts."""
+    n_axes, count = points.shape[1], neighbours.shape[1] - 1
+    near, products = np.empty((n_axes + 1, count)), np.empty((n_axes, n_axes + 1))
+    offsets, fits = np.empty(n_axes + 1), np.empty(len(samples))
+    for row in range(len(samples)):
+        sample, low, high = samples[row], np.inf, -np.inf
+        for k in range(count):
+            other = neighbours[row, k + 1 if neighbours[row, k + 1] != sample else 0]
+            for axis in range(n_axes):
+                near[axis, k] = points[other, axis]
+            near[n_axes, k] = value = values[other]
+            low, high = min(low, value), max(high, value)
+        for axis in range(n_axes + 1):
+            total = 0.0
+            for k in range(count):
+                total += near[axis, k]
+            for k in range(count):
+                near[axis, k] -= total / count
+            offsets[axis] = total / count - (points[sample, axis] if axis < n_axes else 0.0)
+        ridge = 1e-30
+        for axis in range(n_axes):
+            for later in range(axis, n_axes + 1):
+                total = 0.0
+                for k in range(count):
+                    total += near[axis, k] * near[later, k]
+                products[axis, later] = total
+            ridge += _RIDGE * products[axis, axis]
+        # Eliminating each axis in turn from the offsets leaves the prediction in the last.
+        for axis in range(n_axes):
+            for later in range(axis + 1, n_axes + 1):
+                slope = products[axis, later] / (products[axis, axis] + ridge)
+                offsets[later] -= slope * offsets[axis]
+                for last in range(later, n_axes + 1 if later < n_axes else 0):
+                    products[later, last] -= slope * products[axis, last]
+        fits[row] = min(max(offsets[n_axes], 2 * low - high), 2 * high - low)
+    return fits
 
 
 def shrunk_fit(values: Array, fit: Array) -> Array:
