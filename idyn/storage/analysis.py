@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from ..core.base.errors import DataError
+from ..core.base.note import Note
 from ..core.describe.suggestion import Suggestion, Survey
 from ..core.inference.blocks.information import information_of_trials
 from ..core.inference.choice import suitable_estimator, with_estimator
@@ -85,6 +86,14 @@ class ActiveInformationStorage(SelectingAnalysis[StorageSettings, StorageResults
         return _KSG_SECONDS * _n_samples(data) * getattr(estimator, "uses_neighbours", False)
 
     def analyse(self, job: Job[StorageSettings]) -> StorageRecord:
+        return self._record(job, is_judged=True)
+
+    def _choices(self, job: Job[StorageSettings]) -> StorageRecord:
+        is_extended = type(self).analyse is not ActiveInformationStorage.analyse
+        return self.analyse(job) if is_extended else self._record(job, is_judged=False)
+
+    def _record(self, job: Job[StorageSettings], is_judged: bool) -> StorageRecord:
+        """Unless it `is_judged`, it lacks the final test and the notes."""
         settings, process = job.settings, job.task.process
         resumed_max_lag = job.state and job.state.get("max_lag")
         to_search: Past | None = (
@@ -98,7 +107,11 @@ class ActiveInformationStorage(SelectingAnalysis[StorageSettings, StorageResults
             passes = selection.verdict.significant
             to_search = next_past(job, past, estimate.contributions) if passes else None
             job = dataclasses.replace(job, state=None)
-        verdict = _verdict(settings, tests, past.forced, selection)
+        verdict = Verdict()
+        notes: tuple[Note, ...] = ()
+        if is_judged:
+            verdict = _verdict(settings, tests, past.forced, selection)
+            notes = storage_notes(job, tests.nulls, past, selected, estimate, verdict.significant)
         return StorageRecord(
             ais=estimate.value,
             ais_ci=estimate.interval(settings.ci_level),
@@ -113,7 +126,7 @@ class ActiveInformationStorage(SelectingAnalysis[StorageSettings, StorageResults
             local_ais=estimate.by_trial() if settings.local_values else None,
             unit=job.estimator.unit,
             surrogates=", ".join(tests.nulls.schemes),
-            notes=storage_notes(job, tests.nulls, past, selected, estimate, verdict.significant),
+            notes=notes,
             **verdict.fields(),
         )
 

@@ -227,7 +227,7 @@ class Course:
             # Choices made on the window and the baseline together are blind to which is which.
             mixed = both.segments.data.select_trials(rng.permutation(segments.ravel()))
             with contextlib.suppress(CannotAnalyse, DataError):
-                choices = self._inner.record(self._followed.job_on(mixed))
+                choices = self._inner.record(self._followed.job_on(mixed), choices_only=True)
         measure = both.measure(choices)
         return tests.baseline_test(measure, segments, level, rng, settings.adaptive_tests)
 

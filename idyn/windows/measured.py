@@ -51,7 +51,7 @@ class Followed:
         tiles = self.tiles().segments
         if not tiles.shares(self.name).any():
             raise CannotAnalyse("no data: the process was not observed in any window")
-        return self.inner.record(self.job_on(tiles.data, self.shared))
+        return self.inner.record(self.job_on(tiles.data, self.shared), choices_only=True)
 
     @cached_property
     def measure_name(self) -> str:

@@ -375,6 +375,10 @@ class Analysis(abc.ABC, Generic[S, Res]):
         record = self._task_record()(status=status)
         return self._outcome(job, record, None if isinstance(error, CannotAnalyse) else error)
 
+    def _choices(self, job: Job[S]) -> Record:
+        """A record for its choices and its `columns` alone, so it may lack its test and its notes."""
+        return self.analyse(job)
+
     def _chosen_for_regions(self, settings: S, data: Recording) -> S:
         """The settings with what regions decide, before any time becomes a number of bins."""
         return settings

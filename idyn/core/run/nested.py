@@ -178,9 +178,10 @@ class Inner:
         """The job that runs one of its tasks on `data`."""
         return Job(task, self.settings, data, self.settings.make_estimator(), tuple(all_names))
 
-    def record(self, job: Job[Any]) -> Record:
+    def record(self, job: Job[Any], choices_only: bool = False) -> Record:
         """The record of one of its jobs. It raises if there is no estimate."""
-        record = self.analysis.analyse(job)._in_unit(getattr(self.settings, "unit", None))
+        analyse = self.analysis._choices if choices_only else self.analysis.analyse
+        record = analyse(job)._in_unit(getattr(self.settings, "unit", None))
         if record.status != "ok":
             raise CannotAnalyse(record.status)
         return dataclasses.replace(record, **vars(job.task))

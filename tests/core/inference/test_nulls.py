@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import idyn
 from idyn import simulate
@@ -70,6 +71,21 @@ def test_permuted_trials_equal_moving_the_residuals(jointly, way, monkeypatch):
     expected = -0.5 * np.log1p(-plain) * discounted / plain
     np.testing.assert_allclose(null.observed, expected[0], rtol=1e-8)
     np.testing.assert_allclose(null.draw(30, np.random.default_rng(0)), expected[1:], rtol=1e-7)
+
+
+@pytest.mark.parametrize("noise", ["even", "heavy tails", "one loud trial"])
+@pytest.mark.parametrize("tabulated", [400, 40])
+def test_permuted_trials_stay_below_their_bound(noise, tabulated, monkeypatch):
+    monkeypatch.setattr(gaussian, "_MOST_TABULATED_TRIALS", tabulated)
+    rng = np.random.default_rng(0)
+    errors = rng.standard_t(3 if noise == "heavy tails" else 100, (200, 40))
+    errors[0] *= 8 if noise == "one loud trial" else 1
+    rows = Rows.of({"x": lfilter([1], [1, -0.8], errors).ravel()}, [40] * 200, [("x", 3)])
+    surrogates = Surrogates.of(SurrogateSettings().resolved(), rows, 500)
+    null = PermutedTrials(rows, Sides(LAGS, PRESENT, []), False, surrogates)
+    assert null.draw(2000, rng).max() < null.upper_bound(1) <= null.upper_bound(500)
+    if noise == "even":
+        assert null.upper_bound(500) < null.observed.max()
 
 
 def test_the_information_of_some_trials_is_the_estimators():

@@ -138,6 +138,38 @@ class PermutedTrials(NullSampler):
         batches = [self._batch(min(step, count - done), rng) for done in range(0, count, step)]
         return np.concatenate(batches)
 
+    def upper_bound(self, n_perm: int) -> float:
+        """A statistic that none of `n_perm` surrogates reaches; infinite where that is of no use.
+
+        A surrogate sums one entry from each row of a table whose rows have the mean 0. Its moment
+        generating function is a permanent, which is at most the root of that for independent entries of
+        twice the size (Carlen, Lieb and Loss 2006). Bennett's inequality (1962) does the rest.
+        """
+        from scipy.special import lambertw
+
+        exponent = 2 * math.log(2 * self._n_variables * n_perm / _RISK_OF_BOUND)
+        is_strong = len(self._y) * self.observed.max() > exponent  # as it must be in even noise
+        if not (is_strong and (sizes := self._sizes_of_entries())):
+            return math.inf
+        variances, largest = np.maximum(sizes, DETERMINED)
+        ratios = np.maximum(exponent * largest**2 / variances, DETERMINED**0.5)
+        sums = variances / largest * np.expm1(1 + lambertw((ratios - 1) / math.e).real)
+        return float(information(_pooled(sums**2, self._together)).max())
+
+    def _sizes_of_entries(self) -> tuple[Array, Array] | None:
+        """For each variable, the sum of the variances of the table's rows, and a limit to its entries."""
+        if self._by_pair is not None:
+            table = self._by_pair[0].reshape(self._n_variables, -1)
+            largest = np.maximum(table.max(axis=1), -table.min(axis=1))
+            return np.einsum("vp,vp->v", table, table) / self._n_moved, largest
+        y = self._y.reshape(self._n_moved, -1)
+        if not self._surrogates.moves_whole_trials or y.shape[1] > _MOST_TABULATED_TRIALS:
+            return None
+        x, products = self._x.reshape(-1, *y.shape), y.T @ y
+        variances = np.array([np.vdot(trials.T @ trials, products) for trials in x]) / len(y)
+        squares = np.einsum("vtn,vtn->vt", x, x).max(axis=1) * np.einsum("tn,tn->t", y, y).max()
+        return variances, np.sqrt(squares)
+
     def _batch(self, count: int, rng: np.random.Generator) -> Array:
         if self._surrogates.moves_whole_trials:
             orders = shuffled_within(np.array([0, self._n_moved], np.int64), count, rng)

@@ -6,6 +6,9 @@ import numpy as np
 
 from ...base.arrays import Array, index_ranges
 
+#: Of so many stretches that are so short, an index for each sample is quicker than a slice for each.
+_MANY, _SHORT = 16, 128
+
 
 def of_lengths(lengths: Sequence[int] | Array) -> Array:
     """Stretches that follow each other from 0."""
@@ -20,6 +23,10 @@ def lengths_of(bounds: Array) -> Array:
 
 def taken(values: Array, bounds: Array) -> Array:
     """A copy of these stretches of the last axis, end to end."""
+    if len(bounds) > _MANY and values.flags.c_contiguous:
+        lengths = lengths_of(bounds)
+        if lengths.min() == lengths.max() < _SHORT:
+            return values.take((bounds[:, :1] + np.arange(lengths[0])).ravel(), axis=-1)
     stretches = [values[..., first:end] for first, end in bounds.tolist()]
     return np.concatenate(stretches or [values[..., :0]], axis=-1)
 
