@@ -19,7 +19,7 @@ from ..core.inference.tests import Tests
 from ..core.inference.variables.gaussian import InformationOfTrials
 from ..core.inference.variables.rows import Variable
 from ..core.recording.spikes import SpikeData
-from ..core.run.job import Job, Recording, Task
+from ..core.run.job import Job, Recording, Task, longest_trial
 from ..core.run.selecting import FOR_REGIONS, SelectingAnalysis
 from ..core.settings.registry import estimator_class
 from . import ABOUT
@@ -63,10 +63,7 @@ class ActiveInformationStorage(SelectingAnalysis[StorageSettings, StorageResults
         return Suggestion(settings, why)
 
     def adapt(self, settings: StorageSettings, data: Recording) -> StorageSettings:
-        if isinstance(data, SpikeData):
-            longest, axis = max(data.bin_counts(settings.bin_size or 0)), "the binned spike times"
-        else:
-            longest, axis = data.n_samples, data.time_axis
+        longest, axis = longest_trial(data, settings)
         if settings.max_lag != "auto" and settings.max_lag >= longest:
             needed = settings.max_lag + settings.make_estimator().fewest_rows(2)
             raise DataError(
@@ -99,7 +96,7 @@ class ActiveInformationStorage(SelectingAnalysis[StorageSettings, StorageResults
         to_search: Past | None = (
             past_of(job, resumed_max_lag) if resumed_max_lag else first_past(job)
         )
-        while to_search:
+        while to_search:  # again with a longer past, for as long as the last lag matters
             past, tests = to_search, _tests(job, to_search)
             selection = _select(job, tests, past)
             selected = [*past.forced, *selection.variables]
@@ -188,13 +185,13 @@ def _past_of_record(job: Job[StorageSettings], record: StorageRecord) -> Past:
 
 def _select(job: Job[StorageSettings], tests: Tests, past: Past) -> Selection:
     """The lags that pass inclusion and pruning. A checkpoint keeps each step."""
-    begun, schemes = None, tests.nulls.schemes
+    resumed, schemes = None, tests.nulls.schemes
     if job.state:
         variables = [(job.task.name, lag) for lag in job.state["selected"]]
-        begun = Selection(variables, Verdict(**job.state["first"]))
+        resumed = Selection(variables, Verdict(**job.state["first"]))
         schemes.update(job.state["schemes"])
 
-    def keep(selection: Selection) -> None:
+    def save(selection: Selection) -> None:
         lags, first = [lag for _, lag in selection.variables], selection.verdict.fields()
         job.save_state(
             {"selected": lags, "first": first, "schemes": schemes, "max_lag": past.max_lag}
@@ -205,7 +202,7 @@ def _select(job: Job[StorageSettings], tests: Tests, past: Past) -> Selection:
     best: Best = tests.best
     if job.estimator.uses_neighbours and is_widened(job, past):
         best = while_estimate_rises(best, job, past)
-    included = include(best, past.candidates, past.forced, level, begun, keep)
+    included = include(best, past.candidates, past.forced, level, resumed, save)
     tests.exempt_last_included(included.variables, level)
     return prune(tests.weakest, included, past.forced, job.settings.test("min_stat"))
 
@@ -213,7 +210,7 @@ def _select(job: Job[StorageSettings], tests: Tests, past: Past) -> Selection:
 def _verdict(
     settings: StorageSettings, tests: Tests, forced: list[Variable], selection: Selection
 ) -> Verdict:
-    """The process' test. The joint test is biased by the selection, so the first must pass too."""
+    """The process' test. The selection biases the joint test, so the first inclusion must pass too."""
     (selected, first), level = selection, settings.test("mi")
     level = level.for_either_of_two() if forced else level
     if not (forced or selected):
