@@ -1,7 +1,8 @@
 """Peak memory on large files: python benchmarks/large_files.py [parts | whole]
 
 `parts` reads one channel, and 10 s of all, from 64 x 4 million int16 samples in each format.
-`whole` analyses every channel of a 4 GB file under a cap of 2 GB. The files are temporary.
+`whole` analyses every channel of a 4 GB file under a cap of 2 GB, once with 512 channels and once
+with 64 long ones. The files are temporary.
 """
 
 import argparse
@@ -144,15 +145,17 @@ def whole(folder, n_channels, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="?", choices=["parts", "whole"])
-    parser.add_argument("--channels", type=int, default=512, help="of the 4 GB file")
+    parser.add_argument(
+        "--channels", type=int, nargs="+", default=[512, 64], help="of the 4 GB file"
+    )
     parser.add_argument("--first", type=int, help="analyse only so many of its channels")
     options = parser.parse_args()
     print("| Work | Peak memory | Must | Aim | Time |\n" + "| --- " * 5 + "|")
     with tempfile.TemporaryDirectory(prefix="idyn-large-") as folder:
         if options.only != "whole":
             parts(Path(folder))
-        if options.only != "parts":
-            whole(Path(folder), options.channels, options.first or options.channels)
+        for n_channels in options.channels if options.only != "parts" else ():
+            whole(Path(folder), n_channels, options.first or n_channels)
 
 
 if __name__ == "__main__":

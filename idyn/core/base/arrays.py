@@ -149,13 +149,18 @@ def standardised(values: Array) -> Array:
         >>> idyn.plugin.standardised(np.array([3.0, 3.0])).tolist()
         [0.0, 0.0]
     """
-    mean = np.nanmean if np.isnan(values).any() else np.mean
+    mean = np.nanmean if (has_gaps := np.isnan(values).any()) else np.mean
     centred = values - mean(values, axis=0)
     centred -= mean(centred, axis=0)  # what a large offset left behind
     largest = np.fmax.reduce(np.abs(centred), axis=0)
     centred /= np.where(largest > 0, largest, 1.0)  # so that the squares stay in range
-    spread = np.sqrt(mean(centred**2, axis=0))
-    return centred / np.where(spread > 0, spread, 1.0)
+    squares, count = centred**2, len(centred)
+    if has_gaps:  # nanmean would make a further copy
+        count = np.maximum(count - np.isnan(squares).sum(axis=0), 1)
+        np.fmax(squares, 0, out=squares)
+    spread = np.sqrt(squares.sum(axis=0) / count)
+    centred /= np.where(spread > 0, spread, 1.0)
+    return centred
 
 
 def index_ranges(firsts: Array | int, counts: Array) -> Array:

@@ -1,5 +1,7 @@
 """Stretches in which a lost signal was stored as one value: zeros, or the last sample held."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..base.arrays import Array
@@ -17,6 +19,8 @@ _RARE = 0.05
 _FEWEST_RUNS = 50
 #: A smaller share of the samples moves an estimate by less than its usual error.
 _LEAST_SHARE = 0.01
+#: The runs of so many samples are listed at a time, since the list takes five times their memory.
+_CHUNK = 2**16
 
 
 def shortest_dropout(series: Array) -> int:
@@ -24,34 +28,46 @@ def shortest_dropout(series: Array) -> int:
     probe = series[:: _SHORTEST // 2]
     if not (probe[1:] == probe[:-1]).any():
         return 0
-    starts, lengths = _runs(series)
-    values = series[starts]
-    values, lengths = values[~np.isnan(values)], lengths[~np.isnan(values)]
-    is_long = lengths >= _SHORTEST
-    if not is_long.any() or (n_brief := np.count_nonzero(~is_long)) < _FEWEST_RUNS:
+    summaries, long_runs = [], []
+    for edges in _runs(series):
+        values, lengths = series[edges[:-1]], np.diff(edges)
+        is_long = lengths >= _SHORTEST
+        long_runs.append((values[is_long], lengths[is_long]))
+        if (is_brief := ~(is_long | np.isnan(values))).any():
+            values, lengths = values[is_brief], lengths[is_brief]
+            summaries.append(
+                (len(values), lengths.sum(), lengths.max(), values.min(), values.max())
+            )
+    values, lengths = map(np.concatenate, zip(*long_runs, strict=True))
+    n_brief, in_brief = (sum(summary[field] for summary in summaries) for field in (0, 1))
+    if not len(lengths) or n_brief < _FEWEST_RUNS:
         return 0
+    _, _, longest_brief, lowest, highest = np.transpose(summaries)
+    n_runs = n_brief + len(lengths)
+    is_restless = n_brief >= max(_RESTLESS * in_brief, (1 - _RARE) * n_runs)
     # A floor or a ceiling is also touched briefly.
-    bounds = [bound for bound in (values.min(), values.max()) if bound in values[~is_long]]
-    is_restless = n_brief >= max(_RESTLESS * lengths[~is_long].sum(), (1 - _RARE) * len(lengths))
-    if is_restless and not np.isin(values[is_long], bounds).any():
+    if is_restless and values.min() != lowest.min() and values.max() != highest.max():
         shortest = _SHORTEST
     else:
-        longest = np.sort(lengths)[::-1][: int(_RARE * len(lengths)) + 1]
-        is_apart = (longest[:-1] > _APART * longest[1:]) & (longest[:-1] >= _SHORTEST)
-        if not is_apart.any():
+        longest = np.r_[np.sort(lengths)[::-1], longest_brief.max()][: int(_RARE * n_runs) + 1]
+        if not (is_apart := longest[:-1] > _APART * longest[1:]).any():
             return 0
         shortest = max(2 * longest[1:][is_apart].min(), _SHORTEST)
-    return (
-        int(shortest) if lengths[lengths >= shortest].sum() >= _LEAST_SHARE * lengths.sum() else 0
-    )
+    matters = lengths[lengths >= shortest].sum() >= _LEAST_SHARE * (in_brief + lengths.sum())
+    return int(shortest) if matters else 0
 
 
 def in_runs(series: Array, shortest: int) -> Array:
     """Whether each sample lies in a run of at least so many equal ones."""
-    lengths = _runs(series)[1]
-    return np.repeat(lengths >= shortest, lengths)
+    runs = map(np.diff, _runs(series))
+    return np.concatenate([np.repeat(lengths >= shortest, lengths) for lengths in runs])
 
 
-def _runs(series: Array) -> tuple[Array, Array]:
-    starts = np.flatnonzero(np.r_[True, series[1:] != series[:-1]])
-    return starts, np.diff(starts, append=len(series))
+def _runs(series: Array) -> Iterator[Array]:
+    """The edges of the runs of equal samples, a chunk at a time. Each NaN is a run."""
+    start = 0
+    for first in range(0, len(series), _CHUNK):
+        chunk = series[first : first + _CHUNK + 1]
+        ends = np.flatnonzero(np.append(chunk[1:] != chunk[:-1], len(chunk) <= _CHUNK))
+        yield (edges := np.append(start, first + 1 + ends))
+        start = edges[-1]

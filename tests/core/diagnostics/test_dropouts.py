@@ -1,5 +1,7 @@
 """A dropout that was stored as a constant gets a note in every analysis, and nothing else does."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -61,3 +63,15 @@ def trials():
 def test_every_analysis_notes_it(trials, name):
     notes = [note for record in ANALYSES[name](trials) for note in record.notes]
     assert any(note.code == "constant-stretch" and "25%" in note for note in notes)
+
+
+@pytest.mark.parametrize("chunk", [7, 1000, N - 1])
+@pytest.mark.parametrize("kind", SIGNALS)
+def test_runs_continue_from_chunk_to_chunk(kind, chunk, monkeypatch):
+    series = SIGNALS[kind](np.random.default_rng(0)).astype(float)
+    series[700:1400], series[2000:2100], series[-30:] = 0, np.nan, 1
+    expected = shortest_dropout(series)
+    lengths = [len(list(run)) for _, run in itertools.groupby(series)]
+    monkeypatch.setattr("idyn.core.diagnostics.dropouts._CHUNK", chunk)
+    assert shortest_dropout(series) == expected > 0
+    assert in_runs(series, 3).tolist() == [size >= 3 for size in lengths for _ in range(size)]

@@ -108,7 +108,8 @@ def _outlying_code(series: Array) -> Code | None:
         others = series[(series != extreme) & ~np.isnan(series)]
         if len(others) < 3:
             continue
-        spread, distance = np.ptp(others), np.abs(others - extreme).min()
+        limits = np.array([others.min(), others.max()])
+        spread, distance = np.ptp(limits), np.abs(limits - extreme).min()
         if (second := _outlying_code(others)) and second.certain:
             spread = np.ptp(others[others != second.value])
         only_negative = extreme < 0 <= others.min()
