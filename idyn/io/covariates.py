@@ -11,6 +11,7 @@ from ..core.base.terminal import printable
 from ..core.base.units import seconds_in
 from ..core.recording.time.cuts import Clock
 from .formats.descriptions import description_in, notes_on
+from .parsed import LATEST_TIME
 from .table.roles import Role, role_of
 from .table.table import Column, Table
 
@@ -44,7 +45,7 @@ def read_covariates(
 
 def times_in(table: Table, column: Column) -> Array:
     """The numbers of a column of times or durations, which may have gaps."""
-    for row in (*column.words, *np.flatnonzero(np.isinf(column.numbers))):
+    for row in (*column.words, *np.flatnonzero(np.abs(column.numbers) >= LATEST_TIME)):
         raise DataError(
             f"Column {column.name!r} holds {column.text(row)!r} in {table.location(row)}. Write "
             "each time as a finite number, in one unit, or delete the row."

@@ -31,6 +31,8 @@ from .selecting import chosen
 
 #: A larger share of empty cells hints that they mean zero; a few lost samples are ordinary.
 _MANY_GAPS = 0.02
+#: Only damage gives a time beyond this. Below it, no change of units and no square overflows.
+LATEST_TIME = 1e100
 
 
 @dataclasses.dataclass

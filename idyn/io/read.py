@@ -36,7 +36,7 @@ from .joining import joined
 from .objects import read_object
 from .options import ReadOptions
 from .origin import with_origin
-from .parsed import Parsed
+from .parsed import LATEST_TIME, Parsed
 from .preparing import prepared_as_asked, with_regressors
 from .selecting import on_positions
 from .summary import summarise
@@ -49,10 +49,6 @@ class Reading:
     data: Data | SpikeData
     #: Plain lines: the kind, processes, samples, trials, time step, and what was set aside.
     summary: tuple[str, ...]
-
-
-#: Only damage gives a time beyond this, near which sums of times overflow.
-_LATEST = 1e300
 
 
 def read(source: Any, **options: Any) -> Data | SpikeData:
@@ -156,7 +152,7 @@ def _read_named(path: Path, options: ReadOptions) -> Parsed:
     name = printable(str(path))
     try:
         result = with_origin(read_path(path, options), path)
-        if not (np.abs(result.data.store.spans()) < _LATEST).all():
+        if not (np.abs(result.data.store.spans()) < LATEST_TIME).all():
             raise FileError("It is damaged: its rate or its start is absurd. Export it again.")
         return with_sidecar(result, path) if options.events is None else result
     except MissingDependencyError:

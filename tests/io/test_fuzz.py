@@ -189,7 +189,8 @@ def test_damaged_files_give_a_recording_or_a_message(name, tmp_path):
     ("name", "old", "new", "words"),
     [
         ("edf", b"3       1       2", b"3       1e308   2", "its records last"),
-        ("bids", b"1.5\t0.5\tgo\t0.4\n2\tn/a\tstop\tn/a\n3.25\t1", b"1\t1e308", "lies within"),
+        ("bids", b"1.5\t0.5\tgo\t0.4\n2\tn/a\tstop\tn/a\n3.25\t1", b"1\t1e99", "lies within"),
+        ("titled events", b"ms;\n1,5;20", b"s;\n1,5;1e308", "as a finite number"),
         ("rdb", b"20d\t6s\t14n", b"15s\t15s\t15s\t20d\t6s\t14n", "x.rdb: "),
         ("physio", b'"StartTime": -2', b'"StartTime": 1e308', "its start is absurd"),
         ("bare events", b"1.5 go\n2 stop\n", b"n/a\nn/a\n", "x.csv: "),
