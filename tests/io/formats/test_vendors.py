@@ -143,7 +143,7 @@ def test_files_that_are_whole_but_no_recording(tmp_path, read_text):
 @pytest.mark.skipif(os.name == "nt", reason="needs links")
 @pytest.mark.parametrize("write", [large_files.spikeglx, large_files.open_ephys])
 def test_the_hidden_files_of_macos_are_no_data(write, tmp_path):
-    pytest.importorskip("neo", "0.14")
+    pytest.importorskip("neo")
     path = write(tmp_path, np.ascontiguousarray(VALUES.T))[0]
     expected = idyn.read(path).data
     for file in list(tmp_path.rglob("*")):

@@ -68,8 +68,8 @@ def mne_on_disk(recording: Any, path: Path, options: ReadOptions) -> Data | None
 
 
 def has_flat_files(reader: Any) -> bool:
-    """Whether `neo_rows` can follow a reader of Neo, which has said where the samples are since 0.14."""
-    return is_a(reader, "neo", *_FLAT) and hasattr(reader, "_stream_buffer_slice")
+    """Whether `neo_rows` can follow a reader of Neo."""
+    return is_a(reader, "neo", *_FLAT)
 
 
 def stream_in(reader: Any, path: Path) -> str | None:
