@@ -78,14 +78,15 @@ def drift_spacing(series: Array, lengths: Sequence[int]) -> int:
     segments = Moments(*(m.reshape(1, -1) for m in moments_within_trials(series, lengths, cuts)))
     counts, means, variances = (m[segments.counts > 0] for m in segments[:3])
     between = counts @ (means - counts @ means / counts.sum()) ** 2
-    if not between > _NOTABLE_SHARE * (between + counts @ variances):
+    if not between > _NOTABLE_SHARE * (total := between + counts @ variances):
         return 0  # whatever the memory, which decides most series
 
     spacing = math.ceil(longest / finest)
     steady = without_trend(series, lengths, spacing)
-    least = float(np.nanvar(steady))
-    long_run = max(_long_run_variance(steady, longest // finest), least)
-    memory = long_run / (segments.by_row().mean_variance() or 1)
+    steady[np.isnan(steady)] = 0  # which is the mean of the rest
+    least = float(steady @ steady) / (count := np.count_nonzero(~np.isnan(series)))
+    long_run = max(_long_run_squares(steady, longest // finest) / count, least)
+    memory = long_run * counts.sum() / total
     if not drift_share(segments, memory, is_lower_bound=True) > _NOTABLE_SHARE:
         return 0
 
@@ -107,11 +108,11 @@ def _recorded_spans(series: Array, lengths: Sequence[int]) -> Array:
     return spans
 
 
-def _long_run_variance(detrended: Array, spacing: int) -> float:
-    """The variance times the memory, from sums over blocks that are short against the `spacing`."""
+def _long_run_squares(detrended: Array, spacing: int) -> float:
+    """The sum of squares times the memory, from sums over blocks that are short against the `spacing`."""
     size = spacing // 5
-    sums = np.nan_to_num(detrended[: len(detrended) // size * size]).reshape(-1, size).sum(axis=1)
-    return float(sums @ sums) / np.count_nonzero(~np.isnan(detrended))
+    sums = detrended[: len(detrended) // size * size].reshape(-1, size).sum(axis=1)
+    return float(sums @ sums)
 
 
 def shared_course_share(series: Array, lengths: Array, trials: Moments) -> float:

@@ -12,7 +12,14 @@ from ..base.arrays import Array
 from .contract import NullSampler
 from .level import Level
 from .nulls.reordered import NO_CUTOFF, Reordered, draw_from
-from .sequential import Verdict, is_significant, p_value, p_value_of_best, permutation_test, reaches
+from .sequential import (
+    Verdict,
+    is_significant,
+    least_reaching,
+    p_value_of_best,
+    permutation_test,
+    reaches,
+)
 
 #: A pilot of this size gives a null's mean and spread to about a tenth of that spread. With the
 #: observed value, this count and the next are multiples of the SIMD width.
@@ -117,9 +124,10 @@ def by_permutation(
         return by_permutation(null, level, rng_at_start, pilot, **options)
     evidence = pilot.scores(null.observed) if pilot else null.observed
     strength = null.observed - pilot.means if pilot else getattr(null, "estimates", evidence)
-    maxima, p_values = np.sort(np.asarray(verdict.null_distribution)), np.ones(len(evidence))
+    maxima = np.sort(np.asarray(verdict.null_distribution))
+    exceedances = len(maxima) - maxima.searchsorted(least_reaching(evidence))
     tested = evidence >= min(maxima[len(maxima) // 2], evidence.max())
-    p_values[tested] = p_value(evidence[tested], maxima[:, None])
+    p_values = np.where(tested, (1 + exceedances) / (1 + len(maxima)), 1.0)
     if used_cutoff:
         verdict = dataclasses.replace(verdict, null_distribution=None)
     return Round(_strongest(p_values, strength, level), verdict, evidence, strength, p_values)
@@ -171,8 +179,10 @@ def _is_undecided(p: float) -> bool:
 
 def _strongest(p_values: Array, strength: Array, level: Level) -> int:
     """Of the candidates that pass, the one that tells most; among equals, the first."""
+    if len(strength) == 1:
+        return 0
     values = np.where(p_values <= max(level.alpha, p_values.min()), strength, -np.inf)
-    return int(np.argmax(reaches(values, values.max())))
+    return int(reaches(values, values.max()).argmax())
 
 
 def _contenders(evidence: Array, strength: Array, sources: Array | None) -> Sequence[int]:

@@ -64,7 +64,12 @@ class Verdict:
 
 def reaches(null: Array, observed: Any) -> Array:
     """Which surrogates are as large as the observed value, within rounding. NaN counts as such."""
-    return ~(null < observed - ROUNDING * np.abs(observed) - _ZERO)
+    return ~(null < least_reaching(observed))
+
+
+def least_reaching(observed: Any) -> Any:
+    """The least value that counts as equal to the observed one."""
+    return observed - ROUNDING * abs(observed) - _ZERO
 
 
 def p_value(observed: Any, null: Array) -> Any:
@@ -129,9 +134,12 @@ def permutation_test(
     while drawn < n_perm and exceedances < too_many:
         check_stop()
         observed, null = draw(min(size, largest_batch, n_perm - drawn))
-        running = exceedances + np.cumsum(reaches(null, observed))
-        batches.append(np.asarray(null[: np.searchsorted(running, too_many) + 1], float))
-        drawn, exceedances = drawn + len(batches[-1]), min(too_many, int(running[-1]))
+        reaching = reaches(null, observed).nonzero()[0][: too_many - exceedances]
+        exceedances += len(reaching)
+        batches.append(
+            np.asarray(null[: reaching[-1] + 1] if exceedances == too_many else null, float)
+        )
+        drawn += len(batches[-1])
         if decides and _is_clear(exceedances, drawn, alpha):
             break
         if decides:

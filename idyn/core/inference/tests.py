@@ -41,6 +41,20 @@ def rows_for_a_decision(n_rows: float, is_wide: bool = False) -> int:
     return int(enough if enough <= (0.8 if is_wide else 0.5) * n_rows else n_rows)
 
 
+class _Stream:
+    """A test's generator. It is seeded only if needed, since that takes longer than a test by a bound."""
+
+    def __init__(
+        self, rng: Callable[..., np.random.Generator], purpose: tuple[object, ...]
+    ) -> None:
+        self._rng, self._purpose = rng, purpose
+        self._generator: np.random.Generator | None = None
+
+    def __call__(self) -> np.random.Generator:
+        self._generator = self._generator or self._rng(*self._purpose)
+        return self._generator
+
+
 class Tests:
     """Tests on one target.
 
@@ -76,7 +90,7 @@ class Tests:
             candidates,
             [*given, *selected],
             level,
-            self._rng("include", len(selected)),
+            ("include", len(selected)),
             decision_only=bool(selected),
             keeps_surrogates=self._keeps_surrogates and not selected,
         )
@@ -96,7 +110,7 @@ class Tests:
         is_exempt = self._uses_neighbours and self._last_inclusion == (list(selected), level)
         if is_exempt and len(selected) == 1:
             return selected[0], Verdict(significant=True)
-        rng = self._rng("prune", len(selected))
+        rng = _Stream(self._rng, ("prune", len(selected)))
         null, pilot, n_rows = self._null("weakest", selected, given, level, rng, decision_only=True)
         weakest = selected[null.weakest]  # type: ignore[attr-defined]
         if is_exempt and weakest == selected[-1]:
@@ -110,8 +124,7 @@ class Tests:
         """The test of what all `variables` tell together."""
         if not level.n_perm:
             return Verdict()
-        rng = self._rng("estimate", len(variables))
-        return self.round("together", variables, [], level, rng).verdict
+        return self.round("together", variables, [], level, ("estimate", len(variables))).verdict
 
     def round(
         self,
@@ -119,7 +132,7 @@ class Tests:
         variables: Variables,
         given: Variables,
         level: Level,
-        rng: np.random.Generator,
+        purpose: tuple[object, ...],
         *,
         decision_only: bool = False,
         keeps_surrogates: bool = True,
@@ -127,15 +140,17 @@ class Tests:
         """Test what `variables` tell about the target beyond `given` and its conditionals.
 
         Args:
+            purpose: That of its generator.
             decision_only: Whether the p-value goes unreported.
             keeps_surrogates: Whether the verdict must have its surrogates, even if the test passes.
         """
+        rng = _Stream(self._rng, purpose)
         null, pilot, n_rows = self._null(statistic, variables, given, level, rng, decision_only)
         if pilot and self.nulls.fits_tails and isinstance(null, Reordered):
             sources = _sources(statistic, variables) if statistic == "best of each source" else None
             by_chance = self.nulls.chance_information(variables, given, statistic == "together")
             if fitted := by_fitted_tails(
-                null, self._retest or level, rng, pilot, sources, by_chance
+                null, self._retest or level, rng(), pilot, sources, by_chance
             ):
                 return fitted
         return self._permuted(null, level, rng, pilot, n_rows, decision_only, keeps_surrogates)
@@ -146,7 +161,7 @@ class Tests:
         variables: Variables,
         given: Variables,
         level: Level,
-        rng: np.random.Generator,
+        rng: _Stream,
         decision_only: bool,
     ) -> tuple[NullSampler, Pilot | None, int]:
         """The null on the fewest rows that suffice, its pilot if one is needed, and those rows' number."""
@@ -162,7 +177,7 @@ class Tests:
             needs_pilot = self.nulls.compares_sources and not isinstance(null, SignFlips)
             if rows is choices[-1] and not needs_pilot:
                 return null, None, len(rows)
-            pilot = Pilot.of(null, _sources(statistic, variables), rng, self._uses_neighbours)
+            pilot = Pilot.of(null, _sources(statistic, variables), rng(), self._uses_neighbours)
             if pilot.scores(null.observed).max() > CLEAR_EFFECT:
                 break
         return null, pilot if needs_pilot else None, len(rows)
@@ -186,7 +201,7 @@ class Tests:
         self,
         null: NullSampler,
         level: Level,
-        rng: np.random.Generator,
+        rng: _Stream,
         pilot: Pilot | None,
         n_rows: int,
         decision_only: bool,
@@ -198,13 +213,17 @@ class Tests:
                 return passed
             n_rows = 2 * len(null.observed)  # a flip holds a value per candidate, not per row
         options = {
-            "largest_batch": int(np.clip(_VALUES_AT_ONCE // n_rows, *_BATCHES)),
+            "largest_batch": min(max(_VALUES_AT_ONCE // n_rows, _BATCHES[0]), _BATCHES[1]),
             "decision_only": decision_only and self._is_adaptive,
         }
         if self._uses_neighbours and not pilot:
             options["first_batch"] = _FIRST_KSG_BATCH
+        elif isinstance(null, SignFlips) and 2 * null.observed.max() > null.upper_bound(
+            level.n_perm
+        ):
+            options["first_batch"] = level.n_perm  # it will hardly stop early
         allows_cutoff = self._uses_neighbours and not (keeps_surrogates or pilot)
-        return by_permutation(null, level, rng, pilot, allows_cutoff=allows_cutoff, **options)
+        return by_permutation(null, level, rng(), pilot, allows_cutoff=allows_cutoff, **options)
 
 
 def _sources(statistic: Statistic, variables: Variables) -> Array:
@@ -216,7 +235,7 @@ def _sources(statistic: Statistic, variables: Variables) -> Array:
 def _pass_by_bound(null: SignFlips, level: Level) -> Round | None:
     """The round, if the best candidate lies beyond the bound that the surrogates almost surely keep."""
     passes, floor = null.observed > null.upper_bound(level.n_perm), 1 / (1 + level.n_perm)
-    if not passes[best := int(np.argmax(null.estimates))]:
+    if not passes[best := int(null.estimates.argmax())]:
         return None
     p_values = np.where(passes, floor, 1.0)
     return Round(best, Verdict(floor, floor, True), null.observed, null.estimates, p_values)

@@ -1,8 +1,8 @@
 """What a record says of the data behind it, whichever analysis made it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,8 +13,11 @@ from ..diagnostics.dropouts import in_runs, shortest_dropout
 from ..diagnostics.low_pass import LowPass, low_pass_in
 from ..diagnostics.outliers import Outliers, outliers_in
 from ..recording.internal import notes_on
+from ..recording.sampled import Data
 from ..recording.spikes import SpikeData
 from .job import Job
+
+T = TypeVar("T")
 
 DROPOUT = "constant-stretch"
 
@@ -31,7 +34,7 @@ def notes_on_inputs(job: Job[Any], names: Sequence[str]) -> list[Note]:
     elif hasattr(settings, "mask_beyond") and not _ignores_magnitudes(job):
         masked = job.sampled(*names)
         for name in dict.fromkeys(names):
-            if outliers := outliers_in(masked.series(name)):
+            if outliers := _once(job, outliers_in, masked, name):
                 notes.append(
                     _on_outliers(outliers, "" if name == job.task.name else f" of {name!r}")
                 )
@@ -44,9 +47,15 @@ def notes_on_dropouts(job: Job[Any], names: Sequence[str]) -> list[Note]:
         return []
     data, notes = job.sampled(*names), []
     for name in dict.fromkeys(names):
-        if shortest := shortest_dropout(series := data.series(name)):
-            notes.append(_on_dropouts(job, name, in_runs(series, shortest), shortest))
+        if shortest := _once(job, shortest_dropout, data, name):
+            notes.append(_on_dropouts(job, name, in_runs(data.series(name), shortest), shortest))
     return notes
+
+
+def _once(job: Job[Any], examine: Callable[[Array], T], data: Data, name: str) -> T:
+    """In a network, every target of a process asks for this."""
+    masks = (getattr(job.settings, key, None) for key in ("mask_beyond", "mask_constant"))
+    return job.once((examine, name, *masks), lambda: examine(data.series(name)))
 
 
 def _on_dropouts(job: Job[Any], name: str, is_lost: Array, shortest: int) -> Note:

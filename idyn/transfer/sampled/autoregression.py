@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.base.arrays import Array
 from ...core.base.workers import cached_property
-from ...core.inference.variables.chunks import Chunks, parts_of, precision_for
+from ...core.inference.variables.chunks import Chunks, gram_of, parts_of, precision_for
 from ...core.inference.variables.residuals import centred
 from ...core.links.doubts import FALSE_ALARM
 
@@ -151,7 +151,7 @@ def solved(matrix: Array, values: Array) -> Array:
 def _products_of(rows: Array) -> Array:
     """With each other, in double precision."""
     parts = (rows[:, part].astype(float, copy=False) for part in parts_of(rows.shape[1]))
-    return functools.reduce(np.add, (values @ values.T for values in parts))
+    return functools.reduce(np.add, map(gram_of, parts))
 
 
 def _surprise(errors: Array) -> Array:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ...core.base.arrays import Array
+from ...core.inference.variables.chunks import gram_of
 from ...core.inference.variables.rows import Variables
 from .autoregression import solved
 from .nulls import SourceNulls
@@ -38,7 +39,8 @@ def ranked(
     values = np.empty((len(variables) + 1 + _MOST_PRODUCTS, -(-len(rows) // step)))
     for row, variable in zip(values, (candidates.present, *variables), strict=False):
         row[:] = nulls.table.column(rows, variable, step)
-        row -= row.sum() / len(row)
+    used = values[: len(variables) + 1]
+    used -= used.sum(axis=1, keepdims=True) / values.shape[1]
     owners: list[tuple[str, ...]] = [(name,) for name, _ in variables]
     pairs, (inverse, weights, residual) = _fit_with_products(values, len(variables))
     owners += [owners[first] + owners[second] for first, second in pairs]
@@ -75,22 +77,22 @@ def _fit_with_products(
     )
     most = count + max(0, min(_MOST_PRODUCTS, n_rows // _ROWS_PER_TERM - count))
     terms, gram, overlaps = model[:count], np.empty((most, most)), np.empty(most)
-    gram[:count, :count], overlaps[:count] = terms @ terms.T, terms @ present
+    gram[:count, :count], overlaps[:count] = gram_of(terms), terms @ present
     rough = terms.astype(np.float32)  # it only picks the pairs
     scratch = rough**2
-    sizes = np.maximum(scratch @ scratch.T, 1e-30)
+    sizes = np.maximum(gram_of(scratch), 1e-30)
     penalty = math.log(n_rows) + 2 * math.log(count**2 / 2)
     while True:
-        known = gram[: (size := count + len(pairs)), :size]
-        inverse = np.linalg.inv(known + np.diag(1e-9 * known.diagonal() + 1e-12))
-        weights = inverse @ overlaps[:size]
+        known = gram[: (size := count + len(pairs)), :size].copy()
+        known.flat[:: size + 1] += 1e-9 * known.diagonal() + 1e-12
+        weights = solved(known, overlaps[:size])
         residual = present - weights @ model[:size]
         gains = (
             np.multiply(rough, residual.astype(np.float32), out=scratch) @ rough.T
         ) ** 2 / sizes
         first, second = divmod(int(gains.argmax()), count)
         if size == most or gains[first, second] <= penalty * (residual @ residual) / n_rows:
-            return pairs, (inverse, weights, residual)
+            return pairs, (np.linalg.inv(known), weights, residual)
         pairs.append((first, second))
         product = np.multiply(terms[first], terms[second], out=model[size])
         product -= product.sum() / n_rows

@@ -29,6 +29,8 @@ _FLAT = 1e-3
 _LARGEST_WEIGHT = 2
 #: Short trials are grouped so that there are at least this many blocks, for a near-normal null.
 _FEWEST_BLOCKS = 128
+#: Up to so many candidates join the span, which is quicker than a pass over them.
+_FEW = 8
 #: Panels serve a pass only if it needs this share of their processes. Else each is read alone.
 _DENSE = 1 / 4
 
@@ -47,19 +49,20 @@ class Regression:
 
     def __init__(self, present: Variable, table: Table, rows: Rows) -> None:
         self.table, self._present, self._flat = table, present, table.values.ravel()
-        self._use(rows, table.values[-1, rows.max_lag :] if rows.usable is None else None)
+        ones = table.values[-1, rows.max_lag :]
+        self._use(rows, ones if rows.usable is None else ones * rows.usable[rows.max_lag :])
         lags = range(1, min(rows.max_lag, _LAGS_FOR_NOISE, len(rows) // 4) + 1)
         noise = self.fit([(present[0], lag) for lag in lags]).residual
         noise = noise if rows.usable is None else noise[rows.usable[rows.max_lag :]]
         #: The bounds of the segments in which the target is evenly noisy.
         self.segments = even_segments(noise)
         if len(self.segments) > 2:
-            sizes = np.diff(self.segments)
+            sizes = self.segments[1:] - self.segments[:-1]
             variances = np.add.reduceat(noise**2, self.segments[:-1]) / sizes
             is_noisy = variances > _FLAT * (variances @ sizes) / len(rows)
-            usual = np.median(np.repeat(variances[is_noisy], sizes[is_noisy]), overwrite_input=True)
+            usual = _median(variances[is_noisy], sizes[is_noisy])
             weights = np.minimum(usual / np.maximum(variances, 1e-300), _LARGEST_WEIGHT)
-            self._use(rows, on_samples(rows, np.repeat(weights, sizes)))
+            self._use(rows, on_samples(rows, weights.repeat(sizes)))
 
     def with_longer_past(self, rows: Rows) -> Self:
         """In those of these rows that have a larger `max_lag`. They keep their weights."""
@@ -67,10 +70,10 @@ class Regression:
         other._use(rows, weights if rows.usable is None else weights * rows.usable[rows.max_lag :])
         return other
 
-    def _use(self, rows: Rows, weights: Array | None) -> None:
+    def _use(self, rows: Rows, weights: Array) -> None:
         self.rows, self._constant = rows, len(self._flat) - self.table.values.shape[1]
         self._divided: _Division | None = None
-        self._weights = on_samples(rows, np.ones(len(rows))) if weights is None else weights
+        self._weights = weights
         self.forget()
 
     def forget(self) -> None:
@@ -91,13 +94,13 @@ class Regression:
 
     def null(self, variables: Variables, given: Variables, together: bool = False) -> SignFlips:
         """The null of what each of the variables tells beyond `given`, or of all `together`."""
-        if not (together or len(variables) == 1):
+        if not together and len(variables) > _FEW:
             columns, chosen, processes = self._pass_for(variables)
             products = self._products.setdefault(columns.key, {})
             if not products:
                 products |= self._moments(columns, is_shared=len(self.segments) <= 2)
             return self._null_of_many(columns, chosen, products, processes, given)
-        fit = self._span.fit(self._offsets(given), self._offsets(variables)[1:])
+        fit = self._span.fit(self._offsets(given), self._offsets(variables)[1:], together)
         sums = self._division().blocks.sums(fit)[:, len(given) + 1 :]
         by_memory = self.inflation_by_memory(variables, fit.residual)
         return self._flips(sums, len(given), by_memory.mean() if together else by_memory, together)
@@ -202,6 +205,12 @@ class Regression:
             table, rows = self.table, self.rows
             self._divided = table.once(rows, _Division, lambda: _divided(rows, table.time_locked))
         return self._divided
+
+
+def _median(values: Array, counts: Array) -> float:
+    """Of values that each occur so many times."""
+    ranks = counts[order := values.argsort()].cumsum()
+    return float(values[order[ranks.searchsorted([ranks[-1] / 2, (ranks[-1] + 1) / 2])]].sum() / 2)
 
 
 class _Division(NamedTuple):

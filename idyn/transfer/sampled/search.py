@@ -233,7 +233,7 @@ class Search:
     def _keep_evidence(self, candidates: Variables, outcome: Round, selected: Variables) -> None:
         """Keep the evidence of each source's best candidate. That of a selected source cannot fall."""
         before = {name: self._evidence.get(name, 0.0) for name, _ in selected}
-        order = np.argsort(outcome.evidence)
+        order = outcome.evidence.argsort()
         names = [candidates[index][0] for index in order.tolist()]
         self._evidence |= zip(names, outcome.evidence[order].tolist(), strict=True)
         for name, earlier in before.items():
@@ -250,11 +250,13 @@ class Search:
         if not nulls.flips_signs and self._is_determined(variables, given, kind == "together"):
             zeros = np.zeros(1 if kind == "together" else len(variables))
             return Round(0, Verdict(1.0, 1 / (1 + level.n_perm)), zeros, zeros, zeros + 1)
-        statistic, rng = _STATISTICS.get(kind, "best"), self._job.rng(key)
+        statistic = _STATISTICS.get(kind, "best")
         shows = kind in ("first", "each") and variables[0][0] != self._candidates.target
-        outcome = self._tests.round(statistic, variables, given, level, rng, keeps_surrogates=shows)
+        outcome = self._tests.round(
+            statistic, variables, given, level, (key,), keeps_surrogates=shows
+        )
         if nulls.flips_signs:
-            self._rounds[key] = outcome._replace(evidence=np.sqrt(outcome.evidence))
+            self._rounds[key] = Round(*outcome[:2], np.sqrt(outcome.evidence), *outcome[3:])
         else:
             nulls.forget(longer_than=0)
             self._rounds[key] = outcome

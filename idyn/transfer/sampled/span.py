@@ -30,7 +30,7 @@ class Fit(NamedTuple):
     weights: Array
     #: Those variables, and then any that are to be tested.
     offsets: Array
-    #: (axes, variables): what each variable adds to those before it, at length 1; or 0.
+    #: (axes, variables): what each variable adds to the given ones before it, at length 1; or 0.
     combinations: Array
     #: What the given ones leave of the target, at length 1 and times the weights; or 0 if they
     #: determine it.
@@ -58,15 +58,15 @@ class Span:
         self._indices: dict[int, int] = {}
         self._offsets, self._coordinates = np.empty(0, np.int64), np.empty((0, 0))
 
-    def fit(self, given: Sequence[int], tested: Sequence[int] = ()) -> Fit:
-        """Regress the target on `given`."""
+    def fit(self, given: Sequence[int], tested: Sequence[int] = (), together: bool = False) -> Fit:
+        """Regress the target on `given`. Variables that are tested `together` leave out each other too."""
         offsets = [*given, *tested, self._target]
         residual, combinations = np.empty(len(self._weights)), np.zeros((len(offsets),) * 2)
         first = self._include(offsets)
         indices = np.array([self._indices[offset] for offset in offsets])
         data = self._flat, self._weights
         span = self._offsets[: len(self._indices)], self._coordinates, first
-        shares = _regress(*data, *span, indices, len(given), combinations, residual)
+        shares = _regress(*data, *span, indices, len(given), together, combinations, residual)
         return Fit(*data, np.array(offsets[:-1]), combinations[:-1, :-1], residual, *shares)
 
     def _include(self, offsets: Sequence[int]) -> int:
@@ -170,6 +170,7 @@ def _regress(
     first_new: int,
     indices: Array,
     n_given: int,
+    together: bool,
     combinations: Array,
     residual: Array,
 ) -> tuple[float, float]:
@@ -185,7 +186,7 @@ def _regress(
         size = square = dot(axis, 0, axis, 0, width)
         combinations[i, i] = 1.0
         for _ in range(2):
-            for j in range(i if i < last else n_given):
+            for j in range(i if together and i < last else min(i, n_given)):
                 overlap = dot(axes[j], 0, axis, 0, width)
                 for k in range(np.uint64(width)):
                     axis[k] -= overlap * axes[j, k]

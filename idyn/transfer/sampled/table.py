@@ -75,7 +75,11 @@ class Table:
 
     def once(self, rows: Rows, key: object, make: Callable[[], T]) -> T:
         """What `make` gives. Targets share it unless gaps give them rows of their own."""
-        if len(rows) < np.maximum(rows.trial_lengths - rows.max_lag, 0).sum():
+
+        def has_gaps() -> bool:
+            return bool(len(rows) < np.maximum(rows.trial_lengths - rows.max_lag, 0).sum())
+
+        if rows.layout.once("has gaps", has_gaps):
             return make()
         return self._shared.once((rows.max_lag, key), make)
 
@@ -99,7 +103,7 @@ class Table:
         values, lag = self.values[self.indices[variable[0]]], variable[1]
         if rows.usable is None:
             return values[rows.max_lag - lag :][: len(rows) : step].copy()
-        return values[rows.indices[::step] - lag]
+        return values[rows.max_lag - lag :].take(rows.layout.offsets[::step])
 
     def products(self, rows: Rows, weights: Array, lag: int) -> Array:
         """Of every process at one lag with the rows' `weights`."""
@@ -126,6 +130,7 @@ def on_samples(rows: Rows, values: Array) -> Array:
     """The rows' `values` at all samples from `max_lag` on, with 0 where there is no row."""
     if rows.usable is None:
         return values
-    spread = np.zeros((*values.shape[:-1], len(rows.usable)))
-    spread[..., rows.indices] = values
-    return np.ascontiguousarray(spread[..., rows.max_lag :])
+    spread = np.zeros((*values.shape[:-1], len(rows.usable) - rows.max_lag))
+    for row, of_rows in zip(np.atleast_2d(spread), np.atleast_2d(values), strict=True):
+        row[rows.layout.offsets] = of_rows
+    return spread

@@ -16,6 +16,8 @@ LONG = 2**17
 _CHUNK = 2**14
 #: Variables that each add this share of their variance keep ten digits in a Cholesky factor.
 _INDEPENDENT = 1e-4
+#: Up to so many multiplications, OpenBLAS's general product is three times as fast as its symmetric one.
+_SMALL_PRODUCT = 10**6
 
 
 def parts_of(n_rows: int) -> list[slice]:
@@ -27,6 +29,16 @@ def parts_of(n_rows: int) -> list[slice]:
 def precision_for(n_rows: int) -> type:
     """Of a series that is derived for a check. Long ones are kept in half the memory."""
     return np.float32 if n_rows > LONG else np.float64
+
+
+def gram_of(values: Array) -> Array:
+    """`values @ values.T`."""
+    if len(values) < 2 or values.size * len(values) > _SMALL_PRODUCT:
+        return values @ values.T
+    products = np.empty((len(values),) * 2, values.dtype)
+    np.matmul(values[1:], values.T, out=products[1:])
+    products[0, 0], products[0, 1:] = values[0] @ values[0], products[1:, 0]
+    return products
 
 
 class Chunks:
@@ -83,7 +95,7 @@ class Chunks:
 
     def gram(self) -> Array:
         """The variables' products with each other."""
-        return functools.reduce(np.add, (values @ values.T for _, values in self))
+        return functools.reduce(np.add, (gram_of(values) for _, values in self))
 
     def subtract_from(self, others: Array, weights: Array) -> Array:
         """Take `weights @ variables` off an array (others, rows), in place."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import operator
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -42,6 +43,8 @@ class Rows:
     usable: Array | None
     #: The samples by which each trial starts after the earliest, where they differ.
     start_offsets: Sequence[int] = ()
+    #: One that may be known already. So `dataclasses.replace` of the series alone keeps it.
+    known_layout: Layout | None = dataclasses.field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(
@@ -65,10 +68,9 @@ class Rows:
                     covered += shift
                 is_lost[:max_lag] = True
                 usable = ~is_lost if usable is None else usable & ~is_lost
-        rows = cls(series, lengths, max_lag, usable, () if usable is None else start_offsets)
-        if usable is layout.usable:
-            vars(rows)["layout"] = layout
-        return rows
+        if usable is not layout.usable:
+            layout = Layout(lengths, max_lag, usable, start_offsets)
+        return cls(series, lengths, max_lag, usable, layout.start_offsets, layout)
 
     @classmethod
     def of_data(cls, data: Data, series: Mapping[str, Array], variables: Variables) -> Self:
@@ -79,7 +81,12 @@ class Rows:
     @cached_property
     def layout(self) -> Layout:
         """Where the rows lie."""
-        return Layout(self.trial_lengths, self.max_lag, self.usable, self.start_offsets)
+        fields = self.trial_lengths, self.max_lag, self.usable, self.start_offsets
+        if known := self.known_layout:
+            its = known.trial_lengths, known.max_lag, known.usable, known.start_offsets
+            if all(map(operator.is_, fields, its)):
+                return known
+        return Layout(*fields)
 
     @cached_property
     def kept(self) -> dict[Any, Any]:
@@ -138,14 +145,15 @@ class Rows:
             if self.usable is None:
                 column[:] = values[: len(column)]
             elif values.dtype == kind:
-                np.take(values, self.layout.offsets, out=column, mode="clip")
+                values.take(self.layout.offsets, out=column, mode="clip")
             else:
                 column[:] = values[self.layout.offsets]
         return columns.T
 
     def width(self, variables: Variables) -> int:
         """The number of their columns."""
-        return sum(math.prod(self.series[name].shape[:-1]) for name, _ in variables)
+        blocks = [self.series[name] for name, _ in variables]
+        return sum([len(block) if block.ndim > 1 else 1 for block in blocks])
 
     def thinned(self, count: int) -> Self:
         """About `count` rows, at the same times in all trials and in no regular pattern."""
