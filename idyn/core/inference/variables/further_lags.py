@@ -177,14 +177,22 @@ def lagged_products(present: Array, past: Array, runs: Array, last: int) -> Arra
 
 @kernel(fastmath={"reassoc", "contract"})
 def _add_lagged(present: Array, past: Array, runs: Array, sums: Array) -> None:
+    """Four lags share each load of the present. Those beyond the last repeat it, and are dropped."""
+    last = len(sums) - 1
     for run in range(len(runs)):
         for done in range(0, runs[run, 2], _BLOCK):
-            row = np.uint64(runs[run, 0] + done)
-            for lag in range(len(sums)):
-                earlier, total = np.uint64(runs[run, 1] + done - lag), 0.0
+            row, origin = np.uint64(runs[run, 0] + done), runs[run, 1] + done
+            for lag in range(0, len(sums), 4):
+                first, second = np.uint64(origin - lag), np.uint64(origin - min(lag + 1, last))
+                third = np.uint64(origin - min(lag + 2, last))
+                fourth = np.uint64(origin - min(lag + 3, last))
+                a = b = c = d = 0.0
                 for i in range(np.uint64(min(_BLOCK, runs[run, 2] - done))):
-                    total += present[row + i] * past[earlier + i]
-                sums[lag] += total
+                    value = present[row + i]
+                    a, b = a + value * past[first + i], b + value * past[second + i]
+                    c, d = c + value * past[third + i], d + value * past[fourth + i]
+                for offset in range(min(4, len(sums) - lag)):
+                    sums[lag + offset] += (a, b, c, d)[offset]
 
 
 def _padded(rows: Rows, name: str, padding: int, by: Grouping) -> Array:
