@@ -25,7 +25,7 @@ from ..core.settings.registry import estimator_class
 from . import ABOUT
 from .estimate import Estimate, normalised, storage
 from .max_lag import first_past, is_widened, next_past
-from .neighbours import while_estimate_rises
+from .neighbours import linear_share, while_estimate_rises
 from .notes import storage_notes
 from .past import Past, conditionals, past_of
 from .record import StorageRecord
@@ -81,6 +81,12 @@ class ActiveInformationStorage(SelectingAnalysis[StorageSettings, StorageResults
     def expected_seconds(self, settings: StorageSettings, data: Recording, task: Task) -> float:
         estimator = estimator_class(settings.cmi_estimator, settings.contract)
         return _KSG_SECONDS * _n_samples(data) * getattr(estimator, "uses_neighbours", False)
+
+    def _effort(self, settings: StorageSettings, data: Recording, task: Task) -> float:
+        if isinstance(data, SpikeData) or data.store.is_on_disk or data.has_regions:
+            return 0.0
+        seconds = self.expected_seconds(settings, data, task)
+        return seconds and linear_share(data.series(task.name))
 
     def analyse(self, job: Job[StorageSettings]) -> StorageRecord:
         return self._record(job, is_judged=True)

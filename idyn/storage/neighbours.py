@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.base.arrays import Array, standardised
 from ..core.base.note import Note
 from ..core.inference.level import Level
 from ..core.inference.selection import Best
@@ -16,6 +17,7 @@ from ..core.inference.variables.rows import Variable, Variables
 from ..core.run.job import Job
 from ..core.settings.registry import get_estimator
 from .estimate import Estimate, storage
+from .max_lag import FIRST_MAX_LAG
 from .past import Past
 from .settings import StorageSettings
 
@@ -31,6 +33,8 @@ _NO_NOISE = 9.0
 _RESOLVED = 1
 #: Missed lags earn a note from this many nats, and from this share of the storage.
 _MISSED, _MISSED_SHARE = 0.05, 0.2
+#: This many samples give a correlation to about 0.02.
+_GLANCE = 2500
 
 
 def while_estimate_rises(best: Best, job: Job[StorageSettings], past: Past) -> Best:
@@ -54,6 +58,20 @@ def while_estimate_rises(best: Best, job: Job[StorageSettings], past: Past) -> B
         return lag, verdict
 
     return rising
+
+
+def linear_share(series: Array) -> float:
+    """Roughly the share of its variance that a series' first lags predict.
+
+    The more they predict, the more of them neighbours tend to confirm, and each takes a round of tests.
+    """
+    values = series[:_GLANCE][np.isfinite(series[:_GLANCE])]
+    if len(values) <= FIRST_MAX_LAG:
+        return 0.0
+    values, lags = standardised(values / (np.abs(values).max() or 1)), np.arange(FIRST_MAX_LAG)
+    correlations = np.correlate(np.append(values, 0 * lags), values) / len(values)
+    among_lags = correlations[np.abs(lags - lags[:, None])]
+    return float(correlations[1:] @ np.linalg.lstsq(among_lags, correlations[1:], None)[0])
 
 
 def on_saturation(

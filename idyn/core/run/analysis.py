@@ -400,6 +400,10 @@ class Analysis(abc.ABC, Generic[S, Res]):
         """False if threads would only wait for each other, or cost too much memory."""
         return True
 
+    def _effort(self, settings: S, data: Recording, task: Task) -> float:
+        """Any number that tends to rise with the task's time. It only decides which starts first."""
+        return 0.0
+
     def _task_record(self) -> type[Record]:
         """The class of what `analyse` returns."""
         return self.results_class.record_class

@@ -74,6 +74,7 @@ class Run:
             announced = announce_duration(seconds, settings.n_jobs)
         try:
             title, done = analysis.results_class.title, len(self._records)
+            waiting = self._ending_lightly(waiting)
             self._run_tasks(self._job_with_checkpoint, waiting, self._keep, title, done, announced)
             records = self._finished_records()
             refined = refine(records, settings, self._retest) if self._network else {}
@@ -83,6 +84,14 @@ class Run:
             self._checkpoint.close()
         self._report_errors()
         return self._gathered(records, refined)
+
+    def _ending_lightly(self, tasks: list[Task]) -> list[Task]:
+        """The last two tasks of each thread go by falling effort, so that no long one ends alone."""
+        n_at_once = n_threads(self._n_jobs())
+        if self._client is not None or not 1 < n_at_once < len(tasks):
+            return tasks
+        effort = functools.partial(self._analysis._effort, self._settings, self._data)
+        return tasks[: -2 * n_at_once] + sorted(tasks[-2 * n_at_once :], key=effort, reverse=True)
 
     def _job_with_checkpoint(self, task: Task) -> Job[Any]:
         report_share = functools.partial(self._shares_done.__setitem__, task.key)

@@ -125,3 +125,19 @@ def test_idle_threads_help_a_single_task():
     with Pool(2) as pool:
         (squares,) = pool.run(lambda _: parallel_map(square, range(6)), [None])
     assert squares == [0, 1, 4, 9, 16, 25]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_most_predictable_processes_start_first_and_no_record_depends_on_it(monkeypatch):
+    weak, strong = (idyn.simulate.var(weight, 200).data.ravel() for weight in (0.3, 0.9))
+    series = {"gaps": weak * np.nan, "flat": 0 * weak, "weak": weak, "strong": strong}
+    data, started, run = idyn.Data(series), [], Pool.run
+
+    def noting(pool, function, tasks):
+        started.append([task.name for task in tasks])
+        return run(pool, function, tasks)
+
+    monkeypatch.setattr(Pool, "run", noting)
+    one, two = (analyse("KraskovCMI", data, n_jobs=n_jobs) for n_jobs in (1, 2))
+    assert started == [list(series), ["strong", "weak", "gaps", "flat"]]
+    assert two.to_dataframe().equals(one.to_dataframe())
