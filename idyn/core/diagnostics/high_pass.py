@@ -78,9 +78,9 @@ class HighPass(NamedTuple):
         return float(np.exp(self.weights @ np.log([each.corner for each in self.candidates])))
 
     @property
-    def is_first_order(self) -> bool:
-        """Whether it is more likely than not one pass of the first order."""
-        return bool(self.weights @ [c.order == c.passes == 1 for c in self.candidates] > 0.5)
+    def may_be_first_order(self) -> bool:
+        """Whether it is likely of the second order at most, for which the first often passes."""
+        return bool(self.weights @ [c.order * c.passes <= 2 for c in self.candidates] > 0.5)
 
 
 class _Spectrum(NamedTuple):

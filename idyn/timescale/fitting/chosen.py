@@ -29,7 +29,7 @@ _USUAL_MOST_LAGS = 8192
 #: A range that covers fewer tau than this, by when 2 % are left, is widened by the factor.
 _TAUS_WANTED, _WIDENING = 4, 6
 #: An offset above this share of the main term may be a slower decay.
-_NOTABLE_OFFSET = 0.2
+NOTABLE_OFFSET = 0.2
 #: The lags cover this many seasons, in order to show the second peak.
 _SEASONS_WANTED = 2.2
 #: Trials of fewer windows of memory are short: subtracting their means would bend the decay.
@@ -240,7 +240,7 @@ class ChosenFit(Fit):
             return True
         if last >= _USUAL_MOST_LAGS:
             return False
-        if self.slopes.pieces.are_blocks and self.model.offset > _NOTABLE_OFFSET * main.size:
+        if self.slopes.pieces.are_blocks and self.model.offset > NOTABLE_OFFSET * main.size:
             return True
         return any(0 < term.speed * last < _TAUS_WANTED for term in self.model.terms)
 

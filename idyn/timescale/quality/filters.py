@@ -24,13 +24,20 @@ def hides_slower_decay(fit: Fit) -> bool:
     """Whether a high-pass filter leaves tau without an upper limit."""
     if not (isinstance(fit, ChosenFit) and fit.noise.response and fit.main.kind == "decay"):
         return False
-    factor = _SWAPPABLE if fit.noise.response.high_pass.is_first_order else _KNEE_ABOVE_CORNER
+    factor = _SWAPPABLE if _may_swap(fit) else _KNEE_ABOVE_CORNER
     if fit.rate < factor * fit.noise.response.corner:
         return True
     hidden = Term("decay", fit.rate / _SLOWER, amplitudes=fit.main.amplitudes)
     rest = fit.problem.slopes - Model((hidden,), fit.model.first).in_bins(fit.bins)
     beside = dataclasses.replace(fit.problem, slopes=rest).best(fit.model.terms)
     return bool(beside.error < fit.model.error + _VISIBLE)
+
+
+def _may_swap(fit: ChosenFit) -> bool:
+    """Whether the decay could be the filter, and the filter the decay. A declared corner settles it."""
+    assert fit.noise.response
+    high_pass, declared = fit.noise.response.high_pass, fit.process.declared("highpass") or 0
+    return high_pass.may_be_first_order and high_pass.corner > _KNEE_ABOVE_CORNER * declared
 
 
 def on_high_pass(fit: Fit, is_lower_bound: bool) -> Iterator[Note]:
@@ -40,24 +47,31 @@ def on_high_pass(fit: Fit, is_lower_bound: bool) -> Iterator[Note]:
     process, corner = fit.process, fit.noise.response.high_pass.corner
     longest = f"{number(process.dt / fit.noise.response.corner)} {process.unit}"
     cause = f"The signal lacks power {_below(process, corner)}, as after a high-pass filter"
+    declare = (
+        "If you know the filter's corner in Hz, give it as the column highpass of data.channels."
+    )
+    swap = (
+        " If the filter is of the first order, it and the decay can swap, so that tau is about "
+        f"{longest}. {declare}"
+    ) * _may_swap(fit)
     if other := fit.unfiltered:
         period = process.dt * max(term.period for term in other.model.of_kind("rhythm"))
         yield Note(
             f"r_k swings below 0, as after a high-pass filter, and the fit allows for one. A rhythm "
             f"with a period of {number(period)} {process.unit} would explain that too, and gives a "
-            f"tau of {number(process.dt / other.rate)} {process.unit}. The interval holds both. If "
-            "you know the filter's corner in Hz, give it as the column highpass of data.channels.",
+            f"tau of {number(process.dt / other.rate)} {process.unit}. The interval holds both. "
+            f"{declare}",
             "high-pass",
         )
     elif is_lower_bound:
         yield Note(
             f"{cause}. The fit allows for that, but little is left of decays near {longest} or "
             "slower, so the slowest may be much longer than tau. Report the filter with tau, or "
-            "analyse the recording before the filter.",
+            f"analyse the recording before the filter.{swap}",
             "high-pass",
         )
     else:
-        text = f"{cause}. The fit allows for that. Decays beyond {longest} cannot be seen."
+        text = f"{cause}. The fit allows for that. Decays beyond {longest} cannot be seen.{swap}"
         yield Note(text, "high-pass", "info")
 
 

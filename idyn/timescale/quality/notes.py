@@ -9,7 +9,7 @@ import numpy as np
 from ...core.base.note import Note
 from ...core.describe.wording import number
 from ...core.diagnostics.moments import moments_between
-from ..fitting.chosen import FEWEST_TAUS_IN_RANGE, ChosenFit
+from ..fitting.chosen import FEWEST_TAUS_IN_RANGE, NOTABLE_OFFSET, ChosenFit
 from ..fitting.fit import Fit
 from ..fitting.named import NamedFit
 from ..record import CHECK_MEANINGS
@@ -274,6 +274,12 @@ def _wide_interval(fit: Fit, low: float, high: float) -> Note | None:
         "the data hardly fix it. Record for longer. Where several units share one timescale, their "
         "sum may fix it better"
     )
+    if len(fit.process.activity.lengths) == 1 and fit.model.offset > NOTABLE_OFFSET * fit.main.size:
+        advice = (
+            "the level changes slowly, which can hardly be told from a longer tau. Quote the "
+            "interval, or analyse only a part with a steady level. detrend narrows the interval, "
+            "but biases tau low"
+        )
     if fit.unshrunk:
         factor = _WIDE_SHORT_TRIALS
         advice = (

@@ -82,3 +82,22 @@ def test_the_memory_of_a_low_pass_is_named_and_resampling_removes_it():
     assert "oversampled" not in levels(after) and after.r1 < before.r1 / 4
     slow = filtered(filtered(simulate.decays(30, 30_000).series(0), 20, "low"), 20, "low")
     assert "oversampled" not in levels(analyse(idyn.Data(slow), n_perm=0))
+
+
+def test_a_first_order_filter_that_is_faster_than_the_decay_leaves_no_sound_tau():
+    design = signal.butter(1, 1 / (np.pi * 38), "high")
+    for seed in range(8):
+        x = signal.lfilter(*design, simulate.decays(128, 33_000, seed=seed).series(0))[3000:]
+        record = analyse(idyn.Data(x), n_perm=0)
+        assert record.trust != "sound" and record.tau_ci[1] > 128
+
+
+def test_declaring_a_first_order_filter_settles_the_swap():
+    corner = 128 / (2 * np.pi * 80)
+    design = signal.butter(1, corner, "high", fs=128)
+    x = signal.lfilter(*design, simulate.decays(13, 30_000).series(0))
+    data = idyn.Data(x, dt=1 / 128)
+    assert any("can swap" in note for note in analyse(data, n_perm=0).notes)
+    record = analyse(data.with_channels({"highpass": [corner]}), n_perm=0)
+    assert not any("can swap" in note for note in record.notes)
+    assert record.tau == pytest.approx(13 / 128, rel=0.15)
