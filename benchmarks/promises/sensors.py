@@ -148,6 +148,23 @@ def varying_seasons(rng, n):
     return idyn.Data(rng.poisson(rng.uniform(20, 200) * np.exp(size + 1.5 * seasons)), "ps"), set()
 
 
+def pulses(rng, n):
+    """Outbreaks of 2 to 6 weeks, each of its own size and week, that reach one place first."""
+    peaks, sizes = 52.18 * np.arange(-1, 16) + rng.normal(0, 3, 17), rng.lognormal(0, 0.5, 17)
+    width, delays = rng.uniform(2, 6), np.array([0, rng.integers(1, 4)])[:, None, None]
+    rates = (
+        0.1 + np.exp(-((np.arange(780)[:, None] - peaks - delays) ** 2) / (2 * width**2)) @ sizes
+    )
+    return idyn.Data(rng.poisson(rng.uniform(20, 200) * rates), "ps"), set()
+
+
+def link_in_seasonal_counts(rng, n):
+    excess = linked(rng, {(0, 1, 1): 0.4}, [0.5, 0.5], 780).data[:, :, 0]
+    seasons = np.sin(2 * np.pi * (np.arange(780) - [[0], [3]]) / 52.18)
+    rates = rng.uniform(20, 100) * np.exp(1.5 * seasons + 0.2 * excess)
+    return idyn.Data(rng.poisson(rates), "ps"), ONE_WAY
+
+
 def two_seasons(rng, n):
     seasons = np.sin(2 * np.pi * (np.arange(104) - [[0], [3]]) / 52.18)
     return idyn.Data(rng.poisson(20 * np.exp(1.5 * seasons)), "ps"), set()
@@ -224,6 +241,8 @@ CASES = {
     "weekdays and seasons": (weekdays_and_seasons, {}, FALSE),
     "two years of weekly counts": (two_seasons, {}, FALSE),
     "seasons whose size and timing vary": (varying_seasons, {}, CONFIDENT),
+    "seasons that come as pulses": (pulses, {}, CONFIDENT),
+    "a link in seasonal counts": (link_in_seasonal_counts, {}, SOUND | CONFIDENT),
     "four channels under their average": (four_under_their_average, {}, CONFIDENT),
     "a weak shared slow signal": (weak_slow_signal, {}, CONFIDENT),
     "a weak link from a slow source": (weak_slow_driver, {}, SOUND | CONFIDENT),

@@ -134,9 +134,13 @@ class _Tests:
     def _doubt(self, source: int, at_lag_0: dict[int, float], partners_mix: bool) -> Doubt | None:
         model = self._forwards
         others_mix = partners_mix or any(at_lag_0[other] for other in at_lag_0 if other != source)
-        if at_lag_0[source] and not self._is_irreversible(source):
+        # Among mixed sensors, the parts of two ends' correlation can cancel.
+        is_mixed = at_lag_0[source] or any(
+            at_lag_0[other] and model.at_lag_0(source, other) for other in at_lag_0
+        )
+        if is_mixed and not self._is_irreversible(source):
             return "lag 0"
-        if at_lag_0[source] and others_mix:
+        if is_mixed and others_mix:
             remains = self._backwards.score(source, 0)
             if remains > _MOST_REVERSED * model.score(source, 0):
                 return "neighbours"

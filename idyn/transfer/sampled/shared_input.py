@@ -25,12 +25,18 @@ from .nulls import SourceNulls
 #: The lengths of running means in samples, and the share of a link's value from which each explains it
 #: as well. A true link from a source with a memory of 20 samples leaves them less in 19 of 20 runs.
 _MEANS = {15: 0.9, 50: 0.7, 150: 0.5}
+#: A mean that tells this share of a link's value must add no more than the second share to its lags,
+#: or a squared score that chance gives. True links left it under 0.06, and a shared rate over 0.15.
+_MUCH, _ADDED, _BY_CHANCE = 0.5, 0.15, 6
 #: A link must keep this share of its value without what the repeats share. In simulations, true links
 #: from sources with a memory of a few samples kept over 0.7, and those made by seasons under 0.4.
 _KEPT = 0.5
 #: A line that bends this often in a cycle follows its size and timing, and those of its second
 #: harmonic. One that bends more often than once in ten samples would take true links too.
 _BENDS_PER_CYCLE, _LEAST_SPACING = 5, 10
+#: Seasons that come as narrow pulses need 2.5 times the bends. That left true links about a quarter of
+#: their value, and those made by pulses under this share.
+_KEPT_OF_PULSES = 0.1
 #: A mean over trials is a response if it has this many times the variance that chance gives it.
 _RESPONSE = 3
 #: Where sizes correlate by this many standard errors, what is left of a link needs this squared score:
@@ -73,12 +79,19 @@ def shared_input(nulls: SourceNulls, link: Variables, given: Variables) -> Share
         spacing = max(round(period / _BENDS_PER_CYCLE), _LEAST_SPACING)
         if not all(_has_cycle(nulls, name, period) for name in ends):
             continue
-        rests = {name: _detrended(nulls, name, spacing) for name in series}
-        if told(rests)[0] < _KEPT * by_lags:
-            return SharedInput("cycle", spacing)
+        for detrend, share in (spacing, _KEPT), (2 * spacing // 5, _KEPT_OF_PULSES):
+            rests = {name: _detrended(nulls, name, detrend) for name in series}
+            if told(rests)[0] < share * by_lags:
+                return SharedInput("cycle", detrend)
     for (length, share), by_mean in zip(_MEANS.items(), by_means, strict=True):
         if by_mean > max(share * by_lags, 0):
             return SharedInput("slow", length)
+    # The lags of a true link leave nothing to add, but those of a noisy slow signal do.
+    best = int(np.argmax(by_means))
+    if by_means[best] > _MUCH * by_lags:
+        added = told(means, [*link, (keys[best], 1)])[1] - by_lags
+        if added > max(_ADDED * by_lags, _BY_CHANCE / (2 * len(rows))):
+            return SharedInput("slow", list(_MEANS)[best])
     return None
 
 
