@@ -27,6 +27,9 @@ def draw_network(figure: Figure, results: Any, beside: Mapping[str, Shown]) -> N
     used |= set(results.names)
     kinds = "binary", "value", "sound", "lag", "sign"
     linked, values, sound, lags, signs = map(results.adjacency, kinds)
+    support, indices = 2 * sound, {name: index for index, name in enumerate(results.nodes)}
+    for record, link in results._links():
+        support[indices[record.nodes[link.source]], indices[record.name]] = record._support(link)
     everything = Network(
         results.nodes,
         linked > 0,
@@ -36,6 +39,7 @@ def draw_network(figure: Figure, results: Any, beside: Mapping[str, Shown]) -> N
         lags,
         signs,
         trusts,
+        support=support,
     )
     network = everything.of([index for index, name in enumerate(results.nodes) if name in used])
     network = network._replace(

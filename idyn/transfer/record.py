@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.base.arrays import Array
 from ..core.base.note import Note, Trust, trust_of
+from ..core.links.doubts import REAL_DELAY
 from ..core.results.record import Record, conversion_factor
 
 #: More sources than this would make a row of the table too wide.
@@ -136,12 +137,25 @@ class TargetRecord(Record):
         """
         return trust_of(self.notes_of(link))
 
+    def _doubts(self, link: Link) -> set[str]:
+        """The codes of the cautions that name one of a link's ends."""
+        notes = self.notes_of(link)
+        return {note.code for note in notes if note.level != "info" and note.processes}
+
+    def _support(self, link: Link) -> int:
+        """2 for a sound link, 1 for one in doubt with a real delay behind it, and else 0."""
+        return 2 if self.trust_of(link) == "sound" else int(REAL_DELAY in self._doubts(link))
+
+    def _best_links(self) -> list[Link]:
+        """The best supported first, and among those the strongest."""
+        return sorted(self.links, key=lambda link: (-self._support(link), -link.value))
+
     def _mark(self, link: Link) -> str:
         """What follows the source's name in tables and plots."""
         return "" if self.trust_of(link) == "sound" else "?"
 
     def columns(self) -> dict[str, Any]:
-        links = sorted(self.links, key=self._mark)
+        links = self._best_links()
         listed = [f"{self.nodes[link.source]}{self._mark(link)} (lag {link.lag})" for link in links]
         if len(listed) > _MOST_LISTED:
             listed[_MOST_LISTED - 1 :] = [f"and {len(listed) - _MOST_LISTED + 1} more"]

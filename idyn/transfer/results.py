@@ -16,6 +16,7 @@ from ..core.results import export
 from ..core.results.record import Record
 from ..core.results.results import Results
 from .correction import with_remaining_links
+from .mixing import on_mixed_recording
 from .record import Link, LinkRecord, MIRecord, TargetRecord, TERecord
 from .settings import TransferSettings
 
@@ -313,7 +314,8 @@ class NetworkResults(Results[R]):
         doubted = sum(record.trust_of(link) != "sound" for record, link in self._links())
         weak = f", {doubted:,} of them in doubt (?)" * bool(doubted)
         weak += f"; the correction removed {removed}" * bool(removed)
-        return f"{count:,} link{'s' * (count != 1)}{weak}. {super()._footer()}"
+        footer = f"{count:,} link{'s' * (count != 1)}{weak}. {super()._footer()}"
+        return "\n".join([footer, *on_mixed_recording(self._links(), self._channels)])
 
     def _draw_network(self, figure: "Figure") -> None:
         from .plot import draw_network

@@ -9,6 +9,7 @@ from ..core.describe.chart import Chart, Series
 from ..core.describe.section import Cell, Section
 from ..core.describe.wording import counted, joined, quantity, quoted, share
 from ..core.run.selecting import method_for_blocks
+from .mixing import on_mixed_recording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +53,7 @@ class TransferSection(Section):
         return ["Received", "From"]
 
     def cells(self, record: Any) -> list[Cell]:
-        links = sorted(record.links, key=lambda link: (record._mark(link), -link.value))
+        links = record._best_links()
         names = [printable(record.nodes[k.source]) + record._mark(k) for k in links[:_MOST_LISTED]]
         more = f"and {len(links) - _MOST_LISTED} more" * (len(links) > _MOST_LISTED)
         value = Cell(quantity(record.omnibus, record.unit), order=record.omnibus)
@@ -93,6 +94,9 @@ class TransferSection(Section):
         if not links:
             return ["No link remains."]
         sound = [(record, link) for record, link in links if record.trust_of(link) == "sound"]
+        if mixed := on_mixed_recording(links, network._channels):
+            start = f"{counted(len(links), 'link')} lead into {share(len(self.found), len(self.records))}."
+            return [start, *mixed]
         record, best = max(sound or links, key=lambda pair: pair[1].value)
         start = "The strongest" if len(links) > 1 else "It"
         start += " sound one" * (0 < len(sound) < len(links))

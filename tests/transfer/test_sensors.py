@@ -324,6 +324,18 @@ def test_seasons_that_vary_together_make_no_sound_link():
         assert (1, 0) in trust(network) and not sound(network)
 
 
+def test_narrow_outbreaks_that_reach_one_place_first_make_no_sound_link():
+    @for_most_seeds
+    def _(seed):
+        rng = np.random.default_rng(seed)
+        peaks = 52 * np.arange(16) + rng.normal(0, 2, 16) + np.array([0, 2])[:, None, None]
+        pulses = np.exp(-((np.arange(780)[:, None] - peaks) ** 2) / 8)
+        data = idyn.Data(rng.poisson(10 + 100 * pulses @ rng.lognormal(0, 0.5, 16)), "ps")
+        network = infer(data)
+        assert (0, 1) in trust(network) and not sound(network)
+        assert not trust(infer(data, GAUSSIAN | {"detrend": 4}))
+
+
 def test_a_true_link_under_steady_seasons_stays_sound():
     @for_most_seeds
     def _(seed):
@@ -365,3 +377,32 @@ def test_among_mixed_sensors_only_a_real_delay_lifts_links_above_the_rest():
     @for_most_seeds
     def _(seed):
         assert better_links(0.4, seed) and not better_links(0, seed)
+
+
+def test_mixing_that_cancels_at_lag_0_makes_no_sound_link():
+    """The first two sensors see one slow signal alike, and a white one with opposite signs."""
+
+    @for_most_seeds
+    def _(seed):
+        hidden = simulate.var(np.diag([0.9, 0, 0, 0.5]), 4000, seed=seed).data[:, :, 0]
+        mixing = np.array([[1, 1.02, 0.3, 0], [1, -1.02, 0, 0.3], [1, 0, 1, 0]])
+        network = infer(idyn.Data(mixing @ hidden, "ps"))
+        assert {(0, 1), (1, 0)} <= trust(network).keys() and not sound(network)
+
+
+def test_a_recording_that_mixes_throughout_gets_one_statement_and_its_best_links():
+    def footer(weight, seed):
+        weights = np.diag([0.5, 0.9, 0.3, 0.7, 0.6, 0.95, 0.1])
+        weights[4, 1] = weight
+        mixing = np.exp(-np.abs(np.arange(7) - np.arange(7)[:, None]) / 1.5)
+        data = simulate.sensor(simulate.var(weights, 5000, seed=seed), mixing=mixing)
+        return str(infer(data.with_channels({"type": ["eeg"] * 7})))
+
+    @for_most_seeds
+    def _(seed):
+        linked, strangers = footer(0.4, seed), footer(0, seed)
+        assert linked.count("throughout the recording") == 1 and "Laplacian" in linked
+        assert "Look first at “1” to “4”" in linked
+        assert "No link stands out" in strangers
+
+    assert "throughout" not in str(infer(noisy_driver(0)))

@@ -12,31 +12,34 @@ FALSE_ALARM = 1e-3
 #: earlier past; a stronger link between its ends' likes; responses to a stimulus, or cycles, that vary
 #: from one repeat to the next; or a shared slow signal.
 Doubt = Literal["lag 0", "neighbours", "condition", "echo", "proxy", "evoked", "cycle", "slow"]
+#: The codes of the notes on a link that fails the test of time reversal, and on one that passes it
+#: among mixed processes.
+NO_DELAY, REAL_DELAY = "instantaneous-mixing", "delay-among-neighbours"
 
 
 def in_doubt(doubt: Doubt, sources: Sequence[str], detrend: int = 0) -> Note:
     """For the links from these sources. The text names none, so that a table shows it once."""
     if doubt == "lag 0":
         text = (
-            "A link may be false or point the wrong way: its ends correlate at lag 0, and it "
-            "is not clearly stronger than with time reversed. Noise on a driver, a filter, sensors "
-            "that mix and a common input all do this. Report it as a dependence without a "
-            "direction. For sensors on the scalp, a surface Laplacian lessens the mixing."
+            "A link may be false or point the wrong way: its ends correlate at lag 0, with each "
+            "other or with a third process, and it is not clearly stronger than with time reversed. "
+            "Noise on a driver, a filter, sensors that mix and a common input all do this. Report "
+            "it as a dependence without a direction."
         )
-        return Note(text, "instantaneous-mixing", processes=sources)
+        return Note(text, NO_DELAY, processes=sources)
     if doubt == "neighbours":
         text = (
             "A link has a real delay behind it, since it is clearly stronger than with time reversed. "
             "But its ends mix with further processes, so the true source or target may be one of "
             "their neighbours. Report it between areas, not between sensors."
         )
-        return Note(text, "delay-among-neighbours", processes=sources)
+        return Note(text, REAL_DELAY, processes=sources)
     if doubt == "condition":
         text = (
             "A link shows only given another process at lag 0. If that one shares an input "
             "with the target, whatever predicts it seems a source. Compare with min_lag_sources=1."
         )
-        return Note(text, "instantaneous-mixing", processes=sources).advising(min_lag_sources=1)
+        return Note(text, NO_DELAY, processes=sources).advising(min_lag_sources=1)
     if doubt == "evoked":
         text = (
             "A link may be false: both ends respond to the stimulus, and their responses are larger "

@@ -44,6 +44,8 @@ class Network(NamedTuple):
     #: From `positions_of` and `areas_of`.
     positions: Array | None = None
     areas: Sequence[str] | None = None
+    #: Ranks the links, the best supported highest. By default `sound` does.
+    support: Array | None = None
 
     def of(self, indices: Sequence[int] | Array) -> "Network":
         """Some of the nodes, in this order."""
@@ -57,11 +59,13 @@ class Network(NamedTuple):
             signs=None if self.signs is None else self.signs[cells],
             positions=None if self.positions is None else self.positions[list(indices)],
             areas=self.areas and [self.areas[index] for index in indices],
+            support=None if self.support is None else self.support[cells],
         )
 
     def strongest(self, count: int) -> "Network":
-        """With only so many links: the sound ones first, and then by their values."""
-        order = np.lexsort((-self.values.ravel(), ~self.sound.ravel(), ~self.linked.ravel()))
+        """With only so many links: the best supported first, and then by their values."""
+        support = self.sound * 1 if self.support is None else self.support
+        order = np.lexsort((-self.values.ravel(), -support.ravel(), ~self.linked.ravel()))
         kept = np.isin(np.arange(order.size), order[:count]).reshape(self.linked.shape)
         return self._replace(linked=self.linked & kept)
 
