@@ -89,14 +89,14 @@ class Columns:
         is_contiguous = back[-1] < len(back)
         self.size = len(used) * len(back) * count
         firsts = used[:, None] * n_samples + (0 if is_contiguous else back) + (max_lag - last)
-        self._table = panels.ravel(), firsts.ravel() * count, count
+        self._table = panels.ravel(), firsts.ravel() * count, count, self.size // firsts.size
 
     def sums(self, weights: Array, squared: bool = False) -> Array:
         """Of the whole pass, or its squares, times the `weights`."""
-        sums, whole = np.empty((1, self.size)), np.array([[0, len(weights), 0]])
+        sums, whole = np.empty(self.size), np.array([[0, len(weights), 0]])
         factors = weights, whole, weights, _NO_INDICES, weights, squared
         _pass(*self._table, factors, sums, np.zeros(1, np.int64), _NO_CONDITION, _NO_RESULTS)
-        return sums[0]
+        return sums
 
     def partial_sums(
         self, chosen: Array, fit: Fit, blocks: Blocks, products: dict[int | None, Array]
@@ -121,13 +121,20 @@ class Columns:
         positions[chosen] = np.arange(len(chosen))
         sums, moments = (
             np.empty((blocks.n_blocks, len(chosen)), np.float32),
-            np.empty((2, len(chosen))),
+            np.zeros((2, self.size)),
         )
         factors = fit.residual, blocks.runs, fit.flat, fit.offsets[rows], fit.weights, False
         condition = products[None], -fit.combinations, blocks.sums(fit)
-        _pass(*self._table, factors, stack, rows, condition, (positions, sums, moments))
+        _pass(
+            *self._table,
+            factors,
+            stack.ravel(),
+            rows * self.size,
+            condition,
+            (positions, sums, moments),
+        )
         products.update(zip(offsets, stack, strict=True))
-        return sums, moments
+        return sums, moments.take(chosen, axis=1)
 
 
 def _distinct(numbers: Array) -> tuple[Array, Array]:
@@ -136,33 +143,33 @@ def _distinct(numbers: Array) -> tuple[Array, Array]:
     return occurs.nonzero()[0], occurs.cumsum()[numbers] - 1
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel
 def _pass(
     panels: Array,
     pieces: Array,
     count: int,
+    width: int,
     factors: tuple[Array, Array, Array, Array, Array, bool],
     products: Array,
     new: Array,
     condition: tuple[Array, Array, Array],
     results: tuple[Array, Array, Array],
 ) -> None:
-    """One piece of the pass at a time, whose sums then stay in the cache. It fills the `new` products."""
-    width, n_rows = products.shape[1] // len(pieces), len(factors[3]) + len(condition[2])
-    totals = np.empty((n_rows, width))
+    """One piece of the pass at a time, whose sums then stay in the cache.
+
+    `products` has the rows of `condition`'s variables end to end. Those that start at `new` are filled.
+    """
     for piece in range(len(pieces)):
-        for row in range(n_rows):
-            for i in range(np.uint64(width)):
-                totals[row, i] = 0.0
+        totals = np.zeros((len(factors[3]) + len(condition[2]), width))
         _add_rows(panels, pieces[piece], count, factors, totals)
         for row in range(len(new)):
-            for i in range(np.uint64(width)):
-                products[new[row], np.uint64(piece * width) + i] = totals[row, i]
+            for i in range(width):
+                products[new[row] + piece * width + i] = totals[row, i]
         if len(results[0]):
             _leave_out(totals, len(new), products, piece * width, condition, results)
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath={"contract"})
 def _leave_out(
     totals: Array,
     first_block: int,
@@ -173,34 +180,28 @@ def _leave_out(
 ) -> None:
     """Take the condition out of the sums of those columns that start at `first`."""
     (squares, combinations, of_axes), (positions, sums, moments) = condition, results
-    n_axes, width = len(products), totals.shape[1]
-    on_axes, offsets = np.zeros((n_axes, width)), np.empty((2, n_axes), np.int64)
-    scales, running = np.zeros(width), np.zeros((2, width))
+    n_axes, width = len(combinations), totals.shape[1]
+    on_axes, scales = np.empty(n_axes * width), np.zeros(width)
+    in_products, in_axes = np.empty(n_axes, np.int64), np.empty(n_axes, np.int64)
     for axis in range(n_axes):
-        offsets[0, axis], offsets[1, axis] = axis * products.shape[1] + first, axis * width
-        subtract(
-            products.reshape(products.size), offsets[0], combinations[axis], axis + 1, on_axes[axis]
-        )
-        for i in range(np.uint64(width)):
-            scales[i] += on_axes[axis, i] * on_axes[axis, i]
+        in_products[axis], in_axes[axis] = axis * len(squares) + first, axis * width
+        row = np.zeros(width)
+        subtract(products, in_products, combinations[axis], axis + 1, row)
+        for j in range(width):
+            on_axes[axis * width + j] = row[j]
+            scales[j] += row[j] * row[j]
     for j in range(width):
         rest = squares[first + j] - scales[j]
         scales[j] = 1 / math.sqrt(rest) if rest > _NOTHING_NEW * squares[first + j] else 0.0
     for block in range(len(of_axes)):
         row = totals[first_block + block]
-        subtract(on_axes.reshape(on_axes.size), offsets[1], of_axes[block], n_axes, row)
+        subtract(on_axes, in_axes, of_axes[block], n_axes, row)
         for i in range(np.uint64(width)):
-            row[i] = value = row[i] * scales[i]
-            running[0, i] += value
-            running[1, i] += value * value
-        for i in range(np.uint64(width)):
-            position = positions[np.uint64(first) + i]
-            if position >= 0:
-                sums[block, np.uint64(position)] = row[i]
-    for j in range(width):
-        if positions[first + j] >= 0:
-            moments[0, positions[first + j]] = running[0, j]
-            moments[1, positions[first + j]] = running[1, j]
+            column, value = np.uint64(first) + i, row[i] * scales[i]
+            moments[0, column] += value
+            moments[1, column] += value * value
+            if positions[column] >= 0:
+                sums[block, np.uint64(positions[column])] = value
 
 
 @kernel

@@ -1,7 +1,9 @@
 """The greedy search for a target's sources (Lizier and Rubinov 2012; Novelli et al. 2019)."""
 
 import dataclasses
+import itertools
 import math
+import operator
 from typing import Literal
 
 import numpy as np
@@ -233,9 +235,10 @@ class Search:
     def _keep_evidence(self, candidates: Variables, outcome: Round, selected: Variables) -> None:
         """Keep the evidence of each source's best candidate. That of a selected source cannot fall."""
         before = {name: self._evidence.get(name, 0.0) for name, _ in selected}
-        order = outcome.evidence.argsort()
-        names = [candidates[index][0] for index in order.tolist()]
-        self._evidence |= zip(names, outcome.evidence[order].tolist(), strict=True)
+        # The candidates of a source follow each other.
+        ends = dict(zip(map(operator.itemgetter(0), candidates), itertools.count(1)))
+        best = np.maximum.reduceat(outcome.evidence, [0, *ends.values()][:-1])
+        self._evidence.update(zip(ends, best.tolist(), strict=True))
         for name, earlier in before.items():
             self._evidence[name] = max(earlier, self._evidence.get(name, earlier))
 

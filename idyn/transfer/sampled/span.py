@@ -17,6 +17,8 @@ from ...core.inference.variables.residuals import DETERMINED, MUCH_CANCELLED
 NO_NOISE = 1e-12
 #: What is left of a variable below this share is rounding error, and points nowhere.
 _ROUNDING_ERROR = 1e-20
+#: Over what is left of a new variable. Two nearly always do.
+_MOST_PASSES = 4
 #: A span has room for this many more variables. It starts anew once those that are no longer in use
 #: outnumber the others by as many.
 _SPARE = 20
@@ -63,18 +65,18 @@ class Span:
         offsets = [*given, *tested, self._target]
         residual, combinations = np.empty(len(self._weights)), np.zeros((len(offsets),) * 2)
         first = self._include(offsets)
-        indices = np.array([self._indices[offset] for offset in offsets])
+        variables = np.array([self._indices[offset] for offset in offsets]), np.array(offsets)
         data = self._flat, self._weights
         span = self._offsets[: len(self._indices)], self._coordinates, first
-        shares = _regress(*data, *span, indices, len(given), together, combinations, residual)
-        return Fit(*data, np.array(offsets[:-1]), combinations[:-1, :-1], residual, *shares)
+        shares = _regress(*data, *span, *variables, len(given), together, combinations, residual)
+        return Fit(*data, variables[1][:-1], combinations[:-1, :-1], residual, *shares)
 
     def _include(self, offsets: Sequence[int]) -> int:
         """Make room for those that are new. Returns the index of the first."""
         if not (new := [offset for offset in offsets if offset not in self._indices]):
             return len(self._indices)
         if len(self._indices) + len(new) > 2 * len(offsets) + _SPARE:
-            self._indices, new = {}, list(offsets)
+            self._indices, new, self._coordinates[:] = {}, list(offsets), 0
         first = len(self._indices)
         for offset in new:
             self._indices.setdefault(offset, len(self._indices))
@@ -113,6 +115,13 @@ def subtract(flat: Array, offsets: Array, factors: Array, count: int, values: Ar
             values[i] -= fa * flat[a + i] + fb * flat[b + i] + fc * flat[c + i] + fd * flat[d + i]
 
 
+@kernel(fastmath={"contract"})
+def _mix(values: Array, share: float, others: Array, factor: float, count: int) -> None:
+    """The first `count` values become `share * values + factor * others`. One loop compiles for many."""
+    for i in range(np.uint64(count)):
+        values[i] = share * values[i] + factor * others[i]
+
+
 @kernel(fastmath={"reassoc", "contract"})
 def _weighted_rest(
     flat: Array, offsets: Array, factors: Array, count: int, last: int, weights: Array, out: Array
@@ -128,40 +137,34 @@ def _weighted_rest(
     return square
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel
 def _extend(
-    flat: Array, offsets: Array, weights: Array, coordinates: Array, first: int, rest: Array
+    flat: Array, offsets: Array, weights: Array, coordinates: Array, new: int, rest: Array
 ) -> None:
-    """Fill in the coordinates of the variables from `first` on."""
-    overlaps = np.empty(len(offsets))
-    for new in range(first, len(offsets)):
-        factors, size, left = np.zeros(len(offsets)), 0.0, 0.0
+    """Fill in a new variable's coordinates, which are 0 so far."""
+    overlaps, factors, size, left = np.zeros(new), np.zeros(new), 0.0, 0.0
+    for attempt in range(_MOST_PASSES):
+        square = _weighted_rest(
+            flat, offsets, factors, new * (attempt > 0), offsets[new], weights, rest
+        )
+        size = max(size, square)
         for j in range(new):
-            coordinates[new, j] = 0.0
-        for attempt in range(4):
-            count = new if attempt else 0
-            left = square = _weighted_rest(
-                flat, offsets, factors, count, offsets[new], weights, rest
-            )
-            size = max(size, square)
-            for j in range(new):
+            if coordinates[j, j]:
                 overlap = dot(flat, offsets[j], rest, 0, len(rest))
-                for k in range(j):
-                    overlap -= coordinates[j, k] * overlaps[k]
-                overlaps[j] = overlap / coordinates[j, j] if coordinates[j, j] else 0.0
-                coordinates[new, j] += overlaps[j]
-                left -= overlaps[j] * overlaps[j]
-            if left >= MUCH_CANCELLED * square or square <= _ROUNDING_ERROR * size:
-                break
-            for j in range(new - 1, -1, -1):
-                factor = overlaps[j] / coordinates[j, j] if coordinates[j, j] else 0.0
+                overlaps[j] = (overlap - dot(coordinates[j], 0, overlaps, 0, j)) / coordinates[j, j]
+        _mix(coordinates[new], 1.0, overlaps, 1.0, new)
+        left = square - dot(overlaps, 0, overlaps, 0, new)
+        if left >= MUCH_CANCELLED * square or square <= _ROUNDING_ERROR * size:
+            break
+        for j in range(new - 1, -1, -1):
+            if coordinates[j, j]:
+                factor = overlaps[j] / coordinates[j, j]
                 factors[j] += factor
-                for k in range(j):
-                    overlaps[k] -= factor * coordinates[j, k]
-        coordinates[new, new] = math.sqrt(left) if left > _ROUNDING_ERROR * size else 0.0
+                _mix(overlaps, 1.0, coordinates[j], -factor, j)
+    coordinates[new, new] = math.sqrt(left) if left > _ROUNDING_ERROR * size else 0.0
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel
 def _regress(
     flat: Array,
     weights: Array,
@@ -169,39 +172,31 @@ def _regress(
     coordinates: Array,
     first_new: int,
     indices: Array,
+    offsets: Array,
     n_given: int,
     together: bool,
     combinations: Array,
     residual: Array,
 ) -> tuple[float, float]:
     """Gram-Schmidt on some variables' coordinates. Only the given explain the last, which is the target."""
-    _extend(flat, spanned, weights, coordinates, first_new, residual)
-    last, width = len(indices) - 1, len(spanned)
-    axes, offsets = np.zeros((last + 1, width)), np.empty(last + 1, np.int64)
-    share = scale = 0.0
+    last, width, share, scale = len(indices) - 1, len(spanned), 0.0, 0.0
+    for new in range(first_new, width):
+        _extend(flat, spanned, weights, coordinates, new, residual)
+    axes = np.zeros((last + 1, width))
     for i in range(last + 1):
-        axis, offsets[i] = axes[i], spanned[indices[i]]
-        for j in range(indices[i] + 1):
-            axis[j] = coordinates[indices[i], j]
-        size = square = dot(axis, 0, axis, 0, width)
-        combinations[i, i] = 1.0
-        for _ in range(2):
-            for j in range(i if together and i < last else min(i, n_given)):
-                overlap = dot(axes[j], 0, axis, 0, width)
-                for k in range(np.uint64(width)):
-                    axis[k] -= overlap * axes[j, k]
-                for k in range(np.uint64(j + 1)):
-                    combinations[i, k] -= overlap * combinations[j, k]
-            square = dot(axis, 0, axis, 0, width)
-            if square >= MUCH_CANCELLED * size:
-                break
-        share = square / size if size else 0.0
+        axis, combination = axes[i], combinations[i]
+        _mix(axis, 0.0, coordinates[indices[i]], 1.0, width)
+        size, combination[i] = dot(axis, 0, axis, 0, width), 1.0
+        count = i if together and i < last else min(i, n_given)
+        for step in range(2 * count):  # the second pass removes the first's rounding
+            overlap = dot(axes[step % count], 0, axis, 0, width)
+            _mix(axis, 1.0, axes[step % count], -overlap, width)
+            _mix(combination, 1.0, combinations[step % count], -overlap, i)
+        square = dot(axis, 0, axis, 0, width)
+        share = square / max(size, 1e-300)
         scale = 1 / math.sqrt(square) if share > (DETERMINED if i < last else NO_NOISE) else 0.0
-        for k in range(np.uint64(width)):
-            axis[k] *= scale
-        for k in range(np.uint64(i + 1)):
-            combinations[i, k] *= scale if i < last else -1.0
+        _mix(axis, scale, axis, 0.0, width)
+        _mix(combination, scale if i < last else -1.0, combination, 0.0, i + 1)
     _weighted_rest(flat, offsets, combinations[last], n_given, offsets[last], weights, residual)
-    for k in range(np.uint64(len(residual))):
-        residual[k] *= scale
+    _mix(residual, scale, weights, 0.0, len(residual))
     return share, dot(axes[last - 1], 0, axes[last], 0, width)
