@@ -1,11 +1,13 @@
 """Long recordings are read in chunks, which saves memory and changes no result."""
 
+import functools
 import sys
 import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 
 import idyn
 from idyn.core.inference.variables import chunks
@@ -42,16 +44,27 @@ def test_chunks_change_no_result(monkeypatch, kind):
     pd.testing.assert_frame_equal(chunked.to_dataframe(), whole.to_dataframe(), rtol=1e-7)
 
 
-def test_a_long_recording_adds_at_most_five_times_its_size(monkeypatch):
+def with_many_lags(n_samples):
+    """Each process has four lags of its own, and three of each earlier one."""
+    values = np.random.default_rng(0).normal(size=(4, n_samples))
+    for target in range(4):
+        inputs = signal.lfilter([0, 0.2, -0.1, 0.1], 1, values[:target].sum(axis=0))
+        values[target] = signal.lfilter([1], [1, -0.4, 0.2, -0.1, 0.1], values[target] + inputs)
+    return idyn.Data(values, "ps")
+
+
+@pytest.mark.parametrize("make", [functools.partial(idyn.simulate.var, CHAIN), with_many_lags])
+def test_a_long_recording_adds_at_most_four_times_its_size(monkeypatch, make):
+    """The limit for resident memory is five, and libraries and the allocator take about one."""
     call_long_from(monkeypatch, 1000)
     for module, name in ((planning, "_MUCH_MEMORY"), (spectral_lines, "_BINS_AT_ONCE")):
         monkeypatch.setattr(module, name, 1000)
-    idyn.MultivariateTE().analyse_network(QUIET | GAUSSIAN, idyn.simulate.var(CHAIN, 2000))
-    data = idyn.simulate.var(CHAIN, 100_000)
+    idyn.MultivariateTE().analyse_network(QUIET | GAUSSIAN, make(2000))
+    data = make(100_000)
     tracemalloc.start()
     try:
         network = idyn.MultivariateTE().analyse_network(QUIET | GAUSSIAN, data)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert len(network.links()) >= 3 and peak < 5 * data.data.nbytes
+    assert len(network.links()) >= 3 and peak < 4 * data.data.nbytes

@@ -62,10 +62,10 @@ class Blocks(NamedTuple):
         return cls(runs, int(runs[:, 2].max()) + 1)
 
     def sums(self, fit: Fit) -> Array:
-        """(blocks, axes): the products of a fit's axes with its residual."""
-        totals = np.zeros((self.n_blocks, len(fit.offsets)))
+        """(axes, blocks): the products of a fit's axes with its residual."""
+        totals = np.zeros((len(fit.offsets), self.n_blocks))
         _add_runs(fit.flat, fit.offsets, fit.residual, self.runs, totals)
-        return totals @ fit.combinations.T
+        return fit.combinations @ totals
 
 
 class Columns:
@@ -124,7 +124,7 @@ class Columns:
             np.zeros((2, self.size)),
         )
         factors = fit.residual, blocks.runs, fit.flat, fit.offsets[rows], fit.weights, False
-        condition = products[None], -fit.combinations, blocks.sums(fit)
+        condition = products[None], -fit.combinations, blocks.sums(fit).T.copy()
         _pass(
             *self._table,
             factors,
@@ -208,7 +208,7 @@ def _leave_out(
 def _add_runs(flat: Array, offsets: Array, residual: Array, runs: Array, out: Array) -> None:
     for index in range(len(offsets)):
         for run in range(len(runs)):
-            out[runs[run, 2], index] += dot(
+            out[index, runs[run, 2]] += dot(
                 flat, offsets[index], residual, runs[run, 0], runs[run, 1]
             )
 

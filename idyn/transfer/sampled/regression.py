@@ -101,7 +101,7 @@ class Regression:
                 products |= self._moments(columns, is_shared=len(self.segments) <= 2)
             return self._null_of_many(columns, chosen, products, processes, given)
         fit = self._span.fit(self._offsets(given), self._offsets(variables)[1:], together)
-        sums = self._division().blocks.sums(fit)[:, len(given) + 1 :]
+        sums = self._division().blocks.sums(fit)[len(given) + 1 :].T
         by_memory = self.inflation_by_memory(variables, fit.residual)
         return self._flips(sums, len(given), by_memory.mean() if together else by_memory, together)
 
@@ -223,14 +223,19 @@ class _Division(NamedTuple):
 
 def _divided(rows: Rows, time_locked: bool) -> _Division:
     """Removing the mean over trials ties the rows of one time together, so these share a block."""
-    count, samples = len(rows), None if rows.usable is None else rows.indices - rows.max_lag
+    count, samples = len(rows), None if rows.usable is None else rows.layout.offsets
     if not time_locked or rows.trial_times is None:
         n_blocks = min(count, MOST_BLOCKS)
         sizes = np.diff(-(-np.arange(n_blocks + 1) * count // n_blocks))
         return _Division(Blocks.of(np.repeat(np.arange(n_blocks, dtype=np.int16), sizes), samples))
-    _, times, sizes = np.unique(rows.trial_times, return_inverse=True, return_counts=True)
-    slices = ((np.cumsum(sizes) - sizes) * MOST_BLOCKS // count)[times]
-    groups = rows.trials * math.ceil(_FEWEST_BLOCKS / len(sizes)) // len(rows.trial_lengths)
-    inflation = count / max(count - len(sizes), 1)
-    blocks = np.unique(groups * MOST_BLOCKS + slices, return_inverse=True)[1]
-    return _Division(Blocks.of(blocks, samples), inflation if groups.any() else 1.0, inflation)
+    n_trials, sizes = len(rows.trial_lengths), np.bincount(rows.trial_times)
+    n_times = np.count_nonzero(sizes)
+    groups = np.arange(n_trials) * math.ceil(_FEWEST_BLOCKS / n_times) // n_trials
+    codes = ((np.cumsum(sizes) - sizes) * MOST_BLOCKS // count)[rows.trial_times]
+    if is_grouped := groups[rows.per_trial > 0].any():
+        codes += np.repeat(groups * MOST_BLOCKS, rows.per_trial)
+    numbers = (np.cumsum(np.bincount(codes) > 0) - 1).astype(np.int16)
+    inflation = count / max(count - n_times, 1)
+    return _Division(
+        Blocks.of(numbers[codes], samples), inflation if is_grouped else 1.0, inflation
+    )

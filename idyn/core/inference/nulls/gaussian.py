@@ -36,6 +36,8 @@ _VALUES_AT_ONCE = 2**18
 _ROWS_AT_ONCE = 512
 #: `upper_bound` is exceeded by some surrogate in at most this share of tests.
 _RISK_OF_BOUND = 1e-3
+#: Those of each byte's bits.
+_SIGNS = 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.float32) - 1
 #: Its inverse root still fits into single precision.
 _NO_VARIANCE = 1e-70
 
@@ -95,9 +97,9 @@ class SignFlips(NullSampler):
             scores: Array = np.empty_like(self._sums, self._precision)
             self._scores = np.multiply(self._sums, factors.astype(self._sums.dtype), out=scores)
         size = count * len(self._scores)
-        bits = np.unpackbits(np.frombuffer(rng.bytes(-(-size // 8)), np.uint8), count=size)
-        signs: Array = (2 * bits.view(np.int8) - 1).astype(self._precision).reshape(count, -1)
-        flipped = signs @ self._scores
+        signs = _SIGNS.take(np.frombuffer(rng.bytes(-(-size // 8)), np.uint8), axis=0)
+        signs = signs.ravel()[:size].reshape(count, -1)
+        flipped = signs.astype(self._precision, copy=False) @ self._scores
         return _pooled(np.square(flipped, out=flipped), self._together)
 
     def upper_bound(self, n_perm: int) -> float:
