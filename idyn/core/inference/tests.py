@@ -10,7 +10,7 @@ from ..base.arrays import Array
 from .contract import NullSampler
 from .level import Level
 from .nulls.choice import Nulls
-from .nulls.gaussian import SignFlips
+from .nulls.gaussian import PermutedTrials, SignFlips
 from .nulls.reordered import Reordered
 from .rounds import CLEAR_EFFECT, Pilot, Round, by_fitted_tails, by_permutation
 from .sequential import Verdict
@@ -124,7 +124,10 @@ class Tests:
         """The test of what all `variables` tell together."""
         if not level.n_perm:
             return Verdict()
-        return self.round("together", variables, [], level, ("estimate", len(variables))).verdict
+        purpose, is_kept = ("estimate", len(variables)), not self._retest
+        return self.round(
+            "together", variables, [], level, purpose, keeps_surrogates=is_kept
+        ).verdict
 
     def round(
         self,
@@ -208,9 +211,9 @@ class Tests:
         keeps_surrogates: bool,
     ) -> Round:
         level = self._retest or level
+        if not keeps_surrogates and (passed := _pass_by_bound(null, level)):
+            return passed
         if isinstance(null, SignFlips):
-            if not keeps_surrogates and (passed := _pass_by_bound(null, level)):
-                return passed
             n_rows = 2 * len(null.observed)  # a flip holds a value per candidate, not per row
         options = {
             "largest_batch": min(max(_VALUES_AT_ONCE // n_rows, _BATCHES[0]), _BATCHES[1]),
@@ -232,8 +235,10 @@ def _sources(statistic: Statistic, variables: Variables) -> Array:
     return np.unique(names if statistic.startswith("best") else names[:1], return_inverse=True)[1]
 
 
-def _pass_by_bound(null: SignFlips, level: Level) -> Round | None:
+def _pass_by_bound(null: NullSampler, level: Level) -> Round | None:
     """The round, if the best candidate lies beyond the bound that the surrogates almost surely keep."""
+    if not isinstance(null, SignFlips | PermutedTrials):
+        return None
     passes, floor = null.observed > null.upper_bound(level.n_perm), 1 / (1 + level.n_perm)
     if not passes[best := int(null.estimates.argmax())]:
         return None

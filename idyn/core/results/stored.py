@@ -82,6 +82,8 @@ def restored_record(record_class: type[Record], content: Mapping[str, Any]) -> R
 
 def encode(value: Any, arrays: list[Array]) -> Any:
     """`value` in JSON's types. Arrays go to the end of `arrays` and leave their index in its stead."""
+    if type(value) in (str, int, bool) or (type(value) is float and math.isfinite(value)):
+        return value  # most values, and so first
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, os.PathLike):
@@ -127,6 +129,8 @@ def _encode_entry(key: str, value: Any, arrays: list[Array]) -> Any:
 def decode(stored: Any, arrays: list[Array]) -> Any:
     """The inverse of `encode`. A record comes back as the dict of its fields."""
     match stored:
+        case str() | int() | float():
+            return stored
         case list():
             return [decode(item, arrays) for item in stored]
         case {"$code": name}:

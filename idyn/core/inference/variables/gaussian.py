@@ -38,7 +38,7 @@ class LinearFit:
         """For each row. Their mean is the information."""
         local = np.empty(self._moments.n_rows)
         for part, values in self._moments:
-            np.multiply(*self._factors @ values, out=local[part])
+            local[part] = (self._factors @ values).prod(axis=0)
         local -= local.mean()
         local *= 0.5 * len(local)
         local += self.totals[-1]

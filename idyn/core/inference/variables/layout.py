@@ -36,7 +36,7 @@ class Layout:
         """Something else that follows from the layout and `key` alone."""
         if key not in self._known:
             self._known[key] = make()
-        return self._known[key]  # type: ignore[no-any-return]
+        return self._known[key]
 
     @cached_property
     def trial_starts(self) -> Array:

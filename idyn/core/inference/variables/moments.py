@@ -4,6 +4,7 @@ The products are summed once. A fit then gives weights, and only what needs the 
 again, a chunk at a time. So neither many small fits nor one on a long recording copy the variables.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -19,9 +20,9 @@ from .layout import Grouping
 from .residuals import DETERMINED
 from .rows import Rows, Sides, Variables
 
-#: From this least eigenvalue of the correlations on, the sums of products keep eleven digits of a fit.
-#: Below it, a QR decomposition does.
-_WELL_CONDITIONED = 1e-4
+#: Up to this sum of the variables' variance inflation factors, the sums of products keep eleven digits of
+#: a fit. Beyond it, a QR decomposition does.
+_MOST_INFLATION = 1e4
 
 
 class Residuals(NamedTuple):
@@ -95,20 +96,30 @@ class Moments:
     @cached_property
     def vectors(self) -> Array:
         """For each variable at length 1: coordinates that have the same products, and then its weights."""
-        products = sum(values @ values.T for _, values in self)
-        size = len(products)
-        vectors = np.zeros((size, 2 * size))
-        if not _factorise(products, self._means, self._sizes, vectors) >= _WELL_CONDITIONED:
-            factor = np.zeros((size, size))
+        from scipy.linalg.lapack import dpotrf, dtrtri  # a third of the time of NumPy's
+
+        correlations = self._products * self.scales * self.scales[:, None]
+        factor, has_failed = dpotrf(correlations)
+        if has_failed or not np.vdot(inverse := dtrtri(factor)[0], inverse) < _MOST_INFLATION:
+            factor = np.zeros_like(factor)
             for _, values in self:
                 factor = np.linalg.qr(np.hstack([factor.T, values]).T, "r")
-            vectors[:, :size] = (factor * vectors.diagonal(size)).T
+            factor *= self.scales
+        vectors = np.zeros((size := len(factor), 2 * size))
+        vectors[:, :size], vectors.reshape(-1)[size :: 2 * size + 1] = factor.T, self.scales
         return vectors
 
-    @property
+    @cached_property
+    def _products(self) -> Array:
+        return functools.reduce(np.add, (values @ values.T for _, values in self))
+
+    @cached_property
     def scales(self) -> Array:
-        """What brings each variable to length 1; 0 if it does not vary."""
-        return self.vectors.diagonal(len(self.index)).copy()
+        """What brings each variable to length 1; 0 if nothing varies but the groups' means."""
+        squares, negligible = self._products.diagonal(), np.zeros(1)
+        if len(self._sizes) > 1:
+            negligible = DETERMINED * (self._means * self._means) @ self._sizes
+        return (squares > negligible) / np.sqrt(np.maximum(squares, 1e-300))
 
     def _vectors_of(self, variables: Variables) -> Array:
         return self.vectors.take([self.index[variable] for variable in variables], axis=0)
@@ -185,37 +196,6 @@ def _less_means(
             for i in range(np.uint64(runs[run, 2])):
                 mean = means[variable, group + i] if step else mean
                 values[variable, row + i] = series[first + i] - origin - mean
-
-
-@kernel
-def _factorise(products: Array, means: Array, sizes: Array, vectors: Array) -> float:
-    """Fill in the scales, and the correlations' Cholesky factor. Gives a bound below their eigenvalues."""
-    size, inverse_trace = len(products), 0.0
-    inverse = np.zeros((size, size))
-    for row in range(size):
-        n_rows = total = squares = 0.0
-        for group in range(len(sizes)):
-            n_rows += sizes[group]
-            total += sizes[group] * means[row, group]
-            squares += sizes[group] * means[row, group] * means[row, group]
-        # The groups' means may have been all that varied.
-        varies = products[row, row] > DETERMINED * max(squares - total * total / n_rows, 0.0)
-        vectors[row, size + row] = scale = 1 / math.sqrt(products[row, row]) if varies else 0.0
-        inverse[row, row] = 1.0
-        for column in range(row + 1):
-            left = products[row, column] * scale * vectors[column, size + column]
-            for i in range(column):
-                left -= vectors[row, i] * vectors[column, i]
-            if column < row:
-                vectors[row, column] = left / vectors[column, column]
-                for i in range(column + 1):
-                    inverse[row, i] -= vectors[row, column] * inverse[column, i]
-            else:
-                vectors[row, row] = math.sqrt(max(left, 0.0))
-        for i in range(row + 1):
-            inverse[row, i] /= vectors[row, row]
-            inverse_trace += inverse[row, i] * inverse[row, i]
-    return 1 / inverse_trace
 
 
 @kernel
