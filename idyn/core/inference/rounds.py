@@ -1,6 +1,5 @@
 """One round of a search: the best of some candidates, against the best that chance gives."""
 
-import copy
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -105,7 +104,7 @@ def by_permutation(
             It does so until one reaches them. The verdict of a pass then lacks its surrogates.
         options: Those of `permutation_test`.
     """
-    rng_at_start = copy.deepcopy(rng) if allows_cutoff else rng
+    state_at_start = rng.bit_generator.state if allows_cutoff else {}
     cutoff, may_cut_off, used_cutoff = NO_CUTOFF, allows_cutoff, False
 
     def draw(count: int) -> tuple[float, Array]:
@@ -121,7 +120,8 @@ def by_permutation(
 
     verdict = permutation_test(draw, *level, **options)
     if used_cutoff and not verdict.significant:  # its p-value needs exact surrogates
-        return by_permutation(null, level, rng_at_start, pilot, **options)
+        rng.bit_generator.state = state_at_start
+        return by_permutation(null, level, rng, pilot, **options)
     evidence = pilot.scores(null.observed) if pilot else null.observed
     strength = null.observed - pilot.means if pilot else getattr(null, "estimates", evidence)
     maxima = np.sort(np.asarray(verdict.null_distribution))
