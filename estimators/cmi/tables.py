@@ -110,27 +110,30 @@ def _distinct(states: Array, weights: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _packed(columns: Array) -> tuple[Array, Array, Array, Array]:
-    """For bytes: each row's counter, and the states that occur with their counts and digits.
+def _add_digits(columns: Array, counters: Array, strides: Array) -> bool:
+    """Add columns of bytes to each row's counter, and note the `strides` after the first.
 
-    No state is given if too many are possible.
+    Returns whether the states are still few.
     """
-    n_columns, n_rows = columns.shape
-    counters, strides = np.empty(n_rows, np.uint16), np.zeros(n_columns + 1, np.int64)
-    for row in range(n_rows):
+    for row in range(len(counters) if strides[0] == 1 else 0):
         counters[row] = row & (_COUNTERS - 1)
-    strides[0] = n_states = 1
-    for index in range(n_columns):
-        largest, stride = np.uint8(0), np.uint16(_COUNTERS * n_states)
-        for row in range(n_rows):
+    for index in range(len(columns)):
+        largest, stride = np.uint8(0), np.uint16(_COUNTERS * strides[index])
+        for row in range(len(counters)):
             largest = max(largest, columns[index, row])
             counters[row] += np.uint16(columns[index, row] * stride)
-        strides[index + 1] = n_states = n_states * (np.int64(largest) + 1)
-        if n_states > _FEW_STATES:
-            n_states = n_rows = 0
-            break
-    tally, n_cells = np.zeros(_COUNTERS * n_states, np.int64), 0
-    for row in range(n_rows):
+        strides[index + 1] = strides[index] * (np.int64(largest) + 1)
+        if strides[index + 1] > _FEW_STATES:
+            return False
+    return True
+
+
+@kernel
+def _counted(counters: Array, strides: Array) -> tuple[Array, Array, Array]:
+    """The states that occur, with their counts and their digits."""
+    n_columns, n_states, n_cells = len(strides) - 1, strides[-1], 0
+    tally = np.zeros(_COUNTERS * n_states, np.int64)
+    for row in range(len(counters)):
         tally[counters[row]] += 1
     states, counts = np.empty(n_states, np.int64), np.empty(n_states, np.int64)
     digits = np.empty((n_states, n_columns), np.int32)
@@ -142,7 +145,7 @@ def _packed(columns: Array) -> tuple[Array, Array, Array, Array]:
             for index in range(n_columns):
                 digits[n_cells, index] = state % strides[index + 1] // strides[index]
             n_cells += 1
-    return counters, states[:n_cells], counts[:n_cells], digits[:n_cells]
+    return states[:n_cells], counts[:n_cells], digits[:n_cells]
 
 
 @kernel
@@ -182,15 +185,18 @@ class Cells:
 
     def _pack(self, variables: tuple[Array, ...]) -> bool:
         """The quick way, if the codes are bytes and have few states. Whether they do."""
-        columns = [variable.T for variable in variables if variable.size]
-        if any(each.dtype != np.uint8 for each in columns):
+        if any(variable.size and variable.dtype != np.uint8 for variable in variables):
             return False
         bounds = [0, *itertools.accumulate(variable.shape[1] for variable in variables)]
-        together = np.concatenate(columns, out=np.empty((bounds[-1], self.n_rows), np.uint8))
-        self._counters, self._states, self.counts, digits = _packed(together)
-        self._n_counters = _COUNTERS
+        self._counters, self._n_counters = np.empty(self.n_rows, np.uint16), _COUNTERS
+        strides = np.ones(bounds[-1] + 1, np.int64)
+        for variable, first in zip(variables, bounds, strict=False):
+            columns = np.ascontiguousarray(variable.T)
+            if len(columns) and not _add_digits(columns, self._counters, strides[first:]):
+                return False
+        self._states, self.counts, digits = _counted(self._counters, strides)
         self.variables = [digits[:, start:end] for start, end in itertools.pairwise(bounds)]
-        return len(self.counts) > 0
+        return True
 
     def by_row(self, values: Array) -> Array:
         """For each row, the value of its cell."""
