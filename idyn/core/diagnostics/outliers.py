@@ -37,9 +37,11 @@ def outliers_in(series: Array) -> Outliers | None:
     distances = deviations(series)
     count = np.count_nonzero(distances >= 0)
     top = int(_MOST_OUTLIERS * count)
-    if not top or np.fmax.reduce(distances) < _FAR:
+    if not top or (farthest := np.fmax.reduce(distances)) < _FAR:
         return None
-    largest = -np.sort(np.partition(-distances, top)[: top + 1])
+    extreme = float(series[np.argmax(distances == farthest)])
+    np.negative(distances, out=distances).partition(top)  # gaps go to the end
+    largest = -np.sort(distances[: top + 1])
     inner = np.maximum(largest[1:], 1)
     steps = np.flatnonzero((largest[:-1] >= _FAR) & (largest[:-1] > _APART * inner))
     if len(steps):
@@ -49,9 +51,7 @@ def outliers_in(series: Array) -> Outliers | None:
     else:
         return None
     limit = float(f"{limit:.2g}")
-    return Outliers(
-        int(np.count_nonzero(largest > limit)), float(series[np.nanargmax(distances)]), limit
-    )
+    return Outliers(int(np.count_nonzero(largest > limit)), extreme, limit)
 
 
 def _extremes_are_near(series: Array, low: float, high: float) -> bool:
@@ -68,12 +68,16 @@ def _extremes_are_near(series: Array, low: float, high: float) -> bool:
 
 def deviations(series: Array) -> Array:
     """Each sample's distance from the median, in robust standard deviations."""
-    recorded = series[~np.isnan(series)]
-    if not len(recorded):
+    distances = series[~np.isnan(series)].astype(float, copy=False)  # one copy at a time
+    if not len(distances):
         return series
-    centre = np.median(recorded, overwrite_input=True)
-    distances = np.abs(recorded - centre)
+    centre = np.median(distances, overwrite_input=True)
+    distances -= centre
+    np.abs(distances, out=distances)
     scale = _SD_IN_MAD * np.median(distances, overwrite_input=True)
     if not scale:  # mostly one value, as with sparse counts: the others set the scale
         scale = np.median(distances[distances > 0]) if distances.any() else 1.0
-    return np.abs(series - centre) / scale
+    del distances
+    distances = series - centre
+    distances /= scale
+    return np.abs(distances, out=distances)

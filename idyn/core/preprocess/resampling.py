@@ -42,17 +42,16 @@ def low_passed(segment: Array, positions: Array, ratio: float, roll_off: float) 
     of less than half a new sample is bridged.
     """
     result = np.full(len(positions), np.nan)
-    if not len(recorded := np.flatnonzero(~np.isnan(segment))):
+    segment, firsts, ends = _bridged(segment)
+    if not len(firsts):
         return result
-    if len(recorded) < len(segment):
-        segment = np.interp(np.arange(len(segment)), recorded, segment[recorded])
-    breaks = np.flatnonzero(np.diff(recorded) - 1 >= ratio / 2)
-    runs = np.column_stack([recorded[np.r_[0, breaks + 1]], recorded[np.r_[breaks, -1]] + 1])
+    breaks = np.flatnonzero(firsts[1:] - ends[:-1] >= ratio / 2)
+    runs = np.column_stack([firsts[np.r_[0, breaks + 1]], ends[np.r_[breaks, -1]]])
     # Each sample stands for the half step on either side of it.
     targets = np.searchsorted(positions, runs - 0.5 - TOLERANCE)
     # The filter must have fallen to 0 at the old Nyquist frequency.
     weights = _root_raised_cosine(min(roll_off, max(ratio - 1, _LEAST_ROLL_OFF)))
-    _convolve(np.array(segment), runs, positions, targets, ratio, weights, result)
+    _convolve(segment, runs, positions, targets, ratio, weights, result)
     return result
 
 
@@ -60,18 +59,27 @@ def needs_steep_filter(series: Array, ratio: float) -> bool:
     """Whether a peak above the new Nyquist frequency, such as hum, would show through the soft one."""
     from scipy import ndimage, signal, special
 
-    if len(recorded := np.flatnonzero(~np.isnan(series))) < 2 * ratio:
+    values, firsts, ends = _bridged(in_range(series))
+    if (n_recorded := int((ends - firsts).sum())) < 2 * ratio:
         return False
-    values = np.interp(np.arange(len(series)), recorded, in_range(series[recorded]))
     size = min(max(len(values) // _PIECES, round(_SHORTEST_PIECE * ratio)), len(values))
     frequencies, power = signal.welch(values, ratio, nperseg=size)  # in cycles per new sample
     power *= np.cos(np.pi / 2 * frequencies) ** 2
     aliased = (frequencies > 0.5) & (frequencies < 1)
     background = ndimage.median_filter(power, _BACKGROUND, mode="mirror")
     beneath = np.interp(1 - frequencies[aliased], frequencies, background)
-    n_pieces = max(len(recorded) // size, 1)
+    n_pieces = max(n_recorded // size, 1)
     bar = max(special.gammainccinv(n_pieces, _BY_CHANCE) / n_pieces, _ALIAS_SHOWS)
     return bool(np.any(power[aliased] > bar * beneath))
+
+
+def _bridged(series: Array) -> tuple[Array, Array, Array]:
+    """A copy with straight lines across the gaps, and the first and end index of each run between."""
+    lost, values = np.isnan(series), np.array(series)
+    firsts, ends = np.flatnonzero(np.diff(lost, prepend=True, append=True)).reshape(-1, 2).T
+    if len(anchors := np.union1d(firsts, ends - 1)):
+        values[lost] = np.interp(np.flatnonzero(lost), anchors, series[anchors])
+    return values, firsts, ends
 
 
 def summed(segment: Array, edges: Array) -> Array:

@@ -93,9 +93,12 @@ class Activity:
             return self, np.arange(len(self.lengths))
         origins, trials, kept = np.flatnonzero(self.trials.counts), self.split(), []
         for index in origins:
-            recorded = np.flatnonzero(~np.isnan(trials[index]))
-            kept.append(trials[index][recorded[0] : recorded[-1] + 1])
-        return Activity(np.concatenate(kept), np.array(list(map(len, kept)))), origins
+            lost = np.isnan(trials[index])
+            kept.append(trials[index][lost.argmin() : len(lost) - lost[::-1].argmin()])
+        lengths = np.array(list(map(len, kept)))
+        if np.array_equal(lengths, self.lengths):
+            return self, origins
+        return Activity(kept[0] if len(kept) == 1 else np.concatenate(kept), lengths), origins
 
     def split(self) -> list[Array]:
         """One array per trial."""

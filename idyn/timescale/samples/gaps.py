@@ -54,7 +54,6 @@ def _loses_most_pairs(whole: Activity, segments: Activity, settings: TimescaleSe
         tau = test.rough_tau if test.scores.max() > CLEAR_SCORE else 0
         lag = int(max(TAUS_IN_RANGE * tau, FEWEST_LAGS, settings.period or 0))
     lag = min(lag, whole.longest // 2)
-    recorded, ends = ~np.isnan(whole.series), np.repeat(whole.edges[1:], whole.lengths)
-    inside = np.arange(lag, len(recorded)) < ends[: len(recorded) - lag]
-    n_pairs = np.count_nonzero(recorded[lag:] & recorded[: len(recorded) - lag] & inside)
+    trials = (~np.isnan(trial) for trial in whole.split() if len(trial) > lag)
+    n_pairs = sum(np.count_nonzero(seen[lag:] & seen[: len(seen) - lag]) for seen in trials)
     return bool(2 * np.maximum(segments.lengths - lag, 0).sum() < n_pairs)
