@@ -1,5 +1,6 @@
 """Values that stay in their file give what loaded ones give, and only what is needed is read."""
 
+import functools
 import gzip
 import itertools
 import os
@@ -16,8 +17,10 @@ import numpy as np
 import psutil
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.signal import lfilter
 
 import idyn
+from idyn.core.base import memory
 from idyn.core.recording.checkpoint.copy import fingerprint_of
 from idyn.core.recording.stores import on_demand
 from idyn.core.recording.stores.disk import arrays, rows
@@ -311,7 +314,8 @@ def test_threads_get_their_own_channels_from_little_memory(tmp_path, monkeypatch
         assert_array_equal(list(pool.map(lazy.series, order)), noise(2000, 40).T[order])
 
 
-def test_only_as_many_tasks_run_at_once_as_fit(path, monkeypatch):
+@pytest.mark.parametrize(("options", "copies"), [({}, 40), ({"resample": 20}, 8)])
+def test_only_as_many_tasks_run_at_once_as_fit(path, monkeypatch, options, copies):
     threads = set()
 
     class Watched(idyn.MRTimescale):
@@ -320,20 +324,49 @@ def test_only_as_many_tasks_run_at_once_as_fit(path, monkeypatch):
             time.sleep(0.01)
             return super().analyse(job)
 
-    monkeypatch.setattr("idyn.core.run.run.free_bytes", lambda: 40 * 8 * 6000)
-    Watched().analyse_network({"n_jobs": 4, "numboot": 0}, idyn.read(path, in_memory=False))
+    monkeypatch.setattr("idyn.core.run.run.free_bytes", lambda: copies * 8 * 6000)
+    data = idyn.read(path, in_memory=False, dt=1, **options)
+    Watched().analyse_network({"n_jobs": 4, "numboot": 0}, data)
     assert len(threads) == 1
 
 
-def test_gaussian_storage_of_a_long_channel_holds_few_copies(monkeypatch):
-    data, analysis = idyn.simulate.var(0.8, 200_000), idyn.ActiveInformationStorage()
-    settings, results = {"cmi_estimator": "GaussianCMI", "n_jobs": 1, "verbose": False}, []
-    expected = analysis.analyse_network(settings, data)[0]
-    monkeypatch.setattr("idyn.core.inference.variables.rows._MANY_ROWS", 1000)
-    peak = peak_bytes(lambda: results.append(analysis.analyse_network(settings, data)[0]))
-    assert peak < 18 * data.series(0).nbytes
-    assert (results[0].lags, results[0].p_value) == (expected.lags, expected.p_value)
-    assert results[0].ais == pytest.approx(expected.ais)
+@pytest.mark.parametrize("flaw", ["none", "glitch and dropout", "gaps"])
+@pytest.mark.parametrize(
+    ("analysis", "settings"),
+    [
+        (idyn.MRTimescale, {"numboot": 0}),
+        (idyn.ActiveInformationStorage, {"cmi_estimator": "GaussianCMI"}),
+    ],
+    ids=["timescale", "storage"],
+)
+def test_a_long_channel_is_held_in_few_copies(analysis, settings, flaw, tmp_path):
+    samples = lfilter([20], [1, -0.8], np.random.default_rng(0).normal(size=1_500_000)).astype("i2")
+    if flaw == "glitch and dropout":
+        samples[1000], samples[5000:90_000] = 30_000, 0
+    data = idyn.read(large_files.npy(tmp_path, samples)[0], in_memory=False, sample_rate=1000)
+    data = data.exclude([(0, 1), (50, 51)]) if flaw == "gaps" else data
+    run = functools.partial(analysis().analyse_network, settings | {"n_jobs": 1, "verbose": False})
+    run(data.crop(0, 200))  # compiling takes memory too
+    assert peak_bytes(lambda: run(data)) < 4 * 8 * len(samples)
+
+
+def test_a_channel_that_cannot_fit_is_refused_with_a_remedy(path, monkeypatch):
+    data, analysis = idyn.read(path, in_memory=False), idyn.ActiveInformationStorage()
+    monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "_reusable_bytes", lambda: 0)
+    monkeypatch.setattr(memory, "free_bytes", lambda: 2.5 * 8 * 6000)
+    with pytest.raises(idyn.TooLargeError, match=r"process of 6,000 samples.*with crop"):
+        analysis.analyse_network(G, data)
+    assert analysis.analyse_network(G, data.crop(0, 1000))[0].status == "ok"
+
+
+def test_a_failed_allocation_is_an_error_of_idyn(path):
+    class Greedy(idyn.MRTimescale):
+        def analyse(self, job):
+            return np.empty(2**57)
+
+    with pytest.raises(idyn.TooLargeError, match=r"ran out of memory.*with crop"):
+        Greedy().analyse_network({"verbose": False}, idyn.read(path))
 
 
 def test_bare_samples(tmp_path):

@@ -9,6 +9,7 @@ from ..base.errors import (
     CannotAnalyse,
     DataError,
     IdynError,
+    TooLargeError,
 )
 from ..base.files import PathLike
 from ..base.note import Note, merged
@@ -369,6 +370,13 @@ class Analysis(abc.ABC, Generic[S, Res]):
         Returns:
             A record with the error as its status, and the error unless it was `CannotAnalyse`.
         """
+        if isinstance(error, MemoryError) and not isinstance(error, IdynError):
+            cause = error.with_traceback(None)  # its frames hold arrays that the next tasks lack
+            error = TooLargeError(
+                f"The analysis ran out of memory ({str(cause) or 'MemoryError'}). Lower n_jobs, or "
+                "take a shorter time with crop."
+            ).advising("n_jobs", "crop")
+            error.__cause__ = cause
         status = str(error)
         if not isinstance(error, IdynError):
             status = f"failed with {type(error).__name__}: {error}"

@@ -8,12 +8,13 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from ..base.errors import ClusterError, IdynError, Interrupted, warn
-from ..base.memory import free_bytes
+from ..base.memory import free_bytes, require_memory
 from ..base.terminal import say
 from ..base.workers import n_threads
 from ..inference.corrections import Refined, Refinements
 from ..inference.refinement import refine
 from ..recording.sampled import Data
+from ..recording.stores.on_demand import OnDemand
 from ..results.record import Record, RecordKey
 from ..settings.common import Settings
 from .dispatch.cluster import run_on_cluster
@@ -24,9 +25,12 @@ from .job import Job, Outcome, Recording, Retest, Shared, Task
 MakeJob = Callable[[Task], Job[Any]]
 Keep = Callable[[Outcome], None]
 
-#: Gaussian storage holds up to 23 copies of its process. Of a recording on disk, only as many tasks
-#: run at once as leave more than that for each, as the libraries still have to load.
-_BYTES_PER_SAMPLE = 32 * 8
+#: The timescale and Gaussian storage hold three copies of a long process, and seven in many trials.
+#: Of a recording on disk, only as many tasks run at once as leave far more for each, since other
+#: estimators need more and the libraries still have to load.
+_LEAST_BYTES_PER_SAMPLE, _BYTES_PER_SAMPLE = 3 * 8, 32 * 8
+#: Resampling holds about three copies of the process as it is in the file.
+_BYTES_TO_PREPARE = 4 * 8
 
 
 class Run:
@@ -68,6 +72,13 @@ class Run:
         """Run the tasks that are left, and gather the results."""
         settings, analysis = self._settings, self._analysis
         waiting = [task for task in self._tasks if task.key not in self._records]
+        if waiting and self._client is None and (rows := self._rows_on_disk()):
+            require_memory(
+                _LEAST_BYTES_PER_SAMPLE * rows.shape[1],
+                f"Analysing a process of {rows.shape[1]:,} samples",
+                "Take a shorter time with crop.",
+                "crop",
+            )
         announced = 0.0
         if settings.verbose and self._client is None:
             seconds = sum(analysis.expected_seconds(settings, self._data, task) for task in waiting)
@@ -177,11 +188,18 @@ class Run:
 
     def _n_jobs(self) -> int:
         threads_help = self._analysis._gains_from_threads(self._settings, self._data)
-        n_jobs, data = self._settings.n_jobs if threads_help else 1, self._data
-        if self._analysis.reads_all or not (isinstance(data, Data) and data.store.is_on_disk):
+        n_jobs = self._settings.n_jobs if threads_help else 1
+        if (rows := self._rows_on_disk()) is None:
             return n_jobs
-        fitting = free_bytes() / (_BYTES_PER_SAMPLE * sum(data.trial_lengths))
+        fitting = free_bytes() / (
+            _BYTES_PER_SAMPLE * rows.shape[1] + _BYTES_TO_PREPARE * rows.n_prepared
+        )
         return max(1, min(n_threads(n_jobs), int(fitting)))
+
+    def _rows_on_disk(self) -> OnDemand | None:
+        """The rows of which each task loads its own."""
+        rows = self._data.store.rows if isinstance(self._data, Data) else None
+        return rows if isinstance(rows, OnDemand) and not self._analysis.reads_all else None
 
     def _objects_with_code(self) -> list[Any]:
         """Everything through which a user's own code could run."""
@@ -208,7 +226,12 @@ class Run:
         errors = self._errors
         if errors and not any(record.status == "ok" for record in self._records.values()):
             raise next(errors[task.key] for task in self._tasks if task.key in errors)
-        for fault in {repr(error) for error in errors.values() if not isinstance(error, IdynError)}:
+        faults = (
+            error
+            for error in errors.values()
+            if not isinstance(error, IdynError) or isinstance(error.__cause__, MemoryError)
+        )
+        for fault in set(map(repr, faults)):
             warn(f"Some processes have no estimate, because their analysis failed with {fault}.")
 
     def _stopped(self, cause: BaseException) -> Interrupted | ClusterError:

@@ -66,6 +66,11 @@ class OnDemand(abc.ABC):
         """The samples of a row that come at the cost of one."""
         return max((part.grain for part in self._parts()), default=1)
 
+    @property
+    def n_prepared(self) -> int:
+        """The samples of the longest row that a preparing step loads whole, for any part of it."""
+        return max((part.n_prepared for part in self._parts()), default=0)
+
     def __len__(self) -> int:
         return self.shape[0]
 
@@ -298,6 +303,10 @@ class Mapped(OnDemand):
     @property
     def grain(self) -> int:
         return self.length
+
+    @property
+    def n_prepared(self) -> int:
+        return max(self.rows.shape[1], self.rows.n_prepared)
 
     def read(self, request: Request) -> Array:
         def whole() -> Array:
