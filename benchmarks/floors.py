@@ -48,10 +48,24 @@ def kraskov():
     points = np.hstack([given["x"][given["orders"][0]], given["y"], given["z"]])
     radius = KDTree(points).query(points, 5, p=np.inf)[0][:, -1]
     near = KDTree(given["z"]).query_ball_point(given["z"], radius, return_length=True)
-    values = np.random.default_rng(0).normal(size=4096).astype(np.float32)
-    per_comparison = seconds(lambda: count_near(values, values)) / len(values) ** 2
-    floor = near.sum() * storage.N_SURROGATES * per_comparison
+    floor = near.sum() * storage.N_SURROGATES * seconds_per_comparison()
     return seconds(storage.surrogates(given, 1)), floor, "its comparisons, in a bare vector loop"
+
+
+def short_kraskov():
+    """Without a condition, the search must compare every point within that distance in var2."""
+    given = storage.triple(500, 5000)(1)
+    given["z"] = given["z"][:, :0]
+    points = np.hstack([given["x"][given["orders"][0]], given["y"]])
+    radius = KDTree(points).query(points, 5, p=np.inf)[0][:, -1]
+    near = KDTree(given["y"]).query_ball_point(given["y"], radius, return_length=True)
+    floor = near.sum() * len(given["orders"]) * seconds_per_comparison()
+    return seconds(storage.surrogates(given, 1)), floor, "the same"
+
+
+def seconds_per_comparison():
+    values = np.random.default_rng(0).normal(size=4096).astype(np.float32)
+    return seconds(lambda: count_near(values, values)) / len(values) ** 2
 
 
 def regression():
@@ -116,6 +130,7 @@ if __name__ == "__main__":
     print("| Work | idyn | Floor | What the floor is | Ratio |\n" + "| --- " * 5 + "|")
     kernels = {
         "KSG, 256 surrogates at N = 10,000": kraskov,
+        "KSG, 5,000 surrogates at N = 500, without a condition": short_kraskov,
         "Timescale, 1e6 samples, with the fit": regression,
         "History, default grid, with the estimates": embedding,
         "History, the default grid's counts for 26,000 spikes": bit_planes,
