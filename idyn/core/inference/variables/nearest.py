@@ -57,12 +57,12 @@ def _by_all_distances(coordinates: Array, count: int, indices: Array) -> Array:
         for other in range(n_points):
             bits = np.float32(squares[other]).view(np.int32)
             keys[other] = bits & (2**31 - 2**_NUMBER_BITS) | other
-        low, high, inside = 0, 2**31, 0
+        low, high, inside = 0, 2**31, np.int32(0)
         while inside != count and high - low > 1:
             limit, inside = np.int32((low + high) >> 1), np.int32(0)
             for other in range(n_points):
                 inside = np.int32(inside + np.int32(keys[other] < limit))
-            low, high = (low, limit) if inside > count else (limit, high)
+            low, high = (low, int(limit)) if inside > count else (int(limit), high)
         n_found = 0
         for other in range(n_points):
             found[n_found] = other

@@ -83,12 +83,12 @@ def _local_fits(points: Array, values: Array, samples: Array, neighbours: Array)
     near, products = np.empty((n_axes + 1, count)), np.empty((n_axes, n_axes + 1))
     offsets, fits = np.empty(n_axes + 1), np.empty(len(samples))
     for row in range(len(samples)):
-        sample, low, high = samples[row], np.inf, -np.inf
+        sample, low, high = samples[row], math.inf, -math.inf
         for k in range(count):
             other = neighbours[row, k + 1 if neighbours[row, k + 1] != sample else 0]
             for axis in range(n_axes):
                 near[axis, k] = points[other, axis]
-            near[n_axes, k] = value = values[other]
+            near[n_axes, k] = value = float(values[other])
             low, high = min(low, value), max(high, value)
         for axis in range(n_axes + 1):
             total = 0.0
@@ -112,7 +112,7 @@ def _local_fits(points: Array, values: Array, samples: Array, neighbours: Array)
                 offsets[later] -= slope * offsets[axis]
                 for last in range(later, n_axes + 1 if later < n_axes else 0):
                     products[later, last] -= slope * products[axis, last]
-        fits[row] = min(max(offsets[n_axes], 2 * low - high), 2 * high - low)
+        fits[row] = min(max(float(offsets[n_axes]), 2 * low - high), 2 * high - low)
     return fits
 
 
