@@ -27,7 +27,7 @@ from .batches import Finished, batches_of
 from .change import change_test
 from .measured import Followed, Measured
 from .record import WindowRecord
-from .segments import level_of, observed_times, split, within
+from .segments import level_of, observed_times, split
 from .settings import TIME_TOLERANCE, OverTimeSettings, Span, spans
 
 #: A jackknife leaves out groups of trials. More groups would cost time and gain little.
@@ -52,11 +52,12 @@ class _Batch:
         self.windows = Measured(followed, windows, shared)
         self.with_baselines = Measured(followed, [*baselines, *windows], shared)
 
-    def job(self, span: Span) -> Job[Any] | None:
+    def job(self, position: int) -> Job[Any] | None:
         """The inner job on one window; None if that falls into a gap."""
         followed = self._followed
         shared = self.shared if followed.inner.analysis.reads_all else Shared()
-        data: Recording | None = shared.once(span, lambda: within(followed.data, span))
+        span, segments = self.windows.spans[position], self.windows.segments
+        data: Recording | None = shared.once(span, lambda: segments.within(position))
         return None if data is None else followed.job_on(data, shared)
 
 
@@ -105,7 +106,7 @@ class Course:
         if self._baselines:
             verdict = self._against_baseline(self._batch(number), position, level, record.notes)
             return verdict.p_value, verdict.p_floor
-        job = self._batch_of([span]).job(span)
+        job = self._batch_of([span]).job(0)
         assert job  # the window has a value
         return alone.further_test(self._inner, job, record.alone(), record.measure, level)
 
@@ -152,7 +153,7 @@ class Course:
     ) -> dict[str, Any]:
         """A window's fields, given its value under the pooled choices."""
         span, name = batch.windows.spans[position], self._followed.measure_name
-        job = batch.job(span)
+        job = batch.job(position)
         if job is None or not observed_times(job.data, self._name).any():
             return {"status": "no data: the window falls into a gap", "notes": ()}
         record = self._inner.analysis.attempt(job).record

@@ -30,9 +30,9 @@ def observed_times(data: Recording, name: str) -> Array:
 
 
 def level_of(data: Recording, name: str) -> float:
-    """A process' mean, or its rate of spikes."""
+    """A process' mean, or its rate of spikes. It must have been observed."""
     data = with_regions_pooled(data.select([name])) if data.has_regions else data
-    return data.store.mean_level(data.index(name)) if observed_times(data, name).any() else math.nan
+    return data.store.mean_level(data.index(name))
 
 
 def split(spans: Sequence[Span], length: float, count: int, step: float) -> list[Span]:
@@ -64,7 +64,7 @@ class Segments:
 
     def __init__(self, data: Recording, spans: Sequence[Span]) -> None:
         clock = data.clock
-        cuts = [clock.cuts(*span) for span in spans]
+        self._by_span = cuts = [clock.cuts(*span) for span in spans]
         self._source, self._length = data, spans[0][1] - spans[0][0]
         self._cuts = Cuts(*(np.concatenate([each[field] for each in cuts]) for field in range(3)))
         span_indices = np.repeat(np.arange(len(spans)), [len(each.segments) for each in cuts])
@@ -79,6 +79,11 @@ class Segments:
         if isinstance(data, Data):
             set_trial_starts(data, ())
         return data
+
+    def within(self, position: int) -> Recording | None:
+        """The recording within one of the spans, on its own clock; None if that falls into a gap."""
+        cuts = self._by_span[position]
+        return cut(self._source, cuts) if len(cuts.segments) else None
 
     def shares(self, name: str) -> Array:
         """For each segment, the share of the span in which a process was observed."""

@@ -32,7 +32,9 @@ def outliers_in(series: Array) -> Outliers | None:
     probe = np.sort(series[:: max(1, len(series) // 64)])
     middle = probe[len(probe) * 3 // 4] - probe[len(probe) // 4]
     low, high = np.fmin.reduce(series), np.fmax.reduce(series)
-    if not high - low > 0.6 * _FAR * np.nan_to_num(middle) or _extremes_are_near(series, low, high):
+    if not high - low > 0.6 * _FAR * (middle if middle > 0 else 0) or _extremes_are_near(
+        series, low, high
+    ):
         return None  # which decides most series at the cost of one pass
     distances = deviations(series)
     count = np.count_nonzero(distances >= 0)

@@ -1,5 +1,6 @@
 """Standard errors and confidence intervals from blocks, jackknives and bootstrap replicates."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -11,6 +12,7 @@ Interval = tuple[float, float]
 NO_INTERVAL: Interval = (math.nan, math.nan)
 
 
+@functools.lru_cache
 def t_quantile(level: float, degrees_of_freedom: float) -> float:
     """The standard errors that an interval at this `level` extends to each side."""
     from scipy.special import stdtrit

@@ -17,6 +17,8 @@ from ..settings.common import Settings
 from .record import Record
 
 S = TypeVar("S", bound=Settings)
+#: A file gives these back as they are.
+_PLAIN = frozenset({str, int, float, bool, type(None)})
 
 
 class CodeName(str):
@@ -66,7 +68,10 @@ def record_content(record: Record) -> dict[str, Any]:
 def plain_content(record: Record) -> dict[str, Any]:
     """`record_content` as a file would give it back."""
     arrays: list[Array] = []
-    return decode(encode(record, arrays), arrays)
+    return {
+        key: value if type(value) in _PLAIN else decode(_encode_entry(key, value, arrays), arrays)
+        for key, value in record_content(record).items()
+    }
 
 
 def fits(record_class: type[Record], content: Mapping[str, Any]) -> bool:

@@ -1,7 +1,6 @@
 """One unit of work: what to analyse, and what the analysis may use for it."""
 
 import dataclasses
-import hashlib
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
@@ -10,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import CannotAnalyse, DataError
+from ..base.seeding import generator_for
 from ..diagnostics.dropouts import in_runs
 from ..diagnostics.outliers import deviations
 from ..recording.internal import with_values
@@ -102,8 +102,7 @@ class Job(Generic[S]):
         Returns:
             A generator that depends on the seed, the process' name and `purpose` alone.
         """
-        words = repr((self.settings.seed, self.task.name, *map(str, purpose))).encode()
-        return np.random.default_rng(int.from_bytes(hashlib.sha256(words).digest()[:16]))
+        return generator_for(repr((self.settings.seed, self.task.name, *map(str, purpose))))
 
     def sampled(self, *names: str) -> Data:
         """Get sampled values. Spike times are binned here.

@@ -13,13 +13,14 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.kernel import kernel
+from ...base.workers import cached_property
 from ..contract import NullSampler
 from ..variables.gaussian import information
 from ..variables.layout import Grouping
 from ..variables.moments import Moments, moments_of
 from ..variables.residuals import DETERMINED
 from ..variables.rows import Rows, Sides
-from .shuffle import shuffled_within
+from .shuffle import shared_orders
 from .surrogates import Surrogates
 
 #: The products are summed in at most this many blocks, whose signs are flipped. Their sum is then
@@ -30,6 +31,8 @@ MOST_BLOCKS = 256
 LEAST_VARIANCE = 0.8
 #: The products of all pairs of trials are tabulated up to this many trials, and this many values (64 MB).
 _MOST_TABULATED_TRIALS, _MOST_TABULATED = 400, 2**22
+#: The table takes as long as this many orders per trial take without it.
+_ORDERS_PER_TRIAL = 0.7
 #: This many values stay in the processor's cache.
 _VALUES_AT_ONCE = 2**18
 #: The rows that all surrogates of a batch go through together, so that they stay in the first cache.
@@ -116,20 +119,21 @@ class PermutedTrials(NullSampler):
     scheme = "trials"
 
     def __init__(self, rows: Rows, sides: Sides, together: bool, surrogates: Surrogates) -> None:
-        moments, weights = _residuals_of(rows, sides, "time", together)
-        (self._y,), weights = moments.weighted(weights[:1]), weights[1:]
+        self._moments, weights = _residuals_of(rows, sides, "time", together)
+        (self._y,), self._weights = self._moments.weighted(weights[:1]), weights[1:]
         self._surrogates, self._together = surrogates, together
         n_trials = int(np.count_nonzero(rows.per_trial))
         # Subtracting the mean over trials spreads a noisy segment, and so hides some of its variance.
         self._inflation = (n_trials / (n_trials - 1)) ** 3
         #: What an order moves: whole trials, or else single rows.
         self._n_moved = n_trials if surrogates.moves_whole_trials else len(rows)
-        self._n_variables, self._by_pair = len(weights), None
-        fits = n_trials <= _MOST_TABULATED_TRIALS and len(weights) * n_trials**2 <= _MOST_TABULATED
-        if surrogates.moves_whole_trials and fits:
-            self._by_pair = _by_pair(moments, weights, self._y.reshape(n_trials, -1))
-        else:
-            self._x = moments.weighted(weights)
+        self._n_variables = count = len(self._weights)
+        self._by_pair: Array | None = None
+        #: From this number of orders on, a table of all pairs of trials is quicker; or it saves memory.
+        self._table_from = _ORDERS_PER_TRIAL * n_trials * (count * len(rows) <= _MOST_TABULATED)
+        fits = n_trials <= _MOST_TABULATED_TRIALS and count * n_trials**2 <= _MOST_TABULATED
+        if not (surrogates.moves_whole_trials and fits):
+            self._table_from = math.inf
         sums = self._sums(np.arange(self._n_moved, dtype=np.int32)[None])
         #: The plain estimates, by which candidates rank.
         self.estimates = information(_pooled(sums[0, :, 0] ** 2, together))
@@ -160,21 +164,21 @@ class PermutedTrials(NullSampler):
 
     def _sizes_of_entries(self) -> tuple[Array, Array] | None:
         """For each variable, the sum of the variances of the table's rows, and a limit to its entries."""
-        if self._by_pair is not None:
-            table = self._by_pair[0].reshape(self._n_variables, -1)
+        y = self._y.reshape(self._n_moved, -1)
+        if (by_pair := self._table_for(y.shape[1])) is not None:
+            table = by_pair[0].reshape(self._n_variables, -1)
             largest = np.maximum(table.max(axis=1), -table.min(axis=1))
             return np.einsum("vp,vp->v", table, table) / self._n_moved, largest
-        y = self._y.reshape(self._n_moved, -1)
         if not self._surrogates.moves_whole_trials or y.shape[1] > _MOST_TABULATED_TRIALS:
             return None
         x, products = self._x.reshape(-1, *y.shape), y.T @ y
-        variances = np.array([np.vdot(trials.T @ trials, products) for trials in x]) / len(y)
+        variances = np.array([np.vdot(trials @ products, trials) for trials in x]) / len(y)
         squares = np.einsum("vtn,vtn->vt", x, x).max(axis=1) * np.einsum("tn,tn->t", y, y).max()
         return variances, np.sqrt(squares)
 
     def _batch(self, count: int, rng: np.random.Generator) -> Array:
         if self._surrogates.moves_whole_trials:
-            orders = shuffled_within(np.array([0, self._n_moved], np.int64), count, rng)
+            orders = shared_orders(self._n_moved, count, rng)
         else:
             orders = self._surrogates.draw(count, rng)
         return self._statistic(self._sums(orders))
@@ -182,11 +186,21 @@ class PermutedTrials(NullSampler):
     def _sums(self, orders: Array) -> Array:
         """(2, variables, orders): the sums of the products, and of their squares."""
         sums = np.zeros((2, self._n_variables, len(orders)))
-        if self._by_pair is None:
+        if (by_pair := self._table_for(len(orders))) is None:
             _add_moved(self._x, self._y, orders, sums)
         else:
-            _add_pairs(self._by_pair, orders, sums)
+            _add_pairs(by_pair, orders, sums)
         return sums
+
+    @cached_property
+    def _x(self) -> Array:
+        return self._moments.weighted(self._weights)
+
+    def _table_for(self, n_orders: int) -> Array | None:
+        if self._by_pair is None and n_orders >= self._table_from:
+            y = self._y.reshape(self._n_moved, -1)
+            self._by_pair = _by_pair(self._moments, self._weights, y)
+        return self._by_pair
 
     def _statistic(self, sums: Array) -> Array:
         values = np.zeros((sums.shape[2], 1 if self._together else sums.shape[1]))

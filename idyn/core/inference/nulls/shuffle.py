@@ -1,5 +1,7 @@
 """The shuffle behind all permutations of samples (Fisher and Yates 1938)."""
 
+import functools
+
 import numpy as np
 
 from ...base.arrays import Array
@@ -7,6 +9,8 @@ from ...base.kernel import kernel
 
 #: This many uniform numbers stay in the processor's cache between drawing and using them.
 _DRAWS_AT_ONCE = 2**15
+#: Orders with up to so many entries are kept, which takes 0.5 MB for each batch.
+_MOST_SHARED = 2**17
 
 
 @kernel
@@ -26,6 +30,27 @@ def shuffled_within(bounds: Array, count: int, rng: np.random.Generator) -> Arra
         batch = orders[start : start + step]
         _fill_orders(bounds, rng.random(out=uniform[: len(batch)]), batch)
     return orders
+
+
+def shared_orders(length: int, count: int, rng: np.random.Generator) -> Array:
+    """`shuffled_within` one segment. The result must not be changed.
+
+    The windows of a time course start from the same states of `rng`, and so draw their orders once.
+    """
+    state = rng.bit_generator.state
+    if state["bit_generator"] != "PCG64" or length * count > _MOST_SHARED:
+        return shuffled_within(np.array([0, length], np.int64), count, rng)
+    orders, state["state"] = _drawn(length, count, state["state"]["state"], state["state"]["inc"])
+    rng.bit_generator.state = state
+    return orders
+
+
+@functools.lru_cache(32)
+def _drawn(length: int, count: int, state: int, increment: int) -> tuple[Array, dict[str, int]]:
+    bits = np.random.PCG64(0)
+    bits.state = {**bits.state, "state": {"state": state, "inc": increment}}
+    orders = shuffled_within(np.array([0, length], np.int64), count, np.random.Generator(bits))
+    return orders, bits.state["state"]
 
 
 @kernel

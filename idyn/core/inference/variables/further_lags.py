@@ -4,6 +4,7 @@ What the tested lags leave is correlated with each further lag, given all lags b
 partial correlations (Durbin 1960) are independent, so the information that they hold adds up.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -113,23 +114,24 @@ class FurtherLags:
             for part, values in self._moments:
                 yield errors_in(part, values), self._moments.within(runs, part)
 
-        def products(past: Array, power: int) -> Array:
-            return np.sum([lagged_products(e**power, past, at, last) for e, at in errors()], axis=0)
+        def products(past: Array, squared: bool) -> Array:
+            parts = (lagged_products(e * e if squared else e, past, at, last) for e, at in errors())
+            return functools.reduce(np.add, parts)
 
         past = _padded(rows, self._target[0], last, self._by)
         if self._covariances is None:
             whole = np.array([[last, last, len(past) - last, 0]], np.int64)
             self._covariances = lagged_products(past, past, whole, last)
-        squares = _partial_products(products(past, 1), self._covariances)[further] ** 2
+        squares = _partial_products(products(past, False), self._covariances)[further] ** 2
         if not (is_clear := squares > CLEAR**2 * (shares := shares[further])).any():
             return None
         # The products' own variance allows for a noisy segment, and for rare events. What is new in a
         # lag is a difference from the lags before it, and so has their outliers too.
-        variances = products(np.square(past, out=past), 2)
+        variances = products(np.square(past, out=past), True)
         past[:] = 0
         for chunk, at in errors():
             past[index_ranges(at[:, 1], at[:, 2])] = len(rows) * chunk**2
-        variances = np.maximum(variances, products(past, 2))[1:]
+        variances = np.maximum(variances, products(past, True))[1:]
         largest = sliding_window_view(variances, self._searched + 1).max(axis=1)
         is_clear &= squares > CLEAR**2 * largest
         gains = information(is_clear * squares / np.maximum(shares, _LEAST_SHARE) ** 2 / len(rows))
@@ -154,14 +156,22 @@ class FurtherLags:
 
 def _partial_products(products: Array, covariances: Array) -> Array:
     """For the lags from 1 on, the errors' products with what is new in each lag, in z-scores."""
-    lags = np.arange(last := len(covariances) - 1)
+    from scipy.linalg.lapack import dpotrf  # a third of the time of NumPy's
+
+    correlations = covariances / (covariances[0] or 1)
+    correlations[0] = 1 + _RIDGE
     # Bordered by the products, the covariances' Cholesky factor has the result as its last row.
-    matrix = np.empty((last + 1, last + 1))
-    matrix[:last, :last] = covariances[np.abs(lags - lags[:, None])] / (covariances[0] or 1)
-    matrix[lags, lags] = 1 + _RIDGE
-    matrix[last, :last] = matrix[:last, last] = products[1:]
-    matrix[last, last] = 1e100
-    return np.linalg.cholesky(matrix)[last, :last]
+    matrix = correlations[_distances(len(covariances))]
+    matrix[-1, :-1], matrix[-1, -1] = products[1:], 1e100
+    factor, has_failed = dpotrf(matrix, lower=True)
+    if has_failed:
+        raise np.linalg.LinAlgError("The covariances are not positive definite.")
+    return factor[-1, :-1]
+
+
+@functools.lru_cache(8)
+def _distances(size: int) -> Array:
+    return np.abs(np.arange(size) - np.arange(size)[:, None])
 
 
 def lagged_products(present: Array, past: Array, runs: Array, last: int) -> Array:
@@ -200,8 +210,13 @@ def _padded(rows: Rows, name: str, padding: int, by: Grouping) -> Array:
     lengths = rows.trial_lengths.tolist()
     recorded = Rows.of(rows.series, lengths, [(name, 0)], rows.start_offsets)
     moments = moments_of(recorded, [(name, 0)], by)
-    runs = moments.runs.copy()
-    runs[:, 0] = runs[:, 1] + padding * (recorded.layout.runs[:, 3] + 1)
+
+    def spaced() -> Array:
+        runs = moments.runs.copy()
+        runs[:, 0] = runs[:, 1] + padding * (recorded.layout.runs[:, 3] + 1)
+        return runs
+
+    runs = recorded.layout.once(("padded", by, padding), spaced)
     (padded,) = moments.read(runs, sum(lengths) + padding * len(lengths))
     padded *= math.sqrt(len(recorded) / (padded @ padded or 1))
     return padded

@@ -48,8 +48,10 @@ class Layout:
         """(runs, 4): of consecutive rows in one trial, the first, its index, their number and the trial."""
         if (usable := self.usable) is None:
             return np.array([[0, self.max_lag, self.n_rows, 0]], np.int64)
-        changes = np.flatnonzero(usable[1:] != usable[:-1]) + 1
-        edges = np.unique(np.concatenate([self.trial_starts, changes, [len(usable)]]))
+        is_edge = np.ones(len(usable) + 1, bool)
+        np.not_equal(usable[1:], usable[:-1], out=is_edge[1:-1])
+        is_edge[self.trial_starts] = True
+        edges = np.flatnonzero(is_edge)
         is_used = usable[edges[:-1]]
         indices, counts = edges[:-1][is_used], np.diff(edges)[is_used]
         trials = np.searchsorted(self.trial_starts, indices, "right") - 1

@@ -23,6 +23,8 @@ from .rows import Rows, Sides, Variables
 #: Up to this sum of the variables' variance inflation factors, the sums of products keep eleven digits of
 #: a fit. Beyond it, a QR decomposition does.
 _MOST_INFLATION = 1e4
+#: For so few variables, BLAS' general product takes half the time of its symmetric one.
+_FEW = 8
 
 
 class Residuals(NamedTuple):
@@ -111,7 +113,7 @@ class Moments:
 
     @cached_property
     def _products(self) -> Array:
-        return functools.reduce(np.add, (values @ values.T for _, values in self))
+        return functools.reduce(np.add, (_products_of(values) for _, values in self))
 
     @cached_property
     def scales(self) -> Array:
@@ -157,6 +159,10 @@ class Moments:
             _add_products(left, right, bounds - part.start, sums)
         assert sums is not None  # there is always a chunk
         return sums
+
+
+def _products_of(values: Array) -> Array:
+    return values @ (values.copy() if len(values) <= _FEW else values).T
 
 
 # A variable counts from its value in the first row, so that an offset cancels no digits. The indices
