@@ -74,6 +74,7 @@ def directions(
     else:
         for link in links.values():
             found |= _Tests(nulls, target_past, link).directions(partners_mix)
+    del together  # its series are long
     mixed = [name for name in found if found[name].at_lag_0]
     for source, link in links.items():
         # Three processes at a time, since all channels of an average reference are redundant.

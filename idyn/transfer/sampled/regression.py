@@ -30,7 +30,10 @@ _LARGEST_WEIGHT = 2
 #: Short trials are grouped so that there are at least this many blocks, for a near-normal null.
 _FEWEST_BLOCKS = 128
 #: Up to so many candidates join the span, which is quicker than a pass over them.
-_FEW = 8
+_FEW = 16
+#: A table of up to so many values stays in the cache, and so may be read once for each lag. Small
+#: recordings then need no pass, nor wait for it to compile.
+_CACHED = 2**14
 #: Panels serve a pass only if it needs this share of their processes. Else each is read alone.
 _DENSE = 1 / 4
 
@@ -125,8 +128,9 @@ class Regression:
             processes, positions = np.divmod(np.arange(len(table.indices) * len(lags)), len(lags))
             return Columns(table.panels, max_lag, processes, np.array(lags)[positions])
 
-        if len(lags) == 1 and not squared:
-            sums = table.values[:-1, max_lag - lags[0] :][:, : len(residual)] @ residual
+        if not squared and (len(lags) == 1 or table.values.size <= _CACHED):
+            pasts = (table.values[:-1, max_lag - lag :][:, : len(residual)] for lag in lags)
+            sums = np.array([past @ residual for past in pasts]).T
         else:
             columns = table.once(self.rows, lags, of_all)
             sums = columns.sums(residual, squared)[columns.chosen]
