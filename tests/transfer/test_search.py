@@ -225,3 +225,15 @@ def test_one_process_or_too_much_memory_is_refused():
         idyn.MultivariateTE().analyse_network(QUIET, idyn.simulate.var(0.5))
     with pytest.raises(idyn.IdynError, match="Name fewer sources, lower max_lag_sources"):
         infer(coupled({}, (10, 400_000)), KSG | {"max_lag_sources": 100_000})
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_gaussian_links_do_not_depend_on_the_scale_of_raw_values(scale):
+    values = idyn.simulate.var([[0.5, 0], [0.4, 0.5]], 500).data
+    plain, scaled = (
+        idyn.MultivariateTE().analyse_network(
+            QUIET | GAUSSIAN, idyn.Data(v, "psr", normalise=False)
+        )
+        for v in (values, values * scale)
+    )
+    assert plain[1].omnibus > 0.02 and scaled[1].omnibus == pytest.approx(plain[1].omnibus)

@@ -70,7 +70,7 @@ def _coarse_run(sums: Array, mean: float) -> tuple[int, int]:
         for start in range(np.uint64(count + 1 - width)):
             excess = abs(sums[start + np.uint64(width)] - sums[start])
             if excess > bar:
-                bar, best, first = excess, excess / spread, np.int64(start)
+                bar, best, first = excess, excess / spread, int(np.int64(start))
                 last = first + width
         width += max(1, width // 5)
     return first, last

@@ -41,7 +41,9 @@ class Autoregression:
         self._inverse = np.linalg.inv(products)
         overlaps = (past @ now.T for (_, past), (_, now) in zip(self._pasts, presents, strict=True))
         self._weights = self._inverse @ functools.reduce(np.add, overlaps)
-        self.innovations = np.empty((sum(widths), presents.n_rows), precision_for(presents.n_rows))
+        self.innovations: Array = np.empty(
+            (sum(widths), presents.n_rows), precision_for(presents.n_rows)
+        )
         for (part, past), (_, now) in zip(self._pasts, presents, strict=True):
             np.subtract(now, self._weights.T @ past, out=self.innovations[:, part])
         self._products = _products_of(self.innovations)

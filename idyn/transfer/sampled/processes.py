@@ -76,12 +76,10 @@ def _prepared(
     job: Job[TransferSettings], data: Data, series: Array, rng: np.random.Generator
 ) -> Array:
     require_variation(series)
-    if (
-        job.estimator.linear
-        and len(series) > LONG
-        and not (job.settings.cycles or job.settings.detrend)
-    ):
-        return job.estimator.prepare(in_range(series), rng)  # z-scores would only cost a copy
+    if job.estimator.linear:
+        series = in_range(series)
+        if len(series) > LONG and not (job.settings.cycles or job.settings.detrend):
+            return job.estimator.prepare(series, rng)  # z-scores would only cost a copy
     values = standardised_as_asked(data, series, job.estimator.continuous)
     if periods := job.settings.cycles:
         rest = less_cycles(values, data, periods, job.estimator, rng)

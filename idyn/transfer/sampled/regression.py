@@ -233,7 +233,7 @@ def _divided(rows: Rows, time_locked: bool) -> _Division:
         sizes = np.diff(-(-np.arange(n_blocks + 1) * count // n_blocks))
         return _Division(Blocks.of(np.repeat(np.arange(n_blocks, dtype=np.int16), sizes), samples))
     n_trials, sizes = len(rows.trial_lengths), np.bincount(rows.trial_times)
-    n_times = np.count_nonzero(sizes)
+    n_times = int(np.count_nonzero(sizes))
     groups = np.arange(n_trials) * math.ceil(_FEWEST_BLOCKS / n_times) // n_trials
     codes = ((np.cumsum(sizes) - sizes) * MOST_BLOCKS // count)[rows.trial_times]
     if is_grouped := groups[rows.per_trial > 0].any():

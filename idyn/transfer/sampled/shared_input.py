@@ -132,7 +132,7 @@ def _detrended(nulls: SourceNulls, name: str, spacing: int) -> Array:
 def _running_means(block: Array, lengths: Sequence[int]) -> list[Array]:
     """For each of `_MEANS`, the mean of that many samples up to each, within its trial."""
     n_samples, starts = block.shape[1], np.cumsum(lengths) - lengths
-    means = np.empty((len(_MEANS), *block.shape), precision_for(n_samples))
+    means: Array = np.empty((len(_MEANS), *block.shape), precision_for(n_samples))
     for part in parts_of(n_samples):
         origin = max(part.start - max(_MEANS), 0)
         sums = np.zeros((len(block), part.stop - origin + 1))

@@ -102,7 +102,7 @@ class SignFlips(NullSampler):
         size = count * len(self._scores)
         signs = _SIGNS.take(np.frombuffer(rng.bytes(-(-size // 8)), np.uint8), axis=0)
         signs = signs.ravel()[:size].reshape(count, -1)
-        flipped = signs.astype(self._precision, copy=False) @ self._scores
+        flipped: Array = signs.astype(self._precision, copy=False) @ self._scores
         return _pooled(np.square(flipped, out=flipped), self._together)
 
     def upper_bound(self, n_perm: int) -> float:
