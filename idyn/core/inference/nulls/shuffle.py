@@ -1,6 +1,7 @@
 """The shuffle behind all permutations of samples (Fisher and Yates 1938)."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def shared_orders(length: int, count: int, rng: np.random.Generator) -> Array:
 
     The windows of a time course start from the same states of `rng`, and so draw their orders once.
     """
-    state = rng.bit_generator.state
+    state = dict(rng.bit_generator.state)
     if state["bit_generator"] != "PCG64" or length * count > _MOST_SHARED:
         return shuffled_within(np.array([0, length], np.int64), count, rng)
     orders, state["state"] = _drawn(length, count, state["state"]["state"], state["state"]["inc"])
@@ -46,7 +47,7 @@ def shared_orders(length: int, count: int, rng: np.random.Generator) -> Array:
 
 
 @functools.lru_cache(32)
-def _drawn(length: int, count: int, state: int, increment: int) -> tuple[Array, dict[str, int]]:
+def _drawn(length: int, count: int, state: int, increment: int) -> tuple[Array, Any]:
     bits = np.random.PCG64(0)
     bits.state = {**bits.state, "state": {"state": state, "inc": increment}}
     orders = shuffled_within(np.array([0, length], np.int64), count, np.random.Generator(bits))
