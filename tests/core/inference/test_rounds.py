@@ -1,5 +1,7 @@
 """When a round lets its surrogates be inexact, and how batches and bounds leave a test unchanged."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -13,20 +15,22 @@ from support import QUIET
 
 
 class Listed(Minimum):
-    """The value 1 against these surrogates, which start anew once they are used up."""
+    """The value 1 against these surrogates. The generator's state is the index of the next one."""
 
     def __init__(self, values):
         self.observed, self.values, self.cutoffs = np.ones(1), values, []
 
     def draw(self, count, rng, cutoff=NO_CUTOFF):
         self.cutoffs.append(cutoff)
-        return np.array([[self.values[int(rng.pop(0))]] for _ in range(count)], float)
+        first = rng.bit_generator.state
+        rng.bit_generator.state += count
+        return np.array(self.values[first : first + count], float)[:, None]
 
 
 def with_cutoff(values):
-    null, indices = Listed(values), list(range(199))
+    null, rng = Listed(values), SimpleNamespace(bit_generator=SimpleNamespace(state=0))
     options = {"allows_cutoff": True, "largest_batch": 100, "first_batch": 31}
-    return by_permutation(null, Level(199, 0.05), indices, None, **options).verdict, null.cutoffs
+    return by_permutation(null, Level(199, 0.05), rng, None, **options).verdict, null.cutoffs
 
 
 def test_a_clear_pass_is_inexact_after_its_first_batch_and_shows_no_surrogates():
