@@ -3,10 +3,10 @@
 import dataclasses
 import math
 import os
-import signal
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import idyn
 from idyn.plugin import CannotAnalyse, permutation_test
@@ -73,7 +73,7 @@ def sabotaged(kind, victim, marker=None):
         if job.task.name == victim and not (marker and Path(marker).exists()):
             if marker:
                 Path(marker).touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()
         return kind.analyse(self, job)
 
     return type(kind.__name__, (kind,), {"analyse": analyse})()
