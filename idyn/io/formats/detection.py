@@ -1,6 +1,6 @@
 """Telling a file's format, by its first bytes rather than by its name, and reading it."""
 
-import statistics
+from collections import Counter
 from pathlib import Path
 
 from ...core.base.errors import FileError, listing
@@ -54,8 +54,6 @@ def _on_unknown_folder(folder: Path) -> str:
     text = "It is a folder without Phy's spike_times.npy, and in no other format that idyn knows."
     if not (entries := sorted(folder.glob("[!.]*"))):
         return f"{text} It is empty, or cannot be read."
-    pattern = folder / f"*{statistics.mode(entry.suffix for entry in entries)}"
-    return (
-        f"{text} It holds {listing((entry.name for entry in entries), 8)}. Name one, or several "
-        f"with a wildcard, such as {str(pattern)!r}."
-    )
+    ((suffix, count),) = Counter(entry.suffix for entry in entries).most_common(1)
+    several = f", or several with a wildcard, such as {str(folder / f'*{suffix}')!r}" * (count > 1)
+    return f"{text} It holds {listing((entry.name for entry in entries), 8)}. Name one{several}."

@@ -16,3 +16,6 @@ def test_an_unknown_folder_is_told_by_what_it_holds(tmp_path):
         idyn.read(tmp_path)
     assert re.search(r"\*\.tsv'", str(caught.value))
     assert idyn.read(tmp_path / "*.tsv").n_replications == 2
+    (tmp_path / "b.tsv").unlink()
+    with pytest.raises(idyn.FileError, match=r"Name one\.$"):  # no wildcard would join anything
+        idyn.read(tmp_path)
